@@ -1,0 +1,37 @@
+"""Types and helpers that every module of the package uses."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Points = NDArray[np.float64]  # shape (n, 2), in metres
+Progress = Callable[[str, float], None]  # what is being done, and the share of it that is done
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class PlacementError(ValueError):
+    """The input is unusable, or the requirement cannot be met. The message says why."""
+
+
+class Settings(BaseModel):
+    """A frozen group of checked parameters, which a scenario file sets under the same names."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+def no_progress(task: str, share: float) -> None:
+    """Report progress to nobody."""
+
+
+def compiled(function: Function) -> Function:
+    """Compile with Numba on first use, and keep the machine code on disk."""
+    from numba import njit
+
+    return cast(Function, njit(cache=True, nogil=True, error_model="numpy")(function))
