@@ -35,3 +35,12 @@ def compiled(function: Function) -> Function:
     from numba import njit
 
     return cast(Function, njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def ranks(counts: Ints) -> Ints:
+    """Each item's place in its run, for runs of these lengths.
+
+    >>> ranks(np.array([2, 0, 3]))
+    array([0, 1, 0, 1, 2])
+    """
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)

@@ -1,0 +1,66 @@
+"""The settings of a placement: a scenario's `[placement]` table."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from placement.base import Settings
+
+MAX_SPARES = 8
+MAX_FUSION_RADIUS = 1e7  # m
+
+AlgorithmName = Literal[
+    "search", "global", "divide-and-conquer", "clustered", "greedy", "grid", "random"
+]
+
+
+class PlacementOptions(Settings):
+    """How sensors are placed."""
+
+    algorithm: AlgorithmName = Field(
+        default="search",
+        description="`search` needs the fewest sensors and honours every rule of a site. `global`, "
+        "`divide-and-conquer`, `clustered` and `greedy` are the paper's; `grid` and `random` are "
+        "naive baselines.",
+    )
+    fusion_radius: Annotated[float, Field(gt=0, le=MAX_FUSION_RADIUS)] | Literal["auto"] = Field(
+        default="auto",
+        description="R: a spot fuses the sensors within this distance, in m. `auto` tries several "
+        "radii and keeps the one that needs the fewest sensors.",
+    )
+    impact_radius: float | None = Field(
+        default=None,
+        ge=0,
+        description="For `divide-and-conquer` and `clustered`: the spots within this distance, in "
+        "m, are covered together. Twice the fusion radius if not given.",
+    )
+    refine: bool = Field(
+        default=True,
+        description="Whether `divide-and-conquer` and `clustered` end with the refinement of "
+        "Algorithm 3.",
+    )
+    budget: int | None = Field(
+        default=None,
+        ge=1,
+        description="Cover as many spots as possible with at most this many sensors, installed "
+        "ones included.",
+    )
+    spares: int = Field(
+        default=0,
+        ge=0,
+        le=MAX_SPARES,
+        description="Every spot stays covered after any this many sensors fail.",
+    )
+    effort: float = Field(
+        default=1.0,
+        gt=0,
+        le=1000,
+        description="A factor on the count of work after which the search stops. Time grows in "
+        "proportion.",
+    )
+    time_limit: float | None = Field(
+        default=None,
+        gt=0,
+        description="Stop improving the layout and the bound after this many seconds. A layout "
+        "that was cut short is valid, but depends on the machine's speed.",
+    )
