@@ -10,6 +10,7 @@ from placement.planner import place
 from placement.radius import best_fusion_radius, fusion_radius_bound, required_step, sensor_density
 from placement.site import Site
 from placement.spots import grid_spots, random_spots, spots_along, spots_over
+from placement.tolerance import tolerated_error, worst_directions
 
 __all__ = [
     "LAWS",
@@ -35,4 +36,6 @@ __all__ = [
     "sensor_density",
     "spots_along",
     "spots_over",
+    "tolerated_error",
+    "worst_directions",
 ]

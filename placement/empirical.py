@@ -50,7 +50,7 @@ class Empirical(NoiseLaw):
         if false_alarm * len(self.values) < 1:
             raise PlacementError(
                 f"{len(self.values)} background readings say nothing about a false-alarm rate of "
-                f"{false_alarm:g}. Record at least {math.ceil(1 / false_alarm)}, or use another law."
+                f"{false_alarm:g}. Record {math.ceil(1 / false_alarm)} or more, or change the law."
             )
         return _by_size(size, lambda n: self._limit(n, false_alarm) * self._step / n)
 

@@ -30,7 +30,7 @@ class NoiseLaw(ABC):
 
     @abstractmethod
     def threshold(self, size: ArrayLike, false_alarm: float) -> Floats:
-        """The lowest mean reading that noise alone exceeds with a chance of `false_alarm` or less."""
+        """The lowest mean reading that noise alone exceeds no more often than `false_alarm`."""
 
     @abstractmethod
     def exceedance(self, size: ArrayLike, threshold: ArrayLike, energy: ArrayLike) -> Floats:
