@@ -17,3 +17,14 @@ class Settings(BaseModel):
     """A frozen group of checked options, which a scenario file sets under the same names."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+def setting(name: str) -> str:
+    """Name an option for a message, which may be read after a command or after a scenario."""
+    return f"--{name.replace('_', '-')} (targets.{name} in a scenario)"
+
+
+def quoted(value: object, longest: int = 60) -> str:
+    """Show a piece of a file in a message, however long the piece is."""
+    text = str(value)
+    return repr(text if len(text) <= longest else text[:longest] + "...")

@@ -1,0 +1,250 @@
+"""Finding, unpacking and decoding files. Every reader gets its bytes and text from here."""
+
+import codecs
+import glob
+import gzip
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO, Literal, cast
+
+from traces import limits
+from traces.base import InputError, quoted, setting
+
+CHUNK = 1 << 20
+HEAD = 1 << 16
+LEGACY = "cp1252"
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+UNPACKING_ERRORS = (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, RuntimeError)
+
+
+@dataclass(frozen=True)
+class File:
+    """A file that is known to be within the limits, and what its start reveals."""
+
+    path: Path
+    kind: Literal["text", "parquet", "xlsx"] = "text"
+    size: int = 0  # bytes, unpacked
+    encoding: str = "utf-8"
+    head: str = ""
+    warnings: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return str(self.path)
+
+    @property
+    def stem(self) -> str:
+        return Path(self.path.name.removesuffix(".gz")).stem
+
+    def read_bytes(self) -> bytes:
+        with _unpacked(self.path) as stream:
+            return stream.read()
+
+    def read_utf8(self) -> bytes:
+        """The whole text in UTF-8, with no byte-order mark and with Unix line ends."""
+        data = self.read_bytes()
+        if self.encoding != "utf-8":
+            data = data.decode(self.encoding, "replace").encode(errors="replace")
+        while data.startswith(codecs.BOM_UTF8):
+            data = data.removeprefix(codecs.BOM_UTF8)
+        if b"\r" in data:
+            data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        return data.removesuffix(b"\x1a")  # the end-of-file mark of DOS
+
+    @contextmanager
+    def text(self) -> Iterator[IO[str]]:
+        encoding = "utf-8-sig" if self.encoding == "utf-8" else self.encoding
+        with _unpacked(self.path) as stream:
+            yield io.TextIOWrapper(stream, encoding, errors="replace")
+
+    def check_document_size(self) -> None:
+        if self.size > limits.MAX_DOCUMENT_BYTES:
+            raise InputError(
+                f"{self}: larger than the limit of {limits.MAX_DOCUMENT_BYTES:,} bytes for JSON "
+                "and xlsx. Save it as CSV or Parquet."
+            )
+
+
+def find_files(source: str | Path) -> list[Path]:
+    """The file itself, or the visible files under a folder, or those that match a pattern."""
+    path = Path(source).expanduser()
+    try:
+        if path.is_file():
+            return [path]
+        if path.is_dir():
+            pattern = f"{glob.escape(str(path))}/**"
+        else:
+            # The folders that exist are meant literally, even with brackets in their names.
+            base = next(folder for folder in path.parents if folder.is_dir())
+            pattern = f"{glob.escape(str(base))}/{path.relative_to(base)}"
+        found = []
+        for name in glob.iglob(pattern, recursive=True):  # noqa: PTH207 (skips hidden files)
+            if Path(name).is_file():
+                found.append(Path(name))
+            if len(found) > limits.MAX_FILES:
+                raise InputError(
+                    f"{source}: more than the limit of {limits.MAX_FILES:,} files. "
+                    "Choose some with a pattern."
+                )
+    except (OSError, StopIteration) as error:
+        raise InputError(f"{source}: cannot be opened ({error}). Check the path.") from error
+    if not found:
+        raise InputError(f"{source}: no such file, and no files in or like it. Check the path.")
+    return sorted(found)
+
+
+def open_file(source: str | Path, encoding: str | None = None) -> File:
+    """Look through a file once, for its kind, its unpacked size and its encoding."""
+    path = Path(source)
+    with _unpacked(path) as stream:
+        start = stream.read(HEAD)
+        if start.startswith(b"PK\x03\x04"):
+            return File(path, "xlsx", _workbook_size(path, start + _rest(path, stream)))
+        if not start.startswith(b"PAR1"):
+            _refuse_binary(path, start, _marked_encoding(start) or encoding)
+        stream.seek(0)
+        size, is_utf8 = _measure(path, stream)
+    if start.startswith(b"PAR1"):
+        return File(path, "parquet", size)
+    file = File(path, size=size)
+    if known := _marked_encoding(start) or encoding or (None if is_utf8 else _declared(start)):
+        file = replace(file, encoding=_codec(path, known))
+    elif not is_utf8:
+        warning = (
+            f"{path} is not Unicode and was read as Windows-1252. If names look wrong, "
+            f"save it as UTF-8 or set {setting('encoding')}."
+        )
+        file = replace(file, encoding=LEGACY, warnings=(warning,))
+    head = re.sub(r"\r\n?", "\n", start.decode(file.encoding, "replace").lstrip("\ufeff"))
+    if not head.strip() and size <= HEAD:
+        raise InputError(f"{path}: the file is empty. Export it again.")
+    return replace(file, head=head)
+
+
+@contextmanager
+def _unpacked(path: Path) -> Iterator[IO[bytes]]:
+    """The file's bytes: through gzip, or out of a KMZ or a zip archive of one file."""
+    try:
+        if not path.is_file():
+            raise InputError(f"{path}: no such file. Check the path.")
+        _check_size(path, path.stat().st_size)
+        with ExitStack() as stack:
+            stream: IO[bytes] = stack.enter_context(path.open("rb"))
+            magic = stream.read(4)
+            stream.seek(0)
+            if magic.startswith(b"\x1f\x8b"):
+                stream = cast(IO[bytes], stack.enter_context(gzip.open(stream)))
+            elif magic == b"PK\x03\x04":
+                archive = stack.enter_context(zipfile.ZipFile(stream))
+                if member := _only_member(path, archive.namelist()):
+                    stream = stack.enter_context(archive.open(member))
+                stream.seek(0)
+            yield stream
+    except UNPACKING_ERRORS as error:
+        raise InputError(
+            f"{path}: the packed file is cut short or damaged ({error}). Copy it again."
+        ) from error
+    except (OSError, UnicodeError) as error:
+        raise InputError(f"{path}: cannot be read ({error}). Check the file.") from error
+
+
+def _only_member(path: Path, names: list[str]) -> str | None:
+    if "[Content_Types].xml" in names:
+        return None
+    files = [name for name in names if not name.endswith("/") and "__MACOSX" not in name]
+    files = [name for name in files if name.lower().endswith(".kml")] or files
+    if len(files) != 1:
+        raise InputError(
+            f"{path}: a zip archive of {len(files)} files. Unpack it and name the folder; "
+            "save a spreadsheet as xlsx or CSV."
+        )
+    return files[0]
+
+
+def _rest(path: Path, stream: IO[bytes]) -> bytes:
+    data = stream.read(limits.MAX_DOCUMENT_BYTES)
+    File(path, size=len(data) + HEAD).check_document_size()
+    return data
+
+
+def _workbook_size(path: Path, data: bytes) -> int:
+    size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
+    _check_size(path, size)
+    return size
+
+
+def _check_size(path: Path, size: int) -> None:
+    if size > limits.MAX_FILE_BYTES:
+        raise InputError(
+            f"{path}: larger than the limit of {limits.MAX_FILE_BYTES:,} bytes. Split it."
+        )
+    if size > max(32 * CHUNK, limits.MAX_PACKING_RATIO * path.stat().st_size):
+        raise InputError(
+            f"{path}: unpacks to more than the limit of {limits.MAX_PACKING_RATIO} times its "
+            "size. If you trust it, unpack it first."
+        )
+
+
+def _measure(path: Path, stream: IO[bytes]) -> tuple[int, bool]:
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    size, is_utf8 = 0, True
+    while True:
+        chunk = stream.read(CHUNK)
+        size += len(chunk)
+        _check_size(path, size)
+        try:
+            if is_utf8:
+                decoder.decode(chunk, final=not chunk)
+        except UnicodeDecodeError:
+            is_utf8 = False
+        if not chunk:
+            return size, is_utf8
+
+
+def _marked_encoding(start: bytes) -> str | None:
+    for mark, encoding in MARKS:
+        if start.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero half of every plain character.
+    even, odd, pairs = start[::2].count(0), start[1::2].count(0), len(start) // 2
+    if max(even, odd) > 0.7 * pairs and min(even, odd) < 0.05 * pairs:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _declared(start: bytes) -> str | None:
+    found = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)", start)
+    return found[1].decode() if found and not found[1].lower().startswith(b"utf") else None
+
+
+def _codec(path: Path, encoding: str) -> str:
+    try:
+        b"text".decode(encoding, "replace")
+        return codecs.lookup(encoding).name
+    except (LookupError, ValueError) as error:
+        raise InputError(
+            f"{path}: {quoted(encoding)} is not a known encoding. Set {setting('encoding')} "
+            "to a name such as utf-8 or cp1251."
+        ) from error
+
+
+def _refuse_binary(path: Path, start: bytes, encoding: str | None) -> None:
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: an old or encrypted Excel file. Save it as xlsx or CSV.")
+    text = start.decode(_codec(path, encoding or "latin-1"), "replace")
+    controls = len(re.findall(r"[\x00-\x08\x0e-\x19\x1b-\x1f]", text))
+    # Receivers mix their own binary messages into NMEA logs.
+    if controls > 0.01 * len(text) and not re.search(r"\$G[A-Z](RMC|GGA|GLL),", text):
+        raise InputError(
+            f"{path}: binary data of a kind that cannot be read. Export it as CSV, GPX or GeoJSON."
+        )

@@ -1,0 +1,43 @@
+"""What a format's reader hands over: fixes as the file has them, not yet cleaned."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from traces.base import Floats, Ints, Points
+
+
+@dataclass(frozen=True, eq=False)
+class Fixes:
+    """A track is a run of fixes that may be joined; one vehicle can have several."""
+
+    format: str
+    time: Floats  # NaN where there is none
+    position: Points  # NaN where the fix is void
+    track: Ints
+    vehicles: tuple[str, ...]  # for each track; empty text stands for the file's name
+    units: str | None  # None where the file does not say
+    clock: str
+    dated: bool
+    exact: bool = False
+    fleet_names: bool = False  # a name means the same vehicle in other files too
+    crs: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    dropped: Mapping[str, int] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+def distinct_names(names: list[str]) -> list[str]:
+    """Number the repeats, so that tracks of one name stay different vehicles.
+
+    >>> distinct_names(["Ride", "Walk", "Ride"])
+    ['Ride', 'Walk', 'Ride (2)']
+    """
+    last_number: dict[str, int] = {}
+    taken: dict[str, None] = {}
+    for name in names:
+        unique = name
+        while unique in taken:
+            last_number[name] = last_number.get(name, 1) + 1
+            unique = f"{name} ({last_number[name]})"
+        taken[unique] = None
+    return list(taken)

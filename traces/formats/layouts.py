@@ -1,0 +1,137 @@
+"""Tables of well-known data sets, whose meaning is in their manuals and not in the files."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from traces.options import TraceOptions
+from traces.tables import Table
+from traces.tables.names import heading
+from traces.tables.numbers import numbers
+
+Layout = tuple[Table, dict[str, Any]]  # the table, and the options that it implies
+NGSIM_COLUMNS = ("Vehicle_ID", "Frame_ID", "Total_Frames", "Global_Time", "Local_X", "Local_Y")
+_NUMBER = r"-?\d+([.,]\d+)?"
+
+
+def known_layout(table: Table, options: TraceOptions) -> tuple[Table, TraceOptions]:
+    """Fill in what a known layout implies. What the user stated stands."""
+    for name, recognise in LAYOUTS.items():
+        if found := recognise(table):
+            table, implied = found
+            if options.x_column or options.lon_column:
+                implied = {k: v for k, v in implied.items() if not re.match("(x|y|lon|lat)_", k)}
+            if options.time_column or options.frame_rate:
+                implied = {k: v for k, v in implied.items() if not re.match("time_|date_", k)}
+            if options.crs:
+                implied.pop("units", None)
+            unstated = {key: value for key, value in implied.items() if not getattr(options, key)}
+            return replace(table, format=name), options.model_copy(update=unstated)
+    return table, options
+
+
+def _ngsim(table: Table) -> Layout | None:
+    if len(table.names) in (18, 24) and _fits(table, r"\d+", r"\d+", r"\d+", r"1\d{12}", _NUMBER):
+        table = replace(table, names=NGSIM_COLUMNS + table.names[len(NGSIM_COLUMNS) :])
+    found = _columns(table, *NGSIM_COLUMNS)
+    if found is None:
+        return None
+    vehicle, frame, frames, time, x, y = found
+    # An id is used again in each recording period and at each site, with another frame count.
+    parts = [pa.array(numbers(table, column)).cast(pa.string()) for column in (vehicle, frames)]
+    for site in _columns(table, "Location") or ():
+        if len(pc.unique(table.columns[site])) > 1:
+            parts.insert(0, table.text(site))
+    implied = {"x_column": x + 1, "y_column": y + 1, "units": "ft"}
+    # Saved from a spreadsheet, the times are all 1.11885E+12; the frames are still good.
+    if any("e+" in cell.lower() and len(cell) < 14 for cell in table.sample(time)):
+        table.warnings.append(
+            f"{table.source}: Global_Time has lost its digits, so Frame_ID gives the times."
+        )
+        implied |= {"time_column": frame + 1, "frame_rate": 10.0}
+    else:
+        implied |= {"time_column": time + 1, "time_unit": "ms"}
+    return _with_identity(table, "Vehicle_ID/Total_Frames", parts, implied)
+
+
+def _interaction(table: Table) -> Layout | None:
+    found = _columns(table, "track_id", "frame_id", "timestamp_ms", "agent_type", "x", "y")
+    if found is None:
+        return None
+    # The prediction challenge's files hold many cases, each with its own track numbers.
+    if case := _columns(table, "case_id"):
+        parts = [table.text(case[0]), table.text(found[0])]
+        table.warnings.append(
+            f"{table.source}: every case starts at the same time, so they overlap."
+        )
+        return _with_identity(table, "case_id/track_id", parts, {"units": "m"})
+    return table, {"units": "m"}
+
+
+def _geolife(table: Table) -> Layout | None:
+    cells = (_NUMBER, _NUMBER, r"\d", r"\S+", _NUMBER, r"[-\d/.]{8,10}", r"[\d:]{7,8}")
+    if len(table.names) != 7 or not _fits(table, *cells):
+        return None
+    return table, {
+        "lat_column": 1,
+        "lon_column": 2,
+        "date_column": 6,
+        "time_column": 7,
+        "timezone": "UTC",
+    }
+
+
+def _t_drive(table: Table) -> Layout | None:
+    if len(table.names) != 4 or not _fits(table, r"\w+", r"[-\d/.]+[ T][\d:]+", _NUMBER, _NUMBER):
+        return None
+    # Only a value that cannot be a latitude shows which of the two comes first.
+    third = [abs(float(c.replace(",", "."))) for c in table.sample(2) if re.fullmatch(_NUMBER, c)]
+    if sum(value > 90 for value in third) <= sum(0 < value <= 90 for value in third):
+        return None
+    return table, {"vehicle_column": 1, "time_column": 2, "lon_column": 3, "lat_column": 4}
+
+
+def _cabspotting(table: Table) -> Layout | None:
+    angle = r"-?\d{1,3}([.,]\d+)?"
+    if len(table.names) != 4 or not _fits(table, angle, angle, "[01]", r"1\d{9}"):
+        return None
+    return table, {"lat_column": 1, "lon_column": 2, "time_column": 4}
+
+
+def _fits(table: Table, *patterns: str) -> bool:
+    """Whether the table has no header, and its first columns mostly look like these."""
+    if table.headed:
+        return False
+    for column, pattern in enumerate(patterns):
+        cells = table.sample(column)[:100]
+        if sum(bool(re.fullmatch(pattern, cell)) for cell in cells) <= 0.9 * len(cells):
+            return False
+    return True
+
+
+def _columns(table: Table, *names: str) -> list[int] | None:
+    wanted = [heading(name) for name in names]
+    if not set(wanted) <= set(table.headings):
+        return None
+    return [table.headings.index(name) for name in wanted]
+
+
+def _with_identity(
+    table: Table, name: str, parts: list[pa.Array], implied: dict[str, Any]
+) -> Layout:
+    identity = pc.binary_join_element_wise(*parts, "/")
+    table = replace(table, names=(*table.names, name), columns=[*table.columns, identity])
+    return table, {**implied, "vehicle_column": name}
+
+
+LAYOUTS: dict[str, Callable[[Table], Layout | None]] = {
+    "ngsim": _ngsim,
+    "interaction": _interaction,
+    "geolife": _geolife,
+    "t-drive": _t_drive,
+    "cabspotting": _cabspotting,
+}

@@ -1,0 +1,60 @@
+"""Vehicles on given paths and on straight lines."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from traces.base import InputError, Points
+from traces.synthetic.motion import (
+    Ground,
+    Motion,
+    Segment,
+    check_size,
+    segment,
+    stream,
+    travelled,
+)
+
+
+def given_paths(motion: Motion, ground: Ground) -> list[Points]:
+    paths = motion.paths() or list(ground.roads)
+    if not paths or any(travelled(path)[-1] < 1e-6 for path in motion.paths()):
+        raise InputError(
+            "targets.model needs a path with some length. Give targets.waypoints or targets.route."
+        )
+    return paths
+
+
+def waypoints(motion: Motion, ground: Ground, seed: int) -> Iterator[Segment]:
+    """A vehicle on each path: once, or for a duration, to and fro or round a closed path."""
+    for number, path in enumerate(given_paths(motion, ground), 1):
+        if motion.duration is None:
+            yield segment(f"target {number}", travelled(path) / motion.speed, path)
+            continue
+        lap = path if (path[0] == path[-1]).all() else np.vstack([path, path[-2::-1]])
+        clock = travelled(lap) / motion.speed
+        check_size(motion.duration / clock[-1] * (len(lap) - 1))
+        laps = int(motion.duration / clock[-1]) + 1
+        time = np.append(0.0, (clock[-1] * np.arange(laps)[:, None] + clock[1:]).ravel())
+        route = np.vstack([lap[:1], np.tile(lap[1:], (laps, 1))])
+        yield segment(f"target {number}", time, route, motion.duration)
+
+
+def crossings(motion: Motion, ground: Ground, seed: int) -> Iterator[Segment]:
+    """One vehicle after another on random straight lines, which cover the site evenly."""
+    corner, size = ground.box()
+    clock = 0.0
+    for number in range(1, (motion.count or 100) + 1):
+        random = stream(seed, "crossing", number)
+        # Evenly spread lines enter a side in proportion to its length, by the cosine law.
+        along = int(random.random() < size[1] / size.sum())
+        entry, heading = np.empty(2), np.empty(2)
+        far_side, sine = random.integers(2), random.uniform(-1, 1)
+        entry[along], entry[1 - along] = random.random() * size[along], far_side * size[1 - along]
+        heading[along], heading[1 - along] = sine, (1 - 2 * far_side) * np.sqrt(1 - sine**2)
+        with np.errstate(divide="ignore"):
+            length = np.abs(np.where(heading > 0, size - entry, entry) / heading).min()
+        path = corner + np.clip([entry, entry + length * heading], 0, size)
+        time = clock + np.array([0, length / motion.draw_speeds(random, 1)[0]])
+        yield segment(f"target {number}", time, path)
+        clock = time[-1] + motion.pause

@@ -1,0 +1,19 @@
+"""The one table reader, which serves traces, spots, sensors and measured readings."""
+
+from traces.base import InputError
+from traces.files import File
+from traces.options import FileOptions
+from traces.tables.binary import read_parquet, read_workbook
+from traces.tables.delimited import read_delimited
+from traces.tables.table import Table
+
+__all__ = ["Table", "read_table"]
+
+READERS = {"text": read_delimited, "parquet": read_parquet, "xlsx": read_workbook}
+
+
+def read_table(file: File, options: FileOptions) -> Table:
+    table = READERS[file.kind](file, options)
+    if not len(table):
+        raise InputError(f"{file}: the table has no rows of data. Export it again.")
+    return table

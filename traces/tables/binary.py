@@ -1,0 +1,193 @@
+"""Tables whose cells have types: Parquet, xlsx and DataFrames."""
+
+import datetime
+import io
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import pyarrow as pa
+
+from traces import limits
+from traces.base import InputError, quoted, setting
+from traces.files import File
+from traces.options import FileOptions
+from traces.tables.table import Table, column_names, find_header, is_data, is_filler
+
+Sheet = list[tuple[int, list[str]]]
+
+
+def read_parquet(file: File, options: FileOptions) -> Table:
+    import pyarrow.parquet
+
+    try:
+        parquet = pyarrow.parquet.ParquetFile(pa.BufferReader(file.read_bytes()))
+        about = parquet.metadata
+        limits.check_fixes(about.num_rows, str(file))
+        unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
+        if max(unpacked, about.num_rows * about.num_columns * 4) > limits.MAX_FILE_BYTES:
+            raise InputError(
+                f"{file}: unpacks to more than the limit of {limits.MAX_FILE_BYTES:,} bytes. "
+                "Keep only the columns of vehicle, time and position."
+            )
+        table = parquet.read(use_threads=False)
+        table.validate(full=True)
+        columns = [column.combine_chunks() for column in table.columns]
+        return _typed_table(str(file), "parquet", table.column_names, columns, options)
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        raise InputError(
+            f"{file}: the Parquet file is cut short or damaged. Export it again."
+        ) from error
+
+
+def from_dataframe(frame: Any, options: FileOptions) -> Table:
+    import pandas as pd
+
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(f"expected a path or a pandas DataFrame, not {type(frame).__name__}")
+    if frame.empty:
+        raise InputError("The DataFrame has no rows. Pass one with a row for each fix.")
+    limits.check_fixes(len(frame), "DataFrame")
+    series = [(str(name), values) for name, values in frame.items()]
+    for level, name in enumerate(frame.index.names):
+        values = frame.index.get_level_values(level)
+        label = name or ("time" if values.dtype.kind in "mM" else None)
+        if label is not None and label not in frame.columns:
+            series.append((str(label), values))
+    columns = [_arrow(values) for _, values in series]
+    return _typed_table("DataFrame", "dataframe", [name for name, _ in series], columns, options)
+
+
+def from_records(source: str, kind: str, records: list[Mapping[str, Any]], noun: str) -> Table:
+    """A table of the plain values in JSON objects."""
+    plain = (str, int, float)
+    keys = list({k: 0 for record in records for k, v in record.items() if isinstance(v, plain)})
+    names = column_names(source, keys, len(keys))
+    columns = [json_cells([record.get(key) for record in records]) for key in keys]
+    return Table(source, kind, names, columns, lambda row: f"{noun} {row + 1}")
+
+
+def json_cells(values: list[Any]) -> pa.Array:
+    # Through bytes, because JSON can spell halves of characters that Arrow rejects.
+    cells = [b"" if value is None else str(value).encode(errors="replace") for value in values]
+    return pa.array(cells, pa.binary()).cast(pa.string())
+
+
+def _arrow(values: Any) -> pa.Array:
+    try:
+        # Arrow would give objects with different zones the zone of the first, or none.
+        if values.dtype != object:
+            cells = pa.array(values, from_pandas=True)
+            return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+    except (pa.ArrowException, TypeError, ValueError):
+        pass
+    missing = values.isna().tolist()
+    return json_cells([None if gone else v for v, gone in zip(values, missing, strict=True)])
+
+
+def _typed_table(
+    source: str, kind: str, names: list[str], columns: list[pa.Array], options: FileOptions
+) -> Table:
+    def plain(cells: pa.Array) -> pa.Array:
+        if pa.types.is_dictionary(cells.type):
+            cells = cells.dictionary_decode()
+        is_text = pa.types.is_large_string(cells.type) or pa.types.is_string_view(cells.type)
+        return cells.cast(pa.string()) if is_text else cells
+
+    return Table(
+        source=source,
+        format=kind,
+        names=column_names(source, names, len(names)),
+        columns=[plain(cells) for cells in columns],
+        locate=lambda row: f"row {row + 1}",
+        decimal=options.decimal,
+    )
+
+
+def read_workbook(file: File, options: FileOptions) -> Table:
+    rows = _chosen_sheet(file, _sheets(file, options.sheet))
+    header_row, data_row = find_header([row for _, row in rows[:200]])
+    header = None if header_row is None else rows[header_row][1]
+    body = [(number, row) for number, row in rows[data_row:] if not is_filler(row, header)]
+    width = max(len(row) for _, row in rows)
+    return Table(
+        source=str(file),
+        format="xlsx",
+        names=column_names(str(file), header, width),
+        columns=[
+            pa.array([row[column] if column < len(row) else "" for _, row in body], pa.string())
+            for column in range(width)
+        ],
+        locate=lambda row: f"row {body[row][0]}",
+        headed=header is not None,
+        decimal=options.decimal,
+    )
+
+
+def _chosen_sheet(file: File, sheets: dict[str, Sheet]) -> Sheet:
+    def numeric_rows(rows: Sheet) -> int:
+        return sum(any(map(is_data, row)) for _, row in rows[:200])
+
+    filled = [name for name, rows in sheets.items() if numeric_rows(rows)]
+    # A cover sheet may hold a date or two.
+    filled = [name for name in filled if numeric_rows(sheets[name]) > 2] or filled
+    if not filled:
+        raise InputError(f"{file}: no worksheet holds numbers. Check the workbook.")
+    if len(filled) > 1:
+        raise InputError(
+            f"{file}: the worksheets {', '.join(map(quoted, filled))} all hold data. "
+            f"Keep one, or choose with {setting('sheet')}."
+        )
+    return sheets[filled[0]]
+
+
+def _sheets(file: File, wanted: str | None) -> dict[str, Sheet]:
+    import openpyxl
+
+    file.check_document_size()
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
+            data = io.BytesIO(file.read_bytes())
+            book = openpyxl.load_workbook(data, read_only=True, data_only=True)
+            if wanted is not None and wanted not in book.sheetnames:
+                raise InputError(
+                    f"{file}: no worksheet {quoted(wanted)}. Set {setting('sheet')} to one of "
+                    f"{', '.join(map(quoted, book.sheetnames))}."
+                )
+            return {
+                sheet.title: _filled_rows(file, sheet)
+                for sheet in book.worksheets
+                if sheet.title == wanted or (wanted is None and sheet.sheet_state == "visible")
+            }
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its parsers raise
+        raise InputError(
+            f"{file}: not a readable xlsx workbook ({quoted(error)}). Save it again, or as CSV."
+        ) from error
+
+
+def _filled_rows(file: File, sheet: Any) -> Sheet:
+    sheet.reset_dimensions()  # some writers state a smaller size than they fill
+    rows = []
+    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        if number > 1 << 20:
+            raise ValueError("more rows than a worksheet can have")
+        row = [_cell_text(value) for value in values]
+        while row and not row[-1]:
+            row.pop()
+        if len(row) > limits.MAX_COLUMNS:
+            column_names(str(file), None, len(row))
+        if row:
+            rows.append((number, row))
+    return rows
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, datetime.timedelta):
+        return repr(value.total_seconds())
+    if isinstance(value, float):
+        # A further zero keeps 1.234 from looking like a number with a thousands separator.
+        text = str(int(value)) if value.is_integer() else repr(value)
+        return text + "0" if text[-4:-3] == "." and "e" not in text else text
+    return "" if value is None else str(value)

@@ -1,0 +1,177 @@
+"""Dates and times of day in text. Every spelling is taken apart into the same fields."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from traces.base import Floats, setting
+from traces.clocks import DAY
+from traces.options import TraceOptions
+from traces.tables.table import Table, is_blank
+
+CLOCK = (
+    r"(?P<hour>\d{1,3}):(?P<minute>\d\d?)(?::(?P<second>\d\d?(?:[.,]\d+)?))?"
+    r"(?:\s*(?P<half>[AaPp])\.? ?[Mm]\.?)?"
+)
+_DATE = r"(?P<first>\d{1,4})(?P<mark>[-/.]) ?(?P<middle>\d\d?)[-/.] ?(?P<last>\d{1,4})\.?"
+_ZONE = r"(?P<zone>[A-Z]{1,5})?\s*(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+_STAMP = rf"^{_DATE}(?:(?:T|_|,?\s+(?:AT )?){CLOCK}\s*{_ZONE})?(?: UTC|\[.*\]| \(.*\))?$"
+_MONTHS = "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER DECEMBER"
+# Only the abbreviations that mean one thing the world over.
+_ZONE_HOURS = {
+    **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
+    **{"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AEST": 10, "AEDT": 11},
+}
+Flags = NDArray[np.bool_]
+
+
+class _Fields:
+    """The named groups of a pattern that every cell, unless blank, must match."""
+
+    def __init__(self, table: Table, column: int, text: pa.Array, pattern: str) -> None:
+        self.table, self.column = table, column
+        self.groups = pc.extract_regex(text, pattern)
+        self.blank: Flags = is_blank(text).to_numpy(zero_copy_only=False)
+        self.refuse(
+            self.groups.is_null().to_numpy(zero_copy_only=False),
+            f"is not a known way to write a time. Correct it, or set {setting('time_format')}.",
+        )
+
+    def text(self, name: str) -> pa.Array:
+        return pc.struct_field(self.groups, name).fill_null("")
+
+    def has(self, name: str, value: str | None = None) -> Flags:
+        cells = self.text(name)
+        found = pc.not_equal(cells, "") if value is None else pc.equal(cells, value)
+        return np.asarray(found.to_numpy(zero_copy_only=False))
+
+    def number(self, name: str) -> Floats:
+        digits = pc.binary_join_element_wise(
+            "0", pc.replace_substring(self.text(name), ",", "."), ""
+        )
+        return np.asarray(digits.cast(pa.float64()).to_numpy())
+
+    def refuse(self, wrong: Flags, problem: str) -> None:
+        if (wrong := wrong & ~self.blank).any():
+            raise self.table.fault(int(wrong.argmax()), self.column, problem)
+
+    def clock(self, last_hour: int) -> Floats:
+        hour, minute, second = map(self.number, ("hour", "minute", "second"))
+        halves = self.has("half")
+        wrong = (hour > np.where(halves, 12, last_hour)) | (minute > 59) | (second >= 61)
+        self.refuse(wrong, "is not a time of day. Correct it.")
+        hour = np.where(halves, hour % 12 + 12 * self.has("half", "P"), hour)
+        return np.where(self.blank, np.nan, hour * 3600 + minute * 60 + second)
+
+
+def seconds_of_day(table: Table, column: int) -> Floats:
+    fields = _Fields(table, column, _upper(table, column), rf"^{CLOCK}\s*Z?$")
+    if not (fields.has("second") | fields.has("half")).any():
+        fields.refuse(
+            ~fields.blank,
+            f'may be hours or minutes. Set {setting("time_format")} to "%H:%M" or "%M:%S".',
+        )
+    return fields.clock(last_hour=999)
+
+
+def parse_dates(table: Table, column: int, options: TraceOptions) -> tuple[Floats, Flags]:
+    """Seconds since 1970, and which of them are on a local clock for want of a zone."""
+    for zone in (None, "UTC") if table.is_text(column) else ():
+        try:
+            kind = pa.timestamp("us", zone)
+            table.columns[column][:100].cast(kind)  # a failing cast still visits every cell
+            ticks = table.columns[column].cast(kind).cast(pa.int64())
+        except pa.ArrowInvalid:
+            continue
+        seconds = ticks.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False) / 1e6
+        return seconds, np.full(len(seconds), zone is None)
+    fields = _Fields(table, column, _in_digits(_upper(table, column)), _STAMP)
+    offset, local = _zone_offsets(fields)
+    return _days(fields, options) * DAY + fields.clock(last_hour=24) - offset, local
+
+
+def _upper(table: Table, column: int) -> pa.Array:
+    return pc.utf8_upper(pc.replace_substring_regex(table.text(column), r"[\x{a0}\x{202f}]", " "))
+
+
+def _in_digits(text: pa.Array) -> pa.Array:
+    """Rewrite compact stamps, and dates with an English month, as year-month-day."""
+    rewrites = [
+        (r"^(\d{4})(\d\d)(\d\d)[T _]?(\d\d):?(\d\d):?(\d\d)", r"\1-\2-\3 \4:\5:\6"),
+        (r"^(\d{4}):(\d\d):(\d\d) ", r"\1-\2-\3 "),
+        (r"( \d\d?)\.(\d\d)\.(\d\d)$", r"\1:\2:\3"),
+    ]
+    months = [
+        (f"(?:{name}|{name[:4]}|{name[:3]})\\.?", number)
+        for number, name in enumerate(_MONTHS.split(), 1)
+        if pc.any(pc.match_substring(text, name[:3])).as_py()
+    ]
+    if months:
+        rewrites.append((r"^(MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? +", ""))
+    for month, number in months:
+        rewrites += [
+            (rf"^(\d\d?)[-/. ]*{month}[-/, ]*(\d{{4}})", rf"\2-{number}-\1"),
+            (rf"^(\d\d?)[-/ ]{month}[-/ ](\d\d)\b", rf"20\2-{number}-\1"),
+            (rf"^{month} +(\d\d?),? (\d{{4}})", rf"\2-{number}-\1"),
+            (rf"^{month} +(\d\d?) (.*) (\d{{4}})$", rf"\3-{number}-\1 \2"),
+            (rf"^(\d{{4}})[-/ ]{month}[-/ ]", rf"\1-{number}-"),
+        ]
+    for pattern, replacement in rewrites:
+        text = pc.replace_substring_regex(text, pattern, replacement)
+    return text
+
+
+def _days(fields: _Fields, options: TraceOptions) -> Floats:
+    first, middle, last = map(fields.number, ("first", "middle", "last"))
+    year_first = pc.utf8_length(fields.text("first")).to_numpy() == 4
+    short_year = ~year_first & (pc.utf8_length(fields.text("last")).to_numpy() < 4)
+    if not options.date_order:
+        fields.refuse(
+            short_year & (fields.has("mark", "-") | (first > 31)),
+            f"may have its year first or last. Set {setting('time_format')}.",
+        )
+    day_first = _is_day_first(fields, first, middle, ~year_first & ~fields.blank, options)
+    year = np.where(year_first, first, last + short_year * np.where(last < 69, 2000, 1900))
+    month = np.where(year_first | day_first, middle, first)
+    day = np.where(year_first, last, first if day_first else middle)
+    months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day - 1).astype(np.int64)
+    fields.refuse(
+        (month < 1) | (month > 12) | (days.astype("datetime64[M]") != months),
+        f"is not a date in the order that the others have. Correct it, or {setting('date_order')}.",
+    )
+    return days.astype(np.int64).astype(float)
+
+
+def _is_day_first(
+    fields: _Fields, first: Floats, middle: Floats, open_rows: Flags, options: TraceOptions
+) -> bool:
+    if options.date_order:
+        return options.date_order == "day-first"
+    if (first[open_rows] > 12).any():
+        return True
+    if (middle[open_rows] > 12).any():
+        return False
+    # No country writes the month first with dots.
+    fields.refuse(
+        open_rows & (first != middle) & ~fields.has("mark", "."),
+        f"may have the day or the month first. Set {setting('date_order')} "
+        "to day-first or month-first.",
+    )
+    return True
+
+
+def _zone_offsets(fields: _Fields) -> tuple[Floats, Flags]:
+    stated = fields.has("sign")
+    offset = fields.number("hours") * 3600 + fields.number("minutes") * 60
+    offset = np.where(fields.has("sign", "-"), -offset, offset)
+    local = ~stated
+    zones = set(pc.unique(fields.text("zone")).to_pylist()) - {""}
+    for zone in sorted(zones):
+        rows = fields.has("zone", zone) & ~stated
+        if zone in _ZONE_HOURS:
+            offset[rows], local[rows] = _ZONE_HOURS[zone] * 3600, False
+        elif len(zones) > 1:
+            fields.refuse(rows, "has a zone that may mean several. Write an offset such as +01:00.")
+    return offset, local

@@ -1,0 +1,138 @@
+"""Numbers as people and locales write them, parsed exactly."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from traces.base import Floats, setting
+from traces.tables.table import Table, is_blank
+
+_GROUPING = r"[ '’\x{a0}\x{202f}\x{2009}]"
+_EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1.234 is about one or about a thousand
+
+
+def _written_with(mark: str) -> str:
+    group = r"\." if mark == "," else ","
+    whole = rf"\d+|[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}}"
+    return rf"^[-+]?(({whole})([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?$"
+
+
+def numbers(table: Table, column: int) -> Floats:
+    """A column's numbers, NaN where a cell is blank."""
+    stored = table.columns[column]
+    if pa.types.is_integer(stored.type) or pa.types.is_floating(stored.type):
+        return _floats(stored)
+    # In a comma-separated file, a number that parses as it stands can mean nothing else.
+    if table.is_text(column) and table.decimal != ",":
+        try:
+            values = _floats(stored)
+            if table.decimal or table.delimiter == "," or not _all_either(stored):
+                return values
+        except pa.ArrowInvalid:
+            pass
+    text = _tidied(table.text(column))
+    mark = table.decimal or _decimal_mark(table, column, text)
+    wrong = pc.invert(pc.match_substring_regex(text, _written_with(mark))).fill_null(False)
+    if pc.any(wrong).as_py():
+        problem = f"is not a number with {mark!r} as its decimal mark. Correct or empty the cell."
+        raise table.fault(pc.index(wrong, True).as_py(), column, problem)
+    text = pc.replace_substring(text, "," if mark == "." else ".", "")
+    return _floats(pc.replace_substring(text, ",", "."))
+
+
+def angles(table: Table, column: int) -> Floats:
+    """Degrees: plain, or with a hemisphere, or with minutes and seconds."""
+    marked = re.compile(r"[°º]|^[NSEW]\s*\d|\d\s*[NSEW]$", re.IGNORECASE)
+    if not any(marked.search(cell) for cell in table.sample(column)):
+        return numbers(table, column)
+    text = pc.utf8_upper(table.text(column))
+    part = r"\d+(?:[.,]\d+)?"
+    fields = pc.extract_regex(
+        text,
+        rf"^(?P<before>[-+NSEW]?)\s*(?P<degrees>{part})\s*[°º]?\s*"
+        rf"(?:(?P<minutes>{part})\s*['′]\s*(?:(?P<seconds>{part})\s*(?:\"|″|'')\s*)?)?"
+        r"(?P<after>[NSEW]?)$",
+    )
+    wrong = pc.and_not(fields.is_null(), is_blank(text))
+    if pc.any(wrong).as_py():
+        problem = "is not an angle. Write decimal degrees, such as -2.9251."
+        raise table.fault(pc.index(wrong, True).as_py(), column, problem)
+    before, *parts, after = fields.flatten()
+    degrees, minutes, seconds = (
+        _floats(pc.binary_join_element_wise("0", pc.replace_substring(cells, ",", "."), ""))
+        for cells in parts
+    )
+    negative = pc.match_substring_regex(pc.binary_join_element_wise(before, after, ""), "[-SW]")
+    sign = np.where(negative.fill_null(False).to_numpy(zero_copy_only=False), -1.0, 1.0)
+    return sign * (degrees + minutes / 60 + seconds / 3600)
+
+
+def looks_numeric(table: Table, column: int) -> bool:
+    cells = table.sample(column)
+    numeric = sum(bool(re.fullmatch(r"[-+−]?[\d.,'’\s]+([eE][-+]?\d+)?", cell)) for cell in cells)
+    dotted_dates = any(re.match(r"\d\d?\.\d\d?\.\d{2,4}( |$)", cell) for cell in cells[:20])
+    return numeric > len(cells) / 2 and not dotted_dates
+
+
+def _floats(cells: pa.Array) -> Floats:
+    values = np.array(cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+    values[np.isinf(values)] = np.nan
+    return values
+
+
+def _tidied(text: pa.Array) -> pa.Array:
+    text = pc.replace_substring(text, "−", "-")
+    text = pc.replace_substring_regex(text, r"^'|^=\"|\"$", "")
+    text = pc.replace_substring_regex(text, rf"{_GROUPING}(\d{{3}})", r"\1")
+    missing = pc.or_(is_blank(text), pc.match_substring_regex(text, "^(?i)[-+]?inf(inity)?$"))
+    return pc.if_else(missing, None, text)
+
+
+def _all_either(text: pa.Array) -> bool:
+    if any(not re.match(_EITHER, cell) for cell in text[:50].to_pylist() if cell and "." in cell):
+        return False
+    marked = text.filter(pc.match_substring(text, "."))
+    return bool(len(marked) and pc.all(pc.match_substring_regex(marked, _EITHER)).as_py())
+
+
+def _evidence(text: pa.Array) -> str | None:
+    """The decimal mark that most of the cells which can be read only one way have."""
+    point, comma = (pc.match_substring_regex(text, _written_with(mark)) for mark in ".,")
+    points = pc.sum(pc.and_not(point, comma)).as_py() or 0
+    commas = pc.sum(pc.and_not(comma, point)).as_py() or 0
+    return None if not points + commas else "." if points >= commas else ","
+
+
+def _decimal_mark(table: Table, column: int, text: pa.Array) -> str:
+    if mark := _evidence(text):
+        return mark
+    either = pc.match_substring_regex(text, _EITHER).fill_null(False)
+    if not pc.any(either).as_py():
+        return "."
+    others = {
+        _evidence(_tidied(pa.array(table.sample(other), pa.string())))
+        for other in range(len(table.names))
+        if table.is_text(other)
+    } - {None}
+    if len(others) == 1:
+        return str(others.pop())
+    row = pc.index(either, True).as_py()
+    written = text[row].as_py()[-4]
+    if written == "." and table.delimiter != ";":
+        return "."
+    # Whole numbers with thousands separators would hardly all have exactly one of them.
+    if table.delimiter not in (",", None) and pc.sum(either).as_py() == pc.count(text).as_py():
+        if (written == ",") != (table.delimiter == ";"):
+            table.warnings.append(
+                f"{table.source}: {text[row].as_py()} in {table.names[column]!r} was read with "
+                f"{written!r} as the decimal mark, not as a thousands separator."
+            )
+        return str(written)
+    raise table.fault(
+        row,
+        column,
+        "may have a decimal mark or a thousands separator. Save the file with decimal points "
+        f"and commas between cells, or, for a trace, set {setting('decimal')}.",
+    )
