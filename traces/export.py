@@ -16,7 +16,7 @@ def write_csv(trace: Trace, stream: IO[str]) -> None:
     """Write a row for each fix. Reading the file gives the same segments again."""
     axes, places = (("lon", "lat"), 9) if trace.frame else (("x_m", "y_m"), 6)
     writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(["vehicle", "segment", "time" if _is_dated(trace) else "time_s", *axes])
+    writer.writerow(["vehicle", "track_segment", "time" if _is_dated(trace) else "time_s", *axes])
     positions = _on_the_map(trace.position, trace.frame).round(places)
     for number, name in enumerate(trace.vehicles):
         rows, cell = slice(*trace.starts[number : number + 2]), plain_cell(name)

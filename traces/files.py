@@ -67,6 +67,17 @@ class File:
         with _unpacked(self.path) as stream:
             yield io.TextIOWrapper(stream, encoding, errors="replace")
 
+    def lines(self) -> Iterator[tuple[int, str]]:
+        with self.text() as stream:
+            longest = limits.MAX_LINE_CHARACTERS
+            for number, line in enumerate(iter(lambda: stream.readline(longest), ""), 1):
+                if len(line) == longest:
+                    raise InputError(
+                        f"{self}, line {number}: longer than the limit of {longest:,} characters. "
+                        "Export a shorter trace."
+                    )
+                yield number, line
+
     def check_document_size(self) -> None:
         if self.size > limits.MAX_DOCUMENT_BYTES:
             raise InputError(
@@ -129,6 +140,14 @@ def open_file(source: str | Path, encoding: str | None = None) -> File:
     if not head.strip() and size <= HEAD:
         raise InputError(f"{path}: the file is empty. Export it again.")
     return replace(file, head=head)
+
+
+def read_text(path: str | Path) -> str:
+    """A text file's content, however an editor saved it, with Unix line ends."""
+    file = open_file(path)
+    if file.kind != "text":
+        raise InputError(f"{path}: not a text file. Check the path.")
+    return file.read_utf8().decode(errors="replace")
 
 
 @contextmanager

@@ -1,7 +1,9 @@
 """What a format's reader hands over: fixes as the file has them, not yet cleaned."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from traces.base import Floats, Ints, Points
 
@@ -41,3 +43,19 @@ def distinct_names(names: list[str]) -> list[str]:
             unique = f"{name} ({last_number[name]})"
         taken[unique] = None
     return list(taken)
+
+
+def exact_motion(kind: str, tracks: Sequence[tuple[str, Floats]]) -> Fixes:
+    """Fixes for a simulator's own tracks, each a name and rows of time, x and y in metres."""
+    rows = np.concatenate([rows for _, rows in tracks])
+    return Fixes(
+        format=kind,
+        time=rows[:, 0],
+        position=rows[:, 1:],
+        track=np.repeat(np.arange(len(tracks)), [len(rows) for _, rows in tracks]),
+        vehicles=tuple(name for name, _ in tracks),
+        units="m",
+        clock="s on the file's own clock",
+        dated=False,
+        exact=True,
+    )

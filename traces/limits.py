@@ -10,6 +10,7 @@ MAX_FIXES = 20_000_000
 MAX_COLUMNS = 2_000
 MAX_NESTING = 64  # XML elements, JSON arrays and objects
 MAX_TOKEN_CHARACTERS = 5_000_000  # one XML tag, comment or text
+MAX_LINE_CHARACTERS = 50_000_000  # BonnMotion writes all of a node on one line
 MAX_SYNTHETIC_VEHICLES = 200_000
 MAX_COORDINATE = 1e9  # metres
 MAX_SECONDS = 1e11

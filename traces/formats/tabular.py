@@ -61,24 +61,24 @@ def table_fixes(table: Table, options: TraceOptions) -> Fixes:
     dropped = {}
     if vehicle is not None:
         columns["vehicle"] = table.names[vehicle]
-    if "" in names and len(names) > 1:
-        named = track != names.index("")
+    seconds = times.seconds
+    named = track != (names.index("") if "" in names and len(names) > 1 else -1)
+    if (segment := find_column(table, "segment")) is not None:
+        pairs, track = np.unique(track * len(table) + table.labels(segment)[0], return_inverse=True)
+        names = tuple(names[code] for code in pairs // len(table))
+    if not named.all():
         dropped["no vehicle"] = int((~named).sum())
-        times, position, track = (
-            replace(times, seconds=times.seconds[named]),
-            position[named],
-            track[named],
-        )
+        seconds, position, track = seconds[named], position[named], track[named]
     return Fixes(
         format=table.format,
-        time=times.seconds,
+        time=seconds,
         position=position,
         track=track,
         vehicles=names,
         units=options.units or positions.units,
         clock=times.clock,
         dated=times.dated,
-        fleet_names=True,
+        fleet_names=segment is None,
         columns=columns,
         dropped=dropped,
         warnings=tuple(table.warnings),

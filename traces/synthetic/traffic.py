@@ -1,7 +1,7 @@
 """Poisson arrivals on paths or on a road network."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import count
 
 import numpy as np
@@ -74,7 +74,7 @@ def _network_trips(roads: Sequence[Points]) -> Trips:
     degree = np.bincount(edges.ravel(), minlength=len(places))
     share = np.bincount(part[edges[:, 0]], lengths, part.max() + 1) / lengths.sum()
 
-    @lru_cache(maxsize=None)
+    @cache
     def ends(component: int) -> Ints:
         nodes = np.flatnonzero(part == component)
         # Trips between dead ends use every road of a tree; loops need trips that start on them.

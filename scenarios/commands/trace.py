@@ -1,0 +1,184 @@
+"""`fusewatch trace`: say how a trace was read, and plot it or write it out clean."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from scenarios.terminal import say, warn
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from traces import Trace
+
+Text = str | None
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#999999")
+PICTURES = (".png", ".svg", ".pdf")
+MOST_DRAWN_FIXES = 300_000
+
+
+def trace(
+    source: Annotated[str, Argument(metavar="FILE", help="A file, a folder or a quoted glob.")],
+    as_json: Annotated[bool, Option("--json", help="Print the summary as JSON.")] = False,
+    plot: Annotated[Path | None, Option(help="Draw it in this .png, .svg or .pdf file.")] = None,
+    csv: Annotated[Path | None, Option(help="Write the clean fixes to this CSV file.")] = None,
+    geojson: Annotated[Path | None, Option(help="Write the clean tracks as GeoJSON.")] = None,
+    raw: Annotated[bool, Option("--raw", help="Neither split at gaps nor drop jumps.")] = False,
+    max_gap: Annotated[float | None, Option(help="Split at gaps over this [300 s].")] = None,
+    max_speed: Annotated[
+        float | None, Option(help="Drop jumps faster than this [100 m/s].")
+    ] = None,
+    vehicle_column: Annotated[Text, Option(help="A name, a number from 1, or none.")] = None,
+    time_column: Annotated[Text, Option(help="The column of times or frames.")] = None,
+    date_column: Annotated[Text, Option(help="The column of dates, if they stand apart.")] = None,
+    x_column: Annotated[Text, Option(help="The column of x (east).")] = None,
+    y_column: Annotated[Text, Option(help="The column of y (north).")] = None,
+    lon_column: Annotated[Text, Option(help="The column of longitude.")] = None,
+    lat_column: Annotated[Text, Option(help="The column of latitude.")] = None,
+    units: Annotated[Text, Option(help="Of x and y: m, km, cm, mm, ft or degrees.")] = None,
+    crs: Annotated[Text, Option(help="Of x and y, such as EPSG:32633.")] = None,
+    time_unit: Annotated[Text, Option(help="s, ms, us, ns, min, h or days.")] = None,
+    time_format: Annotated[Text, Option(help="Such as '%d/%m/%Y %H:%M:%S'.")] = None,
+    date_order: Annotated[Text, Option(help="day-first or month-first.")] = None,
+    timezone: Annotated[Text, Option(help="Of local times, such as Europe/Dublin.")] = None,
+    frame_rate: Annotated[float | None, Option(help="Frames a second.")] = None,
+    encoding: Annotated[Text, Option(help="Such as cp1251, if it is not Unicode.")] = None,
+    decimal: Annotated[Text, Option(help="The decimal mark: . or ,")] = None,
+    sheet: Annotated[Text, Option(help="The worksheet to read.")] = None,
+    persons: Annotated[bool, Option("--persons", help="Keep SUMO's persons too.")] = False,
+    vehicles: Annotated[
+        list[str] | None, Option(help="Keep this vehicle; repeat for more.")
+    ] = None,
+    start: Annotated[Text, Option(help="Keep from: seconds into the trace, or a date.")] = None,
+    end: Annotated[Text, Option(help="Keep until: seconds into the trace, or a date.")] = None,
+    crop: Annotated[Text, Option(metavar="W,S,E,N", help="Keep what lies in this box.")] = None,
+) -> None:
+    """Say how a trace was read: format, columns, units, vehicles, speeds and what was dropped."""
+    stated = {key: value for key, value in locals().items() if value is not None}
+    from scenarios.section import ScenarioError
+    from traces import Selection, TraceOptions, read_trace, select, summarise
+    from traces import trace_geojson as as_geojson
+    from traces import write_csv as write_fixes
+    from traces.files import find_files
+
+    if crop is not None:
+        stated["crop"] = crop.split(",")
+    options, selection = _checked(TraceOptions, stated), _checked(Selection, stated)
+    if plot and plot.suffix.lower() not in PICTURES:
+        raise ScenarioError(f"--plot {plot}: end the name in {', '.join(PICTURES)}.")
+    inputs = {path.resolve() for path in find_files(source)}
+    for path in (plot, csv, geojson):
+        if path and path.resolve() in inputs:
+            raise ScenarioError(f"{path} is the trace itself. Write to another file.")
+
+    read = select(read_trace(source, options), selection, options.timezone)
+    summary = summarise(read)
+    for warning in summary["warnings"]:
+        warn(warning)
+
+    def save_csv(path: Path) -> None:
+        with path.open("w", encoding="utf-8", newline="") as stream:
+            write_fixes(read, stream)
+
+    _write(csv, save_csv)
+    _write(geojson, lambda path: path.write_text(json.dumps(as_geojson(read)) + "\n", "utf-8"))
+    _write(plot, lambda path: _save_picture(draw(read, Path(source).name), path))
+    say(json.dumps(summary, indent=2) if as_json else _in_words(summary))
+
+
+def _checked(model: Any, stated: dict[str, Any]) -> Any:
+    from pydantic import ValidationError
+
+    from scenarios.section import ScenarioError
+
+    try:
+        return model(**{key: value for key, value in stated.items() if key in model.model_fields})
+    except ValidationError as problem:
+        error = problem.errors()[0]
+        key = str(error["loc"][0]) if error["loc"] else "crop"
+        raise ScenarioError(
+            f"--{key.replace('_', '-')}: {error['msg']}. {model.model_fields[key].description}"
+        ) from None
+
+
+def _write(path: Path | None, save: Callable[[Path], object]) -> None:
+    """Write under another name first, so that no half-written file is left."""
+    if path is None:
+        return
+    path.parent.mkdir(parents=True, exist_ok=True)
+    unfinished = path.with_name(f".unfinished-{path.name}")
+    try:
+        save(unfinished)
+        unfinished.replace(path)
+    finally:
+        unfinished.unlink(missing_ok=True)
+
+
+def _in_words(summary: dict[str, Any]) -> str:
+    def counts(reasons: dict[str, int]) -> str:
+        return ", ".join(f"{count:,} {reason}" for reason, count in reasons.items()) or "nothing"
+
+    speed, files, length = summary["speed"], summary["files"], summary["length"]
+    names = ", ".join(summary["names"][:5]) + (", ..." if summary["vehicles"] > 5 else "")
+    box = ", ".join(f"{edge:.7g}" for edge in summary["bounds"])
+    lines = {
+        "Format": summary["format"] + (f", {files:,} files" if files > 1 else ""),
+        "Columns": ", ".join(f"{role} = {name}" for role, name in summary["columns"].items()),
+        "Units": summary["units"],
+        "Times": f"{summary['clock']}; from {summary['start']} to {summary['end']}",
+        "Vehicles": f"{summary['vehicles']:,} ({names})",
+        "Fixes": f"{summary['fixes']:,}",
+        "Segments": f"{summary['segments']:,}",
+        "Duration": f"{round(summary['duration'], 3):,.12g} s",
+        "Length": f"{length / 1000:,.2f} km" if length >= 10_000 else f"{length:,.1f} m",
+        "Extent": "{:,.0f} m by {:,.0f} m".format(*summary["size"]) + f", in [{box}]",
+        "Speed": speed and f"mean {speed['mean']:.1f} m/s, highest {speed['max']:.1f} m/s",
+        "Interval": speed and f"{summary['interval']:.4g} s between fixes (median)",
+        "Dropped": counts(summary["dropped"]),
+        "Repaired": counts(summary["repaired"]),
+    }
+    return "\n".join(f"{label:<9} {text}" for label, text in lines.items() if text)
+
+
+def draw(trace: "Trace", title: str) -> "Figure":
+    """The paths on a map, beside the share of the time spent at each speed."""
+    import numpy as np
+    from matplotlib.collections import LineCollection
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
+    figure = Figure(figsize=(11, 5.5), layout="constrained")
+    ground, speeds = figure.subplots(1, 2, width_ratios=(2, 1))
+    names = {
+        name: COLOURS[i % len(COLOURS)] for i, name in enumerate(dict.fromkeys(trace.vehicles))
+    }
+    colours = [names[name] for name in trace.vehicles]
+    stride = len(trace.time) // MOST_DRAWN_FIXES + 1
+    paths = [np.vstack([path[::stride], path[-1:]]) for path in trace.paths()]
+    ground.add_collection(LineCollection(paths, colors=colours, linewidths=1, alpha=0.8))
+    ground.scatter(*trace.position[trace.starts[:-1]].T, c=colours, s=14, zorder=3)
+    ground.set_aspect("equal", adjustable="datalim")
+    ground.set_title(f"{title} (a dot starts each segment)", parse_math=False)
+    ground.set_xlabel(f"East of longitude {trace.frame.lon}° (m)" if trace.frame else "x (m)")
+    ground.set_ylabel(f"North of latitude {trace.frame.lat}° (m)" if trace.frame else "y (m)")
+    if 1 < len(names) <= len(COLOURS):
+        legend = ground.legend([Line2D([], [], color=c) for c in names.values()], [""] * len(names))
+        for text, name in zip(legend.get_texts(), names, strict=True):
+            text.set(text=name[:30], parse_math=False)
+    metres, seconds = trace.legs()
+    if len(seconds):
+        speed, share = metres / seconds, 100 * seconds / seconds.sum()
+        speeds.hist(speed, 30, (0, 1.02 * speed.max() or 1), weights=share, color=COLOURS[0])
+    speeds.set(xlabel="Speed (m/s)", ylabel="Share of the time (%)", title="Speeds")
+    return figure
+
+
+def _save_picture(figure: "Figure", path: Path) -> None:
+    import warnings
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        figure.savefig(path, dpi=130)

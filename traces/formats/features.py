@@ -1,0 +1,172 @@
+"""GeoJSON with times: timed lines, OGC Moving Features, or a point for each fix."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from traces.base import InputError, Points, quoted
+from traces.files import File
+from traces.fixes import Fixes, distinct_names
+from traces.formats.tabular import table_fixes
+from traces.geojson import Json, coordinates, features, is_json, load_json, stated_system
+from traces.options import TraceOptions
+from traces.tables import Table
+from traces.tables.binary import from_records, json_cells
+from traces.tables.columns import find_column
+from traces.tables.times import read_times
+
+TIME_LISTS = ("datetimes", "coordtimes", "times", "timestamps", "time", "timestamp")
+Line = tuple[Points, list[Any]]
+
+
+def recognises(file: File) -> bool:
+    return is_json(file)
+
+
+def read(file: File, options: TraceOptions) -> Fixes:
+    document, source = load_json(file), str(file)
+    if isinstance(document, list) and document and all(map(_is_record, document)):
+        return table_fixes(from_records(source, "json", document, "record"), options)
+    found = list(features(document, source))
+    lines = [list(_timed_lines(f, f"{file}, feature {i}")) for i, f in enumerate(found, 1)]
+    if any(lines):
+        used = [feature for feature, own in zip(found, lines, strict=True) if own]
+        fixes = _from_lines(source, used, [own for own in lines if own], options)
+    else:
+        used = [feature for feature in found if _kind(feature.get("geometry")) in ("Point", None)]
+        if not any(feature.get("geometry") and feature["properties"] for feature in used):
+            raise InputError(
+                f"{file}: it holds no times. A trace needs points with a time each, or lines "
+                'with "datetimes" or "coordTimes". To drive along it, use it as targets.route.'
+            )
+        fixes = _from_points(source, used, options)
+    warnings = [*file.warnings, *fixes.warnings]
+    if len(used) < len(found):
+        warnings.append(f"{file}: passed over {len(found) - len(used):,} features of other kinds.")
+    moving = [feature["temporalGeometry"] for feature in used if "temporalGeometry" in feature]
+    moving = [geometry for geometry in moving if isinstance(geometry, dict)]
+    if any(geometry.get("interpolation", "Linear") != "Linear" for geometry in moving):
+        warnings.append(f"{file}: fixes are joined by straight lines, whatever its interpolation.")
+    systems = {stated_system(part) for part in (*used, *moving)} - {(None, None)}
+    if len(systems) > 1:
+        raise InputError(f"{file}: its features have different crs members. Convert them to one.")
+    units, crs = systems.pop() if systems else stated_system(document)
+    return replace(fixes, units=units or "degrees", crs=crs, warnings=tuple(warnings))
+
+
+def _is_record(value: Any) -> bool:
+    geojson_keys = {"geometry", "features", "temporalGeometry", "coordinates"}
+    return isinstance(value, dict) and bool(value) and not geojson_keys & value.keys()
+
+
+def _kind(geometry: Any) -> str | None:
+    if geometry is None:
+        return None
+    return str(geometry.get("type")) if isinstance(geometry, dict) else ""
+
+
+def _timed_lines(feature: Json, place: str) -> Iterator[Line]:
+    if feature.get("temporalGeometry") is not None:
+        yield from _moving_points(feature["temporalGeometry"], place)
+        return
+    properties = feature["properties"]
+    nested = properties.get("coordinateProperties")
+    lists = {**properties, **(nested if isinstance(nested, dict) else {})}
+    lists = {key.lower(): value for key, value in lists.items() if isinstance(value, list)}
+    times = next((lists[key] for key in TIME_LISTS if lists.get(key)), None)
+    kind = _kind(feature.get("geometry"))
+    if kind not in ("LineString", "MultiLineString", "MultiPoint", "Point"):
+        return
+    members = feature["geometry"].get("coordinates")
+    parts = {"MultiLineString": members, "Point": [[members]]}.get(kind, [members])
+    if not isinstance(parts, list) or not all(isinstance(part, list) for part in parts):
+        raise InputError(f"{place}: {quoted(members)} are not coordinates. Correct them.")
+    if times is None and kind != "Point":
+        # Kepler and deck.gl keep the time after the height.
+        positions = [position for part in parts for position in part]
+        if positions and all(isinstance(p, list) and len(p) == 4 for p in positions):
+            times = [position[3] for position in positions]
+    if times is None:
+        return
+    if all(isinstance(part, list) for part in times):
+        times = [time for part in times for time in part]
+    ends = np.cumsum([0, *map(len, parts)])
+    _check_counts(len(times), ends[-1], place)
+    for part, first in zip(parts, ends, strict=False):
+        yield coordinates(part, place), times[first : first + len(part)]
+
+
+def _moving_points(geometry: Any, place: str) -> Iterator[Line]:
+    if not isinstance(geometry, dict):
+        raise InputError(f"{place}: {quoted(geometry)} is not a MovingPoint. Correct it.")
+    members = geometry.get("prisms") or geometry.get("members") or geometry.get("sequences")
+    if isinstance(members, list):
+        for member in members:
+            yield from _moving_points(member, place)
+        return
+    if geometry.get("type", "MovingPoint") != "MovingPoint":
+        raise InputError(f"{place}: a {quoted(geometry['type'])} is no target. Use MovingPoint.")
+    points, times = coordinates(geometry.get("coordinates"), place), geometry.get("datetimes")
+    times = times if isinstance(times, list) else []
+    _check_counts(len(times), len(points), place)
+    yield points, times
+
+
+def _check_counts(times: int, positions: int, place: str) -> None:
+    if times != positions:
+        raise InputError(f"{place}: {times} times for {positions} positions. Give each one a time.")
+
+
+def _from_lines(
+    source: str, used: list[Json], lines: list[list[Line]], options: TraceOptions
+) -> Fixes:
+    flat = [line for own in lines for line in own]
+    if not any(times for _, times in flat):
+        raise InputError(f"{source}: its lines are empty. Export a recorded track.")
+    track = np.repeat(np.arange(len(flat)), [len(times) for _, times in flat])
+    cells = json_cells([time for _, times in flat for time in times])
+    table = Table(
+        source, "geojson", ("time",), [cells], lambda row: f"position {row + 1}", decimal="."
+    )
+    times = read_times(table, 0, track, options)
+    names = _vehicle_names(source, used, options)
+    return Fixes(
+        format="geojson",
+        time=times.seconds,
+        position=np.concatenate([points for points, _ in flat]),
+        track=track,
+        vehicles=tuple(name for name, own in zip(names, lines, strict=True) for _ in own),
+        units="degrees",
+        clock=times.clock,
+        dated=times.dated,
+        warnings=tuple(table.warnings),
+    )
+
+
+def _vehicle_names(source: str, used: list[Json], options: TraceOptions) -> list[str]:
+    """Lines belong to one vehicle only if a property such as vehicle_id says so."""
+    records = [{"id": feature.get("id"), **feature["properties"]} for feature in used]
+    table = from_records(source, "geojson", records, "feature")
+    if options.vehicle_column == "none":
+        return [""] * len(used)
+    vehicle = find_column(table, "vehicle", options.vehicle_column)
+    label = find_column(table, "id") if vehicle is None else vehicle
+    names = [""] * len(used) if label is None else table.text(label).to_pylist()
+    if len(used) == 1 or (vehicle is not None and all(names)):
+        return names
+    return distinct_names([name or f"feature {i}" for i, name in enumerate(names, 1)])
+
+
+def _from_points(source: str, used: list[Json], options: TraceOptions) -> Fixes:
+    places = [(f.get("geometry") or {}).get("coordinates") or [None, None] for f in used]
+    position = coordinates(places, source)
+    table = from_records(source, "geojson", [feature["properties"] for feature in used], "feature")
+    axes = ("coordinates[0]", "coordinates[1]")
+    table = replace(
+        table, names=(*table.names, *axes), columns=[*table.columns, *map(pa.array, position.T)]
+    )
+    stated = {"lon_column": axes[0], "lat_column": axes[1], "x_column": None, "y_column": None}
+    return table_fixes(table, options.model_copy(update=stated))
