@@ -1,0 +1,151 @@
+"""One block of periods, from the targets' positions to the alarms."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from placement import Layout
+from placement.base import Bools, Floats, Ints
+from simulator.alarms import Desk, Raised
+from simulator.base import Bytes
+from simulator.faults import Quirks
+from simulator.fusion import Decisions, Trials, fuse, judge
+from simulator.recorded import Replay, Replaying, Resampling
+from simulator.reports import LOST, Delivery, Reports
+from simulator.routes import Relayed, Routes
+from simulator.sensing import Sensing, Span
+from simulator.setup import Setup
+from simulator.targets import AtSpots, Moving, Presence, Targets, Visiting
+from simulator.topology import Topology, connect
+from traces import Trace
+
+
+class Block(NamedTuple):
+    span: Span
+    net: Topology
+    here: Presence
+    near: tuple[Ints, Ints]  # rows of `here`, each with a spot that it puts on trial
+    quiet: Bools  # by period
+    readings: Floats
+    silent: Bytes  # by sensor and period: the fate of a reading that was never sent; may be empty
+    reports: Reports
+    decisions: Decisions
+    trials: Trials
+    raised: Raised
+    relayed: Relayed | None
+
+    def taken(self) -> Bools:
+        """By sensor and period: whether there was a reading."""
+        alive = np.broadcast_to(self.net.alive[:, None], self.readings.shape)
+        return alive & (self.silent == 0) if len(self.silent) else alive
+
+
+class Pipeline:
+    """The stages that every block passes through, in order."""
+
+    def __init__(
+        self, layout: Layout, targets: Trace | AtSpots | Replay, setup: Setup, ids: Sequence[str]
+    ) -> None:
+        world, period, seed = setup.world, setup.options.period, setup.seed
+        model, clusters = layout.model, layout.clusters
+        self.signal, self.noise = world.signal or model.signal, world.noise or model.noise
+        sizes = np.arange(clusters.sizes.max() + 1)
+        self.threshold, self._required = model.threshold(sizes), model.required(sizes)
+        self._clusters, self._planned = clusters, model.planned_energy(clusters.distances)
+        self.targets = _targets(layout, targets, setup)
+        self._sensing = Sensing(
+            layout.sensors,
+            ids,
+            self.signal,
+            self.noise,
+            world.variation.scatter,
+            world.correlation,
+            seed,
+        )
+        self._replaying = Replaying(targets, ids, period) if isinstance(targets, Replay) else None
+        self.resampling = world.resample and Resampling(world.resample, layout.sensors, ids, seed)
+        self._quirks = Quirks(setup.faults, ids, period, seed)
+        self.delivery = Delivery(layout, ids, setup.network, period, seed)
+        self.desk = Desk(layout.spots, setup.alarms, period)
+        self.routes = None
+        if setup.network.sink is not None:
+            self.routes = Routes(layout, ids, setup.network, self.delivery.deadline, seed)
+
+    def connect(self, alive: Bools, trusted: Bools) -> Topology:
+        if self.routes:
+            self.routes.mend(trusted)
+        starts, members = self._clusters.starts, self._clusters.members
+        return connect(starts, members, self._planned, self._required, alive, trusted)
+
+    def compute(self, span: Span, net: Topology) -> Block:
+        here = self.targets.presence(span.start, span.size)
+        quiet = np.ones(span.size, dtype=bool)
+        quiet[here.offset] = False
+        lag = self._quirks.lag(span)
+        energy, readings, silent = self._read(span, here, lag)
+        reports = self.delivery.send(span, net, silent, lag)
+        starts, members = self._clusters.starts, self._clusters.members
+        decisions = fuse(starts, members, net, readings, reports.fate, self.threshold)
+        near = self.targets.trials(here)
+        spots, offsets = near[1], here.offset[near[0]]
+        if self.targets.most_at_once > 1:  # two targets at one spot make one trial
+            spots, offsets = np.divmod(np.unique(spots * span.size + offsets), span.size)
+        trials = judge(
+            starts,
+            members,
+            net,
+            energy,
+            readings,
+            reports.fate,
+            self.threshold,
+            decisions.exceeded,
+            spots,
+            offsets,
+        )
+        raised = self.desk.raise_alarms(span, decisions.exceeded, net.head, quiet)
+        relayed = self.routes.relay(span, net, raised) if self.routes else None
+        return Block(
+            span,
+            net,
+            here,
+            near,
+            quiet,
+            readings,
+            silent,
+            reports,
+            decisions,
+            trials,
+            raised,
+            relayed,
+        )
+
+    def _read(self, span: Span, here: Presence, lag: Floats) -> tuple[Floats, Floats, Bytes]:
+        """Dead and silent sensors get readings too: they tell what a miss should be blamed on."""
+        energy, silent = self._sensing.energy(span, here, lag), self._quirks.silent(span)
+        if self.resampling:
+            readings = self.resampling.read(span, here)
+        else:
+            readings = self._sensing.readings(span, energy)
+        if self._replaying:
+            cells, recorded, distance = self._replaying.read(span)
+            readings[cells], energy[cells] = recorded, self.signal.at(distance)
+            missing = np.full(readings.shape, LOST, np.uint8)
+            missing[cells] = 0
+            silent = np.maximum(missing, silent) if len(silent) else missing
+        self._quirks.distort(readings)
+        return energy, readings, silent
+
+
+def _targets(layout: Layout, targets: Trace | AtSpots | Replay, setup: Setup) -> Targets:
+    variation, period, model = setup.world.variation, setup.options.period, layout.model
+    if isinstance(targets, AtSpots):
+        return Visiting(targets, layout, variation, setup.seed)
+    radius = setup.options.presence_radius or max(
+        model.requirement.location_error, model.signal.reference_distance
+    )
+    if not isinstance(targets, Replay):
+        return Moving(targets, layout.spots, period, radius, variation, setup.seed)
+    moving = Moving(targets.trace(period), layout.spots, period, radius, variation, setup.seed, 0)
+    moving.stretches = targets.stretches(period)
+    return moving

@@ -1,0 +1,109 @@
+"""Value fusion at the heads, and why a head missed a target."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from placement.base import Floats, Ints, compiled
+from simulator.base import Bytes
+from simulator.reports import ARRIVED, ASLEEP, LATE, LOST
+from simulator.topology import Topology
+
+CAUSES = ("weak_signal", "lost_reports", "late_reports", "asleep", "dead_members", "no_head")
+_WEAK, _DEAD_MEMBERS, _NO_HEAD = 0, 4, 5  # the three between are numbered as the reports' fates
+DETECTED = len(CAUSES)
+
+
+class Decisions(NamedTuple):
+    """By spot and period."""
+
+    mean: Floats
+    fused: NDArray[np.int32]  # how many readings; one column where that is the same throughout
+    exceeded: Bytes
+
+
+@compiled
+def fuse(
+    starts: Ints, members: Ints, net: Topology, readings: Floats, fate: Bytes, threshold: Floats
+) -> Decisions:
+    """Compare the mean of what arrived with the threshold for that many readings."""
+    spots, count = len(starts) - 1, readings.shape[1]
+    mean, exceeded = np.empty((spots, count)), np.empty((spots, count), np.uint8)
+    fused = np.zeros((spots, count if len(fate) else 1), np.int32)
+    for spot in range(spots):
+        for i in range(count):
+            mean[spot, i] = 0.0
+        for entry in range(starts[spot], starts[spot + 1]):
+            link, sensor = net.link[entry], members[entry]
+            if link >= 0 and len(fate):
+                for i in range(count):
+                    arrived = fate[link, i] == ARRIVED
+                    mean[spot, i] += readings[sensor, i] * arrived
+                    fused[spot, i] += arrived
+            elif link >= 0:
+                fused[spot, 0] += 1
+                for i in range(count):
+                    mean[spot, i] += readings[sensor, i]
+        if len(fate):
+            for i in range(count):
+                mean[spot, i] /= fused[spot, i]
+                exceeded[spot, i] = mean[spot, i] > threshold[np.uint32(fused[spot, i])]
+        else:
+            size, limit = float(fused[spot, 0]), threshold[fused[spot, 0]]
+            for i in range(count):
+                mean[spot, i] /= size
+                exceeded[spot, i] = mean[spot, i] > limit
+    return Decisions(mean, fused, exceeded)
+
+
+class Trials(NamedTuple):
+    """By detection trial."""
+
+    spot: Ints
+    offset: Ints
+    fused: Ints
+    energy: Floats  # the signal in the readings that were fused
+    outcome: Ints  # DETECTED, or an index into CAUSES
+
+
+@compiled
+def judge(
+    starts: Ints,
+    members: Ints,
+    net: Topology,
+    energy: Floats,
+    readings: Floats,
+    fate: Bytes,
+    threshold: Floats,
+    exceeded: Bytes,
+    spots: Ints,
+    offsets: Ints,
+) -> Trials:
+    """A miss is blamed on missing readings only if the whole cluster would have raised an alarm."""
+    fused, signal = np.zeros(len(spots), np.int64), np.zeros(len(spots))
+    outcome = np.full(len(spots), _WEAK)
+    missing = np.zeros(_DEAD_MEMBERS + 1)
+    for trial in range(len(spots)):
+        spot, i = spots[trial], offsets[trial]
+        size, total = starts[spot + 1] - starts[spot], 0.0
+        missing[:] = -np.inf
+        for entry in range(starts[spot], starts[spot + 1]):
+            link, sensor = net.link[entry], members[entry]
+            state = _DEAD_MEMBERS if link < 0 else fate[link, i] if len(fate) else ARRIVED
+            total += readings[sensor, i]
+            missing[state] = max(missing[state], readings[sensor, i])
+            if state == ARRIVED:
+                fused[trial] += 1
+                signal[trial] += energy[sensor, i]
+        if exceeded[spot, i]:
+            outcome[trial] = DETECTED
+        elif net.head[spot] < 0:
+            outcome[trial] = _NO_HEAD
+        elif total / size > threshold[size]:
+            # The strongest reading that went missing takes the blame.
+            missing[_WEAK] = -np.inf
+            for cause in (LOST, LATE, ASLEEP, _DEAD_MEMBERS):
+                if missing[cause] > missing[outcome[trial]]:
+                    outcome[trial] = cause
+    return Trials(spots, offsets, fused, signal, outcome)

@@ -1,0 +1,88 @@
+"""Which periods are simulated, and in what blocks."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from placement import Layout
+from simulator.base import SimulationError
+from simulator.block import Pipeline
+from simulator.sensing import Span
+from simulator.settings import MOST_PERIODS
+from simulator.setup import Setup
+
+_BLOCK_CELLS = 2**18  # keeps a block's arrays in the processor's cache
+# The added quiet periods draw from here on, so that their noise is the same whatever came before.
+_QUIET_COUNTER = 2**62
+
+
+class Schedule:
+    """The periods with targets, then the quiet ones. Those between are skipped, if they can be.
+
+    A recording has no readings outside its own stretches, so it gets no other periods.
+    """
+
+    def __init__(self, layout: Layout, pipeline: Pipeline, setup: Setup, *, replay: bool) -> None:
+        options, targets = setup.options, pipeline.targets
+        self._origin = targets.origin
+        self._quiet_start = int(targets.stretches.max(initial=0))
+        no_background = pipeline.resampling and not pipeline.resampling.has_background
+        self._recorded_only = bool(replay or no_background)
+        self.done = self._simulated = 0
+        self.end = self._quiet_start
+        if not self._recorded_only:
+            self._quiet_start = max(self._quiet_start, math.ceil(options.duration / options.period))
+            self.end = self._quiet_start + options.quiet_periods
+        self._use(np.vstack((targets.stretches, [[self._quiet_start, self.end]])).tolist())
+        if setup.changes_with_time or options.duration:
+            self.stop_skipping()
+        if self._total > MOST_PERIODS:
+            raise SimulationError(
+                f"This run needs {self._total:,} periods, and the limit is {MOST_PERIODS:,}. "
+                "Shorten the targets' time, or lengthen simulation.period."
+            )
+        if not self._total:
+            raise SimulationError(
+                "No target is present at any sampling time, and there are no quiet periods. "
+                "Check the targets, or shorten simulation.period."
+            )
+        width = max(len(layout.sensors), len(layout.spots), 4 * targets.most_at_once)
+        width = max(width, len(layout.clusters.members) // 16)
+        self._block = min(max(_BLOCK_CELLS // width, 64 if width < 2**16 else 8), 4096)
+        self._block = min(self._block, options.block_size or self._block)
+
+    @property
+    def share_done(self) -> float:
+        return self._simulated / self._total
+
+    def stop_skipping(self) -> None:
+        """Simulate every period from now on, because the network changes with time."""
+        if not self._recorded_only:
+            self._use(
+                [[self.done, self._quiet_start], [max(self.done, self._quiet_start), self.end]]
+            )
+
+    def next_stop(self) -> int:
+        """The period before which the next block ends."""
+        if not self._ahead:
+            return self.end
+        start, stop = self._ahead[-1]
+        return min(start + self._block, stop)
+
+    def spans(self, until: int) -> Iterator[Span]:
+        """The blocks of the periods before `until` that are still to be simulated."""
+        while self._ahead and self._ahead[-1][0] < until:
+            start, stop = self._ahead[-1][0], min(self.next_stop(), until)
+            self._ahead[-1][0] = stop
+            if stop == self._ahead[-1][1]:
+                self._ahead.pop()
+            self._simulated += stop - start
+            quiet = start - self._quiet_start
+            counter = _QUIET_COUNTER + quiet if quiet >= 0 else self._origin + start
+            yield Span(start, counter, stop - start)
+        self.done = max(self.done, min(until, self.end))
+
+    def _use(self, stretches: list[list[int]]) -> None:
+        self._ahead = [stretch for stretch in reversed(stretches) if stretch[0] < stretch[1]]
+        self._total = self._simulated + sum(stop - start for start, stop in self._ahead)

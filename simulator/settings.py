@@ -1,0 +1,254 @@
+"""What can be set about a simulation. The defaults give the paper's ideal network."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from placement.base import Settings
+
+MOST_PERIODS = 10**9
+
+Name = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
+
+
+class SimulationOptions(Settings):
+    """Sampling, trials and logs."""
+
+    period: float = Field(default=0.75, ge=0.001, description="The time between readings, in s.")
+    quiet_periods: int = Field(
+        default=10_000,
+        ge=0,
+        le=MOST_PERIODS,
+        description="Periods with no target, added at the end to measure false alarms.",
+    )
+    duration: float = Field(
+        default=0.0,
+        ge=0,
+        description="Simulate every period for at least this long, in s, with or without targets, "
+        "before the quiet periods.",
+    )
+    presence_radius: float | None = Field(
+        default=None,
+        gt=0,
+        description="A target this near a spot makes a detection trial, in m. "
+        "Default: the larger of ε and d0.",
+    )
+    log: Literal["none", "alarms", "all"] = Field(
+        default="alarms",
+        description="`all` adds targets, readings, reports, decisions and network events.",
+    )
+    block_size: int | None = Field(
+        default=None,
+        ge=1,
+        description="The most periods computed at once. It changes speed and memory, not results.",
+    )
+
+
+class Radio(Settings):
+    """Loss by distance. The defaults are those of IEEE 802.15.4 at 2.4 GHz."""
+
+    power: float = Field(default=0.0, description="The transmit power, in dBm.")
+    sensitivity: float = Field(
+        default=-85.0, description="The power at which 1% of 20-byte frames are lost, in dBm."
+    )
+    reference_loss: float = Field(default=40.2, description="The path loss at 1 m, in dB.")
+    exponent: float = Field(default=3.0, ge=1, description="The path-loss exponent.")
+    shadowing: float = Field(
+        default=4.0, ge=0, description="The deviation of a link's fixed extra loss, in dB."
+    )
+
+
+class Network(Settings):
+    """How reports reach heads, and alarms the sink."""
+
+    loss: float = Field(
+        default=0.0, ge=0, le=1, description="The chance that one attempt over one link is lost."
+    )
+    burst_length: float | None = Field(
+        default=None,
+        ge=1,
+        le=100_000,
+        description="Make `loss` come in bursts of this mean length, in periods (Gilbert-Elliott).",
+    )
+    burst_loss: float = Field(default=1.0, gt=0, le=1, description="The loss during a burst.")
+    calm_loss: float = Field(default=0.0, ge=0, lt=1, description="The loss between bursts.")
+    path_loss: bool = Field(
+        default=False, description="Also lose frames by distance, as `[network.radio]` says."
+    )
+    radio: Radio = Radio()
+    retries: int = Field(default=0, ge=0, le=7, description="Further attempts after a loss.")
+    delay: float = Field(default=0.0, ge=0, description="The delay of each attempt, in s.")
+    jitter: float = Field(
+        default=0.0, ge=0, description="The mean of a report's extra, exponential delay, in s."
+    )
+    deadline: float | None = Field(
+        default=None,
+        gt=0,
+        description="How long after sampling a head fuses, in s. Default: one period.",
+    )
+    mac: Literal["ideal", "csma", "tdma"] = Field(
+        default="ideal", description="How senders share the channel. `ideal` has no contention."
+    )
+    send_window: float | None = Field(
+        default=None,
+        ge=0,
+        description="CSMA: a sender first waits a random part of this time, in s. "
+        "Default: half the deadline.",
+    )
+    slot: float = Field(default=0.01, gt=0, description="TDMA: the length of a slot, in s.")
+    frame_bytes: int = Field(
+        default=20, ge=5, le=127, description="The size of a frame, without the 6-byte preamble."
+    )
+    range: float | None = Field(
+        default=None,
+        gt=0,
+        description="How far a node is heard, for contention and routes, in m. Default: where the "
+        "mean power falls to the sensitivity under `path_loss`, else twice the fusion radius.",
+    )
+    sink: tuple[float, float] | None = Field(
+        default=None, description="Where alarms are sent, hop by hop, as [x, y]."
+    )
+    election_timeout: float = Field(
+        default=5.0, ge=0, description="How long a dead head or relay goes unreplaced, in s."
+    )
+
+    @property
+    def burst_share(self) -> float:
+        """The share of the time that a link spends in bursts."""
+        return (self.loss - self.calm_loss) / (self.burst_loss - self.calm_loss)
+
+    @property
+    def airtime(self) -> float:
+        """How long a frame is on the air at 250 kbit/s, in s."""
+        return (self.frame_bytes + 6) * 32e-6
+
+    @model_validator(mode="after")
+    def _bursts_give_the_loss(self) -> Self:
+        if self.burst_length is None:
+            return self
+        if not self.calm_loss <= self.loss < self.burst_loss:
+            raise ValueError("with bursts, loss must be from calm_loss up to, not at, burst_loss")
+        shortest = 1 / (1 - self.burst_share)
+        if self.burst_length < shortest:
+            raise ValueError(
+                f"burst_length must be at least {shortest:.3g}, which independent losses reach"
+            )
+        return self
+
+
+class Outage(Settings):
+    """A failure at a set time."""
+
+    sensor: Name = Field(description="The sensor's id.")
+    at: float = Field(ge=0, description="When it fails, in s from the start of the run.")
+    repair: float | None = Field(default=None, description="When it works again, if ever.")
+
+    @model_validator(mode="after")
+    def _repair_follows(self) -> Self:
+        if self.repair is not None and self.repair <= self.at:
+            raise ValueError("repair is a time from the start of the run, and must be after at")
+        return self
+
+
+class Faults(Settings):
+    """Sensors that fail, mislead, sleep or keep bad time."""
+
+    outages: tuple[Outage, ...] = Field(
+        default=(), description="Failures at set times: `[{sensor = 3, at = 60, repair = 90}]`."
+    )
+    mean_time_to_failure: float | None = Field(
+        default=None, ge=1, description="Sensors fail at random after this long on average, in s."
+    )
+    mean_time_to_repair: float | None = Field(
+        default=None, gt=0, description="The mean time to repair a random failure. Default: never."
+    )
+    stuck: dict[Name, float] = Field(
+        default={}, description="The value that a sensor always reads, by id: `{3 = 0.0}`."
+    )
+    bias: dict[Name, float] = Field(
+        default={}, description="What a sensor adds to every reading, by id: `{3 = 2.5}`."
+    )
+    clock_offset: float = Field(
+        default=0.0, ge=0, description="The deviation of the clocks' fixed errors, in s."
+    )
+    clock_drift: float = Field(
+        default=0.0, ge=0, description="The deviation of the clocks' rates, in parts per million."
+    )
+    clock_sync: float | None = Field(
+        default=None, gt=0, description="How often the drift is cancelled, in s. Default: never."
+    )
+    duty_cycle: tuple[int, int] = Field(
+        default=(1, 1), description="A sensor reads in m periods of every n, as [m, n]."
+    )
+    stagger: bool = Field(
+        default=True, description="Give each sensor a random phase of the duty cycle."
+    )
+
+    @model_validator(mode="after")
+    def _duty_is_a_share(self) -> Self:
+        if not 1 <= self.duty_cycle[0] <= self.duty_cycle[1]:
+            raise ValueError("duty_cycle = [m, n] needs 1 <= m <= n")
+        return self
+
+
+class Battery(Settings):
+    """What a node has to spend, and what each task costs."""
+
+    capacity: float | None = Field(
+        default=None, ge=1e-9, le=1e6, description="A battery's charge, in J. Default: endless."
+    )
+    sensing: float = Field(default=1e-3, ge=0, le=100, description="One reading, in J.")
+    sending: float = Field(default=5e-5, ge=0, le=1, description="One frame sent, in J.")
+    receiving: float = Field(default=5e-5, ge=0, le=1, description="One alarm relayed in, in J.")
+    listening: float = Field(
+        default=0.06, ge=0, le=10, description="A head, from sampling to the deadline, in W."
+    )
+    idle: float = Field(default=1e-4, ge=0, le=10, description="Every live node, always, in W.")
+
+
+class Alarms(Settings):
+    """From a head's decisions to the incidents that an operator sees."""
+
+    confirm: tuple[int, int] = Field(
+        default=(1, 1),
+        description="Raise an alarm when m of a spot's last n decisions say so, as [m, n].",
+    )
+    merge_distance: float = Field(
+        default=0.0, ge=0, description="An incident takes in alarms this near its first, in m."
+    )
+    merge_time: float = Field(
+        default=0.0,
+        ge=0,
+        description="An incident takes in alarms this soon after its first, in s.",
+    )
+
+    @model_validator(mode="after")
+    def _window_fits(self) -> Self:
+        if not 1 <= self.confirm[0] <= self.confirm[1] <= 62:
+            raise ValueError("confirm = [m, n] needs 1 <= m <= n <= 62")
+        return self
+
+
+class SignalVariation(Settings):
+    """How real targets depart from the decay curve."""
+
+    scatter: float = Field(
+        default=0.0, ge=0, le=40, description="The deviation of each reading's signal, in dB."
+    )
+    loudness_spread: float = Field(
+        default=0.0, ge=0, le=40, description="The deviation of loudness among vehicles, in dB."
+    )
+    loudness: dict[Name, float] = Field(
+        default={}, description="Extra loudness by vehicle name, in dB: `{truck = 6.0}`."
+    )
+
+
+class NoiseCorrelation(Settings):
+    """How noise hangs together. These correlate the normal variables that drive the law."""
+
+    time_correlation: float = Field(
+        default=0.0, ge=0, le=0.999, description="The correlation from one period to the next."
+    )
+    sensor_correlation: float = Field(
+        default=0.0, ge=0, le=1, description="The correlation between any two sensors."
+    )

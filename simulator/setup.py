@@ -1,0 +1,58 @@
+"""Everything about a simulation but the layout and the targets."""
+
+from dataclasses import dataclass, field
+
+from placement import NoiseLaw, Signal
+from simulator.recorded import Resample
+from simulator.settings import (
+    Alarms,
+    Battery,
+    Faults,
+    Network,
+    NoiseCorrelation,
+    SignalVariation,
+    SimulationOptions,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class World:
+    """The simulated world, where it differs from the plan. Heads keep the planned thresholds."""
+
+    signal: Signal | None = None
+    noise: NoiseLaw | None = None
+    variation: SignalVariation = field(default_factory=SignalVariation)
+    correlation: NoiseCorrelation = field(default_factory=NoiseCorrelation)
+    resample: Resample | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """The defaults are an ideal network in the world that the plan assumes.
+
+    `false_alarms_per_hour` is a limit on false incidents for the verdict to test. `excerpt` keeps a
+    stretch of the run in full: its start in s (None for the first trial) and its length in s.
+    """
+
+    seed: int = 1
+    options: SimulationOptions = field(default_factory=SimulationOptions)
+    world: World = field(default_factory=World)
+    network: Network = field(default_factory=Network)
+    faults: Faults = field(default_factory=Faults)
+    battery: Battery = field(default_factory=Battery)
+    alarms: Alarms = field(default_factory=Alarms)
+    false_alarms_per_hour: float | None = None
+    excerpt: tuple[float | None, float] | None = None
+
+    @property
+    def changes_with_time(self) -> bool:
+        faults = self.faults
+        return bool(faults.outages or faults.mean_time_to_failure or self.battery.capacity)
+
+    @property
+    def persistence(self) -> float:
+        """The correlation of noise, or of bursts, from one period to the next."""
+        network, bursts = self.network, 0.0
+        if network.burst_length and network.burst_share:
+            bursts = 1 - 1 / (network.burst_length * (1 - network.burst_share))
+        return max(self.world.correlation.time_correlation, bursts)

@@ -1,0 +1,279 @@
+"""The SimPy simulation: processes change the network, and blocks of periods fill the time between.
+
+Periods are computed late: when a block is due, or just before something changes or is inspected.
+A change takes effect from the first sampling time at or after it.
+
+>>> from placement import Layout, Model
+>>> layout = Layout([[0, 0], [3, 0]], [[1, 0]], 5.0, Model())
+>>> simulation = Simulation(layout, AtSpots())
+>>> def vandal():
+...     yield simulation.env.timeout(60)
+...     simulation.fail(0)
+>>> _ = simulation.env.process(vandal())
+>>> simulation.advance(until=62)
+>>> simulation.heads
+[None]
+>>> simulation.run().misses["no_head"]
+7
+"""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import simpy
+
+from placement import Layout
+from placement.base import Bools, Floats, Progress, no_progress
+from simulator import results
+from simulator.base import SimulationError
+from simulator.battery import Batteries
+from simulator.block import Pipeline
+from simulator.excerpt import Recorder
+from simulator.faults import Nodes, Process, index_of
+from simulator.fusion import CAUSES
+from simulator.logs import Logs
+from simulator.passes import Passes
+from simulator.recorded import Replay
+from simulator.reports import FATES
+from simulator.results import Health, PassCounts, Results
+from simulator.schedule import Schedule
+from simulator.setup import Setup
+from simulator.tally import CERTAIN, Tally
+from simulator.targets import AtSpots
+from simulator.topology import Topology
+from traces import Trace
+
+MOST_SENSORS = 1_000_000
+
+
+def _ids(ids: Sequence[str] | None, count: int, what: str) -> tuple[str, ...]:
+    names = tuple(map(str, range(count) if ids is None else ids))
+    if len(names) != count or len(set(names)) != count:
+        raise SimulationError(f"Each of the {count} {what} needs an id, and no two may be equal.")
+    return names
+
+
+class Simulation:
+    """A run that can be stepped, inspected, and joined by processes of your own on `env`.
+
+    Ids default to row numbers, from 0. Logs are written only if there is a `log_folder`.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        targets: Trace | AtSpots | Replay,
+        setup: Setup | None = None,
+        *,
+        sensor_ids: Sequence[str] | None = None,
+        spot_ids: Sequence[str] | None = None,
+        log_folder: Path | str | None = None,
+        progress: Progress = no_progress,
+    ) -> None:
+        sensors, spots = len(layout.sensors), len(layout.spots)
+        if not spots or not 0 < sensors <= MOST_SENSORS:
+            raise SimulationError(
+                f"A simulation needs a spot, and from 1 to {MOST_SENSORS:,} sensors (the limit). "
+                f"This layout has {spots:,} spots and {sensors:,} sensors."
+            )
+        self.env = simpy.Environment()
+        self._layout, self._setup, self._progress = layout, (setup := setup or Setup()), progress
+        self._period = period = setup.options.period
+        if isinstance(targets, Replay) and sensor_ids is None:
+            sensor_ids = targets.sensor_ids
+        self._ids = ids = _ids(sensor_ids, sensors, "sensors")
+        self._pipeline = pipeline = Pipeline(layout, targets, setup, ids)
+        self._schedule = Schedule(layout, pipeline, setup, replay=isinstance(targets, Replay))
+        memory = bool(
+            isinstance(targets, Replay)
+            or setup.changes_with_time
+            or setup.persistence
+            or (setup.world.variation.loudness_spread and not isinstance(targets, AtSpots))
+        )
+        end = self._schedule.end
+        self._tally = Tally(spots, end, pipeline.noise, pipeline.threshold, memory=memory)
+        self._passes = Passes(pipeline.targets.names, period, sink=pipeline.routes is not None)
+        self._recorder = setup.excerpt and Recorder(*setup.excerpt, period, sensors)
+        self._batteries = self._logs = None
+        if setup.battery.capacity:
+            attempts = setup.network.retries + 1
+            deadline = pipeline.delivery.deadline
+            self._batteries = Batteries(setup.battery, sensors, period, deadline, attempts)
+        timeout = setup.network.election_timeout
+        self._nodes = Nodes(self.env, sensors, timeout, self._before_change, self._record)
+        self._nodes.schedule(setup.faults, ids, setup.seed)
+        self._net: Topology | None = None
+        self._covered_at_start = self._topology().covered
+        self._first_uncovered: float | None = None
+        self._last_failure = 0.0
+        self._heads_without_route = None
+        if pipeline.routes:
+            heads = np.unique(self._topology().receiver)
+            self._heads_without_route = int((pipeline.routes.parent[heads] < 0).sum())
+        if log_folder is not None and setup.options.log != "none":
+            names = (_ids(spot_ids, spots, "spots"), ids, pipeline.targets.names)
+            everything = setup.options.log == "all"
+            self._logs = Logs(
+                Path(log_folder), period, names, pipeline.threshold, everything=everything
+            )
+        self._changed = self.env.event()
+        self._sampling = self.env.process(self._sample())
+
+    @property
+    def finished(self) -> bool:
+        return not self._sampling.is_alive
+
+    @property
+    def alive(self) -> Bools:
+        """Which sensors work now."""
+        return self._nodes.alive.copy()
+
+    @property
+    def heads(self) -> list[str | None]:
+        """The id of each spot's head now, or None where it has no live one."""
+        return [self._ids[head] if head >= 0 else None for head in self._topology().head]
+
+    @property
+    def battery(self) -> Floats | None:
+        """The joules that each sensor has left, if batteries are simulated."""
+        self._catch_up()
+        return self._batteries.joules if self._batteries else None
+
+    def fail(self, sensor: str | int) -> None:
+        """Kill the sensor with this id, now."""
+        self._nodes.fail(index_of(self._ids, sensor, "fail()"), "killed")
+
+    def repair(self, sensor: str | int) -> None:
+        """Bring the sensor with this id back, now, unless its battery is empty."""
+        self._nodes.repair(index_of(self._ids, sensor, "repair()"))
+
+    def advance(self, until: float) -> None:
+        """Run to a time, in s from the start, and pause ahead of whatever happens then."""
+        if until >= self._schedule.end * self._period:
+            self._finish()
+        elif until > self.env.now:
+            self.env.run(until)
+
+    def step(self, periods: int = 1) -> None:
+        """Run this many more periods, and pause."""
+        self.advance((self._periods_before_now() + periods) * self._period)
+
+    def run(self) -> Results:
+        """Run to the end."""
+        self._finish()
+        return self.results()
+
+    def results(self) -> Results:
+        """What has been measured so far."""
+        self._catch_up()
+        layout, setup, tally, passes = self._layout, self._setup, self._tally, self._passes
+        pipeline, count = self._pipeline, len(layout.spots)
+        spots = results.measured_spots(layout, setup, tally)
+        verdict, too_many = results.verdict(spots, setup, tally)
+        at_sink = passes.at_sink if pipeline.routes else None
+        return Results(
+            layout=layout,
+            setup=setup,
+            verdict=verdict,
+            detection=tally.detection.rate(sum(tally.predicted.tolist()) / CERTAIN),
+            false_alarm=tally.false_alarm.rate(tally.expected_false_alarms()),
+            false_incidents_per_hour=results.incidents_per_hour(tally, count, self._period),
+            too_many_incidents=too_many,
+            misses=dict(zip(CAUSES, tally.outcomes[:, :-1].sum(axis=0).tolist(), strict=True)),
+            pass_counts=PassCounts(passes.count, passes.caught, passes.mean_delay, at_sink),
+            health=self._health(),
+            start=pipeline.targets.origin * self._period,
+            periods=tally.total("periods"),
+            readings=tally.readings,
+            spots=spots,
+            timeline=results.timeline(tally, count, self._period),
+            battery=self.battery,
+            uncovered_distances=pipeline.resampling.uncovered() if pipeline.resampling else [],
+            excerpt=tuple(self._recorder.frames) if self._recorder else (),
+            vehicles=tuple(pipeline.targets.names),
+            pass_tables=partial(passes.tables, passes.count),
+        )
+
+    def _health(self) -> Health:
+        return Health(
+            reports=dict(zip(FATES, self._tally.fates.tolist(), strict=True)),
+            failures=self._nodes.failures,
+            alive_at_end=int(self._nodes.alive.sum()),
+            first_death=self._nodes.first_death,
+            first_uncovered=self._first_uncovered,
+            alarms=self._tally.alarms,
+            alarms_at_sink=self._tally.alarms_at_sink if self._pipeline.routes else None,
+            heads_without_route=self._heads_without_route,
+        )
+
+    def _finish(self) -> None:
+        try:
+            if not self.finished:
+                self.env.run(self._sampling)
+        finally:
+            if self._logs:
+                self._logs.close()
+                self._logs = None
+
+    def _sample(self) -> Process:
+        schedule, batteries = self._schedule, self._batteries
+        while schedule.done < schedule.end:
+            due = schedule.next_stop()
+            if batteries:
+                safe = batteries.safe_periods(self._topology(), self._pipeline.routes)
+                due = min(due, schedule.done + safe)
+            time = self.env.timeout(max(due * self._period - self.env.now, 0.0))
+            # A change can raise a node's drain, so the safe stretch must be worked out again.
+            yield time | self._changed if batteries else time
+            self._catch_up()
+            if batteries and time.processed:
+                for sensor in batteries.newly_empty():
+                    self._nodes.fail(sensor, "battery empty")
+
+    def _periods_before_now(self) -> int:
+        return math.ceil(self.env.now / self._period - 1e-6)
+
+    def _topology(self) -> Topology:
+        if self._net is None:
+            self._net = self._pipeline.connect(self._nodes.alive, self._nodes.trusted)
+        return self._net
+
+    def _catch_up(self) -> None:
+        for span in self._schedule.spans(self._periods_before_now()):
+            block = self._pipeline.compute(span, self._topology())
+            if self._first_uncovered is None and (self._covered_at_start > block.net.covered).any():
+                self._first_uncovered = self._last_failure
+            for observer in (self._tally, self._passes, self._logs, self._recorder):
+                if observer:
+                    observer.add(block)
+            if self._batteries:
+                self._batteries.drain(block)
+            self._progress("Simulating", self._schedule.share_done)
+
+    def _before_change(self) -> None:
+        self._catch_up()
+        self._net = None
+        self._schedule.stop_skipping()
+        if self._batteries:
+            self._changed.succeed()
+            self._changed = self.env.event()
+
+    def _record(self, sensor: int, event: str) -> None:
+        if event != "replaced":
+            self._last_failure = round(self.env.now, 6)
+        if self._logs:
+            self._logs.add_event(self.env.now, sensor, event)
+
+
+def simulate(
+    layout: Layout,
+    targets: Trace | AtSpots | Replay | None = None,
+    setup: Setup | None = None,
+    *,
+    progress: Progress = no_progress,
+) -> Results:
+    """Replay the targets through the layout. By default a target stands at each spot in turn."""
+    return Simulation(layout, targets or AtSpots(), setup, progress=progress).run()

@@ -1,0 +1,61 @@
+"""Who heads each cluster, and over which links, given who is alive."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from placement.base import Bools, Floats, Ints, compiled
+
+
+class Topology(NamedTuple):
+    """A link joins a member to a head, and serves every cluster that they share.
+
+    A head's own reading goes over a link to itself, which never fails.
+    """
+
+    alive: Bools  # by sensor
+    head: Ints  # by spot; -1 where there is no live head
+    link: Ints  # by cluster member; -1 where it or the head is dead
+    sender: Ints  # by link
+    receiver: Ints  # by link
+    covered: Bools  # by spot: whether its live members still meet the plan
+
+
+@compiled
+def connect(
+    starts: Ints, members: Ints, planned: Floats, required: Floats, alive: Bools, trusted: Bools
+) -> Topology:
+    """A cluster's head is its nearest `trusted` member: one whose death nobody has noticed."""
+    spots, sensors = len(starts) - 1, len(alive)
+    head, covered = np.full(spots, -1), np.empty(spots, np.bool_)
+    first_spot, next_spot = np.full(sensors, -1), np.empty(spots, np.int64)
+    for spot in range(spots):
+        size, energy = 0, 0.0
+        for entry in range(starts[spot], starts[spot + 1]):
+            size += alive[members[entry]]
+            energy += alive[members[entry]] * planned[entry]
+        covered[spot] = energy >= required[size] * (1 - 1e-9)
+        for entry in range(starts[spot], starts[spot + 1]):
+            sensor = members[entry]
+            if trusted[sensor]:
+                if alive[sensor]:
+                    head[spot] = sensor
+                    next_spot[spot], first_spot[sensor] = first_spot[sensor], spot
+                break
+
+    link = np.full(len(members), -1)
+    sender, receiver = np.empty(len(members), np.int64), np.empty(len(members), np.int64)
+    latest = np.full(sensors, -1)  # each sender's most recent link
+    links = 0
+    for chief in range(sensors):
+        spot, own = first_spot[chief], links
+        while spot >= 0:
+            for entry in range(starts[spot], starts[spot + 1]):
+                sensor = members[entry]
+                if alive[sensor]:
+                    if latest[sensor] < own:
+                        sender[links], receiver[links], latest[sensor] = sensor, chief, links
+                        links += 1
+                    link[entry] = latest[sensor]
+            spot = next_spot[spot]
+    return Topology(alive.copy(), head, link, sender[:links], receiver[:links], covered)

@@ -1,0 +1,98 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from placement import ChiSquare, Coherent, Empirical, Gaussian, PlacementError, Poisson
+
+BACKGROUND = np.random.default_rng(5).lognormal(0.0, 0.8, 3000)
+LAWS = [
+    ChiSquare(2.0),
+    ChiSquare(2.0, 6),
+    Coherent(2.0),
+    Coherent(2.0, 6),
+    Gaussian(2.0, 5.0),
+    Poisson(3.6),
+    Poisson(900.0),
+    Empirical(BACKGROUND),
+]
+
+
+def draw(law, energy, rng):
+    """Readings by the law's definition, with NumPy's own generators."""
+    if isinstance(law, ChiSquare | Coherent):
+        noise = rng.normal(0, math.sqrt(law.variance), (law.samples, *energy.shape))
+        if isinstance(law, Coherent):
+            return ((np.sqrt(energy) + noise) ** 2).mean(axis=0)
+        return energy + (noise**2).mean(axis=0)
+    if isinstance(law, Gaussian):
+        return rng.normal(energy + law.background, math.sqrt(law.variance))
+    if isinstance(law, Poisson):
+        return rng.poisson(energy + law.background)
+    return energy + rng.choice(BACKGROUND, energy.shape)
+
+
+@pytest.mark.parametrize("law", LAWS, ids=lambda law: law.name)
+@pytest.mark.parametrize("size", [1, 2, 7])
+def test_tables_give_the_rates_of_independent_draws(law, size):
+    rng, trials = np.random.default_rng(size), 100_000
+    threshold = law.threshold(size, 0.05)
+    shares = rng.dirichlet(np.ones(size))
+    for energy in (0.0, float(law.required(size, 0.05, 0.7))):
+        readings = draw(law, np.tile(energy * shares, (trials, 1)), rng)
+        alarms = int((readings.mean(axis=1) > threshold).sum())
+        chance = float(law.exceedance(size, threshold, energy))
+        assert stats.binomtest(alarms, trials, chance).pvalue > 1e-4
+        if energy:
+            assert 0.7 - 1e-9 <= chance < 0.702
+        else:
+            assert (0.02 if isinstance(law, Poisson) else 0.049) < chance <= 0.05 + 1e-12
+
+
+@pytest.mark.parametrize("law", LAWS, ids=lambda law: law.name)
+def test_readings_follow_the_definition(law):
+    rng = np.random.default_rng(2)
+    energy = np.full((2, 20_000), 3.0)
+    ours = law.readings(energy, lambda _: rng.normal(size=energy.shape)).ravel()
+    assert stats.ks_2samp(ours, draw(law, energy, rng).ravel()).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("background", [0.01, 0.7, 3.64, 250.0, 1e6])
+def test_poisson_threshold_is_the_lowest_that_keeps_the_limit(background):
+    sizes = np.arange(1, 30)
+    limit = np.round(Poisson(background).threshold(sizes, 0.01) * sizes)
+    assert (stats.poisson.sf(limit, sizes * background) <= 0.01).all()
+    assert (stats.poisson.sf(limit - 1, sizes * background) > 0.01).all()
+
+
+def test_empirical_sums_of_counts_match_enumeration():
+    values = [0] * 9 + [1] * 6 + [2] * 3 + [5, 11]
+    sums = np.array([sum(triple) for triple in itertools.product(values, repeat=3)])
+    law = Empirical(values)
+    limit = float(law.threshold(3, 0.06)) * 3
+    assert (sums > limit + 1e-9).mean() <= 0.06 < (sums >= limit - 1e-9).mean()
+    for energy in (0.0, 2.0, 7.5):
+        chance = law.exceedance(3, limit / 3, energy)
+        assert chance == pytest.approx((sums + energy > limit + 1e-9).mean())
+
+
+def test_empirical_law_of_a_large_cluster_nears_the_normal():
+    size = 4000
+    spread = stats.norm.isf(0.01) * BACKGROUND.std() / math.sqrt(size)
+    threshold = Empirical(BACKGROUND).threshold(size, 0.01)
+    assert threshold - BACKGROUND.mean() == pytest.approx(spread, rel=0.03)
+
+
+def test_empirical_law_refuses_a_rate_that_it_cannot_know():
+    with pytest.raises(PlacementError, match="10000 or more"):
+        Empirical(BACKGROUND).threshold(1, 1e-4)
+
+
+@pytest.mark.parametrize(
+    "make", [lambda: ChiSquare(0.0), lambda: Poisson(-1.0), lambda: Empirical([1.0] * 50)]
+)
+def test_impossible_parameters_are_refused(make):
+    with pytest.raises(PlacementError, match="needs"):
+        make()
