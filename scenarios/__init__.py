@@ -1,0 +1,37 @@
+"""The front door: scenario files, runs, sweeps, studies, the report and the command line."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from scenarios.loading import load_scenario
+    from scenarios.quick import scenario_for_trace
+    from scenarios.run import Run
+    from scenarios.runner import run_scenario
+    from scenarios.schema import Scenario
+    from scenarios.section import ScenarioError
+
+__all__ = [
+    "Run",
+    "Scenario",
+    "ScenarioError",
+    "load_scenario",
+    "run_scenario",
+    "scenario_for_trace",
+]
+
+# Imported on first use, because the command line passes through here and must start quickly.
+_HOMES = {
+    "Run": "run",
+    "Scenario": "schema",
+    "ScenarioError": "section",
+    "load_scenario": "loading",
+    "run_scenario": "runner",
+    "scenario_for_trace": "quick",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

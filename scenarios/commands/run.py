@@ -1,0 +1,112 @@
+"""The commands that turn a scenario into a run's folder."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from scenarios.commands.options import DEFAULT_OUT, Check, NoReport, Out, ScenarioName, Sets
+
+if TYPE_CHECKING:
+    from scenarios.schema import Scenario
+
+
+def run(
+    scenario: Annotated[
+        str | None,
+        Argument(
+            metavar="[SCENARIO]",
+            help="A scenario file, or a bundled example's name. Not needed with --trace.",
+        ),
+    ] = None,
+    out: Out = DEFAULT_OUT,
+    trace: Annotated[
+        Path | None, Option(metavar="FILE", help="Guard and replay the paths of this trace.")
+    ] = None,
+    reach: Annotated[
+        float | None,
+        Option("--range", metavar="METRES", help="How far one sensor alone detects the target."),
+    ] = None,
+    settings: Sets = None,
+    no_report: NoReport = False,
+    check: Check = False,
+) -> None:
+    """Place sensors, replay the targets through them, and report."""
+    from scenarios.loading import load_scenario, parse_settings
+    from scenarios.quick import assumptions, scenario_for_trace
+    from scenarios.section import ScenarioError
+    from scenarios.terminal import say
+
+    overrides = parse_settings(settings or ())
+    if scenario is not None and trace is None and reach is None:
+        _carry_out(load_scenario(scenario, overrides), scenario, out, no_report, check)
+    elif scenario is None and trace is not None and reach is not None:
+        guessed = scenario_for_trace(trace, reach, overrides)
+        say(assumptions(guessed, reach, out))
+        _carry_out(guessed, None, out, no_report, check)
+    else:
+        raise ScenarioError(
+            "Give either a scenario (try `fusewatch run crossroads`), or both --trace FILE and "
+            "--range METRES. To change a scenario's trace, use --set targets.trace=FILE."
+        )
+
+
+def place(
+    scenario: ScenarioName,
+    out: Out = DEFAULT_OUT,
+    settings: Sets = None,
+    no_report: NoReport = False,
+    check: Annotated[
+        bool, Option("--check", help="End with status 1 unless every spot is covered.")
+    ] = False,
+) -> None:
+    """Place sensors, without simulating."""
+    from scenarios.loading import load_scenario, parse_settings
+
+    loaded = load_scenario(scenario, parse_settings(settings or ()))
+    _carry_out(loaded, scenario, out, no_report, check, simulate=False)
+
+
+def simulate(
+    scenario: ScenarioName,
+    sensors: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The layout: a table with x, y or lon, lat, and optional ids."),
+    ] = None,
+    out: Out = DEFAULT_OUT,
+    settings: Sets = None,
+    no_report: NoReport = False,
+    check: Check = False,
+) -> None:
+    """Validate a layout from anywhere."""
+    from scenarios.loading import load_scenario, parse_settings
+    from scenarios.section import ScenarioError
+
+    given = {"placement.sensors": str(sensors.absolute())} if sensors else {}
+    loaded = load_scenario(scenario, parse_settings(settings or ()) | given)
+    if not (loaded.placement.sensors or loaded.readings.replay):
+        raise ScenarioError("There is no layout to simulate. Give one with --sensors FILE.")
+    _carry_out(loaded, scenario, out, no_report, check)
+
+
+def _carry_out(
+    scenario: "Scenario",
+    name: str | None,
+    out: Path,
+    no_report: bool,
+    check: bool,
+    *,
+    simulate: bool = True,
+) -> None:
+    from scenarios.runner import run_scenario
+    from scenarios.section import naming
+    from scenarios.summary import print_summary
+    from scenarios.terminal import progress_bars, warn
+
+    with naming(name), progress_bars() as progress:
+        done = run_scenario(
+            scenario, out, simulate=simulate, report=not no_report, progress=progress, warn=warn
+        )
+    print_summary(done, out, report=not no_report)
+    if check and not (done.results.verdict == "met" if done.results else done.layout.covered.all()):
+        raise Exit(1)

@@ -1,0 +1,133 @@
+"""A run: its inputs, its layout and what was measured, with the steps from one to the next."""
+
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from itertools import count, islice
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from placement import Layout, best_fusion_radius, place, tolerated_error
+from placement.base import Points, Progress, no_progress
+from scenarios.inputs import Inputs
+from scenarios.schema import Scenario
+from simulator import Results, Simulation
+from simulator.results import planned_spots
+
+
+def plan(inputs: Inputs, progress: Progress = no_progress) -> Layout:
+    """Place the sensors, or take those that were given."""
+    ground, options = inputs.ground, inputs.scenario.placement
+    if ground.sensors is None:
+        return place(ground.site, inputs.model, options, inputs.scenario.seed, progress)
+    radius = options.fusion_radius
+    if radius == "auto":
+        radius = best_fusion_radius(ground.sensors, ground.site.spots, inputs.model)
+    return Layout(ground.sensors, ground.site.spots, radius, inputs.model)
+
+
+def sensor_ids(inputs: Inputs, layout: Layout) -> tuple[str, ...]:
+    """The ids that were given, and for the other sensors the free numbers from their rows on."""
+    given = inputs.ground.sensor_ids or ()
+    taken = set(given)
+    free = (str(number) for number in count(len(given)) if str(number) not in taken)
+    return (*given, *islice(free, len(layout.sensors) - len(given)))
+
+
+def simulation(
+    inputs: Inputs,
+    layout: Layout,
+    *,
+    log_folder: Path | None = None,
+    excerpt: bool = False,
+    progress: Progress = no_progress,
+) -> Simulation:
+    """The scenario's simulation, ready to run. `excerpt` keeps the stretch that a report plays."""
+    setup, report = inputs.setup, inputs.scenario.report
+    if excerpt:
+        setup = replace(setup, excerpt=(report.replay_start, report.replay_duration))
+    return Simulation(
+        layout,
+        inputs.targets,
+        setup,
+        sensor_ids=sensor_ids(inputs, layout),
+        spot_ids=inputs.ground.spot_ids,
+        log_folder=log_folder,
+        progress=progress,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """`results` is None if the layout was only placed."""
+
+    inputs: Inputs
+    layout: Layout
+    results: Results | None = None
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """The scenario, with every default filled in."""
+        scenario = self.inputs.scenario
+        return scenario.with_values("placement", fusion_radius=float(self.layout.fusion_radius))
+
+    @cached_property
+    def sensors(self) -> pd.DataFrame:
+        """The table of sensors.csv."""
+        ids = sensor_ids(self.inputs, self.layout)
+        table = self._places(self.layout.sensors, ids)
+        if self.layout.installed:
+            table["installed"] = table.index < self.layout.installed
+        if self.results and self.results.battery is not None:
+            table["battery_left"] = self.results.battery
+        return table
+
+    @cached_property
+    def spots(self) -> pd.DataFrame:
+        """The table of spots.csv."""
+        places = self._places(self.layout.spots, self.inputs.ground.spot_ids)
+        figures = self.results.spots if self.results else planned_spots(self.layout)
+        table = places.join(figures.drop(columns=["x", "y"]))
+        after_plan = table.columns.get_loc("planned_detection") + 1
+        table.insert(after_plan, "tolerated_error", tolerated_error(self.layout).round(4))
+        return table
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The figures of summary.json. Those that could not be measured are NaN."""
+        layout, results = self.layout, self.results
+        planned = {
+            "sensors": len(layout.sensors),
+            "lower_bound": layout.lower_bound,
+            "proved_optimal": layout.proved_optimal,
+            "installed": layout.installed,
+            "fusion_radius": float(layout.fusion_radius),
+            "spots": len(layout.spots),
+            "spots_covered": int(layout.covered.sum()),
+        }
+        if results is None:
+            return planned
+        return planned | {
+            "start": results.start,
+            "periods": results.periods,
+            "readings": results.readings,
+            "verdict": results.verdict,
+            "detection": asdict(results.detection),
+            "false_alarm": asdict(results.false_alarm),
+            "spots_not_met": int((results.spots["verdict"] == "not met").sum()),
+            "spots_undecided": int((results.spots["verdict"] == "undecided").sum()),
+            "false_alarms_per_hour": results.false_alarms_per_hour,
+            "false_incidents_per_hour": asdict(results.false_incidents_per_hour),
+            "passes": asdict(results.pass_counts),
+            "misses": results.misses,
+            "network": asdict(results.health),
+            "uncovered_distances": results.uncovered_distances,
+        }
+
+    def _places(self, points: Points, ids: tuple[str, ...] | None) -> pd.DataFrame:
+        names = list(map(str, ids or range(len(points))))
+        table = pd.DataFrame({"id": names, "x": points[:, 0], "y": points[:, 1]})
+        if frame := self.inputs.ground.frame:
+            table["lon"], table["lat"] = frame.to_lonlat(points).T
+        return table

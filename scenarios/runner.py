@@ -1,0 +1,79 @@
+"""From a scenario to a run's folder."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from placement.base import Progress, no_progress
+from scenarios.findings import caveats
+from scenarios.inputs import read_inputs
+from scenarios.loading import load_scenario, scenario_text
+from scenarios.output import staged, without_nan, write_csv, write_summary
+from scenarios.run import Run, plan, simulation
+from scenarios.schema import Scenario
+from simulator import Results
+from traces import Frame, points_geojson
+
+_ALWAYS_WRITTEN = ("scenario.toml", "sensors.csv", "spots.csv")
+_MAPPED = ("id", "installed", "sensors", "planned_detection", "detection", "false_alarm", "verdict")
+
+
+def run_scenario(
+    scenario: Scenario | str | Path,
+    out: str | Path | None = None,
+    *,
+    simulate: bool = True,
+    report: bool = True,
+    progress: Progress = no_progress,
+    warn: Callable[[str], None] = lambda warning: None,
+) -> Run:
+    """Place, simulate and, if there is an `out` folder, write the results there."""
+    inputs = read_inputs(scenario if isinstance(scenario, Scenario) else load_scenario(scenario))
+    for warning in inputs.warnings:
+        warn(warning)
+    with nullcontext() if out is None else staged(Path(out), _ALWAYS_WRITTEN) as folder:
+        run = Run(inputs, plan(inputs, progress))
+        if simulate:
+            replay = simulation(
+                inputs, run.layout, log_folder=folder, excerpt=report, progress=progress
+            )
+            run = replace(run, results=replay.run())
+        for warning in caveats(run):
+            warn(warning)
+        if folder is not None:
+            _write_tables(run, folder)
+            if report:
+                from scenarios.report import write_report
+
+                write_report(run, folder, progress)
+            write_summary(folder, run.summary)
+    return run
+
+
+def _write_tables(run: Run, folder: Path) -> None:
+    (folder / "scenario.toml").write_text(scenario_text(run.scenario), encoding="utf-8")
+    write_csv(folder / "sensors.csv", run.sensors)
+    write_csv(folder / "spots.csv", run.spots)
+    if frame := run.inputs.ground.frame:
+        _write_geojson(folder / "sensors.geojson", run.sensors, frame)
+        _write_geojson(folder / "spots.geojson", run.spots, frame)
+    if run.results:
+        write_csv(folder / "passes.csv", _passes(run.results, frame))
+        write_csv(folder / "timeline.csv", run.results.timeline)
+
+
+def _passes(results: Results, frame: Frame | None) -> Iterator[pd.DataFrame]:
+    for table in results.pass_tables():
+        if frame:
+            table["lon"], table["lat"] = frame.to_lonlat(table[["x", "y"]].to_numpy()).round(8).T
+        yield table
+
+
+def _write_geojson(path: Path, table: pd.DataFrame, frame: Frame) -> None:
+    properties = without_nan(table.filter(_MAPPED).to_dict("records"))
+    collection = points_geojson(table[["x", "y"]].to_numpy(), frame, properties)
+    path.write_text(json.dumps(collection) + "\n", encoding="utf-8")
