@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -157,7 +158,7 @@ def _without_excursions(
     cuts = np.concatenate([[0], np.flatnonzero(jumps | breaks) + 1, [len(time)]])
     for first, stop in _runs_between(breaks, jumps):
         edges = cuts[np.searchsorted(cuts, first) : np.searchsorted(cuts, stop) + 1].tolist()
-        runs = list(zip(edges, edges[1:], strict=False))
+        runs = list(pairwise(edges))
         # The longest run is trusted, and the others are judged outward from it.
         trusted = int(np.diff(edges).argmax())
         size = runs[trusted][1] - runs[trusted][0]

@@ -98,7 +98,7 @@ def _localized(local: Floats, zone: str, is_summer: bool) -> Floats:
             f"{quoted(zone)} is not a known zone. Set {setting('timezone')} to a name such as "
             "Europe/Dublin."
         ) from error
-    return np.asarray((zoned - pd.Timestamp(0, tz="UTC")).total_seconds()) + (local - whole)
+    return np.asarray((zoned - pd.Timestamp(0, tz="UTC")).total_seconds() + (local - whole))
 
 
 def _check_for_clock_change(
@@ -109,7 +109,7 @@ def _check_for_clock_change(
     rows = np.flatnonzero(since_sunday < 5 * HOUR)
     months = local[rows].astype(np.int64).astype("datetime64[s]").astype("datetime64[M]")
     rows = rows[np.isin(months.astype(np.int64) % 12 + 1, (3, 4, 9, 10, 11))]
-    warnings = []
+    warnings: list[str] = []
     for own in _by_track(rows, track):
         step = np.diff(local[own])
         at_the_hour = local[own[:-1]] % HOUR > HOUR - 600

@@ -134,7 +134,7 @@ def _only_vehicles(trace: Trace, names: tuple[str, ...], source: str) -> Trace:
 
 def _clipped(trace: Trace, values: Points, low: Floats, high: Floats) -> Trace:
     """The parts of a trace in which ``values``, one row for each fix, lie between two bounds."""
-    inside = ((values >= low) & (values <= high)).all(axis=1)
+    inside = np.asarray(((values >= low) & (values <= high)).all(axis=1))
     legs = np.flatnonzero(trace.joined())
     begin, change = values[legs], values[legs + 1] - values[legs]
     with np.errstate(divide="ignore", invalid="ignore"):

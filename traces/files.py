@@ -26,6 +26,17 @@ MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 UNPACKING_ERRORS = (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, RuntimeError)
+STRAY = "traces-stray-byte"
+
+
+def _stray_byte(error: UnicodeError) -> tuple[str, int]:
+    """Read a byte that does not fit the encoding as Windows would, so that names stay distinct."""
+    assert isinstance(error, UnicodeDecodeError)
+    stray = error.object[error.start : error.end]
+    return stray.decode(LEGACY, "ignore") or stray.decode("latin-1"), error.end
+
+
+codecs.register_error(STRAY, _stray_byte)
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,7 @@ class File:
     kind: Literal["text", "parquet", "xlsx"] = "text"
     size: int = 0  # bytes, unpacked
     encoding: str = "utf-8"
+    is_utf8: bool = True  # throughout, with no stray byte
     head: str = ""
     warnings: tuple[str, ...] = ()
 
@@ -53,8 +65,8 @@ class File:
     def read_utf8(self) -> bytes:
         """The whole text in UTF-8, with no byte-order mark and with Unix line ends."""
         data = self.read_bytes()
-        if self.encoding != "utf-8":
-            data = data.decode(self.encoding, "replace").encode(errors="replace")
+        if self.encoding != "utf-8" or not self.is_utf8:
+            data = data.decode(self.encoding, STRAY).encode(errors="replace")
         while data.startswith(codecs.BOM_UTF8):
             data = data.removeprefix(codecs.BOM_UTF8)
         if b"\r" in data:
@@ -65,7 +77,7 @@ class File:
     def text(self) -> Iterator[IO[str]]:
         encoding = "utf-8-sig" if self.encoding == "utf-8" else self.encoding
         with _unpacked(self.path) as stream:
-            yield io.TextIOWrapper(stream, encoding, errors="replace")
+            yield io.TextIOWrapper(stream, encoding, errors=STRAY)
 
     def lines(self) -> Iterator[tuple[int, str]]:
         with self.text() as stream:
@@ -127,16 +139,16 @@ def open_file(source: str | Path, encoding: str | None = None) -> File:
         size, is_utf8 = _measure(path, stream)
     if start.startswith(b"PAR1"):
         return File(path, "parquet", size)
-    file = File(path, size=size)
+    file = File(path, size=size, is_utf8=is_utf8)
     if known := _marked_encoding(start) or encoding or (None if is_utf8 else _declared(start)):
         file = replace(file, encoding=_codec(path, known))
-    elif not is_utf8:
+    elif not (is_utf8 or _is_mostly_utf8(start)):
         warning = (
             f"{path} is not Unicode and was read as Windows-1252. If names look wrong, "
             f"save it as UTF-8 or set {setting('encoding')}."
         )
         file = replace(file, encoding=LEGACY, warnings=(warning,))
-    head = re.sub(r"\r\n?", "\n", start.decode(file.encoding, "replace").lstrip("\ufeff"))
+    head = re.sub(r"\r\n?", "\n", start.decode(file.encoding, STRAY).lstrip("\ufeff"))
     if not head.strip() and size <= HEAD:
         raise InputError(f"{path}: the file is empty. Export it again.")
     return replace(file, head=head)
@@ -241,6 +253,12 @@ def _marked_encoding(start: bytes) -> str | None:
     return None
 
 
+def _is_mostly_utf8(start: bytes) -> bool:
+    text = start.decode(errors="replace")
+    strays = text.count("\ufffd")
+    return text.startswith("\ufeff") or len(re.findall(r"[^\x00-\x7f]", text)) > 4 * strays
+
+
 def _declared(start: bytes) -> str | None:
     found = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)", start)
     return found[1].decode() if found and not found[1].lower().startswith(b"utf") else None
@@ -261,7 +279,7 @@ def _refuse_binary(path: Path, start: bytes, encoding: str | None) -> None:
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or encrypted Excel file. Save it as xlsx or CSV.")
     text = start.decode(_codec(path, encoding or "latin-1"), "replace")
-    controls = len(re.findall(r"[\x00-\x08\x0e-\x19\x1b-\x1f]", text))
+    controls = len(re.findall(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", text))
     # Receivers mix their own binary messages into NMEA logs.
     if controls > 0.01 * len(text) and not re.search(r"\$G[A-Z](RMC|GGA|GLL),", text):
         raise InputError(

@@ -15,7 +15,9 @@ Json = dict[str, Any]
 
 
 def is_json(file: File) -> bool:
-    return bool(re.match(r'[\s\x1e]*(\{\s*("|\}|$)|\[\s*([\[{\]]|$))', file.head))
+    return bool(
+        re.match(r'(?:(?:```|//).*\n)*[\s\x1e]*(\{\s*("|\}|$)|\[\s*([\[{\]]|$))', file.head)
+    )
 
 
 def load_json(file: File) -> Any:

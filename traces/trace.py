@@ -79,7 +79,7 @@ class Trace:
 
     def joined(self) -> NDArray[np.bool_]:
         """For each fix but the last, whether the vehicle travels from it to the next."""
-        return np.diff(self.segment_of_fixes()) == 0
+        return np.asarray(np.diff(self.segment_of_fixes()) == 0)
 
     def legs(self) -> tuple[Floats, Floats]:
         """The metres and the seconds of every straight leg."""

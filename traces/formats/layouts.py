@@ -11,11 +11,10 @@ import pyarrow.compute as pc
 from traces.options import TraceOptions
 from traces.tables import Table
 from traces.tables.names import heading
-from traces.tables.numbers import numbers
 
 Layout = tuple[Table, dict[str, Any]]  # the table, and the options that it implies
 NGSIM_COLUMNS = ("Vehicle_ID", "Frame_ID", "Total_Frames", "Global_Time", "Local_X", "Local_Y")
-_NUMBER = r"-?\d+([.,]\d+)?"
+_NUMBER = r"-?\d+([.,]\d+)?([eE][-+]?\d+)?"
 
 
 def known_layout(table: Table, options: TraceOptions) -> tuple[Table, TraceOptions]:
@@ -42,10 +41,12 @@ def _ngsim(table: Table) -> Layout | None:
         return None
     vehicle, frame, frames, time, x, y = found
     # An id is used again in each recording period and at each site, with another frame count.
-    parts = [pa.array(numbers(table, column)).cast(pa.string()) for column in (vehicle, frames)]
+    counts = (table.text(column) for column in (vehicle, frames))
+    parts = [pc.replace_substring_regex(cells, r"[.,]0{1,2}$|\D", "") for cells in counts]
     for site in _columns(table, "Location") or ():
-        if len(pc.unique(table.columns[site])) > 1:
-            parts.insert(0, table.text(site))
+        if len(pc.unique(sites := pc.utf8_lower(table.text(site)))) > 1:
+            parts.insert(0, sites)
+            table.warnings.append(f"{table.source}: it holds several sites, which will overlap.")
     implied = {"x_column": x + 1, "y_column": y + 1, "units": "ft"}
     # Saved from a spreadsheet, the times are all 1.11885E+12; the frames are still good.
     if any("e+" in cell.lower() and len(cell) < 14 for cell in table.sample(time)):

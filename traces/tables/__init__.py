@@ -5,6 +5,7 @@ from traces.files import File
 from traces.options import FileOptions
 from traces.tables.binary import read_parquet, read_workbook
 from traces.tables.delimited import read_delimited
+from traces.tables.header import without_total
 from traces.tables.table import Table
 
 __all__ = ["Table", "read_table"]
@@ -14,6 +15,7 @@ READERS = {"text": read_delimited, "parquet": read_parquet, "xlsx": read_workboo
 
 def read_table(file: File, options: FileOptions) -> Table:
     table = READERS[file.kind](file, options)
+    table = without_total(table) if len(table) else table
     if not len(table):
         raise InputError(f"{file}: the table has no rows of data. Export it again.")
     return table

@@ -3,7 +3,7 @@
 import datetime
 import io
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -12,7 +12,8 @@ from traces import limits
 from traces.base import InputError, quoted, setting
 from traces.files import File
 from traces.options import FileOptions
-from traces.tables.table import Table, column_names, find_header, is_data, is_filler
+from traces.tables.header import FIRST_ROWS, column_names, find_header, is_data, is_filler
+from traces.tables.table import Table
 
 Sheet = list[tuple[int, list[str]]]
 
@@ -58,7 +59,7 @@ def from_dataframe(frame: Any, options: FileOptions) -> Table:
     return _typed_table("DataFrame", "dataframe", [name for name, _ in series], columns, options)
 
 
-def from_records(source: str, kind: str, records: list[Mapping[str, Any]], noun: str) -> Table:
+def from_records(source: str, kind: str, records: Sequence[Mapping[str, Any]], noun: str) -> Table:
     """A table of the plain values in JSON objects."""
     plain = (str, int, float)
     keys = list({k: 0 for record in records for k, v in record.items() if isinstance(v, plain)})
@@ -106,14 +107,13 @@ def _typed_table(
 
 def read_workbook(file: File, options: FileOptions) -> Table:
     rows = _chosen_sheet(file, _sheets(file, options.sheet))
-    header_row, data_row = find_header([row for _, row in rows[:200]])
-    header = None if header_row is None else rows[header_row][1]
+    header, headings, data_row = find_header([row for _, row in rows[:FIRST_ROWS]])
     body = [(number, row) for number, row in rows[data_row:] if not is_filler(row, header)]
     width = max(len(row) for _, row in rows)
     return Table(
         source=str(file),
         format="xlsx",
-        names=column_names(str(file), header, width),
+        names=column_names(str(file), headings, width),
         columns=[
             pa.array([row[column] if column < len(row) else "" for _, row in body], pa.string())
             for column in range(width)
@@ -126,7 +126,7 @@ def read_workbook(file: File, options: FileOptions) -> Table:
 
 def _chosen_sheet(file: File, sheets: dict[str, Sheet]) -> Sheet:
     def numeric_rows(rows: Sheet) -> int:
-        return sum(any(map(is_data, row)) for _, row in rows[:200])
+        return sum(any(map(is_data, row)) for _, row in rows[:FIRST_ROWS])
 
     filled = [name for name, rows in sheets.items() if numeric_rows(rows)]
     # A cover sheet may hold a date or two.
@@ -177,7 +177,7 @@ def _filled_rows(file: File, sheet: Any) -> Sheet:
         while row and not row[-1]:
             row.pop()
         if len(row) > limits.MAX_COLUMNS:
-            column_names(str(file), None, len(row))
+            column_names(str(file), (), len(row))
         if row:
             rows.append((number, row))
     return rows

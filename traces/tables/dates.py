@@ -141,7 +141,7 @@ def _days(fields: _Fields, options: TraceOptions) -> Floats:
         (month < 1) | (month > 12) | (days.astype("datetime64[M]") != months),
         f"is not a date in the order that the others have. Correct it, or {setting('date_order')}.",
     )
-    return days.astype(np.int64).astype(float)
+    return np.asarray(days.astype(np.int64), float)
 
 
 def _is_day_first(

@@ -15,11 +15,11 @@ from traces import limits
 from traces.base import InputError
 from traces.files import File
 from traces.options import FileOptions
+from traces.tables.header import FIRST_ROWS, column_names, find_header, is_data, is_filler
 from traces.tables.names import is_known
-from traces.tables.table import Table, column_names, find_header, is_data, is_filler
+from traces.tables.table import Table
 
 DELIMITERS = "\t;|, "  # in order of preference
-FIRST_ROWS = 200
 BATCH = 50_000
 Rows = Iterator[tuple[int, list[str]]]  # each row with the number of the line that it ends on
 
@@ -32,13 +32,12 @@ def read_delimited(file: File, options: FileOptions) -> Table:
     first = list(islice(_rows(file, data, delimiter), FIRST_ROWS))
     if not first:
         raise InputError(f"{file}: the table has no rows of data. Export it again.")
-    header_row, data_row = find_header([row for _, row in first])
-    header = None if header_row is None else first[header_row][1]
+    header, headings, data_row = find_header([row for _, row in first])
     skip = first[data_row - 1][0] if data_row else 0
-    width = len(header or first[data_row][1])
-    if header and header[0].strip() in ("#", "%"):
-        header, width = header[1:], width - 1
-    names = column_names(str(file), header, width)
+    if len(headings) > 1 and headings[0].strip() in ("#", "%") and delimiter == " ":
+        headings = headings[1:]
+    width = len(headings or first[data_row][1])
+    names = column_names(str(file), headings, width)
 
     def body() -> Rows:
         for line, row in _rows(file, data, delimiter):
@@ -58,7 +57,6 @@ def read_delimited(file: File, options: FileOptions) -> Table:
         headed=header is not None,
         delimiter=delimiter,
         decimal=options.decimal,
-        title=tuple(delimiter.join(row) for _, row in first[:data_row]),
         warnings=list(file.warnings),
     )
 
@@ -145,11 +143,11 @@ def _read_regular(
         return None
     columns = [column.combine_chunks() for column in table.columns]
     lines = data.count(b"\n", offset) + (not data.endswith(b"\n"))
-    if len(table) != lines and has_quotes:
-        if any(pc.any(pc.match_substring(column, "\n")).as_py() for column in columns):
-            return None
+    breaks = (pc.any(pc.match_substring(column, "\n")).as_py() for column in columns)
+    if has_quotes and len(table) != lines and any(breaks):
+        return None
     # Fillers and comments are among the few rows whose first cell is not plainly data.
-    odd = pc.match_substring_regex(columns[0], r"^\s*([#/=\x{feff}]|[-\s\x{a0}\x00]*$)")
+    odd = pc.match_substring_regex(columns[0], r"^\s*([#/=`\x{feff}]|[-\s\x{a0}\x00]*$)")
     if header:
         odd = pc.or_(odd, pc.equal(columns[0], header[0]))
     suspects = zip(*(column.filter(odd).to_pylist() for column in columns), strict=True)

@@ -96,7 +96,7 @@ UNIT_WORDS = {
         "cm": "cm",
         "mm": "mm",
         "ft": "ft feet foot",
-        "degrees": "deg degree degrees dd",
+        "degrees": "deg degree degrees dd °",
         "unconvertible": "px pixel pixels mi miles yd yards inch inches rad radians",
         "s": "s sec secs second seconds",
         "ms": "ms msec millis milliseconds",

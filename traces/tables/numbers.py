@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from traces.base import Floats, setting
 from traces.tables.table import Table, is_blank
 
-_GROUPING = r"[ '’\x{a0}\x{202f}\x{2009}]"
+_GROUPING = r"[ '\x{2019}\x{a0}\x{202f}\x{2009}]"
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1.234 is about one or about a thousand
 
 
@@ -52,7 +52,7 @@ def angles(table: Table, column: int) -> Floats:
     fields = pc.extract_regex(
         text,
         rf"^(?P<before>[-+NSEW]?)\s*(?P<degrees>{part})\s*[°º]?\s*"
-        rf"(?:(?P<minutes>{part})\s*['′]\s*(?:(?P<seconds>{part})\s*(?:\"|″|'')\s*)?)?"
+        rf"(?:(?P<minutes>{part})\s*['\x{{2032}}]\s*(?:(?P<seconds>{part})\s*(?:\"|″|'')\s*)?)?"
         r"(?P<after>[NSEW]?)$",
     )
     wrong = pc.and_not(fields.is_null(), is_blank(text))
@@ -71,7 +71,9 @@ def angles(table: Table, column: int) -> Floats:
 
 def looks_numeric(table: Table, column: int) -> bool:
     cells = table.sample(column)
-    numeric = sum(bool(re.fullmatch(r"[-+−]?[\d.,'’\s]+([eE][-+]?\d+)?", cell)) for cell in cells)
+    numeric = sum(
+        bool(re.fullmatch(r"[-+\u2212]?[\d.,'\u2019\s]+([eE][-+]?\d+)?", cell)) for cell in cells
+    )
     dotted_dates = any(re.match(r"\d\d?\.\d\d?\.\d{2,4}( |$)", cell) for cell in cells[:20])
     return numeric > len(cells) / 2 and not dotted_dates
 
@@ -83,7 +85,7 @@ def _floats(cells: pa.Array) -> Floats:
 
 
 def _tidied(text: pa.Array) -> pa.Array:
-    text = pc.replace_substring(text, "−", "-")
+    text = pc.replace_substring(text, "\N{MINUS SIGN}", "-")
     text = pc.replace_substring_regex(text, r"^'|^=\"|\"$", "")
     text = pc.replace_substring_regex(text, rf"{_GROUPING}(\d{{3}})", r"\1")
     missing = pc.or_(is_blank(text), pc.match_substring_regex(text, "^(?i)[-+]?inf(inity)?$"))

@@ -143,6 +143,10 @@ def _unit_by_size(table: Table, column: int, values: Floats, typical: float) -> 
     if abs(typical) > EPOCH_SECONDS[0]:
         doubt = "is too large for seconds, and no epoch"
     elif SPREADSHEET_DAYS[0] < typical < SPREADSHEET_DAYS[1] and step < 0.005:
+        # Days are the one reading if they fall on whole seconds, but are not round themselves.
+        on_seconds = np.abs(distinct * DAY - np.round(distinct * DAY)).max() < 0.01
+        if on_seconds and (np.abs(np.round(distinct, 4) - distinct) > 1e-7).any():
+            return "days"
         doubt = "may be seconds or a spreadsheet's days"
     elif _skips_like_a_clock(distinct, step):
         doubt = 'may be seconds or a clock written as "%H%M%S"'
