@@ -48,6 +48,8 @@ class File:
     size: int = 0  # bytes, unpacked
     encoding: str = "utf-8"
     is_utf8: bool = True  # throughout, with no stray byte
+    is_plain: bool = False  # UTF-8 and not packed, so that it can be parsed where it lies
+    ends_with_newline: bool = True
     head: str = ""
     warnings: tuple[str, ...] = ()
 
@@ -88,7 +90,7 @@ class File:
                         f"{self}, line {number}: longer than the limit of {longest:,} characters. "
                         "Export a shorter trace."
                     )
-                yield number, line
+                yield number, line.removesuffix("\x1a")
 
     def check_document_size(self) -> None:
         if self.size > limits.MAX_DOCUMENT_BYTES:
@@ -136,10 +138,12 @@ def open_file(source: str | Path, encoding: str | None = None) -> File:
         if not start.startswith(b"PAR1"):
             _refuse_binary(path, start, _marked_encoding(start) or encoding)
         stream.seek(0)
-        size, is_utf8 = _measure(path, stream)
+        size, is_utf8, tail = _measure(path, stream)
+        is_packed = not isinstance(stream, io.BufferedReader)
     if start.startswith(b"PAR1"):
         return File(path, "parquet", size)
-    file = File(path, size=size, is_utf8=is_utf8)
+    is_whole = tail.rstrip(b"\x00\x1a").endswith((b"\n", b"\r"))
+    file = File(path, size=size, is_utf8=is_utf8, ends_with_newline=is_whole)
     if known := _marked_encoding(start) or encoding or (None if is_utf8 else _declared(start)):
         file = replace(file, encoding=_codec(path, known))
     elif not (is_utf8 or _is_mostly_utf8(start)):
@@ -151,7 +155,7 @@ def open_file(source: str | Path, encoding: str | None = None) -> File:
     head = re.sub(r"\r\n?", "\n", start.decode(file.encoding, STRAY).lstrip("\ufeff"))
     if not head.strip() and size <= HEAD:
         raise InputError(f"{path}: the file is empty. Export it again.")
-    return replace(file, head=head)
+    return replace(file, head=head, is_plain=is_utf8 and file.encoding == "utf-8" and not is_packed)
 
 
 def read_text(path: str | Path) -> str:
@@ -226,20 +230,22 @@ def _check_size(path: Path, size: int) -> None:
         )
 
 
-def _measure(path: Path, stream: IO[bytes]) -> tuple[int, bool]:
+def _measure(path: Path, stream: IO[bytes]) -> tuple[int, bool, bytes]:
+    """The size, whether all of it is UTF-8, and the last few bytes."""
     decoder = codecs.getincrementaldecoder("utf-8")()
-    size, is_utf8 = 0, True
+    size, is_utf8, tail = 0, True, b""
     while True:
         chunk = stream.read(CHUNK)
         size += len(chunk)
         _check_size(path, size)
         try:
-            if is_utf8:
+            if is_utf8 and not (chunk.isascii() and not decoder.getstate()[0]):
                 decoder.decode(chunk, final=not chunk)
         except UnicodeDecodeError:
             is_utf8 = False
         if not chunk:
-            return size, is_utf8
+            return size, is_utf8, tail
+        tail = chunk[-8:]
 
 
 def _marked_encoding(start: bytes) -> str | None:

@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from traces.base import InputError, Points, quoted
+from traces.base import Floats, InputError, Points, quoted
 
 if TYPE_CHECKING:
     from pyproj import Proj
 
+EQUATORIAL_RADIUS = 6_378_137.0
+ECCENTRICITY = 0.0818191908426215
+BLOCK = 8192  # positions that stay in the processor's cache
 TRUE_WITHIN = 400_000.0  # metres from the origin at which the scale is off by 0.1%
 
 
@@ -32,11 +35,16 @@ class Frame:
         if np.ptp(lon) > 180:
             lon = lon[0] + wrapped(lon - lon[0])
         middle = wrapped((lon.min() + lon.max()) / 2)
-        return cls(round(float(middle), 4), round(float(lat.min() + lat.max()) / 2, 4))
+        north = np.clip((lat.min() + lat.max()) / 2, -89.9, 89.9)  # a pole has no east
+        return cls(round(float(middle), 4), round(float(north), 4))
 
     def to_local(self, lonlat: Points) -> Points:
-        lon, lat = np.asarray(lonlat, dtype=float).reshape(-1, 2).T
-        return np.column_stack(_projection(self)(lon, lat))
+        lonlat = np.asarray(lonlat, dtype=float).reshape(-1, 2)
+        points = np.empty(lonlat.shape)
+        for first in range(0, len(lonlat), BLOCK):
+            rows = slice(first, first + BLOCK)
+            points[rows, 0], points[rows, 1] = _stereographic(self, *lonlat[rows].T)
+        return points
 
     def to_lonlat(self, points: Points) -> Points:
         x, y = np.asarray(points, dtype=float).reshape(-1, 2).T
@@ -48,6 +56,27 @@ def _projection(frame: Frame) -> "Proj":
     from pyproj import Proj
 
     return Proj(proj="sterea", lon_0=frame.lon, lat_0=frame.lat, ellps="WGS84")
+
+
+def _stereographic(frame: Frame, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+    """PROJ's "sterea" on whole arrays. PROJ itself takes longer than reading the file does."""
+
+    def isometric(latitude: Any) -> Any:
+        stretched = np.arcsinh(np.tan(latitude))
+        return stretched - ECCENTRICITY * np.arctanh(ECCENTRICITY * np.tanh(stretched))
+
+    # First onto the sphere that fits the ellipsoid best at the origin, keeping angles.
+    origin, squared = np.radians(frame.lat), ECCENTRICITY**2
+    ratio = np.sqrt(1 + squared * np.cos(origin) ** 4 / (1 - squared))
+    radius = EQUATORIAL_RADIUS * np.sqrt(1 - squared) / (1 - squared * np.sin(origin) ** 2)
+    sin0 = np.sin(origin) / ratio
+    cos0 = np.sqrt(1 - sin0**2)
+    north = ratio * (isometric(np.radians(lat)) - isometric(origin)) + np.arctanh(sin0)
+    east = lon - frame.lon
+    east = np.radians(east - 360 * np.rint(east / 360)) * ratio
+    up, toward = np.sinh(north), np.cos(east)
+    scale = 2 * radius / (np.cosh(north) + sin0 * up + cos0 * toward)
+    return scale * np.sin(east), scale * (cos0 * up - sin0 * toward)
 
 
 def wrapped(degrees: Points) -> Points:

@@ -15,9 +15,9 @@ Json = dict[str, Any]
 
 
 def is_json(file: File) -> bool:
-    return bool(
-        re.match(r'(?:(?:```|//).*\n)*[\s\x1e]*(\{\s*("|\}|$)|\[\s*([\[{\]]|$))', file.head)
-    )
+    # A comment or a code fence is not JSON, but the refusal should say just that.
+    start = re.sub(r"\A((```|//).*\n)+", "", file.head)
+    return bool(re.match(r'[\s\x1e]*(\{\s*("|\}|$)|\[\s*([\[{\]]|$))', start))
 
 
 def load_json(file: File) -> Any:

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -26,10 +27,7 @@ Rows = Iterator[tuple[int, list[str]]]  # each row with the number of the line t
 
 def read_delimited(file: File, options: FileOptions) -> Table:
     delimiter = _delimiter(file.head)
-    data = file.read_utf8()
-    if delimiter == " ":
-        data = re.sub(rb"(?m)^ | $", b"", re.sub(rb"[ \t]{2,}|\t", b" ", data))
-    first = list(islice(_rows(file, data, delimiter), FIRST_ROWS))
+    first = list(islice(_rows(file, delimiter), FIRST_ROWS))
     if not first:
         raise InputError(f"{file}: the table has no rows of data. Export it again.")
     header, headings, data_row = find_header([row for _, row in first])
@@ -40,13 +38,13 @@ def read_delimited(file: File, options: FileOptions) -> Table:
     names = column_names(str(file), headings, width)
 
     def body() -> Rows:
-        for line, row in _rows(file, data, delimiter):
+        for line, row in _rows(file, delimiter):
             if line > skip and not is_filler(row, header) and not _is_comment(row, width):
                 yield line, row
 
-    columns = _read_regular(data, delimiter, skip, header, width)
+    columns = _read_regular(file, delimiter, skip, header, width)
     if columns is None:
-        columns = _read_ragged(file, body(), width, ends_cleanly=data.endswith(b"\n"))
+        columns = _read_ragged(file, body(), width)
     limits.check_fixes(len(columns[0]), str(file))
     return Table(
         source=str(file),
@@ -92,8 +90,8 @@ def _delimiter(head: str) -> str:
     return best if any(merit(best)) else "\t"
 
 
-def _rows(file: File, data: bytes, delimiter: str) -> Rows:
-    lines = io.TextIOWrapper(io.BytesIO(data), "utf-8", errors="replace", newline="\n")
+def _rows(file: File, delimiter: str) -> Rows:
+    lines = (" ".join(line.split()) if delimiter == " " else line for _, line in file.lines())
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     previous = 0
     try:
@@ -121,35 +119,48 @@ def _is_comment(row: Sequence[str], width: int) -> bool:
     return first.startswith(("#", "//")) and (len(row) != width or not any(map(is_data, row)))
 
 
+def _after_lines(file: File, delimiter: str, skip: int) -> pa.NativeFile:
+    """The rest of the file as UTF-8, in Arrow's own hands so that its threads need no Python."""
+    if file.is_plain and delimiter != " ":
+        with file.path.open(encoding="latin-1", newline="") as raw:
+            offset = sum(map(len, islice(raw, skip)))
+        stream = pa.OSFile(str(file.path))
+        stream.seek(offset)
+        return stream
+    data = file.read_utf8().split(b"\n", skip)[skip:] or [b""]
+    copy = pa.BufferOutputStream()
+    if delimiter == " ":
+        copy.write(b"\n".join(b" ".join(line.split()) for line in io.BytesIO(data[0])))
+    else:
+        copy.write(data[0])
+    return pa.BufferReader(copy.getvalue())
+
+
 def _read_regular(
-    data: bytes, delimiter: str, skip: int, header: Sequence[str] | None, width: int
+    file: File, delimiter: str, skip: int, header: Sequence[str] | None, width: int
 ) -> list[pa.Array] | None:
     """The columns, or None if any row needs a closer look."""
     names = [str(number) for number in range(width)]
-    offset = 0
-    for _ in range(skip):
-        offset = data.find(b"\n", offset) + 1 or len(data)
-    has_quotes = data.find(b'"', offset) >= 0
-    if has_quotes and delimiter != " " and f'{delimiter} "'.encode() in data:
-        return None
     try:
         table = pyarrow.csv.read_csv(
-            pa.py_buffer(data).slice(offset),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=has_quotes),
+            _after_lines(file, delimiter, skip),
+            pyarrow.csv.ReadOptions(column_names=names),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
     except (pa.ArrowException, ValueError):
         return None
     columns = [column.combine_chunks() for column in table.columns]
-    lines = data.count(b"\n", offset) + (not data.endswith(b"\n"))
-    breaks = (pc.any(pc.match_substring(column, "\n")).as_py() for column in columns)
-    if has_quotes and len(table) != lines and any(breaks):
+    if any(map(_has_odd_quoting, columns)):
         return None
     # Fillers and comments are among the few rows whose first cell is not plainly data.
-    odd = pc.match_substring_regex(columns[0], r"^\s*([#/=`\x{feff}]|[-\s\x{a0}\x00]*$)")
+    first = columns[0]
+    least, most = (cell.as_py() or "" for cell in pc.min_max(first).values())
+    if "0" <= least <= most < ":":  # every one starts with a digit
+        return columns
+    odd = pc.match_substring_regex(first, r"^\s*([#/=`\x{feff}]|[-\s\x{a0}\x00]*$)")
     if header:
-        odd = pc.or_(odd, pc.equal(columns[0], header[0]))
+        odd = pc.or_(odd, pc.equal(first, header[0]))
     suspects = zip(*(column.filter(odd).to_pylist() for column in columns), strict=True)
     keep = [not (is_filler(row, header) or _is_comment(row, width)) for row in suspects]
     if all(keep):
@@ -158,9 +169,19 @@ def _read_regular(
     return [column.filter(kept) for column in columns]
 
 
-def _read_ragged(file: File, rows: Rows, width: int, ends_cleanly: bool) -> list[pa.Array]:
+def _has_odd_quoting(cells: pa.Array) -> bool:
+    """Whether a cell spans lines, or has a space before its quotation marks."""
+    characters = np.frombuffer(cells.buffers()[2] or b"", np.uint8)
+    if characters.min(initial=255) > ord('"'):
+        return False
+    if any((characters == code).any() for code in b"\n\r\x1a"):
+        return True
+    return bool((characters == ord('"')).any() and pc.any(pc.starts_with(cells, ' "')).as_py())
+
+
+def _read_ragged(file: File, rows: Rows, width: int) -> list[pa.Array]:
     chunks: list[list[pa.Array]] = [[pa.array([], pa.string())] for _ in range(width)]
-    fitted = _fitted(file, rows, width, ends_cleanly)
+    fitted = _fitted(file, rows, width)
     while batch := list(islice(fitted, BATCH)):
         for chunk, cells in zip(chunks, zip(*batch, strict=True), strict=True):
             chunk.append(pa.array(cells, pa.string()))
@@ -168,7 +189,7 @@ def _read_ragged(file: File, rows: Rows, width: int, ends_cleanly: bool) -> list
     return [pa.concat_arrays(chunk) for chunk in chunks]
 
 
-def _fitted(file: File, rows: Rows, width: int, ends_cleanly: bool) -> Iterator[list[str]]:
+def _fitted(file: File, rows: Rows, width: int) -> Iterator[list[str]]:
     """Rows of one width. Spreadsheets leave out empty cells at the end, or add some."""
     line, narrowest, is_short = 0, width, False
     for count, (line, row) in enumerate(rows):
@@ -180,7 +201,7 @@ def _fitted(file: File, rows: Rows, width: int, ends_cleanly: bool) -> Iterator[
         is_short = count > 0 and len(row) < narrowest and any(map(is_data, row))
         narrowest = min(narrowest, len(row))
         yield row[:width] + [""] * (width - len(row))
-    if is_short and not ends_cleanly:
+    if is_short and not file.ends_with_newline:
         raise InputError(
             f"{file}, line {line}: the file is cut short in the middle of a row. "
             "Copy it again, or delete that line."

@@ -79,7 +79,7 @@ def column_names(source: str, header: Sequence[str], width: int) -> tuple[str, .
 
 def is_filler(row: Sequence[str], header: Sequence[str] | None) -> bool:
     """Empty rows, rules, and the repeated headers of files that were joined end to end."""
-    if not "".join(row).strip(" \t\xa0-=`\x00"):
+    if not "".join(row).strip(" \t\xa0-=`\x00\x1a"):
         return True
     return header is not None and row[-1] == header[-1] and row[0].lstrip("\ufeff") == header[0]
 

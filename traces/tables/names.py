@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -118,6 +119,7 @@ class Heading(NamedTuple):
     unit: str | None = None
 
 
+@lru_cache(maxsize=4096)
 def heading(text: str) -> Heading:
     """
     >>> heading(" Pos_X [ft]"), heading("timestampMs")
@@ -142,7 +144,7 @@ def heading(text: str) -> Heading:
 
 
 def is_known(text: str) -> bool:
-    return heading(text).name in KNOWN
+    return not text.lstrip("-")[:1].isdigit() and heading(text).name in KNOWN
 
 
 def _unit_alone(name: str) -> str | None:

@@ -10,6 +10,7 @@ from traces.base import Floats, setting
 from traces.tables.table import Table, is_blank
 
 _GROUPING = r"[ '\x{2019}\x{a0}\x{202f}\x{2009}]"
+_NUMERIC = re.compile(r"[-+\u2212]?[\d.,'\u2019\s]+([eE][-+]?\d+)?")
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1.234 is about one or about a thousand
 
 
@@ -24,14 +25,8 @@ def numbers(table: Table, column: int) -> Floats:
     stored = table.columns[column]
     if pa.types.is_integer(stored.type) or pa.types.is_floating(stored.type):
         return _floats(stored)
-    # In a comma-separated file, a number that parses as it stands can mean nothing else.
-    if table.is_text(column) and table.decimal != ",":
-        try:
-            values = _floats(stored)
-            if table.decimal or table.delimiter == "," or not _all_either(stored):
-                return values
-        except pa.ArrowInvalid:
-            pass
+    if table.is_text(column) and (values := _plain_numbers(table, stored)) is not None:
+        return values
     text = _tidied(table.text(column))
     mark = table.decimal or _decimal_mark(table, column, text)
     wrong = pc.invert(pc.match_substring_regex(text, _written_with(mark))).fill_null(False)
@@ -71,17 +66,38 @@ def angles(table: Table, column: int) -> Floats:
 
 def looks_numeric(table: Table, column: int) -> bool:
     cells = table.sample(column)
-    numeric = sum(
-        bool(re.fullmatch(r"[-+\u2212]?[\d.,'\u2019\s]+([eE][-+]?\d+)?", cell)) for cell in cells
-    )
+    numeric = sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells)
     dotted_dates = any(re.match(r"\d\d?\.\d\d?\.\d{2,4}( |$)", cell) for cell in cells[:20])
     return numeric > len(cells) / 2 and not dotted_dates
 
 
+def _plain_numbers(table: Table, cells: pa.Array) -> Floats | None:
+    """The quick way, for a column of bare numbers whose decimal mark is beyond doubt."""
+    for mark in table.decimal or ".,":
+        try:
+            _floats(_with_points(pa.concat_arrays([cells[:100]]), mark))  # failing in full is slow
+            pointed = _with_points(cells, mark)
+            values = _floats(pointed)
+        except pa.ArrowInvalid:
+            continue
+        if table.decimal or (mark, table.delimiter) == (".", ",") or not _all_either(pointed):
+            return values
+    return None
+
+
+def _with_points(cells: pa.Array, mark: str) -> pa.Array:
+    if mark == ".":
+        return cells
+    valid, offsets, text = cells.buffers()
+    swapped = pa.py_buffer(bytes(text or b"").translate(bytes.maketrans(b",.", b".,")))
+    return pa.Array.from_buffers(
+        cells.type, len(cells), [valid, offsets, swapped], -1, cells.offset
+    )
+
+
 def _floats(cells: pa.Array) -> Floats:
-    values = np.array(cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
-    values[np.isinf(values)] = np.nan
-    return values
+    values: Floats = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    return np.where(endless, np.nan, values) if (endless := np.isinf(values)).any() else values
 
 
 def _tidied(text: pa.Array) -> pa.Array:

@@ -13,7 +13,7 @@ from traces.base import InputError, Ints, quoted
 from traces.guard import unguarded
 from traces.tables.names import Heading, heading
 
-SAMPLE_ROWS = 2000
+SAMPLE_ROWS = 1000
 BLANKS = ("", "na", "n/a", "#n/a", "nan", "-nan", "nat", "null", "none", "<na>", "-", "--", "\\n")
 
 
@@ -54,12 +54,12 @@ class Table:
 
     def labels(self, column: int) -> tuple[Ints, tuple[str, ...]]:
         """A code for each row, and the names behind the codes in order of appearance."""
-        coded = self.text(column).dictionary_encode()
+        cells = self.columns[column] if self.is_text(column) else self.text(column)
+        coded = cells.fill_null("").dictionary_encode()
         codes: dict[str, int] = {}
-        merged = [
-            codes.setdefault(_name(cell), len(codes)) for cell in coded.dictionary.to_pylist()
-        ]
-        return np.array(merged, np.int64)[coded.indices.to_numpy()], tuple(codes)
+        names = map(_name, coded.dictionary.to_pylist())
+        merged = np.array([codes.setdefault(name, len(codes)) for name in names], np.int64)
+        return merged[coded.indices.to_numpy()], tuple(codes)
 
     def fault(self, row: int, column: int, problem: str) -> InputError:
         cell = self._as_text(self.columns[column].slice(row, 1), column)[0].as_py()
@@ -88,7 +88,7 @@ def _name(cell: str) -> str:
     """One spelling for names that look the same."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip("\ufeff\u200b")
-    return unguarded(cell.rstrip("\x00"))
+    return unguarded(cell.rstrip("\x00").strip())
 
 
 def is_blank(cells: pa.Array) -> pa.Array:
