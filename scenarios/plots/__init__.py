@@ -1,0 +1,1 @@
+"""Figures of a run, drawn on Matplotlib axes."""
