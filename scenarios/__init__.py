@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from scenarios.runner import run_scenario
     from scenarios.schema import Scenario
     from scenarios.section import ScenarioError
+    from scenarios.sweeps.runner import run_sweep
 
 __all__ = [
     "Run",
@@ -17,6 +18,7 @@ __all__ = [
     "ScenarioError",
     "load_scenario",
     "run_scenario",
+    "run_sweep",
     "scenario_for_trace",
 ]
 
@@ -27,6 +29,7 @@ _HOMES = {
     "ScenarioError": "section",
     "load_scenario": "loading",
     "run_scenario": "runner",
+    "run_sweep": "sweeps.runner",
     "scenario_for_trace": "quick",
 }
 

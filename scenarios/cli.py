@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from scenarios.commands import init, run, trace
+from scenarios.commands import init, run, sweep, trace
 
 app = typer.Typer(
     add_completion=False,
@@ -15,7 +15,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run.run, run.place, run.simulate, trace.trace, init.init):
+for command in (run.run, run.place, run.simulate, trace.trace, sweep.sweep, init.init):
     app.command()(command)
 
 

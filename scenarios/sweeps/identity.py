@@ -1,0 +1,94 @@
+"""Digests that tell whether two sweeps, or two layouts, come from the same input."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from pydantic import BaseModel
+
+from scenarios.inputs import Inputs
+from scenarios.schema import Scenario
+from scenarios.sweeps.settings import Sweep
+from traces import InputError
+from traces.files import find_files
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=_plain).encode()).hexdigest()
+
+
+def _plain(value: Any) -> object:
+    if isinstance(value, BaseModel):
+        # Only what the user wrote, so that a release with more keys gives the same digest.
+        return {key: getattr(value, key) for key in value.model_fields_set}
+    if isinstance(value, Path):
+        return value.name  # the folder may move; the content has a digest of its own
+    if isinstance(value, np.ndarray):
+        return value.shape, hashlib.sha256(value.tobytes()).hexdigest()
+    if isinstance(value, shapely.Geometry):
+        return value.wkb_hex
+    if is_dataclass(value):
+        return type(value).__name__, [getattr(value, field.name) for field in fields(value)]
+    return str(value)
+
+
+def layout_key(inputs: Inputs) -> str:
+    """A digest of all that `plan` reads.
+
+    It goes by what was read and not by the keys, since targets can lay the spots, and the period
+    can set the false-alarm limit.
+    """
+    ground, scenario = inputs.ground, inputs.scenario
+    return _digest([ground.site, ground.sensors, inputs.model, scenario.placement, scenario.seed])
+
+
+def named_paths(value: object) -> Iterator[Path]:
+    """The files, folders and patterns that a scenario names."""
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, BaseModel):
+        for key in sorted(value.model_fields_set):
+            yield from named_paths(getattr(value, key))
+
+
+def _files(path: Path) -> list[Path]:
+    try:
+        return find_files(path)
+    except InputError:
+        return []  # the runs that need it will say what is wrong
+
+
+def stamps(paths: Iterable[Path]) -> dict[Path, list[tuple[Path, int, int]]]:
+    """Sizes and times of change: a cheap way to notice an edit while a sweep runs."""
+    return {
+        path: [(file, file.stat().st_size, file.stat().st_mtime_ns) for file in _files(path)]
+        for path in paths
+    }
+
+
+def input_paths(sweep: Sweep) -> list[Path]:
+    return list(dict.fromkeys(path for entry in sweep.scenarios for path in named_paths(entry)))
+
+
+def _content(file: Path) -> str:
+    try:
+        with file.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except PermissionError:
+        return "unreadable"
+
+
+def sweep_identity(sweep: Sweep) -> dict[str, Any]:
+    """What must stay the same for a sweep to resume. The number of replications need not."""
+    scenarios = [entry if isinstance(entry, Scenario) else None for entry in sweep.scenarios]
+    files = [[(file, _content(file)) for file in _files(path)] for path in input_paths(sweep)]
+    return {
+        "varied": [[key, labels] for key, labels in sweep.labels.items()],
+        "scenario": _digest(list(map(_digest, scenarios))),
+        "files": _digest(files),
+    }

@@ -1,0 +1,106 @@
+"""sweep.jsonl: the finished work of a sweep, from which it resumes.
+
+This is a stored format, and every later release must open it. A line is a JSON object:
+
+    {"format": 1, "version": ..., "varied": ..., "scenario": ..., "files": ...}     the first line
+    {"layout": KEY, "sensors": [[x, y], ...], "fusion_radius": ..., "lower_bound": ..., ...}
+    {"setting": 0, "replication": 1, "row": {...}}
+
+Lines are only ever added. One that was cut short by a kill is not valid JSON, and is passed over.
+"""
+
+import json
+import os
+from collections.abc import Callable, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from scenarios.output import without_nan
+from scenarios.section import ScenarioError
+from scenarios.sweeps.settings import RunId
+
+JOURNAL = "sweep.jsonl"
+FORMAT = 1
+
+Record = dict[str, Any]
+
+_DIFFERENCES = {
+    "varied": "other --vary options",
+    "scenario": "a different scenario, or other --set options",
+    "files": "input files that have since changed",
+}
+
+
+class Journal:
+    """Opens the journal of this very sweep in a folder, or begins one."""
+
+    def __init__(
+        self, folder: Path, identity: Mapping[str, Any], warn: Callable[[str], None]
+    ) -> None:
+        self.path = folder / JOURNAL
+        self.layouts: dict[str, Record] = {}
+        self.rows: dict[RunId, Record] = {}
+        if not self.path.exists():
+            self._begin({"format": FORMAT, "version": version("fusewatch"), **identity})
+        with self.path.open("rb") as lines:
+            self._check(_parsed(line := lines.readline()), identity, warn)
+            for line in lines:
+                self._remember(_parsed(line))
+        if not line.endswith(b"\n"):
+            _append(self.path, "")
+
+    def add_layout(self, key: str, layout: Record) -> None:
+        self._add({"layout": key, **layout})
+
+    def add_row(self, run: RunId, row: Record) -> None:
+        self._add({**run._asdict(), "row": without_nan(row)})
+
+    def _add(self, record: Record) -> None:
+        _append(self.path, json.dumps(record))
+        self._remember(record)
+
+    def _remember(self, record: Record) -> None:
+        if "layout" in record:
+            self.layouts[record["layout"]] = record
+        elif "row" in record:
+            self.rows[RunId(record["setting"], record["replication"])] = record["row"]
+
+    def _begin(self, header: Record) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        draft = self.path.with_name(f".{JOURNAL}.new")
+        draft.unlink(missing_ok=True)
+        _append(draft, json.dumps(header))
+        draft.rename(self.path)
+
+    def _check(
+        self, header: Record, identity: Mapping[str, Any], warn: Callable[[str], None]
+    ) -> None:
+        remedy = "Choose another --out folder, or delete that file to start again."
+        if header.get("format", FORMAT) != FORMAT:
+            raise ScenarioError(
+                f"{self.path} has format {header['format']}, and this release reads format "
+                f"{FORMAT}. Upgrade Fusewatch to resume it."
+            )
+        if not {"format", "version", *identity} <= set(header):
+            raise ScenarioError(f"{self.path} is not the record of a sweep. {remedy}")
+        for key, difference in _DIFFERENCES.items():
+            if header[key] != identity[key]:
+                raise ScenarioError(f"{self.path} holds a sweep with {difference}. {remedy}")
+        if header["version"] != version("fusewatch"):
+            warn(f"This sweep was begun by Fusewatch {header['version']}, whose runs are kept.")
+
+
+def _parsed(line: bytes) -> Record:
+    try:
+        record = json.loads(line)
+    except ValueError:
+        return {}
+    return record if isinstance(record, dict) else {}
+
+
+def _append(path: Path, line: str) -> None:
+    with path.open("ab") as file:
+        file.write(f"{line}\n".encode())
+        file.flush()
+        os.fsync(file.fileno())
