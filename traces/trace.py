@@ -79,7 +79,9 @@ class Trace:
 
     def joined(self) -> NDArray[np.bool_]:
         """For each fix but the last, whether the vehicle travels from it to the next."""
-        return np.asarray(np.diff(self.segment_of_fixes()) == 0)
+        joined = np.ones(max(len(self.time) - 1, 0), bool)
+        joined[self.starts[1:-1] - 1] = False
+        return joined
 
     def legs(self) -> tuple[Floats, Floats]:
         """The metres and the seconds of every straight leg."""

@@ -74,7 +74,7 @@ def _delimiter(head: str) -> str:
         width = max(widths, key=lambda width: (widths[width], width), default=0)
         headed = any(sum(map(is_known, row[:100])) >= 2 for row in rows[:60] if len(row) >= width)
         # A date and a time with a space between them are not two columns of a spaced table.
-        splits = width > 1 and sum(len(row) > 1 for row in rows) > len(rows) / 2
+        splits = width > 1
         if delimiter == " ":
             splits &= not any(re.search(r"[;|]|,\S*[,.]|\.\S*,|,$", cell) for cell in rows[-1])
         comma_is_decimal = delimiter == "," and all(
@@ -145,8 +145,10 @@ def _read_regular(
         table = pyarrow.csv.read_csv(
             _after_lines(file, delimiter, skip),
             pyarrow.csv.ReadOptions(column_names=names),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            pyarrow.csv.ParseOptions(delimiter=delimiter),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+            ),
         )
     except (pa.ArrowException, ValueError):
         return None

@@ -41,8 +41,10 @@ def _identifiers(*nouns: str) -> list[str]:
 ROLES = {
     "x": _axis("x", "east"),
     "y": _axis("y", "north"),
-    "lon": _angle("lon long lng longitude", "longitud laengengrad langengrad долгота 经度 経度"),
-    "lat": _angle("lat latitude", "latitud breitengrad breite широта 纬度 緯度"),
+    "lon": _angle(
+        "lon long lng longitude", "longitudeew longitud laengengrad langengrad долгота 经度 経度"
+    ),
+    "lat": _angle("lat latitude", "latitudens latitud breitengrad breite широта 纬度 緯度"),
     "geometry": _tiers("geometry geom wkt thegeom"),
     "time": _tiers(
         "timestamp datetime basedatetime isotime timestamputc datetimeutc zeitstempel horodatage",

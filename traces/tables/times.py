@@ -53,11 +53,19 @@ def read_times(table: Table, column: int, track: Ints, options: TraceOptions) ->
 def with_dates(table: Table, date: int, time: int) -> Table:
     """The table with the dates written into the column of the times of day."""
     days = pc.replace_substring_regex(table.text(date), r"[ T]00:00:00(\.0+)?$", "")
-    clock = table.text(time)
+    days, clock = _six_digits(days), _six_digits(table.text(time))
     joined = pc.binary_join_element_wise(days, clock, " ")
     columns = list(table.columns)
     columns[time] = pc.if_else(pc.or_(is_blank(days), is_blank(clock)), "", joined)
     return replace(table, columns=columns)
+
+
+def _six_digits(cells: pa.Array) -> pa.Array:
+    """Give back the leading zeros that 010524 or 000959 lose when they are stored as numbers."""
+    if not pc.any(pc.match_substring_regex(cells[:1000], r"^\d+(\.\d*)?$")).as_py():
+        return cells
+    padded = pc.replace_substring_regex(cells, r"^(\d{1,5}(\.\d*)?)$", r"00000\1")
+    return pc.replace_substring_regex(padded, r"^0*(\d{6}(\.\d*)?)$", r"\1")
 
 
 def _stored_seconds(cells: pa.Array) -> Floats:
@@ -92,10 +100,8 @@ def _formatted(table: Table, column: int, track: Ints, options: TraceOptions) ->
     import pandas as pd
 
     text, pattern = table.text(column), str(options.time_format)
-    if pattern.startswith("%H%M%S"):  # stored as numbers, the small hours lose their zeros
-        text = pc.replace_substring_regex(
-            pc.binary_join_element_wise("00000", text, ""), r"^0*(\d{6}(\.\d*)?)$", r"\1"
-        )
+    if pattern.startswith("%H%M%S"):
+        text = _six_digits(text)
     try:
         parsed = pd.to_datetime(text.to_pandas(), format=pattern, utc=True, errors="coerce")
     except (ValueError, re.error) as error:
@@ -117,8 +123,9 @@ def _counted(table: Table, column: int, track: Ints, options: TraceOptions) -> T
     values = numbers(table, column)
     if options.frame_rate:
         return Times(values / options.frame_rate, False, f"frames, {options.frame_rate:g} a second")
-    known = values[np.isfinite(values) & (values != 0)]
-    typical = float(np.median(known[:: len(known) // 1000 + 1])) if len(known) else 0.0
+    known = values[:: len(values) // 10_000 + 1]
+    known = known[np.isfinite(known) & (known != 0)]
+    typical = float(np.median(known)) if len(known) else 0.0
     named = table.headings[column].unit
     unit = options.time_unit or (named if named in SECONDS_IN else None)
     unit = unit or _unit_by_size(table, column, values, typical)
@@ -129,7 +136,8 @@ def _counted(table: Table, column: int, track: Ints, options: TraceOptions) -> T
     seconds = values * factor if factor >= 1 else values / round(1 / factor)
     if EPOCH_SECONDS[0] < typical * factor < EPOCH_SECONDS[1]:
         # Loggers write zero until they have the time.
-        return Times(np.where(values == 0, np.nan, seconds), True, f"{unit} since 1970")
+        seconds[values == 0] = np.nan
+        return Times(seconds, True, f"{unit} since 1970")
     return Times(seconds, False, f"{unit} on the file's own clock")
 
 
@@ -137,7 +145,7 @@ def _unit_by_size(table: Table, column: int, values: Floats, typical: float) -> 
     for unit in ("s", "ms", "us", "ns"):
         if EPOCH_SECONDS[0] < typical * SECONDS_IN[unit] < EPOCH_SECONDS[1]:
             return unit
-    distinct = np.unique(values[np.isfinite(values)][:100_000])
+    distinct = np.unique(values[:100_000][np.isfinite(values[:100_000])])
     step = float(np.median(np.diff(distinct))) if len(distinct) > 1 else 1.0
     doubt = None
     if abs(typical) > EPOCH_SECONDS[0]:
