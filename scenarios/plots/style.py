@@ -1,17 +1,21 @@
 """The look of every figure. Nothing here touches pyplot or Matplotlib's global settings."""
 
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 BLUE, RED, GREEN, PINK, AMBER, SKY, BLACK, GREY = COLOURS
 INK, MUTED, FAINT = "#1c2430", "#566070", "#e4e7ec"
 DPI = 150
+SIZE = (5.2, 3.6)  # inches: half of a page, or the whole of a phone
 
 _UNDATED: dict[str, dict[str, str | None]] = {
     ".png": {"Software": None},
@@ -21,7 +25,7 @@ _UNDATED: dict[str, dict[str, str | None]] = {
 
 
 def new_figure(
-    rows: int = 1, columns: int = 1, size: tuple[float, float] = (5.2, 3.6)
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = SIZE
 ) -> tuple[Figure, list[Axes]]:
     """A figure of `size` inches, and its axes row by row."""
     figure = Figure(figsize=size, dpi=DPI, layout="constrained", facecolor="white")
@@ -51,6 +55,10 @@ def plain(text: object) -> str:
     return "\N{ZERO WIDTH SPACE}" + shown if shown.startswith("_") else shown
 
 
+def shortened(name: str, length: int = 24) -> str:
+    return name if len(name) <= length else name[: length - 1] + "…"
+
+
 def save_figure(figure: Figure, path: Path | str) -> None:
     """Write a PNG, SVG or PDF file. The same figure always gives the same bytes."""
     path = Path(path)
@@ -59,3 +67,76 @@ def save_figure(figure: Figure, path: Path | str) -> None:
         # A name in a script that the font lacks is drawn as boxes, which is warning enough.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure.savefig(path, dpi="figure", metadata=_UNDATED.get(path.suffix.lower()))
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
+    return new_figure(size=size)[1][0] if ax is None else ax
+
+
+def label(ax: Axes, x: str, y: str = "") -> None:
+    ax.set_xlabel(x, fontsize=9.5, color=INK)
+    ax.set_ylabel(y, fontsize=9.5, color=INK)
+
+
+def legend(ax: Axes, columns: int = 2) -> None:
+    """Put the legend above the axes, where it can hide no data."""
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1.01),
+        ncols=columns,
+        frameon=False,
+        fontsize=9,
+        labelcolor=INK,
+        borderpad=0,
+        borderaxespad=0.2,
+        columnspacing=1.2,
+        handlelength=1.5,
+        handletextpad=0.5,
+        labelspacing=0.3,
+    )
+
+
+def share_text(share: float, _position: object = None) -> str:
+    """A share as a tick's label.
+
+    >>> share_text(0.9), share_text(0.99999), share_text(1e-6)
+    ('90%', '99.999%', '0.0001%')
+    """
+    return f"{100 * share:.10f}".rstrip("0").rstrip(".") + "%"
+
+
+def amount(value: float) -> str:
+    """A figure to three digits, or in whole numbers once it is that long."""
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def share_axis(axis: Axis, lowest: float = 0.0) -> None:
+    """Show shares from `lowest` up to 100%, with a margin in which no tick stands."""
+    margin = 0.04 * (1 - lowest)
+    ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(lowest - margin, 1)
+    axis.set_ticks([tick for tick in ticks if max(lowest - margin, 0) <= tick <= 1 + 1e-12])
+    axis.set_major_formatter(share_text)
+    axis.axes.set(**{f"{axis.axis_name}lim": (lowest - margin, 1 + margin)})  # type: ignore[attr-defined]
+
+
+def bars(ax: Axes, rows: Mapping[str, tuple[float, str, str]], unit: str) -> None:
+    """A bar for each name, from its length, its colour and the text at its end."""
+    lengths, colours, texts = zip(*rows.values(), strict=True)
+    ax.barh(list(rows), lengths, color=colours, height=0.6)
+    for row, text in enumerate(texts):
+        place = ax.get_yaxis_transform()
+        ax.text(1.02, row, text, transform=place, va="center", fontsize=9, color=INK)
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    ax.set_xlim(0, 1.05 * max(lengths) or 1)
+    ax.locator_params(axis="x", nbins=3)
+    ax.xaxis.set_major_formatter("{x:,.10g}")
+    ax.tick_params(axis="y", length=0, labelcolor=INK)
+    ax.grid(visible=False, axis="y")
+    label(ax, unit)
+
+
+def blank(ax: Axes, reason: str) -> Axes:
+    """Say why there is nothing to draw."""
+    ax.text(0.5, 0.5, reason, transform=ax.transAxes, ha="center", va="center", color=MUTED)
+    ax.set_axis_off()
+    return ax

@@ -3,15 +3,39 @@
 from pathlib import Path
 
 from placement.base import Progress, no_progress
-from scenarios.findings import advice, facts, headline
-from scenarios.report.page import Section, write_page
+from scenarios.findings import advice, caveats, facts, headline
+from scenarios.plots.style import new_figure, save_figure
+from scenarios.report.chapters import chapters
+from scenarios.report.page import render
+from scenarios.report.replay import replay
+from scenarios.report.tables import tiles, weakest_table
 from scenarios.run import Run
 
 
 def write_report(run: Run, folder: Path, progress: Progress = no_progress) -> None:
-    """Write report.html into the folder."""
-    figures = "\n\n".join(f"{label}: {text}" for label, text in facts(run).items())
-    sections = [Section("The main figures", figures)]
-    if steps := advice(run):
-        sections.insert(0, Section("What to change", "\n\n".join(steps)))
-    write_page(folder / "report.html", "Fusewatch report", headline(run), sections)
+    """Write report.html into the folder, and its figures into figures/ there."""
+    contents, files = chapters(run), {}
+    panels = [panel for chapter in contents.values() for panel in chapter]
+    for done, panel in enumerate(panels):
+        progress("Drawing the report", done / len(panels))
+        figure, (ax,) = new_figure(size=panel.size)
+        panel.plot(run, ax)
+        files[panel.name] = folder / "figures" / f"{panel.name}.png"
+        save_figure(figure, files[panel.name])
+    render(
+        folder / "report.html",
+        "report.html",
+        title="Fusewatch report",
+        verdict=run.results.verdict if run.results else "planned",
+        headline=headline(run),
+        advice=advice(run),
+        warnings=[*run.inputs.warnings, *caveats(run)],
+        tiles=tiles(run),
+        facts=facts(run),
+        chapters=contents,
+        files=files,
+        weakest=weakest_table(run),
+        replay=replay(run),
+        scenario=run.scenario,
+    )
+    progress("Drawing the report", 1.0)

@@ -3,12 +3,14 @@
 import base64
 import math
 import mimetypes
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 MOST_ROWS = 1000
 
@@ -36,7 +38,7 @@ def render(path: Path, template: str, **values: object) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"embedded": _embedded, "cell": _cell}
+    environment.filters |= {"embedded": _embedded, "cell": _cell, "with_code": _with_code}
     page = environment.get_template(template).render(most_rows=MOST_ROWS, **values)
     path.write_text(page, encoding="utf-8", errors="replace", newline="\n")
 
@@ -44,6 +46,11 @@ def render(path: Path, template: str, **values: object) -> None:
 def _embedded(path: Path) -> str:
     content = base64.b64encode(path.read_bytes()).decode()
     return f"data:{mimetypes.guess_type(path)[0]};base64,{content}"
+
+
+def _with_code(text: str) -> Markup:
+    """Escape the text, and set the `fusewatch` commands that it quotes in backticks as code."""
+    return Markup(re.sub(r"`(fusewatch [a-z]+)`", r"<code>\1</code>", escape(text)))
 
 
 def _cell(value: object) -> str:

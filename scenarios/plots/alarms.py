@@ -1,0 +1,72 @@
+"""What an operator lives with: how soon a vehicle is caught, and how often an alarm is false."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from scenarios.findings import percent
+from scenarios.plots import style
+from scenarios.plots.style import AMBER, BLUE, GREEN, GREY, INK
+from scenarios.run import Run
+from simulator import Alarms, Results
+
+
+def plot_pass_delays(run: Run, ax: Axes | None = None) -> Axes:
+    """The share of all passes caught within a delay. Missed passes keep it under 100%."""
+    ax = style.axes_or_new(ax)
+    if run.results is None or not (total := run.results.pass_counts.count):
+        return style.blank(ax, "No passes")
+    curves, period = _delay_counts(run.results), run.results.setup.options.period
+    longest = 1.08 * max([4 * period, *(c.index.max() for c in curves.values() if len(c))])
+    looks = {"delay": ("caught", BLUE, 3.5), "sink_delay": ("known at the sink", GREEN, 1.5)}
+    for column, counts in curves.items():
+        name, colour, width = looks[column]
+        shares = np.r_[0, counts.cumsum()] / total
+        text = f"{name}: {int(counts.sum()):,} of {total:,}"
+        if column == "delay":
+            text += f", {percent(counts.get(0.0, 0) / total)} at once"
+        delays = np.r_[0, counts.index, longest]
+        ax.step(delays, np.r_[shares, shares[-1]], where="post", color=colour, lw=width, label=text)
+    ax.set_xlim(-0.02 * longest, longest)
+    style.share_axis(ax.yaxis)
+    style.label(ax, "Time since the pass began (s)", "Share of all passes")
+    style.legend(ax, 1)
+    return ax
+
+
+def _delay_counts(results: Results) -> dict[str, pd.Series]:
+    """How many passes had each delay, to a millisecond. The passes are read a part at a time."""
+    counts: dict[str, pd.Series] = {}
+    for passes in results.pass_tables():
+        for column, delays in passes.filter(["delay", "sink_delay"]).items():
+            part = delays.round(3).value_counts()
+            counts[column] = counts[column].add(part, fill_value=0) if column in counts else part
+    return {column: part.sort_index() for column, part in counts.items()}
+
+
+def plot_false_alarms(run: Run, ax: Axes | None = None) -> Axes:
+    """False alarms an hour for the whole network, and the incidents that they come to."""
+    ax = style.axes_or_new(ax)
+    setup, results = run.inputs.setup, run.results
+    hourly = len(run.layout.spots) * 3600 / setup.options.period
+    rows = {"every spot\nat its limit": (run.layout.model.requirement.false_alarm * hourly, GREY)}
+    intervals = {}
+    if results and results.false_alarm.trials:
+        false, incidents = results.false_alarm, results.false_incidents_per_hour
+        rows["predicted"] = (false.predicted * hourly, AMBER)
+        rows["measured"] = (results.false_alarms_per_hour, BLUE)
+        intervals["measured"] = (false.low * hourly, false.high * hourly)
+        if incidents.trials and (setup.false_alarms_per_hour or setup.alarms != Alarms()):
+            rows["measured\nincidents"] = (incidents.rate, GREEN)
+            intervals["measured\nincidents"] = (incidents.low, incidents.high)
+    if setup.false_alarms_per_hour:
+        rows["limit on\nincidents"] = (setup.false_alarms_per_hour, GREY)
+    texts = {name: style.amount(rate) for name, (rate, _) in rows.items()}
+    for name, (low, high) in intervals.items():
+        texts[name] += f"\n({style.amount(low)} to {style.amount(high)})"
+    lengths = {name: (rate, colour, texts[name]) for name, (rate, colour) in rows.items()}
+    style.bars(ax, lengths, "False alarms an hour, whole network")
+    for name, (low, high) in intervals.items():
+        ax.plot([low, high], [list(rows).index(name)] * 2, "|-", color=INK, lw=1.2)
+        ax.set_xlim(0, max(ax.get_xlim()[1], 1.03 * high))
+    return ax

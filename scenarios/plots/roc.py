@@ -1,0 +1,98 @@
+"""The ROC curve: what the layout would detect, were its thresholds set for another rate."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from placement import Empirical, Layout, NoiseLaw
+from placement.base import Floats, Ints
+from scenarios.plots import style
+from scenarios.plots.style import AMBER, BLUE, GREEN, INK, MUTED
+from scenarios.run import Run
+from simulator import Results
+
+_ENERGY_STEP = 0.002  # spots whose energies differ by less than this share are computed as one
+
+
+def plot_roc(run: Run, ax: Axes | None = None) -> Axes:
+    """Planned detection against false alarms, with the operating point and the measured one."""
+    ax = style.axes_or_new(ax)
+    layout, need = run.layout, run.layout.model.requirement
+    sizes = layout.clusters.sizes
+    if not sizes.any():
+        return style.blank(ax, "No spot has a sensor within the fusion radius")
+    energy = layout.clusters.total(layout.model.planned_energy(layout.clusters.distances))
+    weakest = np.where(sizes > 0, layout.planned_detection, np.inf).argmin(keepdims=True)
+    limits = _limits(layout)
+    operating = np.searchsorted(limits, need.false_alarm)
+    lowest = need.detection - (1 - need.detection) / 4
+    for name, line, chosen in (
+        ("planned, mean of spots", "-", slice(None)),
+        ("planned, weakest " + ("spot" if sizes.all() else "cluster"), ":", weakest),
+    ):
+        false, found = _curve(layout.model.noise, sizes[chosen], energy[chosen], limits)
+        ax.plot(false, found, line, color=MUTED, lw=1.6, label=name)
+        first = "operating point" if line == "-" else None
+        ax.plot(false[operating], found[operating], "s", color=INK, ms=4.5, label=first)
+        lowest = min(lowest, found[0])
+    left, right = limits[0], 1.0
+    if run.results:
+        seen_left, seen_lowest = _draw_measured(ax, run.results)
+        left, lowest = min(left, seen_left / 2), min(lowest, seen_lowest)
+    corner = ([left, need.false_alarm], need.detection, 1)
+    ax.fill_between(*corner, color=GREEN, alpha=0.15, lw=0, label="meets the requirement")
+    ax.set(xscale="log", xlim=(left, right))
+    ax.minorticks_off()
+    ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
+    style.share_axis(ax.yaxis, max(lowest, 0))
+    style.label(ax, "False alarms per spot and period", "Detection per period")
+    style.legend(ax)
+    return ax
+
+
+def _limits(layout: Layout) -> Floats:
+    """False-alarm limits on both sides of the planned one, which is among them."""
+    noise, planned = layout.model.noise, layout.model.requirement.false_alarm
+    least = planned / 100
+    if isinstance(noise, Empirical):  # a recording says nothing of rates rarer than one reading
+        least = min(max(least, 1.001 / len(noise.values)), planned)
+    return np.union1d(np.geomspace(least, 0.99, 40), [planned])
+
+
+def _curve(noise: NoiseLaw, sizes: Ints, energy: Floats, limits: Floats) -> tuple[Floats, Floats]:
+    """The spots' mean false-alarm and detection rates under each limit."""
+    spots, sizes, energy = len(sizes), sizes[sizes > 0], energy[sizes > 0]
+    alike = sizes + 1j * np.round(np.log(np.maximum(energy, 1e-300)) / _ENERGY_STEP)
+    groups, group, counts = np.unique(alike, return_inverse=True, return_counts=True)
+    energy = np.bincount(group, energy) / counts
+    distinct, which = np.unique(groups.real.astype(np.int64), return_inverse=True)
+    false, found = np.empty((2, len(limits)))
+    for i, limit in enumerate(limits):
+        threshold = noise.threshold(distinct, limit)
+        # Under a discrete law the rate falls short of its limit, so it is computed too.
+        false[i] = noise.exceedance(distinct, threshold, 0.0)[which] @ counts / spots
+        found[i] = noise.exceedance(distinct[which], threshold[which], energy) @ counts / spots
+    return false, found
+
+
+def _draw_measured(ax: Axes, results: Results) -> tuple[float, float]:
+    """Draw the pooled rates, and give the least false-alarm and detection rates that were drawn."""
+    found, false = results.detection, results.false_alarm
+    if not (found.trials and false.trials):
+        if found.trials:
+            ax.axhline(found.rate, color=BLUE, label="measured detection")
+        elif false.rate > 0:
+            ax.axvline(false.rate, color=BLUE, label="measured false alarms")
+        return (false.rate if false.rate > 0 else 1.0), (found.rate if found.trials else 1.0)
+    if false.predicted > 0:
+        ring = {"markerfacecolor": "none", "markeredgewidth": 1.8}
+        ax.plot(
+            false.predicted, found.predicted, "o", color=AMBER, ms=10, label="predicted", **ring
+        )
+    # A logarithmic axis has no zero, so a clean record is drawn at the top of its interval.
+    x, marker, name = false.rate, "o", "measured, 95% intervals"
+    if not false.rate:
+        x, marker, name = false.high, "<", "measured: at most here"
+    ax.plot([x, x], [found.low, found.high], color=BLUE, lw=1.2)
+    ax.plot([false.low if false.rate else x, false.high], [found.rate] * 2, color=BLUE, lw=1.2)
+    ax.plot(x, found.rate, marker, color=BLUE, ms=5.5, zorder=4, label=name)
+    return x, min(found.low, found.predicted)

@@ -1,0 +1,168 @@
+"use strict";
+// Draws one moment of the replay. A view is a centre (x, y) in metres and the span across it.
+
+const DEAD = 0, SILENT = 1, BRIGHTEST = 255;
+const INK = "#1c2430", BLUE = "#0072b2", RED = "#c23b00", GREEN = "#009e73", GREY = "#999999";
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+
+function unpack(text, Kind) {
+  const letters = atob(text), bytes = new Uint8Array(letters.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = letters.charCodeAt(i);
+  return new Kind(bytes.buffer);
+}
+
+function readData(element) {
+  const data = JSON.parse(element.textContent);
+  for (const [name, text] of Object.entries(data.places)) data[name] = unpack(text, Float32Array);
+  for (const [name, text] of Object.entries(data.indexes)) data[name] = unpack(text, Int32Array);
+  data.levels = unpack(data.levels, Uint8Array);
+  return data;
+}
+
+// From metres to the pixels of a rectangle at (left, top).
+function projection(view, width, height, left = 0, top = 0) {
+  const scale = width / view.span;
+  return {
+    width, height, scale,
+    x: (metres) => left + width / 2 + (metres - view.x) * scale,
+    y: (metres) => top + height / 2 - (metres - view.y) * scale,
+  };
+}
+
+function eachVisible(to, points, visit) {
+  for (let i = 0; i < points.length / 2; i++) {
+    const x = to.x(points[2 * i]), y = to.y(points[2 * i + 1]);
+    if (x > -40 && y > -40 && x < to.width + 40 && y < to.height + 40) visit(x, y, i);
+  }
+}
+
+function disc(pen, x, y, radius) {
+  pen.beginPath();
+  pen.arc(x, y, radius, 0, 2 * Math.PI);
+}
+
+function strokeLine(pen, to, points, colour, width) {
+  pen.beginPath();
+  for (let i = 0, lifted = true; i < points.length; i += 2) {
+    if (!Number.isNaN(points[i])) pen[lifted ? "moveTo" : "lineTo"](to.x(points[i]), to.y(points[i + 1]));
+    lifted = Number.isNaN(points[i]);
+  }
+  Object.assign(pen, { strokeStyle: colour, lineWidth: width, lineJoin: "round" }).stroke();
+}
+
+function write(pen, text, x, y, colour, font = "12px system-ui, sans-serif") {
+  Object.assign(pen, { font, strokeStyle: "white", lineWidth: 3, fillStyle: colour });
+  pen.strokeText(text, x, y);
+  pen.fillText(text, x, y);
+}
+
+function drawSite(pen, to, data, size) {
+  strokeLine(pen, to, data.forbidden, GREY, 1);
+  Object.assign(pen, { fillStyle: "#e9e9e9" }).fill("evenodd");
+  strokeLine(pen, to, data.boundary, "#566070", 1);
+  strokeLine(pen, to, data.guarded, "#b5e2d5", 5);
+  strokeLine(pen, to, data.tracks, "#d5d9df", 1);
+  const side = clamp(size / 2, 1, 3.5);
+  pen.fillStyle = "#8fa3b8";
+  eachVisible(to, data.spots, (x, y) => pen.fillRect(x - side / 2, y - side / 2, side, side));
+}
+
+function drawSensors(pen, to, data, frame, size) {
+  const count = data.sensors.length / 2, levels = data.levels.subarray(frame * count);
+  pen.fillStyle = "#f5b400";
+  eachVisible(to, data.sensors, (x, y, i) => {
+    const glow = levels[i] / BRIGHTEST;
+    if (glow < 0.1) return;
+    pen.globalAlpha = 0.15 + 0.6 * glow;
+    disc(pen, x, y, size * (0.8 + 3.4 * glow));
+    pen.fill();
+  });
+  pen.globalAlpha = 1;
+  Object.assign(pen, { fillStyle: INK, strokeStyle: INK });
+  eachVisible(to, data.sensors, (x, y, i) => {
+    const dead = levels[i] === DEAD, reach = dead ? Math.max(size, 3) : size;
+    const corners = dead ? [[-1, -1], [1, 1], [0, 0], [1, -1], [-1, 1]] : [[0, -1], [0.9, 0.7], [-0.9, 0.7], [0, -1]];
+    pen.beginPath();
+    for (const [across, down] of corners) pen.lineTo(x + across * reach, y + down * reach);
+    pen.lineWidth = dead ? 2 : 1;
+    if (levels[i] > SILENT) pen.fill();
+    else pen.stroke();
+  });
+  eachVisible(to, data.sink, (x, y) => write(pen, "★", x - 9, y + 7, GREEN, "22px sans-serif"));
+}
+
+function drawAlarms(pen, to, data, frame, size) {
+  Object.assign(pen, { strokeStyle: RED, fillStyle: RED });
+  const ringed = new Set();
+  for (let i = data.alarmStarts[frame]; i < data.alarmStarts[frame + 1]; i++) {
+    const spot = 2 * data.alarmSpots[i], head = 2 * data.alarmHeads[i];
+    const x = to.x(data.spots[spot]), y = to.y(data.spots[spot + 1]);
+    const headX = to.x(data.sensors[head]), headY = to.y(data.sensors[head + 1]);
+    pen.beginPath();
+    pen.moveTo(x, y);
+    pen.lineTo(headX, headY);
+    Object.assign(pen, { lineWidth: 1, globalAlpha: 0.45 }).stroke();
+    disc(pen, x, y, clamp(size / 2.2, 1.2, 3));
+    Object.assign(pen, { lineWidth: clamp(size / 3, 1, 2), globalAlpha: 1 }).fill();
+    if (ringed.has(head)) continue;
+    ringed.add(head);
+    disc(pen, headX, headY, 1.6 * size + 1.5);
+    pen.stroke();
+  }
+}
+
+function drawVehicles(pen, to, data, vehicles, followed) {
+  for (const vehicle of vehicles) {
+    const x = to.x(vehicle.x), y = to.y(vehicle.y);
+    disc(pen, x, y, vehicles.length > 100 ? 4 : 7);
+    Object.assign(pen, { fillStyle: BLUE, strokeStyle: "white", lineWidth: 2 }).fill();
+    pen.stroke();
+    if (vehicles.length <= 12 || vehicle.id === followed) write(pen, data.names[vehicle.id] ?? "", x + 10, y - 8, BLUE);
+  }
+}
+
+// The greatest of 1, 2 and 5 times a power of ten that is at most `value`.
+function roundDown(value) {
+  const power = 10 ** Math.floor(Math.log10(value));
+  return Number((power * ([5, 2].find((step) => step * power <= value) ?? 1)).toPrecision(1));
+}
+
+function drawScale(pen, to) {
+  const metres = roundDown(120 / to.scale);
+  Object.assign(pen, { fillStyle: INK }).fillRect(12, to.height - 12, metres * to.scale, 2);
+  write(pen, metres >= 1000 ? `${metres / 1000} km` : `${metres} m`, 12, to.height - 18, INK);
+}
+
+// The whole site in a corner, with the part that is in view.
+function drawInset(pen, to, data, view) {
+  const width = Math.min(to.width / 4, 150), height = (width * data.size[1]) / data.size[0];
+  const left = to.width - width - 8, top = 8;
+  const small = projection({ x: 0, y: 0, span: data.size[0] }, width, height, left, top);
+  pen.save();
+  pen.beginPath();
+  pen.rect(left, top, width, height);
+  Object.assign(pen, { fillStyle: "#ffffffe6", strokeStyle: GREY, lineWidth: 1 }).fill();
+  pen.stroke();
+  pen.clip();
+  pen.fillStyle = "#8fa3b8";
+  const stride = 2 * Math.ceil(data.spots.length / 4000);
+  for (let i = 0; i < data.spots.length; i += stride) pen.fillRect(small.x(data.spots[i]), small.y(data.spots[i + 1]), 1, 1);
+  const across = Math.max(view.span * small.scale, 7), down = (across * to.height) / to.width;
+  Object.assign(pen, { strokeStyle: BLUE, lineWidth: 1.5 });
+  pen.strokeRect(small.x(view.x) - across / 2, small.y(view.y) - down / 2, across, down);
+  pen.restore();
+}
+
+function drawMoment(canvas, data, view, frame, vehicles, followed) {
+  const width = canvas.clientWidth, height = canvas.clientHeight, pen = canvas.getContext("2d");
+  canvas.width = width * devicePixelRatio; // which also clears it
+  canvas.height = height * devicePixelRatio;
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  const to = projection(view, width, height), size = clamp(0.12 * data.reach * to.scale, 1.5, 6.5);
+  drawSite(pen, to, data, size);
+  drawSensors(pen, to, data, frame, size);
+  drawAlarms(pen, to, data, frame, size);
+  drawVehicles(pen, to, data, vehicles, followed);
+  drawScale(pen, to);
+  if (view.span < data.size[0] / 1.5) drawInset(pen, to, data, view);
+}

@@ -1,0 +1,198 @@
+"""Which figures a run's report shows, and how to read each."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from matplotlib.axes import Axes
+
+from scenarios.plots import alarms, detection, maps, network, roc
+from scenarios.plots.style import SIZE, share_text
+from scenarios.plots.window import close_up, whole_site
+from scenarios.run import Run
+from simulator import AtSpots, Battery, Faults, Network
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`name` is that of the figure's file. A panel that is wider than usual gets a row alone."""
+
+    name: str
+    plot: Callable[[Run, Axes], Axes]
+    title: str
+    caption: str
+    size: tuple[float, float] = SIZE
+
+    @property
+    def wide(self) -> bool:
+        return self.size[0] > SIZE[0]
+
+
+def chapters(run: Run) -> dict[str, list[Panel]]:
+    """The panels under each heading. A heading with nothing to show is left out."""
+    contents = {
+        "Map": _maps(run),
+        "Detection": _detection(run),
+        "Alarms": _alarms(run),
+        "Network health": _health(run),
+    }
+    return {heading: panels for heading, panels in contents.items() if panels}
+
+
+def _maps(run: Run) -> list[Panel]:
+    need = share_text(run.layout.model.requirement.detection)
+    kind = "measured" if run.results and run.results.detection.trials else "planned"
+    reading = (
+        f"Each dot is a spot to guard, coloured by its {kind} detection: blue from the required "
+        f"{need} up, orange below. Where dots overlap, the weakest is on top."
+    )
+    circle = (
+        " The dashed circle is the fusion radius of the weakest spot: the sensors in it are that "
+        "spot's cluster, and the nearest is its head."
+    )
+    heat = (
+        "The chance that a target at each point is detected in one period, by the cluster of the "
+        "nearest spot. It is computed from the planned signal and noise, with every report "
+        "arriving, and is not measured."
+    )
+    site, part = whole_site(run), close_up(run)
+    size = maps.map_size(part or site)
+    if part is None:
+        panels = [Panel("map", maps.plot_map, "The site", reading + circle, size)]
+    else:
+        near = "The box in the map above." + circle
+        panels = [
+            Panel("map", maps.plot_map, "The whole site", reading, maps.map_size(site, 7.2)),
+            Panel(
+                "close-up",
+                partial(maps.plot_map, window=part),
+                "Around the weakest spot",
+                near,
+                size,
+            ),
+        ]
+    title = "Between the spots" + (", in the same area" if part else "")
+    return [*panels, Panel("heat-map", partial(maps.plot_heat_map, window=part), title, heat, size)]
+
+
+def _detection(run: Run) -> list[Panel]:
+    tried = bool(run.results and run.results.detection.trials)
+    measured = Panel(
+        "detection",
+        detection.plot_detection,
+        "Predicted against measured",
+        "A dot and a bar for each spot that had trials. The prediction is the model's chance in "
+        "those same trials, given where the target really was and which reports arrived. If the "
+        "model holds, about 19 bars in 20 or more reach it.",
+    )
+    spread = "A curve that rises left of the dashed line has spots below the requirement."
+    if tried:
+        spread += (
+            " With few trials a spot can measure under it by chance; the verdict allows for that, "
+            "and this count does not."
+        )
+    curve = (
+        "What the plan would detect if its thresholds allowed more or fewer false alarms. The "
+        "squares mark the thresholds in use."
+    )
+    if tried:
+        curve += (
+            " The curves put the target as far from each spot as the plan allows, so the measured "
+            "point, which is over all trials, can lie above them."
+        )
+    return [measured] * tried + [
+        Panel("detection-cdf", detection.plot_detection_cdf, "Share of spots covered", spread),
+        Panel("roc", roc.plot_roc, "Detection against false alarms (ROC)", curve),
+        Panel(
+            "tolerated-error",
+            detection.plot_tolerated_error,
+            "Tolerated location error",
+            "How far a target may be from a spot, in any direction, before the spot's cluster "
+            "falls short of the requirement. Computed from the planned signal and noise.",
+        ),
+    ]
+
+
+def _alarms(run: Run) -> list[Panel]:
+    if (results := run.results) is None:
+        return []
+    meaning = "A pass is one vehicle's unbroken stay near the spots."
+    if isinstance(run.inputs.targets, AtSpots):
+        meaning = "A pass here is the target's whole stay at one spot."
+    delays = Panel(
+        "pass-delays",
+        alarms.plot_pass_delays,
+        "How soon a pass is caught",
+        f"{meaning} It is caught by the first alarm at a spot that it is near. Passes that are "
+        "missed keep the curve under 100%.",
+    )
+    hourly = Panel(
+        "false-alarms",
+        alarms.plot_false_alarms,
+        "False alarms an hour",
+        "The limit holds for each spot and period, so the whole network raises many. An operator "
+        "sees fewer if alarms are confirmed and merged into incidents ([alarms] in the scenario). "
+        "Brackets give 95% intervals.",
+    )
+    by_spot = Panel(
+        "spot-false-alarms",
+        detection.plot_spot_false_alarms,
+        "False alarms, spot by spot",
+        "Measured in the periods with no target anywhere. Thresholds are set right at the limit, "
+        "so about half of the spots measure a little over it by chance.",
+    )
+    panels = [delays] * bool(results.pass_counts.count)
+    return panels + [hourly, by_spot] * bool(results.false_alarm.trials)
+
+
+def _health(run: Run) -> list[Panel]:
+    if (results := run.results) is None:
+        return []
+    setup, reports = results.setup, results.health.reports
+    changed = setup.network.model_dump(include=set(Network.model_fields), exclude_defaults=True)
+    ideal = not changed and setup.faults == Faults() and setup.battery == Battery()
+    if ideal and not reports["lost"] and not results.health.failures:
+        return []
+    causes = Panel(
+        "miss-causes",
+        network.plot_miss_causes,
+        "Why targets were missed",
+        "A miss is put down to the network if the whole cluster's readings would have raised the "
+        "alarm, or if there was no live head. Otherwise the signal was too weak.",
+        (SIZE[0], 2.6),
+    )
+    fates = Panel(
+        "report-fates",
+        network.plot_report_fates,
+        "What became of the reports",
+        "A head fuses what has arrived by the deadline. Its own reading needs no radio, and is not "
+        "counted here.",
+        (SIZE[0], 2.6),
+    )
+    timeline = Panel(
+        "timeline",
+        network.plot_timeline,
+        "Detection and coverage over time",
+        "Each dot is the detection measured in a short stretch of the run. A spot counts as "
+        "covered while its live sensors meet the plan, whether or not their reports arrive.",
+    )
+    noise = Panel(
+        "false-alarm-timeline",
+        network.plot_false_alarm_timeline,
+        "False alarms over time",
+        "Each dot is a short stretch of the run. False alarms can be measured only while there is "
+        "no target anywhere.",
+    )
+    batteries = Panel(
+        "batteries",
+        network.plot_batteries,
+        "Batteries at the end",
+        "After the whole run, including its quiet periods.",
+    )
+    return (
+        [causes] * any(results.misses.values())
+        + [fates] * any(reports.values())
+        + [timeline]
+        + [noise] * bool(results.false_alarm.trials)
+        + [batteries] * (results.battery is not None)
+    )

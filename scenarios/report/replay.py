@@ -1,0 +1,97 @@
+"""The data that the page's replay plays, packed as arrays for assets/replay.js."""
+
+import base64
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.spatial import KDTree
+
+from placement import Model
+from placement.base import Points
+from scenarios.ground import outlines
+from scenarios.plots.style import shortened
+from scenarios.plots.window import Window, close_up, cluster_reach, track_lines, whole_site
+from scenarios.run import Run
+from simulator.excerpt import Snapshot
+
+MOST_BYTES = 4_500_000  # before Base64 adds a third; this leaves room for the figures in 10 MB
+DEAD, SILENT, _DARK, _BRIGHTEST = 0, 1, 2, 255
+_FULL_GLOW = 4  # in multiples of the energy at which one sensor alone detects
+_MOST_CORNERS = 20_000  # of one shape
+_MOST_NAMES = 2000
+
+
+def replay(run: Run) -> dict[str, Any] | None:
+    """None if the run kept no excerpt. Positions are relative to the middle of the site."""
+    if run.results is None or not run.results.excerpt:
+        return None
+    layout, site = run.layout, whole_site(run)
+    middle = np.array([site.x, site.y])
+    places = {"spots": layout.spots, "sensors": layout.sensors, **_scenery(run, site)}
+    room = MOST_BYTES - 8 * sum(map(len, places.values()))
+    frames = _fitting(run.results.excerpt, room)
+    tracks, vehicles = np.unique(np.concatenate([f.tracks for f in frames]), return_inverse=True)
+    places["positions"] = np.concatenate([frame.positions for frame in frames])
+    indexes = {
+        "vehicles": vehicles,
+        "alarmSpots": np.concatenate([frame.alarm_spots for frame in frames]),
+        "alarmHeads": np.concatenate([frame.alarm_heads for frame in frames]),
+        "vehicleStarts": np.cumsum([0, *(len(frame.tracks) for frame in frames)]),
+        "alarmStarts": np.cumsum([0, *(len(frame.alarm_spots) for frame in frames)]),
+    }
+    part = close_up(run)
+    return {
+        "places": {name: _packed(points - middle, "<f4") for name, points in places.items()},
+        "indexes": {name: _packed(values, "<i4") for name, values in indexes.items()},
+        "levels": _packed(_levels(frames, layout.model), "u1"),
+        "times": [frame.time for frame in frames],
+        "names": [shortened(run.results.vehicles[track]) for track in tracks[:_MOST_NAMES]],
+        "period": run.results.setup.options.period,
+        "size": [site.width, site.height],
+        "reach": cluster_reach(run),
+        "closeUp": part.width if part else None,
+        "nearest": _nearest_vehicle(frames[0], layout.spots),
+        "cut": (len(frames) + 1) * run.results.setup.options.period
+        < run.scenario.report.replay_duration,
+    }
+
+
+def _packed(values: ArrayLike, kind: str) -> str:
+    return base64.b64encode(np.asarray(values).astype(kind).tobytes()).decode()
+
+
+def _scenery(run: Run, site: Window) -> dict[str, Points]:
+    """Lines, whose parts end in rows of NaN."""
+    ground, detail = run.inputs.ground, cluster_reach(run) / 50
+    lines = {"sink": np.reshape(run.inputs.setup.network.sink or (), (-1, 2))}
+    lines["tracks"] = (
+        track_lines(ground.trace, site, detail)[0] if ground.trace else np.empty((0, 2))
+    )
+    shapes = {"boundary": ground.site.boundary, "forbidden": ground.site.forbidden}
+    for name, shape in (shapes | {"guarded": ground.guarded}).items():
+        parts = outlines(shape.simplify(detail)) if shape else []
+        line = np.vstack([np.empty((0, 2)), *(np.vstack((p, [np.nan, np.nan])) for p in parts)])
+        lines[name] = line if len(line) <= _MOST_CORNERS else line[:0]
+    return lines
+
+
+def _fitting(frames: Sequence[Snapshot], room: int) -> Sequence[Snapshot]:
+    """As many frames from the start as fit, and at least one."""
+    sizes = [len(f.readings) + 12 * len(f.tracks) + 8 * len(f.alarm_spots) + 16 for f in frames]
+    return frames[: max(int(np.searchsorted(np.cumsum(sizes), room, side="right")), 1)]
+
+
+def _levels(frames: Sequence[Snapshot], model: Model) -> NDArray[np.uint8]:
+    """By frame and sensor: dead, silent, or how far its reading stands above the usual noise."""
+    readings = np.stack([frame.readings for frame in frames])
+    excess = (readings - float(model.noise.threshold(1, 0.5))) / float(model.required(1))
+    glow = _DARK + (_BRIGHTEST - _DARK) * np.sqrt(np.clip(excess / _FULL_GLOW, 0, 1))
+    alive = np.stack([frame.alive for frame in frames])
+    return np.select([~alive, np.isnan(readings)], [DEAD, SILENT], glow.round()).astype(np.uint8)
+
+
+def _nearest_vehicle(frame: Snapshot, spots: Points) -> int | None:
+    """The row of the vehicle to follow first: the one nearest to a spot."""
+    return int(KDTree(spots).query(frame.positions)[0].argmin()) if len(frame.tracks) else None
