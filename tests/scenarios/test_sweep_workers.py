@@ -1,0 +1,174 @@
+"""Sweeps on real processes, some of which are killed."""
+
+import json
+import operator
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+import pytest
+
+from scenarios import ScenarioError, run_sweep
+from scenarios.sweeps.cluster import Cluster
+from scenarios.sweeps.pool import Pool, WorkerDiedError
+from scenarios.sweeps.worker import answer
+
+psutil = pytest.importorskip("psutil", reason="comes with the cluster extra")
+
+SETTINGS = {
+    "site.random": 12,
+    "signal.energy": 100,
+    "placement.effort": 0.01,
+    "targets.error": 1.5,
+    "targets.periods_per_spot": 300,
+}
+VARY = {"network.loss": [0, 0.2, 0.4, 0.6]}
+OPTIONS = {"replications": 4, "overrides": SETTINGS, "report": False}
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+def tables(out):
+    return [(out / name).read_bytes() for name in ("results.csv", "means.csv")]
+
+
+def eventually(condition):
+    """The deadline only keeps a broken test from hanging."""
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def is_gone(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+def workers_of(pid):
+    children = psutil.Process(pid).children()
+    return [c for c in children if not is_gone(c) and "scenarios.sweeps.worker" in c.cmdline()]
+
+
+def midway(action):
+    """A progress function that acts once, when a quarter of the runs are done."""
+    pending = [action]
+    return lambda task, share: share >= 0.25 and pending and pending.pop()()
+
+
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    out = tmp_path_factory.mktemp("one-worker")
+    done = run_sweep("starter", VARY, out, workers=1, **OPTIONS)
+    assert done.results["error"].isna().all()
+    assert done.results["false_alarm"].nunique() > 4
+    return tables(out)
+
+
+def test_two_workers_agree_with_one_though_one_is_killed(tmp_path, expected):
+    killed = []
+
+    def kill():
+        killed.append(workers_of(os.getpid())[0])
+        killed[0].kill()
+
+    run_sweep("starter", VARY, tmp_path, workers=2, progress=midway(kill), **OPTIONS)
+    assert killed
+    assert tables(tmp_path) == expected
+    assert not workers_of(os.getpid())
+
+
+def test_a_killed_sweep_leaves_no_worker_and_resumes(tmp_path, expected):
+    script = f"""
+import sys
+from scenarios import run_sweep
+def halt(task, share):
+    if share >= 0.25:
+        print(flush=True)
+        sys.stdin.read()
+run_sweep("starter", {VARY}, ".", workers=2, progress=halt, **{OPTIONS})
+"""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path, **pipes) as sweep:
+        sweep.stdout.readline()
+        workers = workers_of(sweep.pid)
+        sweep.kill()
+    assert len(workers) == 2
+    eventually(lambda: all(map(is_gone, workers)))
+    assert [path.name for path in tmp_path.iterdir()] == ["sweep.jsonl"]
+
+    assert run_sweep("starter", VARY, tmp_path, workers=1, **OPTIONS).resumed == 4
+    assert tables(tmp_path) == expected
+    assert (tmp_path / "sweep.jsonl").read_text().count('"row"') == 16
+
+
+def test_a_busy_worker_ends_with_its_parent(tmp_path):
+    script = """
+from scenarios.sweeps.pool import Pool
+Pool(1).submit(exec, "open('busy', 'w')\\nwhile True: pass").result()
+"""
+    with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path) as parent:
+        eventually((tmp_path / "busy").exists)
+        [worker] = workers_of(parent.pid)
+        parent.kill()
+    eventually(lambda: is_gone(worker))
+
+
+def test_a_call_that_kills_every_worker_fails_alone():
+    with Pool(1) as pool:
+        deadly = pool.submit(signal.raise_signal, signal.SIGKILL)
+        faulty = pool.submit(operator.truediv, 1, 0)
+        assert pool.submit(os.write, 1, b"noise").result() == 5
+        assert pool.submit(os.getenv, "OMP_NUM_THREADS").result() == "1"
+    assert isinstance(deadly.exception(), WorkerDiedError)
+    assert isinstance(faulty.exception(), ZeroDivisionError)
+
+
+def test_a_worker_of_another_release_is_refused():
+    with pytest.raises(ImportError, match=r"not 0\.0\.0"):
+        answer(b"", "0.0.0")
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """The address of a scheduler with two workers, and the three processes."""
+    distributed = pytest.importorskip("distributed")
+    folder, processes = tmp_path_factory.mktemp("cluster"), []
+
+    def start(role, *arguments):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *LOOPBACK, *arguments]
+        environment = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(folder)}
+        processes.append(subprocess.Popen(command, cwd=folder, env=environment))
+
+    def address():
+        with suppress(OSError, ValueError):
+            return json.loads((folder / "scheduler.json").read_text())["address"]
+
+    try:
+        start("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
+        eventually(address)
+        for _ in range(2):
+            start("worker", address(), "--nthreads", "1", "--no-nanny")
+        with distributed.Client(address(), timeout=300) as client:
+            client.wait_for_workers(2, timeout=300)
+        yield address(), processes
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_dask_agrees_with_one_worker_though_one_is_killed(tmp_path, expected, cluster):
+    address, (scheduler, worker, _) = cluster
+    run_sweep("starter", VARY, tmp_path, scheduler=address, progress=midway(worker.kill), **OPTIONS)
+    assert worker.wait(300) == -signal.SIGKILL
+    assert tables(tmp_path) == expected
+
+    with Cluster(address, print) as workers:
+        call = workers.submit(time.sleep, 300)
+        scheduler.kill()
+        with pytest.raises(ScenarioError, match="again to resume"):
+            call.result(300)
