@@ -1,0 +1,62 @@
+"""The commands that conduct a study."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option, Typer
+
+from scenarios.commands.options import DEFAULT_OUT, Out, Sets
+from scenarios.commands.sweep import Workers
+
+if TYPE_CHECKING:
+    from scenarios.studies.study import Study
+
+Quick = Annotated[bool, Option("--quick", help="Fewer cases and trials, and a shorter search.")]
+
+app = Typer(
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="Conduct a study: location-error or paper.",
+)
+
+
+@app.command()
+def location_error(
+    scenario: Annotated[
+        str | None,
+        Option(metavar="FILE", help="A scenario or an example. Default: 225 spots in 30 × 30 m."),
+    ] = None,
+    planned: Annotated[
+        str | None,
+        Option(metavar="A,B,C", help="The errors ε to plan for, in m. Default: four, from 0."),
+    ] = None,
+    out: Out = DEFAULT_OUT,
+    settings: Sets = None,
+    quick: Quick = False,
+    workers: Workers = None,
+) -> None:
+    """What a target that misses its spot costs in sensors and in detection."""
+    from scenarios.loading import parse_settings
+    from scenarios.section import ScenarioError
+    from scenarios.studies.location_error.report import location_error_study
+
+    try:
+        errors = [float(error) for error in planned.split(",")] if planned else []
+    except ValueError:
+        raise ScenarioError(f"--planned {planned} is not a list of metres, as in 0,1,2.") from None
+    overrides = parse_settings(settings or ())
+    _conduct(partial(location_error_study, scenario, overrides, errors, quick=quick), out, workers)
+
+
+def _conduct(study: Callable[..., "Study"], out: Path, workers: int | None) -> None:
+    from scenarios.studies.study import write_study
+    from scenarios.sweeps.pool import Pool
+    from scenarios.terminal import progress_bars, say, warn
+
+    with Pool(workers) as pool, progress_bars() as progress:
+        done = write_study(out, partial(study, workers=pool, progress=progress, warn=warn))
+    say(done.lead, "bold")
+    say(f"\n{done.overview.to_string(index=False, na_rep='-')}")
+    say(f"\nResults are in {out}. Open {out / 'report.html'}")

@@ -1,0 +1,137 @@
+"""The location-error study, from a scenario to what it shows."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from placement.base import Progress
+from scenarios.findings import counted, percent
+from scenarios.inputs import read_inputs
+from scenarios.loading import load_scenario
+from scenarios.run import Run
+from scenarios.schema import Scenario
+from scenarios.section import ScenarioError
+from scenarios.studies.location_error import measure
+from scenarios.studies.location_error.figures import plot_cost, plot_detection
+from scenarios.studies.study import Chapter, Study
+from scenarios.sweeps.pool import Workers
+from simulator.rates import fewest_trials
+
+DEFAULT_SCENARIO = Path(__file__).with_name("scenario.toml")
+
+_QUICK_PERIODS, _QUICK_EFFORT = 300, 0.1
+_IGNORED = ("network", "faults", "battery", "alarms", "actual", "readings")
+
+
+def location_error_study(
+    source: str | Path | None,
+    overrides: Mapping[str, Any],
+    planned: Sequence[float],
+    *,
+    quick: bool,
+    workers: Workers,
+    progress: Progress,
+    warn: Callable[[str], None],
+) -> Study:
+    if len(planned) > measure.MOST_PLANNED or not all(0 <= e < math.inf for e in planned):
+        raise ScenarioError(
+            f"--planned takes up to {measure.MOST_PLANNED} errors (the limit), of 0 m or more."
+        )
+    scenario = load_scenario(source or DEFAULT_SCENARIO, overrides)
+    periods = scenario.targets.periods_per_spot
+    if quick:
+        periods = min(periods, _QUICK_PERIODS)
+        effort = min(scenario.placement.effort, _QUICK_EFFORT)
+        scenario = scenario.with_values("placement", effort=effort)
+    inputs, notes = read_inputs(scenario), _ignored(scenario)
+    planned = sorted(set(planned)) or measure.default_errors(inputs)
+    actual = measure.actual_errors(inputs.model, planned, 4 if quick else 8)
+    notes += inputs.warnings
+    found = measure.measure(inputs, planned, actual, periods, workers, progress, notes.append)
+    for note in notes:
+        warn(note)
+
+    need = scenario.requirement.detection
+    layouts, detection = measure.layouts_table(found.runs), measure.detection_table(found.spots)
+    worst = detection[detection["error_model"] == "worst-direction"]
+    failing = worst[worst["spots_under"] > 0].groupby("planned_error")["actual_error"].min()
+    layouts["fails_at"] = layouts["planned_error"].map(failing)
+    under = int(detection.loc[detection["within_plan"], "spots_under"].sum())
+    chapters = [
+        Chapter(
+            "The sensors needed",
+            "A layout for the error ε is planned with W(d + ε), on the same spots each time. A "
+            "spot's tolerated error is the largest displacement, in the worst direction, at which "
+            "it still meets β. The column fails_at is the least error tried, in the worst "
+            "direction, at which some spot measured significantly under β. Errors are in metres.",
+            {"sensors": plot_cost(layouts, found.runs)},
+            {
+                "layouts": layouts,
+                "sensors": _by_plan(found.runs, lambda run: run.sensors),
+                "tolerance": _by_plan(found.runs, lambda run: run.spots),
+            },
+            layouts,
+        ),
+        Chapter(
+            "Detection against the actual error",
+            f"A target stood near each spot for {periods:,} periods, in the world that the plan "
+            "assumes and with an ideal network. Points are measured, with 95% intervals. Dashed "
+            "lines are what W(d + error) guarantees. A Gaussian error exceeds its root mean square "
+            "37% of the time, so no plan guarantees it.\n\nThe table counts the spots that are "
+            "significantly under β, at the 1% level, corrected for the number of spots.",
+            {"detection": plot_detection(detection, need)},
+            {"detection": detection, "spots": found.spots},
+            _spots_under(detection),
+        ),
+    ]
+    if notes:
+        chapters.insert(0, Chapter("Warnings", "\n\n".join(notes)))
+    lead = f"{_within_plan(under, periods, need)} {_beyond_plan(worst)}"
+    summary = {"study": "location-error", "quick": quick, "seed": scenario.seed}
+    summary |= {"periods_per_spot": periods, "spots_under_within_plan": under}
+    overview = layouts.drop(columns=["spots", "median_tolerated_error"])
+    return Study("Target location error", lead, overview, chapters, summary)
+
+
+def _ignored(scenario: Scenario) -> list[str]:
+    notes = []
+    for name in _IGNORED:
+        if getattr(scenario, name).model_dump() != Scenario.model_fields[name].default.model_dump():
+            notes.append(f"The study isolates location error, and does not simulate [{name}].")
+    if scenario.targets.model != "at-spots":
+        notes.append("The study stands a target at each spot, in place of the moving [targets].")
+    return notes
+
+
+def _by_plan(runs: dict[float, Run], table: Callable[[Run], pd.DataFrame]) -> pd.DataFrame:
+    tables = {error: table(run) for error, run in runs.items()}
+    return pd.concat(tables, names=["planned_error"]).reset_index(level=0)
+
+
+def _spots_under(detection: pd.DataFrame) -> pd.DataFrame:
+    table = detection.pivot_table("spots_under", measure.KEYS[:2], "actual_error", "sum")
+    return table.rename(columns="{:.3g} m".format).reset_index()
+
+
+def _within_plan(under: int, periods: int, need: float) -> str:
+    if under:
+        return (
+            f"In {counted(under, 'case')}, a spot was significantly under β = {need:g} although "
+            "the error was within the planned ε. See whether the layouts cover every spot."
+        )
+    if periods < fewest_trials(1 - need):
+        return f"The trials are too few to test β = {need:g}. Raise targets.periods_per_spot."
+    return f"No spot was significantly under β = {need:g} while the error was within the planned ε."
+
+
+def _beyond_plan(worst: pd.DataFrame) -> str:
+    last = worst[worst["planned_error"] == worst["planned_error"].min()].iloc[-1]
+    return (
+        f"With the target {last['actual_error']:.3g} m off in the worst direction, the layout "
+        f"planned for ε = {last['planned_error']:g} m failed at "
+        f"{counted(last['spots_under'], 'spot')}, and its weakest detected "
+        f"{percent(last['weakest_detection'])}."
+    )
