@@ -1,6 +1,7 @@
 """Where the fewest sensors go: the sensing model, sites, algorithms and lower bounds."""
 
 from placement.base import PlacementError
+from placement.calibration import Calibration, Held, calibrate
 from placement.empirical import Empirical
 from placement.layout import Layout
 from placement.model import LAWS, Model, Requirement, Signal
@@ -14,10 +15,12 @@ from placement.tolerance import tolerated_error, worst_directions
 
 __all__ = [
     "LAWS",
+    "Calibration",
     "ChiSquare",
     "Coherent",
     "Empirical",
     "Gaussian",
+    "Held",
     "Layout",
     "Model",
     "NoiseLaw",
@@ -28,6 +31,7 @@ __all__ = [
     "Signal",
     "Site",
     "best_fusion_radius",
+    "calibrate",
     "fusion_radius_bound",
     "grid_spots",
     "place",

@@ -1,0 +1,126 @@
+"""What goes into a calibration, and what comes out."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from pydantic import Field
+
+from placement.base import Bools, Floats, Ints, Settings
+from placement.model import Signal
+from placement.noise import NoiseLaw
+
+Values = dict[str, float]  # parameters, by their keys in a scenario
+
+SIGNAL_KEYS = tuple(Signal.model_fields)
+
+
+class Held(Settings):
+    """Parameters that are known, and so are not fitted."""
+
+    energy: float | None = Field(default=None, gt=0, description="W0, in linear units.")
+    reference_distance: float | None = Field(default=None, gt=0, description="d0, in m.")
+    decay: float | None = Field(default=None, gt=0, le=20, description="The exponent k.")
+    variance: float | None = Field(default=None, gt=0, description="The noise's σ².")
+    background: float | None = Field(default=None, description="The mean with no target.")
+    samples: int | None = Field(
+        default=None, ge=1, le=1_000_000, description="The samples averaged in a reading."
+    )
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A parameter with its 95% interval. An end that the readings leave open is infinite."""
+
+    value: float
+    low: float
+    high: float
+    held: bool = False
+
+    @property
+    def determined(self) -> bool:
+        """Whether the interval is closed. A positive quantity's open low end is -inf too."""
+        return math.isfinite(self.low) and math.isfinite(self.high)
+
+
+@dataclass(frozen=True)
+class LawFit:
+    """How one law fares. The shares are of the background readings, and NaN without any."""
+
+    law: str
+    aic: float  # above the best law's; NaN for `empirical`, which has no parameters to count
+    misfit: str | None  # where the readings contradict the law
+    over_threshold: float  # the share above the threshold of a single sensor
+    nominal: float  # what the law says that share is
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """`signal` is None with no target in the readings, and `noise` for decibels with no quiet."""
+
+    signal: Signal | None
+    noise: NoiseLaw | None
+    scatter: float | None  # of the signal, in dB; fitted only to readings in decibels
+    estimates: dict[str, Estimate]
+    ranking: tuple[LawFit, ...]  # the best first
+    unsuitable: dict[str, str]  # laws that cannot give such readings, and why
+    readings: int
+    background_readings: int
+    warnings: tuple[str, ...]
+
+    @property
+    def law(self) -> str | None:
+        return self.noise.name if self.noise else None
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Readings in order of distance, which is infinite with no target."""
+
+    energy: Floats
+    distance: Floats
+    group: Ints  # readings of one group may depend on each other
+    quiet: Bools  # no target, or one too far away to matter
+
+    def where(self, kept: Bools) -> "Sample":
+        return Sample(self.energy[kept], self.distance[kept], self.group[kept], self.quiet[kept])
+
+    @cached_property
+    def with_target(self) -> int:
+        """How many readings have a target. They come first."""
+        return int(np.isfinite(self.distance).sum())
+
+    @cached_property
+    def whole(self) -> bool:
+        return bool((self.energy == np.round(self.energy)).all())
+
+    @cached_property
+    def resolution(self) -> float:
+        """The step to which the readings seem to be rounded."""
+        return 1.0 if self.whole else float(np.diff(np.unique(self.energy)).min())
+
+    def border_above(self, level: Floats) -> Floats:
+        """The next level that lies halfway between two values to which readings are rounded."""
+        origin = self.energy.min() - self.resolution / 2
+        return np.asarray(origin + np.ceil((level - origin) / self.resolution) * self.resolution)
+
+    def bands(self, first: int, growth: float) -> list[slice]:
+        """Runs of readings that grow with distance, as the signal flattens; then the background."""
+        edges = [0]
+        while (edge := edges[-1] + max(first, int(edges[-1] * growth))) + first <= self.with_target:
+            edges.append(edge)
+        edges += [self.with_target, len(self.energy)]
+        return [slice(*ends) for ends in pairwise(edges) if ends[0] < ends[1]]
+
+    def signal(self, values: Values) -> Floats:
+        """W(d) for each reading."""
+        return fading(values, self.distance)
+
+
+def fading(values: Values, distance: Floats) -> Floats:
+    if "energy" not in values:
+        return np.zeros(len(distance))
+    ratio = np.maximum(distance / values["reference_distance"], 1.0)
+    return np.asarray(values["energy"] * ratio ** -values["decay"])

@@ -1,0 +1,83 @@
+"""`fusewatch calibrate`: fit the signal and the noise to measured readings."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Text = str | None
+Number = float | None
+
+
+def calibrate(
+    file: Annotated[Path, Argument(metavar="FILE", help="A table of readings.")],
+    law: Annotated[
+        Text,
+        Option(help="chi-square, coherent, gaussian, poisson or empirical [the best fit]."),
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False,
+    plot: Annotated[Path | None, Option(help="Draw the fit in this .png, .svg or .pdf.")] = None,
+    quiet_distance: Annotated[
+        Number, Option(help="Readings with the target beyond this, in m, are background.")
+    ] = None,
+    false_alarm: Annotated[
+        float, Option(help="Try each law's threshold for this rate on the background.")
+    ] = 0.01,
+    energy: Annotated[Number, Option(help="Hold W0 at this, in linear units.")] = None,
+    reference_distance: Annotated[Number, Option(help="Hold d0 at this, in m.")] = None,
+    decay: Annotated[Number, Option(help="Hold k at this.")] = None,
+    variance: Annotated[Number, Option(help="Hold the noise's variance at this.")] = None,
+    background: Annotated[Number, Option(help="Hold the noise's mean at this.")] = None,
+    samples: Annotated[int | None, Option(help="Hold the samples in a reading at this.")] = None,
+    units: Annotated[Text, Option(help="Of x and y: m, km, cm, mm, ft or degrees.")] = None,
+    crs: Annotated[Text, Option(help="Of x and y, such as EPSG:32633.")] = None,
+    encoding: Annotated[Text, Option(help="Such as cp1251, if it is not Unicode.")] = None,
+    decimal: Annotated[Text, Option(help="The decimal mark: . or ,")] = None,
+    sheet: Annotated[Text, Option(help="The worksheet to read.")] = None,
+    time_column: Annotated[Text, Option(help="The column of times or frames.")] = None,
+    date_column: Annotated[Text, Option(help="The column of dates, if they stand apart.")] = None,
+    time_unit: Annotated[Text, Option(help="s, ms, us, ns, min, h or days.")] = None,
+    time_format: Annotated[Text, Option(help="Such as '%d/%m/%Y %H:%M:%S'.")] = None,
+    date_order: Annotated[Text, Option(help="day-first or month-first.")] = None,
+    timezone: Annotated[Text, Option(help="Of local times, such as Europe/Dublin.")] = None,
+    frame_rate: Annotated[Number, Option(help="Frames a second.")] = None,
+) -> None:
+    """Fit the signal and the noise to measured readings, and print them as scenario sections."""
+    stated = {key: value for key, value in locals().items() if value is not None}
+    import placement
+    from scenarios.calibration import in_words, summarise
+    from scenarios.commands.trace import PICTURES, _checked
+    from scenarios.section import ScenarioError, naming
+    from scenarios.terminal import say, warn
+    from traces import TraceOptions, read_readings
+
+    held, options = _checked(placement.Held, stated), _checked(TraceOptions, stated)
+    if plot and plot.suffix.lower() not in PICTURES:
+        raise ScenarioError(f"--plot {plot}: end the name in {', '.join(PICTURES)}.")
+    try:
+        readings = read_readings(file, options)
+    except ValueError as problem:
+        # A scenario keeps these options under another heading for readings than for targets.
+        problem.args = (str(problem).replace("(targets.", "(readings.files."),)
+        raise
+    with naming(str(file)):
+        fit = placement.calibrate(
+            readings.energy,
+            readings.distance,
+            law=law,
+            held=held,
+            decibels=readings.in_decibels,
+            quiet_distance=quiet_distance,
+            sensor=readings.sensor,
+            false_alarm=false_alarm,
+        )
+    summary = summarise(fit, readings, file, quiet_distance, options)
+    for warning in summary["warnings"]:
+        warn(warning)
+    if plot:
+        from scenarios.calibration_plot import draw_calibration
+        from scenarios.plots.style import save_figure
+
+        save_figure(draw_calibration(fit, readings, quiet_distance, file.name), plot)
+    say(json.dumps(summary, indent=2) if as_json else in_words(summary))
