@@ -8,18 +8,24 @@ from pathlib import Path
 
 import pandas as pd
 
+from placement import Layout
 from placement.base import Progress, no_progress
 from scenarios.findings import caveats
-from scenarios.inputs import read_inputs
+from scenarios.inputs import Inputs, read_inputs
 from scenarios.loading import load_scenario, scenario_text
 from scenarios.output import staged, without_nan, write_csv, write_summary
 from scenarios.run import Run, plan, simulation
 from scenarios.schema import Scenario
 from simulator import Results
+from simulator.schedule import periods_needed
 from traces import Frame, points_geojson
 
 _ALWAYS_WRITTEN = ("scenario.toml", "sensors.csv", "spots.csv")
 _MAPPED = ("id", "installed", "sensors", "planned_detection", "detection", "false_alarm", "verdict")
+
+
+def _ignore(warning: str) -> None:
+    pass
 
 
 def run_scenario(
@@ -29,12 +35,14 @@ def run_scenario(
     simulate: bool = True,
     report: bool = True,
     progress: Progress = no_progress,
-    warn: Callable[[str], None] = lambda warning: None,
+    warn: Callable[[str], None] = _ignore,
 ) -> Run:
     """Place, simulate and, if there is an `out` folder, write the results there."""
     inputs = read_inputs(scenario if isinstance(scenario, Scenario) else load_scenario(scenario))
     for warning in inputs.warnings:
         warn(warning)
+    if simulate:
+        _check_length(inputs, warn if out else _ignore)
     with nullcontext() if out is None else staged(Path(out), _ALWAYS_WRITTEN) as folder:
         run = Run(inputs, plan(inputs, progress))
         if simulate:
@@ -52,6 +60,19 @@ def run_scenario(
                 write_report(run, folder, progress)
             write_summary(folder, run.summary)
     return run
+
+
+def _check_length(inputs: Inputs, warn: Callable[[str], None]) -> None:
+    """Refuse too long a run, and warn of a huge log, before time goes into placing."""
+    spots, log = inputs.ground.site.spots, inputs.setup.options.log
+    unplaced = Layout(spots[:0], spots, 1.0, inputs.model)
+    decisions = len(spots) * periods_needed(unplaced, inputs.targets, inputs.setup)
+    size = {"none": 0, "alarms": 7 * inputs.model.requirement.false_alarm, "all": 30}[log]
+    if decisions * size > 1e9:  # bytes
+        warn(
+            f"The logs of {decisions:,} decisions will take some {decisions * size / 1e9:,.0f} GB. "
+            'Set simulation.log = "none", or shorten the run (targets.periods_per_spot, say).'
+        )
 
 
 def _write_tables(run: Run, folder: Path) -> None:

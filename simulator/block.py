@@ -10,7 +10,7 @@ from placement.base import Bools, Floats, Ints
 from simulator.alarms import Desk, Raised
 from simulator.base import Bytes
 from simulator.faults import Quirks
-from simulator.fusion import Decisions, Trials, fuse, judge
+from simulator.fusion import Decisions, Trials, fuse, fuse_arrivals, judge
 from simulator.recorded import Replay, Replaying, Resampling
 from simulator.reports import LOST, Delivery, Reports
 from simulator.routes import Relayed, Routes
@@ -53,7 +53,7 @@ class Pipeline:
         sizes = np.arange(clusters.sizes.max() + 1)
         self.threshold, self._required = model.threshold(sizes), model.required(sizes)
         self._clusters, self._planned = clusters, model.planned_energy(clusters.distances)
-        self.targets = _targets(layout, targets, setup)
+        self.targets = targets_of(layout, targets, setup)
         self._sensing = Sensing(
             layout.sensors,
             ids,
@@ -65,8 +65,10 @@ class Pipeline:
         )
         self._replaying = Replaying(targets, ids, period) if isinstance(targets, Replay) else None
         self.resampling = world.resample and Resampling(world.resample, layout.sensors, ids, seed)
+        no_background = self.resampling and not self.resampling.has_background
+        self.recorded_only = bool(self._replaying or no_background)
         self._quirks = Quirks(setup.faults, ids, period, seed)
-        self.delivery = Delivery(layout, ids, setup.network, period, seed)
+        self.delivery = Delivery(layout, ids, setup)
         self.desk = Desk(layout.spots, setup.alarms, period)
         self.routes = None
         if setup.network.sink is not None:
@@ -86,7 +88,10 @@ class Pipeline:
         energy, readings, silent = self._read(span, here, lag)
         reports = self.delivery.send(span, net, silent, lag)
         starts, members = self._clusters.starts, self._clusters.members
-        decisions = fuse(starts, members, net, readings, reports.fate, self.threshold)
+        if len(reports.fate):
+            decisions = fuse_arrivals(starts, members, net, readings, self.threshold, reports.fate)
+        else:
+            decisions = fuse(starts, members, net, readings, self.threshold)
         near = self.targets.trials(here)
         spots, offsets = near[1], here.offset[near[0]]
         if self.targets.most_at_once > 1:  # two targets at one spot make one trial
@@ -137,7 +142,7 @@ class Pipeline:
         return energy, readings, silent
 
 
-def _targets(layout: Layout, targets: Trace | AtSpots | Replay, setup: Setup) -> Targets:
+def targets_of(layout: Layout, targets: Trace | AtSpots | Replay, setup: Setup) -> Targets:
     variation, period, model = setup.world.variation, setup.options.period, layout.model
     if isinstance(targets, AtSpots):
         return Visiting(targets, layout, variation, setup.seed)

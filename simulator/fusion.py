@@ -25,35 +25,55 @@ class Decisions(NamedTuple):
 
 @compiled
 def fuse(
-    starts: Ints, members: Ints, net: Topology, readings: Floats, fate: Bytes, threshold: Floats
+    starts: Ints, members: Ints, net: Topology, readings: Floats, threshold: Floats
+) -> Decisions:
+    """Compare the mean of the live members' readings with the threshold for that many."""
+    spots, count = len(starts) - 1, readings.shape[1]
+    mean, exceeded = np.empty((spots, count)), np.empty((spots, count), np.uint8)
+    fused, live = np.zeros((spots, 1), np.int32), np.empty(len(readings), np.int64)
+    total = np.empty(count)
+    for spot in range(spots):
+        size = 0
+        for entry in range(starts[spot], starts[spot + 1]):
+            if net.link[entry] >= 0:
+                live[size] = members[entry]
+                size += 1
+        for i in range(count):
+            total[i] = 0.0
+        # Three at a time spares two of three trips through `total`, and adds in the same order.
+        for member in range(0, size - 2, 3):
+            one, two, three = live[member], live[member + 1], live[member + 2]
+            for i in range(count):
+                total[i] = total[i] + readings[one, i] + readings[two, i] + readings[three, i]
+        for member in range(size - size % 3, size):
+            one = live[member]
+            for i in range(count):
+                total[i] += readings[one, i]
+        fused[spot, 0], limit = size, threshold[size]
+        for i in range(count):
+            mean[spot, i] = value = total[i] / size
+            exceeded[spot, i] = value > limit
+    return Decisions(mean, fused, exceeded)
+
+
+@compiled
+def fuse_arrivals(
+    starts: Ints, members: Ints, net: Topology, readings: Floats, threshold: Floats, fate: Bytes
 ) -> Decisions:
     """Compare the mean of what arrived with the threshold for that many readings."""
     spots, count = len(starts) - 1, readings.shape[1]
-    mean, exceeded = np.empty((spots, count)), np.empty((spots, count), np.uint8)
-    fused = np.zeros((spots, count if len(fate) else 1), np.int32)
+    mean, exceeded = np.zeros((spots, count)), np.empty((spots, count), np.uint8)
+    fused, links = np.zeros((spots, count), np.int32), net.link
     for spot in range(spots):
-        for i in range(count):
-            mean[spot, i] = 0.0
         for entry in range(starts[spot], starts[spot + 1]):
-            link, sensor = net.link[entry], members[entry]
-            if link >= 0 and len(fate):
-                for i in range(count):
-                    arrived = fate[link, i] == ARRIVED
-                    mean[spot, i] += readings[sensor, i] * arrived
-                    fused[spot, i] += arrived
-            elif link >= 0:
-                fused[spot, 0] += 1
-                for i in range(count):
-                    mean[spot, i] += readings[sensor, i]
-        if len(fate):
-            for i in range(count):
-                mean[spot, i] /= fused[spot, i]
-                exceeded[spot, i] = mean[spot, i] > threshold[np.uint32(fused[spot, i])]
-        else:
-            size, limit = float(fused[spot, 0]), threshold[fused[spot, 0]]
-            for i in range(count):
-                mean[spot, i] /= size
-                exceeded[spot, i] = mean[spot, i] > limit
+            link, sensor = links[entry], members[entry]
+            for i in range(count if link >= 0 else 0):
+                arrived = fate[link, i] == ARRIVED
+                mean[spot, i] += readings[sensor, i] * arrived
+                fused[spot, i] += arrived
+        for i in range(count):
+            mean[spot, i] /= fused[spot, i]
+            exceeded[spot, i] = mean[spot, i] > threshold[np.uint32(fused[spot, i])]
     return Decisions(mean, fused, exceeded)
 
 

@@ -31,7 +31,7 @@ def _follow(
     open_: Floats,
 ) -> tuple[Floats, Ints]:
     """The passes that end in this block, and for each the period in which that became known."""
-    ended, known = np.empty((len(rows) + len(here.track), _STORED)), np.empty_like(here.track)
+    ended, known = np.empty((len(here.track), _STORED)), np.empty_like(here.track)
     count = pair = 0
     for row in range(len(here.track)):
         track, offset = here.track[row], here.offset[row]

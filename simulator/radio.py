@@ -86,8 +86,8 @@ def distance_loss(
 
 
 @compiled
-def link_key(keys: Keys, sender: int, receiver: int) -> np.uint64:
-    return bits(bits(keys[sender], 1) ^ keys[receiver], 1)
+def link_key(sender: np.uint64, receiver: np.uint64) -> np.uint64:
+    return bits(bits(sender, 1) ^ receiver, 1)
 
 
 @compiled
@@ -108,18 +108,36 @@ def erasures(
 ) -> Bytes:
     """For each link and period, a byte whose bit `a` says that attempt `a` would be lost."""
     erased = np.zeros((len(sender), count), np.uint8)
-    kept = np.empty(count)
+    links, kept = np.empty(len(sender), np.uint64), np.empty(len(sender))
     for link in range(len(sender)):
-        if sender[link] == receiver[link]:
-            continue
-        key = link_key(keys, sender[link], receiver[link])
-        loss = loss_now(model, key, first)
-        for i in range(count):
-            if model.renewal and uniform(bits(key, _RENEWAL), first + i) < model.renewal:
-                loss = loss_now(model, key, first + i)
-            kept[i] = (1 - loss) * (1 - far[link])
-        for attempt in range(model.attempts):
-            draws, bit = bits(key, REPORT + attempt), np.uint8(1 << attempt)
+        links[link] = link_key(keys[sender[link]], keys[receiver[link]])
+        kept[link] = 1.0 if sender[link] == receiver[link] else 1 - far[link]
+    if model.renewal:
+        for link in range(len(sender)):
+            key, loss = links[link], loss_now(model, links[link], first)
+            for i in range(count if sender[link] != receiver[link] else 0):
+                if uniform(bits(key, _RENEWAL), first + i) < model.renewal:
+                    loss = loss_now(model, key, first + i)
+                for attempt in range(model.attempts):
+                    draw = uniform(bits(key, REPORT + attempt), first + i)
+                    erased[link, i] |= (draw >= (1 - loss) * kept[link]) << attempt
+        return erased
+    kept *= np.where(sender == receiver, 1.0, 1 - model.calm_loss)
+    for attempt in range(model.attempts):
+        draws, bit = np.empty_like(links), np.uint8(1 << attempt)
+        for link in range(len(links)):
+            draws[link] = bits(links[link], REPORT + attempt)
+        # The inner loop vectorises if it is long, and frequent failures make blocks short.
+        if count >= 32:
+            for link in range(len(links)):
+                key, limit = draws[link], kept[link]
+                for i in range(count):
+                    erased[link, i] |= bit * np.uint8(uniform(key, first + i) >= limit)
+        else:
+            lost = np.empty(len(links), np.uint8)
             for i in range(count):
-                erased[link, i] |= bit * np.uint8(uniform(draws, first + i) >= kept[i])
+                for link in range(len(links)):
+                    lost[link] = bit * np.uint8(uniform(draws[link], first + i) >= kept[link])
+                for link in range(len(links)):
+                    erased[link, i] |= lost[link]
     return erased

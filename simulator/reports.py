@@ -15,7 +15,7 @@ from simulator.base import Bytes, Keys
 from simulator.channel import Channel
 from simulator.radio import JITTER, distance_loss, erasures, link_key, link_model
 from simulator.sensing import Span
-from simulator.settings import Network
+from simulator.setup import Setup
 from simulator.streams import bits, stream_keys, uniform
 from simulator.topology import Topology
 
@@ -30,38 +30,30 @@ class Reports(NamedTuple):
     """Both arrays are empty when every report arrives at its first attempt."""
 
     fate: Bytes  # by link and period
-    frames: Bytes  # by sensor and period: how many it sent
+    frames: Bytes  # by sensor and period: how many it sent, if a battery pays for them
 
 
 @compiled
-def _without_contention(erased: Bytes, net: Topology, attempts: int) -> tuple[Bytes, Bytes]:
-    """The attempt that gets through on each link, from 1, or 0; and each sensor's frames."""
-    through = np.zeros(erased.shape, np.uint8)
-    frames = np.zeros((len(net.alive), erased.shape[1]), np.uint8)
-    for link in range(len(erased)):
-        for attempt in range(attempts, 0, -1):
-            bit = np.uint8(1 << (attempt - 1))
-            for i in range(erased.shape[1]):
-                through[link, i] = through[link, i] if erased[link, i] & bit else attempt
+def _first_through(erased: Bytes, attempts: int) -> Bytes:
+    """The attempt that gets through on each link, counted from 1, or 0 if none does."""
+    through, masks = np.zeros(erased.size, np.uint8), erased.reshape(-1)
+    for attempt in range(attempts, 0, -1):
+        number, bit = np.uint8(attempt), np.uint8(1 << (attempt - 1))
+        for cell in range(len(masks)):
+            through[cell] = through[cell] if masks[cell] & bit else number
+    return through.reshape(erased.shape)
+
+
+@compiled
+def _frames(through: Bytes, net: Topology, attempts: int) -> Bytes:
+    """How many frames each sensor needs to send."""
+    frames = np.zeros((len(net.alive), through.shape[1]), np.uint8)
+    for link in np.flatnonzero(net.sender != net.receiver):
         sender = net.sender[link]
-        if sender != net.receiver[link]:
-            for i in range(erased.shape[1]):
-                used = through[link, i] if through[link, i] else np.uint8(attempts)
-                frames[sender, i] = max(frames[sender, i], used)
-    return through, frames
-
-
-@compiled
-def _fates(through: Bytes, net: Topology, silent: Bytes) -> Bytes:
-    fate = np.empty(through.shape, np.uint8)
-    for link in range(len(through)):
         for i in range(through.shape[1]):
-            fate[link, i] = ARRIVED if through[link, i] else LOST
-        if len(silent):
-            sender = net.sender[link]
-            for i in range(through.shape[1]):
-                fate[link, i] = silent[sender, i] if silent[sender, i] else fate[link, i]
-    return fate
+            used = through[link, i] if through[link, i] else np.uint8(attempts)
+            frames[sender, i] = max(frames[sender, i], used)
+    return frames
 
 
 @compiled
@@ -78,7 +70,7 @@ def _mark_late(
     delay, jitter, deadline = timing
     for link in range(len(fate)):
         sender, receiver = net.sender[link], net.receiver[link]
-        draws = bits(link_key(keys, sender, receiver), JITTER)
+        draws = bits(link_key(keys[sender], keys[receiver]), JITTER)
         for i in range(fate.shape[1] if sender != receiver else 0):
             if fate[link, i] == ARRIVED:
                 spare = deadline - through[link, i] * delay
@@ -93,9 +85,9 @@ def _mark_late(
 class Delivery:
     """Carries a block's reports, as arrays or, under contention, as packets on a channel."""
 
-    def __init__(
-        self, layout: Layout, ids: Sequence[str], network: Network, period: float, seed: int
-    ) -> None:
+    def __init__(self, layout: Layout, ids: Sequence[str], setup: Setup) -> None:
+        network, period, seed = setup.network, setup.options.period, setup.seed
+        self._count_frames = bool(setup.battery.capacity)
         self._sensors, self._network = layout.sensors, network
         self._model = link_model(network)
         self._keys = stream_keys(seed, "radio", ids)
@@ -119,11 +111,19 @@ class Delivery:
         if self._channel:
             through, frames, on_air = self._channel.carry(span, net, erased, silent, lag)
         else:
-            through, frames = _without_contention(erased, net, self._model.attempts)
-            on_air = NO_FLOATS
-            if len(silent):
-                frames[silent > 0] = 0
-        fate = _fates(through, net, silent)
+            through, frames, on_air = (
+                _first_through(erased, self._model.attempts),
+                NO_BYTES,
+                NO_FLOATS,
+            )
+            if self._count_frames:
+                frames = _frames(through, net, self._model.attempts)
+                if len(silent):
+                    frames[silent > 0] = 0
+        fate = (through == 0).view(np.uint8)  # LOST, or else ARRIVED
+        if len(silent):
+            unsent = silent[net.sender]
+            fate = np.where(unsent, unsent, fate)
         if self._delayed or len(lag):
             timing = (network.delay, network.jitter, self.deadline)
             _mark_late(fate, through, net, self._keys, span.counter, on_air, lag, timing)

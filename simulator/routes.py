@@ -59,7 +59,7 @@ def _relay(
             while node != sink and total < np.inf:
                 onward, used = parent[node], np.inf
                 if onward >= 0:
-                    key = link_key(keys, node, onward)
+                    key = link_key(keys[node], keys[onward])
                     kept = (1 - loss_now(model, key, first + offset)) * (1 - far[node])
                     if onward != sink and not net.alive[onward]:
                         kept = 0.0

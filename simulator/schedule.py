@@ -7,14 +7,30 @@ import numpy as np
 
 from placement import Layout
 from simulator.base import SimulationError
-from simulator.block import Pipeline
+from simulator.block import targets_of
+from simulator.recorded import Replay
 from simulator.sensing import Span
 from simulator.settings import MOST_PERIODS
 from simulator.setup import Setup
+from simulator.targets import AtSpots, Targets
+from traces import Trace
 
-_BLOCK_CELLS = 2**18  # keeps a block's arrays in the processor's cache
+_BLOCK_CELLS = 2**17  # keeps a block's arrays in the processor's cache
 # The added quiet periods draw from here on, so that their noise is the same whatever came before.
 _QUIET_COUNTER = 2**62
+
+
+def block_size(layout: Layout, targets: Targets, setup: Setup) -> int:
+    width = max(len(layout.sensors), len(layout.spots), len(layout.clusters.members) // 16)
+    width = max(width, 4 * targets.most_at_once)
+    size = min(max(_BLOCK_CELLS // width, 64 if width < 2**16 else 8), 4096)
+    return min(size, setup.options.block_size or size)
+
+
+def periods_needed(layout: Layout, targets: Trace | AtSpots | Replay, setup: Setup) -> int:
+    """How long a run will be, or a refusal. The layout needs no sensors yet."""
+    moving, replay = targets_of(layout, targets, setup), isinstance(targets, Replay)
+    return Schedule(moving, setup, 1, recorded_only=replay).total
 
 
 class Schedule:
@@ -23,12 +39,10 @@ class Schedule:
     A recording has no readings outside its own stretches, so it gets no other periods.
     """
 
-    def __init__(self, layout: Layout, pipeline: Pipeline, setup: Setup, *, replay: bool) -> None:
-        options, targets = setup.options, pipeline.targets
-        self._origin = targets.origin
+    def __init__(self, targets: Targets, setup: Setup, block: int, *, recorded_only: bool) -> None:
+        options = setup.options
+        self._origin, self._block, self._recorded_only = targets.origin, block, recorded_only
         self._quiet_start = int(targets.stretches.max(initial=0))
-        no_background = pipeline.resampling and not pipeline.resampling.has_background
-        self._recorded_only = bool(replay or no_background)
         self.done = self._simulated = 0
         self.end = self._quiet_start
         if not self._recorded_only:
@@ -37,24 +51,20 @@ class Schedule:
         self._use(np.vstack((targets.stretches, [[self._quiet_start, self.end]])).tolist())
         if setup.changes_with_time or options.duration:
             self.stop_skipping()
-        if self._total > MOST_PERIODS:
+        if self.total > MOST_PERIODS:
             raise SimulationError(
-                f"This run needs {self._total:,} periods, and the limit is {MOST_PERIODS:,}. "
+                f"This run needs {self.total:,} periods, and the limit is {MOST_PERIODS:,}. "
                 "Shorten the targets' time, or lengthen simulation.period."
             )
-        if not self._total:
+        if not self.total:
             raise SimulationError(
                 "No target is present at any sampling time, and there are no quiet periods. "
                 "Check the targets, or shorten simulation.period."
             )
-        width = max(len(layout.sensors), len(layout.spots), 4 * targets.most_at_once)
-        width = max(width, len(layout.clusters.members) // 16)
-        self._block = min(max(_BLOCK_CELLS // width, 64 if width < 2**16 else 8), 4096)
-        self._block = min(self._block, options.block_size or self._block)
 
     @property
     def share_done(self) -> float:
-        return self._simulated / self._total
+        return self._simulated / self.total
 
     def stop_skipping(self) -> None:
         """Simulate every period from now on, because the network changes with time."""
@@ -85,4 +95,4 @@ class Schedule:
 
     def _use(self, stretches: list[list[int]]) -> None:
         self._ahead = [stretch for stretch in reversed(stretches) if stretch[0] < stretch[1]]
-        self._total = self._simulated + sum(stop - start for start, stop in self._ahead)
+        self.total = self._simulated + sum(stop - start for start, stop in self._ahead)

@@ -39,7 +39,7 @@ from simulator.passes import Passes
 from simulator.recorded import Replay
 from simulator.reports import FATES
 from simulator.results import Health, PassCounts, Results
-from simulator.schedule import Schedule
+from simulator.schedule import Schedule, block_size
 from simulator.setup import Setup
 from simulator.tally import CERTAIN, Tally
 from simulator.targets import AtSpots
@@ -86,7 +86,10 @@ class Simulation:
             sensor_ids = targets.sensor_ids
         self._ids = ids = _ids(sensor_ids, sensors, "sensors")
         self._pipeline = pipeline = Pipeline(layout, targets, setup, ids)
-        self._schedule = Schedule(layout, pipeline, setup, replay=isinstance(targets, Replay))
+        block = block_size(layout, pipeline.targets, setup)
+        self._schedule = Schedule(
+            pipeline.targets, setup, block, recorded_only=pipeline.recorded_only
+        )
         memory = bool(
             isinstance(targets, Replay)
             or setup.changes_with_time

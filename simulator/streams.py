@@ -78,17 +78,15 @@ def normal(key: np.uint64, counter: int) -> float:
 @compiled
 def normals(keys: Keys, first: int, count: int) -> Floats:
     """A row of standard normals for each key, at the counters from `first` on."""
-    values = np.empty((len(keys), count))
+    values, draws = np.empty((len(keys), count)), np.empty(count, np.uint64)
     for row in range(len(keys)):
         key, out = keys[row], values[row]
-        # 98.5% of draws need no second look. Taking those first lets the loop vectorise.
+        for i in range(count):  # on its own, this loop vectorises
+            draws[i] = bits(key, first + i)
         for i in range(count):
-            draw = bits(key, first + i)
-            layer = draw & np.uint64(255)
-            value = float(np.int64(draw) >> 11) * 2.0**-52 * _EDGES[layer]
-            out[i] = value if abs(value) < _EDGES[layer + np.uint64(1)] else np.inf
-        for i in range(count):
-            if out[i] == np.inf:
+            layer = draws[i] & np.uint64(255)
+            out[i] = value = float(np.int64(draws[i]) >> 11) * 2.0**-52 * _EDGES[layer]
+            if abs(value) >= _EDGES[layer + np.uint64(1)]:  # 1.5% of draws need a second look
                 out[i] = normal(key, first + i)
     return values
 

@@ -4,12 +4,10 @@ import numpy as np
 
 from placement import NoiseLaw
 from placement.base import Bools, Floats, Ints, compiled
-from simulator.base import Bytes
 from simulator.block import Block
 from simulator.fusion import DETECTED, Decisions, Trials
 from simulator.rates import Batches
-from simulator.reports import ASLEEP, FATES
-from simulator.topology import Topology
+from simulator.reports import ARRIVED, FATES
 
 TIMELINE = ("periods", "trials", "detections", "quiet", "false_alarms", "covered", "alive")
 _TIMELINE_ROWS = 200
@@ -46,24 +44,6 @@ def _count_quiet(
         else:
             for i in range(len(quiet)):
                 by_size[fused[spot, i]] += quiet[i]
-
-
-@compiled
-def _count_fates(fate: Bytes, net: Topology, periods: int, totals: Ints) -> None:
-    for link in range(len(net.sender)):
-        own = net.sender[link] == net.receiver[link]
-        if not len(fate):
-            totals[0] += periods * (not own)
-        elif not own:
-            lost = late = asleep = 0
-            for i in range(periods):
-                lost += fate[link, i] == 1
-                late += fate[link, i] == 2
-                asleep += fate[link, i] == ASLEEP
-            totals[0] += periods - lost - late - asleep
-            totals[1] += lost
-            totals[2] += late
-            totals[3] += asleep
 
 
 @compiled
@@ -121,8 +101,19 @@ class Tally:
             self.false_incidents.add(raised.settled * spots, raised.opened)
             self.settled_periods += int(np.count_nonzero(raised.settled))
         _add_to_timeline(self.timeline, by_period, span.start, self.timeline_width)
-        _count_fates(block.reports.fate, net, span.size, self.fates)
+        self._count_fates(block)
         self.readings += int(block.taken().sum() if len(block.silent) else alive * span.size)
         self.alarms += len(raised.spot)
         if block.relayed:
             self.alarms_at_sink += int(np.isfinite(block.relayed.delay).sum())
+
+    def _count_fates(self, block: Block) -> None:
+        """Count the reports that need the radio, which a head's own reading does not."""
+        fate, own = block.reports.fate, block.net.sender == block.net.receiver
+        self.fates[ARRIVED] += (len(own) - np.count_nonzero(own)) * block.span.size
+        if len(fate):
+            heads_own = fate[own] if len(block.silent) else fate[:0]
+            for failure in range(ARRIVED + 1, len(FATES)):
+                count = np.count_nonzero(fate == failure) - np.count_nonzero(heads_own == failure)
+                self.fates[failure] += count
+                self.fates[ARRIVED] -= count
