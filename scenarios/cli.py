@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from scenarios.commands import init, run, sweep, trace
+from scenarios.commands import calibrate, init, run, study, sweep, trace
 
 app = typer.Typer(
     add_completion=False,
@@ -15,8 +15,17 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run.run, run.place, run.simulate, trace.trace, sweep.sweep, init.init):
+for command in (
+    run.run,
+    run.place,
+    run.simulate,
+    trace.trace,
+    calibrate.calibrate,
+    sweep.sweep,
+    init.init,
+):
     app.command()(command)
+app.add_typer(study.app, name="study")
 
 
 def _show_version(wanted: bool) -> None:
@@ -44,6 +53,10 @@ def main(arguments: list[str] | None = None) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(arguments, prog_name="fusewatch")
+    except SystemError as problem:
+        if not _was_interrupted(problem):
+            raise
+        sys.exit(130)
     except (ValueError, OSError, MemoryError) as problem:
         from scenarios.section import refusal
         from scenarios.terminal import errors, printable
@@ -52,3 +65,10 @@ def main(arguments: list[str] | None = None) -> None:
             raise
         errors.print(printable(f"Error: {message}"), style="red")
         sys.exit(2)
+
+
+def _was_interrupted(problem: BaseException | None) -> bool:
+    """An interruption that lands in compiled code comes out wrapped in SystemErrors."""
+    while isinstance(problem, SystemError):
+        problem = problem.__cause__
+    return isinstance(problem, KeyboardInterrupt)

@@ -106,7 +106,7 @@ def test_loss_keeps_false_alarms_and_gives_the_exact_sum_over_arrivals(assert_bi
     exact = []
     for spot in layout.spots:
         distance = np.sort(np.linalg.norm(layout.sensors - spot, axis=1))
-        head, *members = 400 / np.maximum(distance[distance <= 8], 1) ** 2 / 12
+        head, *members = 400 / np.maximum(distance[distance <= 8], 1) ** 2 / 25
         arrivals = np.array(list(itertools.product([0, 1], repeat=len(members))))
         size, weight = arrivals.sum(axis=1) + 1, np.where(arrivals, 0.7, 0.3).prod(axis=1)
         exact.append(

@@ -1,0 +1,59 @@
+"""The packages import one another in one direction only."""
+
+import ast
+import importlib
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+MAY_IMPORT = {
+    "placement": set(),
+    "traces": set(),
+    "simulator": {"placement", "traces"},
+    "scenarios": {"placement", "traces", "simulator"},
+}
+FRONT_DOOR_ONLY = {"matplotlib", "rich", "typer", "jinja2"}
+
+
+def nodes(package):
+    sources = [path.read_text(encoding="utf-8") for path in (ROOT / package).rglob("*.py")]
+    assert sources
+    return [node for source in sources for node in ast.walk(ast.parse(source))]
+
+
+def imports(package):
+    names = set()
+    for node in nodes(package):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            names.add(node.module)
+    return {name.partition(".")[0] for name in names}
+
+
+def calls(package):
+    found = (node.func for node in nodes(package) if isinstance(node, ast.Call))
+    return {getattr(called, "id", None) or getattr(called, "attr", None) for called in found}
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_imports_go_one_way(package):
+    assert (imports(package) & set(MAY_IMPORT)) - {package} == MAY_IMPORT[package]
+
+
+@pytest.mark.parametrize("package", ["placement", "traces", "simulator"])
+def test_only_the_front_door_prints_or_plots(package):
+    assert not imports(package) & FRONT_DOOR_ONLY
+    assert "print" not in calls(package)
+
+
+def test_placement_opens_no_file():
+    assert not calls("placement") & {"open", "read_text", "read_bytes", "loadtxt", "read_csv"}
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_public_names_exist_and_are_typed(package):
+    module = importlib.import_module(package)
+    assert [name for name in module.__all__ if not hasattr(module, name)] == []
+    assert (ROOT / package / "py.typed").exists()
