@@ -1,0 +1,85 @@
+"""Write the reference pages that come from the code: python docs/generate.py"""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+import typer
+from pydantic import BaseModel
+
+from scenarios import Scenario
+from scenarios.cli import app
+
+FOLDER = Path(__file__).parent / "reference"
+NOTE = "<!-- Written by docs/generate.py. Edit the code's descriptions, not this page. -->"
+
+SCENARIO_INTRODUCTION = """\
+A scenario is a TOML file. Distances are metres and times are seconds. Paths are relative to the
+file. Only `[site]` is needed, and an unknown key is an error. `fusewatch init` writes one to start
+from.
+"""
+COMMANDS_INTRODUCTION = """\
+Results go to standard output; progress and warnings go to standard error.
+
+| Exit status | Meaning |
+|---|---|
+| 0 | Done |
+| 1 | With `--check`, the verdict is not `met` |
+| 2 | Bad input, or a requirement that cannot be met; one message says why |
+| 130 | Interrupted |
+
+`--set` takes a TOML value, or plain text: `--set "site.grid=[5, 5]"`, `--set noise.law=coherent`.
+Setting one source of spots removes the others. A path is taken from the current folder if it
+exists there, and otherwise from the scenario's folder.
+"""
+
+
+def _cell(text: str) -> str:
+    return " ".join(text.split()).replace("|", "\\|")
+
+
+def _section(model: type[BaseModel], name: str) -> Iterator[str]:
+    inner = {
+        key: field
+        for key, field in model.model_fields.items()
+        if isinstance(field.default, BaseModel) or (key, model) == ("site", Scenario)
+    }
+    keys = {key: field for key, field in model.model_fields.items() if key not in inner}
+    if keys:
+        yield f"\n## `[{name}]`\n" if name else "\n## Top level\n"
+        yield f"{_cell(model.__doc__ or '')}\n\n| Key | Default | Meaning |\n|---|---|---|"
+    for key, field in keys.items():
+        default = "" if field.default in (None, {}, ()) else f"`{json.dumps(field.default)}`"
+        schema = model.model_json_schema()["properties"][key]
+        choices = [c for option in schema.get("anyOf", [schema]) for c in option.get("enum", [])]
+        listed = f" Choices: {', '.join(f'`{choice}`' for choice in choices)}." if choices else ""
+        yield f"| `{key}` | {default} | {_cell(field.description + listed)} |"
+    for key, field in inner.items():
+        yield from _section(field.annotation, f"{name}.{key}".lstrip("."))
+
+
+def _commands() -> Iterator[str]:
+    for name, command in typer.main.get_command(app).commands.items():
+        yield f"\n## `fusewatch {name}`\n\n{_cell(command.help)}\n\n| Option | Meaning |\n|---|---|"
+        for option in command.params:
+            is_flag = option.opts[0].startswith("-")
+            label = option.opts[0] if is_flag else option.metavar or option.name.upper()
+            value = f" {option.metavar}" if is_flag and option.metavar else ""
+            default = f" Default: `{option.default}`." if option.default else ""
+            yield f"| `{_cell(label + value)}` | {_cell((option.help or '') + default)} |"
+
+
+def pages() -> dict[Path, str]:
+    parts = {
+        "scenario.md": ("Scenario keys", SCENARIO_INTRODUCTION, _section(Scenario, "")),
+        "commands.md": ("Commands", COMMANDS_INTRODUCTION, _commands()),
+    }
+    return {
+        FOLDER / name: f"# {title}\n\n{NOTE}\n\n{introduction}" + "\n".join(lines) + "\n"
+        for name, (title, introduction, lines) in parts.items()
+    }
+
+
+if __name__ == "__main__":
+    for path, text in pages().items():
+        path.write_text(text, encoding="utf-8")

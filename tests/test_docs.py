@@ -1,0 +1,58 @@
+"""The manual's commands and code run, its links lead somewhere, and its reference is current.
+
+A page's `sh` and `python` blocks run in order, in one empty folder. A block with a title is first
+saved under that name. Other blocks, such as `bash` and `text`, are only shown.
+"""
+
+import os
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def blocks(page):
+    fence = r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```'
+    return re.findall(fence, page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if any(kind in ("sh", "python") for kind, _, _ in blocks(page))],
+    ids=lambda page: page.name,
+)
+def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    names = {"__name__": "manual"}
+    for kind, title, text in blocks(page):
+        if title:
+            Path(title).write_text(text, encoding="utf-8")
+        elif kind == "python":
+            exec(compile(text, str(page), "exec"), names)
+        elif kind == "sh":
+            done = subprocess.run(["bash", "-e", "-c", text], capture_output=True, text=True)
+            assert done.returncode == 0, f"{text}\n{done.stdout}\n{done.stderr}"
+
+
+def test_links_lead_somewhere_and_the_readme_lists_every_page():
+    targets = {
+        page: {
+            (page.parent / link).resolve()
+            for link in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
+        }
+        for page in PAGES
+    }
+    assert [path for paths in targets.values() for path in paths if not path.exists()] == []
+    assert set(PAGES[1:]) - targets[PAGES[0]] == set()
+
+
+def test_the_generated_reference_is_current():
+    for path, text in runpy.run_path(str(ROOT / "docs/generate.py"))["pages"]().items():
+        assert path.read_text(encoding="utf-8") == text, "run python docs/generate.py"
