@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from traces.base import Floats, InputError, Ints, Points, setting
+from traces.clocks import DAY
 from traces.fixes import Fixes
 from traces.frame import Frame
 from traces.options import TraceOptions
@@ -72,7 +73,7 @@ def _usable(fixes: Fixes, dropped: Counter[str], source: str) -> Ints:
     x, y = fixes.position.T
     faults = {
         "void": np.isnan(x) | np.isnan(y),
-        "untimed": np.isnan(fixes.time),
+        "untimed": np.isnan(fixes.time) | _is_placeholder(fixes),
         "at (0, 0)": (x == 0) & (y == 0) & (fixes.units == "degrees"),
     }
     usable = np.ones(len(x), bool)
@@ -86,6 +87,12 @@ def _usable(fixes: Fixes, dropped: Counter[str], source: str) -> Ints:
             "Export a recorded track with its times."
         )
     return np.flatnonzero(usable)
+
+
+def _is_placeholder(fixes: Fixes) -> NDArray[np.bool_]:
+    """Among modern dates, 1970-01-01 and anything earlier is how a logger writes "no time"."""
+    early = (fixes.time < DAY) & fixes.dated
+    return early & bool(early.any() and (fixes.time > 3e8).any())
 
 
 def _frame_for(lonlat: Points) -> Frame:

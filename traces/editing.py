@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from traces import limits
 from traces.base import Floats, InputError, Points, Settings, quoted, setting
-from traces.frame import Frame, wrapped
+from traces.frame import TRUE_WITHIN, Frame, wrapped
 from traces.synthetic.motion import stream
 from traces.trace import Trace
 
@@ -69,6 +69,10 @@ def select(trace: Trace, selection: Selection, timezone: str | None = None) -> T
             )
     if trace is not whole and trace.frame:
         trace = trace.in_frame(Frame.around(trace.frame.to_lonlat(trace.position)))
+        if trace.origin and np.abs(trace.position).max() <= TRUE_WITHIN:
+            # The advice to crop has been taken.
+            warnings = tuple(w for w in trace.origin.warnings if setting("crop") not in w)
+            trace = replace(trace, origin=replace(trace.origin, warnings=warnings))
     return trace
 
 

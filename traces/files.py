@@ -153,8 +153,9 @@ def open_file(source: str | Path, encoding: str | None = None) -> File:
         )
         file = replace(file, encoding=LEGACY, warnings=(warning,))
     head = re.sub(r"\r\n?", "\n", start.decode(file.encoding, STRAY).lstrip("\ufeff"))
-    if not head.strip() and size <= HEAD:
-        raise InputError(f"{path}: the file is empty. Export it again.")
+    if not head.strip():
+        extent = "the file is" if size <= HEAD else f"the first {HEAD:,} bytes are"
+        raise InputError(f"{path}: {extent} empty. Export it again.")
     return replace(file, head=head, is_plain=is_utf8 and file.encoding == "utf-8" and not is_packed)
 
 

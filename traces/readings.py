@@ -58,9 +58,10 @@ class Readings:
 
 def read_readings(path: str | Path, options: TraceOptions | None = None) -> Readings:
     """Read a table with ``energy`` or ``level_db``. A row without a value is a lost reading."""
-    from traces.formats.tabular import table_times, tracks
     from traces.tables import read_table
     from traces.tables.columns import find_column
+    from traces.tables.timing import table_times
+    from traces.tables.vehicles import tracks
 
     options = options or TraceOptions()
     table = read_table(open_file(path, options.encoding), options)

@@ -171,7 +171,9 @@ def draw(trace: "Trace", title: str) -> "Figure":
     metres, seconds = trace.legs()
     if len(seconds):
         speed, share = metres / seconds, 100 * seconds / seconds.sum()
-        speeds.hist(speed, 30, (0, 1.02 * speed.max() or 1), weights=share, color=COLOURS[0])
+        speeds.hist(
+            speed, bins=30, range=(0, 1.02 * speed.max() or 1), weights=share, color=COLOURS[0]
+        )
     speeds.set(xlabel="Speed (m/s)", ylabel="Share of the time (%)", title="Speeds")
     return figure
 

@@ -122,10 +122,12 @@ EVERY_KIND = {
     "ns-2": NS2,
     "sumo": FCD,
     "bonnmotion": BONNMOTION,
-    "spreadsheet": 'Log\nid;date;time;x;y\n"a";21.05.2024;8:00:00;1.200,5;3\na;21.05.2024;8:00:09;7;4\n',
+    "spreadsheet": "Log\nid;date;time;x;y\n"
+    '"a";21.05.2024;8:00:00;1.200,5;3\na;21.05.2024;8:00:09;7;4\n',
     "t-drive": "7,2008-02-02 12:00:00,116.5,40\n7,2008-02-02 12:00:10,116.5,40.001\n",
     "site": collection(feature("Polygon", [[[10, 50], [10.1, 50], [10, 50.1], [10, 50]]], id=1)),
-    "readings": "time,sensor,sensor_x,sensor_y,target_x,target_y,energy\n1,a,0,0,3,4,9\n2,a,0,0,,,1\n",
+    "readings": "time,sensor,sensor_x,sensor_y,target_x,target_y,energy\n"
+    "1,a,0,0,3,4,9\n2,a,0,0,,,1\n",
 }
 
 

@@ -168,11 +168,32 @@ def test_an_id_is_a_vehicle_only_if_it_repeats(read):
     assert read("id,t,x,y\n07,0,0,0\n7,0,5,0\n07,1,9,0\n7,1,0,0\n").vehicles == ("07", "7")
 
 
-def test_vehicles_under_an_unknown_heading_are_not_taken_for_one(read, refusal):
-    rows = [f"{who},{t},{t + 30 * i},0" for t in range(9) for i, who in enumerate("ab")]
+@pytest.mark.parametrize("stagger", [0, 1])
+def test_vehicles_under_an_unknown_heading_are_not_taken_for_one(read, stagger):
+    rows = [f"{'ab'[i]},{2 * t + stagger * i},{t + 30 * i},0" for t in range(9) for i in (0, 1)]
     content = "\n".join(["wer,t,x,y", *rows])
-    assert "--vehicle-column" in refusal(content)
-    assert read(content, vehicle_column="wer").length == 16
+    trace = read(content)
+    assert (trace.vehicles, trace.length) == (("a", "b"), 16)
+    assert "'wer' was taken" in trace.origin.warnings[0]
+    assert len(read(content, vehicle_column="none").vehicles) == 1
+
+
+def test_vehicles_that_nothing_tells_apart_are_refused(refusal):
+    rows = [f"{t},{t + 30 * i},{t}" for t in range(9) for i in (0, 1)]
+    assert "--vehicle-column" in refusal("\n".join(["t,x,y", *rows]))
+
+
+def test_a_jittery_track_is_not_split_by_its_other_columns(read):
+    random = np.random.default_rng(1)
+    columns = {"t": np.arange(500), "x": random.normal(500, 3, 500), "y": random.normal(0, 3, 500)}
+    frame = pd.DataFrame(columns | {"satellites": random.integers(5, 9, 500)})
+    assert len(read(frame.to_csv()).vehicles) == 1
+
+
+@pytest.mark.parametrize("cut", [2, 4, 7])
+def test_a_file_cut_in_its_last_number_is_refused(refusal, cut):
+    content = "t,x,y\n" + "".join(f"{t},{t},12.34{t}\n" for t in range(9))
+    assert "cut short" in refusal(content[:-cut])
 
 
 def test_rows_that_the_receiver_marks_as_void_are_dropped(read):
@@ -187,6 +208,11 @@ def test_ngsim_is_in_feet_and_milliseconds_and_reuses_ids(read):
     assert np.concatenate(trace.legs()) == pytest.approx([5 * 0.3048, 0.1])
     bare = "".join(f"  2  {i}  2  111884698{i}200  {i}.5  7.25{'  1' * 12}\n" for i in (1, 2))
     assert np.concatenate(read(bare).legs()) == pytest.approx([0.3048, 1])
+
+
+def test_an_extract_of_ngsim_is_still_in_feet(read):
+    trace = read("Vehicle_ID,Frame_ID,Local_X,Local_Y\n1,1,0,0\n1,2,0,5\n")
+    assert np.concatenate(trace.legs()) == pytest.approx([5 * 0.3048, 0.1])
 
 
 def test_interaction_cases_have_their_own_tracks(read):

@@ -57,6 +57,15 @@ def test_dates_may_stand_in_their_own_column(read):
     assert read(content, time_format="%y%m%d %H%M%S").duration == 2
 
 
+def test_milliseconds_may_stand_in_their_own_column(read):
+    assert read(table("08:00:00\t0", "08:00:00\t250", header="time\tMS")).duration == 0.25
+
+
+def test_a_placeholder_date_is_no_time(read):
+    trace = read(table("1970-01-01 00:00:00", "0001-01-01 00:00:00", "2024-05-21 14:03:09"))
+    assert (trace.time.tolist(), trace.origin.dropped) == ([MOMENT], {"untimed": 2})
+
+
 def test_a_spreadsheets_days_are_dates(read):
     days = [f"{25569 + (MOMENT + step) / 86400:.10f}" for step in (0, 1, 2)]
     assert read(table(*days)).time.tolist() == [MOMENT, MOMENT + 1, MOMENT + 2]

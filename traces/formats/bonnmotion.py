@@ -49,6 +49,11 @@ def read(file: File, options: TraceOptions) -> Fixes:
                 "The file may be cut short; generate it again."
             )
         tracks.append((str(index), node))
+    ends = {node[-1, 0] for _, node in tracks[:-1] if len(node) > 1}
+    last = tracks[-1][1]
+    stops_early = len(tracks) > 2 and len(ends) == 1 and len(last) > 1 and last[-1, 0] < min(ends)
+    if stops_early and not file.ends_with_newline:
+        raise InputError(f"{file}, line {lines[-1][0]}: the file is cut short. Generate it again.")
     # A node that never moves has one waypoint, and stays there to the end.
     end = max(node[-1, 0] for _, node in tracks)
     for index, (name, node) in enumerate(tracks):

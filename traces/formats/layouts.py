@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from traces.base import setting
 from traces.options import TraceOptions
 from traces.tables import Table
 from traces.tables.names import heading
@@ -36,27 +37,34 @@ def known_layout(table: Table, options: TraceOptions) -> tuple[Table, TraceOptio
 def _ngsim(table: Table) -> Layout | None:
     if len(table.names) in (18, 24) and _fits(table, r"\d+", r"\d+", r"\d+", r"1\d{12}", _NUMBER):
         table = replace(table, names=NGSIM_COLUMNS + table.names[len(NGSIM_COLUMNS) :])
-    found = _columns(table, *NGSIM_COLUMNS)
-    if found is None:
+    vehicle, frame, frames, time, x, y = (_columns(table, name) for name in NGSIM_COLUMNS)
+    if not (vehicle and x and y and (time or frame)):
         return None
-    vehicle, frame, frames, time, x, y = found
+    if not (frames and time):
+        table.warnings.append(
+            f"{table.source}: read as an extract of NGSIM, in feet. If it has been converted, "
+            f"set {setting('units')}."
+        )
     # An id is used again in each recording period and at each site, with another frame count.
-    counts = (table.text(column) for column in (vehicle, frames))
-    parts = [pc.replace_substring_regex(cells, r"[.,]0{1,2}$|\D", "") for cells in counts]
+    identity = vehicle + (frames or [])
+    parts = [pc.replace_substring_regex(table.text(i), r"[.,]0{1,2}$|[,.\s]", "") for i in identity]
     for site in _columns(table, "Location") or ():
         if len(pc.unique(sites := pc.utf8_lower(table.text(site)))) > 1:
             parts.insert(0, sites)
             table.warnings.append(f"{table.source}: it holds several sites, which will overlap.")
-    implied = {"x_column": x + 1, "y_column": y + 1, "units": "ft"}
+    implied: dict[str, Any] = {"x_column": x[0] + 1, "y_column": y[0] + 1, "units": "ft"}
     # Saved from a spreadsheet, the times are all 1.11885E+12; the frames are still good.
-    if any("e+" in cell.lower() and len(cell) < 14 for cell in table.sample(time)):
+    if time and frame and any("e+" in c.lower() and len(c) < 14 for c in table.sample(time[0])):
         table.warnings.append(
             f"{table.source}: Global_Time has lost its digits, so Frame_ID gives the times."
         )
-        implied |= {"time_column": frame + 1, "frame_rate": 10.0}
-    else:
-        implied |= {"time_column": time + 1, "time_unit": "ms"}
-    return _with_identity(table, "Vehicle_ID/Total_Frames", parts, implied)
+        time = None
+    if time:
+        implied |= {"time_column": time[0] + 1, "time_unit": "ms"}
+    elif frame:
+        implied |= {"time_column": frame[0] + 1, "frame_rate": 10.0}
+    name = "/".join(table.names[i] for i in identity)
+    return _with_identity(table, name, parts, implied)
 
 
 def _interaction(table: Table) -> Layout | None:
@@ -126,7 +134,7 @@ def _with_identity(
 ) -> Layout:
     identity = pc.binary_join_element_wise(*parts, "/")
     table = replace(table, names=(*table.names, name), columns=[*table.columns, identity])
-    return table, {**implied, "vehicle_column": name}
+    return table, {**implied, "vehicle_column": len(table.names)}
 
 
 LAYOUTS: dict[str, Callable[[Table], Layout | None]] = {

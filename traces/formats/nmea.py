@@ -25,7 +25,9 @@ NO_FIX = re.compile(r"V|0+|N+|")
 
 
 def recognises(file: File) -> bool:
-    return bool(re.search(r"\$(?:G[A-Z]|BD|II|IN|EC|QZ)(?:RMC|GGA|GNS|GLL|GSV|GSA),", file.head))
+    return bool(
+        re.search(r"\$(?:G[A-Z]|BD|II|IN|EC|QZ)(?:RMC|GGA|GNS|GLL|GSV|GSA),[^,\n]*,", file.head)
+    )
 
 
 def read(file: File, options: TraceOptions) -> Fixes:
@@ -100,7 +102,7 @@ def _parse(kind: str, fields: list[str]) -> tuple[float, float, float, float]:
         return clock, nan, nan, nan  # the date of a void fix is often the factory's
     day = nan
     if kind == "RMC" and fields[9]:
-        day_of_month, month, year = (int(fields[9][i : i + 2]) for i in (0, 2, 4))
+        day_of_month, month, year = (int(part) for part in re.findall(r"\d\d", fields[9]))
         day = _day(year + (1900 if year >= 80 else 2000), month, day_of_month)
     lon = _angle(fields[lat + 2], fields[lat + 3], ("W", "E"))
     return clock, day, lon, _angle(fields[lat], fields[lat + 1], ("S", "N"))

@@ -35,7 +35,7 @@ class Command(NamedTuple):
 
 
 def recognises(file: File) -> bool:
-    return bool(re.search(r"(?m)^\s*\$\w+.{0,200}\s(setdest|set\s+[XY]_|set-dist)\s", file.head))
+    return bool(re.search(r"(?m)^[ \t]*\$\w.{0,200}\s(setdest|set\s+[XY]_|set-dist)\s", file.head))
 
 
 def read(file: File, options: TraceOptions) -> Fixes:

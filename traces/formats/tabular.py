@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from traces.base import InputError, Ints, quoted, setting
+from traces.base import InputError, quoted, setting
 from traces.files import File
 from traces.fixes import Fixes
 from traces.formats.layouts import known_layout
@@ -17,12 +17,11 @@ from traces.options import TraceOptions
 from traces.tables import Table, read_table
 from traces.tables.binary import from_dataframe
 from traces.tables.columns import Positions, find_column, find_geometry, find_globe, find_plane
-from traces.tables.dates import CLOCK
-from traces.tables.times import EPOCH_SECONDS, Times, read_times, with_dates
+from traces.tables.timing import table_times
+from traces.tables.vehicles import tracks, vehicle_by_content, vehicle_column
 
 STATUS_COLUMNS = ("valid", "fix", "fixtype", "gpsfix", "gpsstatus", "gpsvalid", "fixquality")
 VOID = ("v", "void", "no fix", "nofix", "none", "false", "invalid", "0")
-_DAY = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}"
 
 
 def recognises(file: File) -> bool:
@@ -51,6 +50,11 @@ def table_fixes(table: Table, options: TraceOptions) -> Fixes:
     vehicle = vehicle_column(table, options)
     track, names = tracks(table, vehicle)
     times, columns = table_times(table, track, options)
+    if vehicle is None and options.vehicle_column is None:
+        vehicle = vehicle_by_content(table, times.seconds, positions.values)
+        if vehicle is not None:
+            track, names = tracks(table, vehicle)
+            times, columns = table_times(table, track, options)
     if positions.columns[0] == positions.columns[1]:
         columns["geometry"] = table.names[positions.columns[0]]
     else:
@@ -83,106 +87,6 @@ def table_fixes(table: Table, options: TraceOptions) -> Fixes:
         dropped=dropped,
         warnings=tuple(table.warnings),
     )
-
-
-def tracks(table: Table, vehicle: int | None) -> tuple[Ints, tuple[str, ...]]:
-    return (np.zeros(len(table), np.int64), ("",)) if vehicle is None else table.labels(vehicle)
-
-
-def vehicle_column(table: Table, options: TraceOptions) -> int | None:
-    if options.vehicle_column == "none":
-        return None
-    if options.vehicle_column is not None:
-        return find_column(table, "vehicle", options.vehicle_column)
-    named = find_column(table, "vehicle")
-    if named is not None and table.sample(named):
-        return named
-    # An "id" may number the rows, and a "name" may label a few points.
-    for name in ("id", "name"):
-        for column in (i for i, heading in enumerate(table.headings) if heading.name == name):
-            track, names = table.labels(column)
-            unnamed = (track == names.index("")).mean() if "" in names else 0
-            if len(names) <= len(table) / 2 + 0.5 and len(names) < len(table) and unnamed < 0.1:
-                return column
-    return None
-
-
-def table_times(table: Table, track: Ints, options: TraceOptions) -> tuple[Times, dict[str, str]]:
-    """The rows' times, and the names of the columns that they came from."""
-    date = find_column(table, "date", options.date_column)
-    time = _time_column(table, date, options)
-    columns = {"time": table.names[time]}
-    sample = table.sample(time)[:50]
-    if any(re.fullmatch(rf"{CLOCK}\s*(Z|[-+][\d:]+)?", cell) for cell in sample):
-        date = _only(table, rf"{_DAY}( 00:00:00)?") if date is None else date
-    elif options.date_column is None:
-        if date not in (None, time) and all(re.fullmatch(r"\d{1,6}(\.\d+)?", c) for c in sample):
-            date = _dates_beside_numbers(table, date, time, options)
-        else:
-            date = None
-    if date is not None and date != time:
-        columns["date"] = table.names[date]
-        table = with_dates(table, date, time)
-    return read_times(table, time, track, options), columns
-
-
-def _dates_beside_numbers(table: Table, date: Any, time: int, options: TraceOptions) -> int | None:
-    """Times that are small numbers may start again with each date, or be hhmmss."""
-    if options.time_format:
-        return int(date) if "%d" in options.time_format else None
-    if len(set(table.sample(date))) > 1 and not (options.time_unit or options.frame_rate):
-        raise InputError(
-            f"{table.source}: cannot tell how the numbers in {quoted(table.names[time])} go with "
-            f"{quoted(table.names[date])}. Set {setting('time_format')}, such as "
-            '"%y%m%d %H%M%S", or set --time-unit to leave the dates aside.'
-        )
-    return None
-
-
-def _time_column(table: Table, date: int | None, options: TraceOptions) -> int:
-    frame = find_column(table, "frame")
-    if options.frame_rate and options.time_column is None and frame is not None:
-        return frame
-    time = find_column(table, "time", options.time_column)
-    if time is None and date is not None and any(":" in cell for cell in table.sample(date)):
-        time = date
-    for pattern in (rf"{_DAY}[ T,]+\d\d?:\d\d.*", r"\d\d?:\d\d:\d\d([.,]\d+)?"):
-        time = _only(table, pattern) if time is None else time
-    if time is None and frame is None:
-        time = _only_epoch(table)
-    time = date if time is None and frame is None else time
-    counts_frames = time is not None and time == frame
-    if frame is not None and (time is None or counts_frames):
-        if not (options.frame_rate or options.time_unit):
-            raise InputError(
-                f"{table.source}: {quoted(table.names[frame])} counts frames or steps. "
-                f"Say how many make a second with {setting('frame_rate')}."
-            )
-        return frame
-    if time is None:
-        raise InputError(
-            f"{table.source}: cannot tell which column holds the time; {table.listing()}. "
-            f"Name it with {setting('time_column')}."
-        )
-    return time
-
-
-def _only(table: Table, pattern: str) -> int | None:
-    """The column whose cells fit a pattern, if there is exactly one."""
-    found = [
-        column
-        for column in range(len(table.names))
-        if (cells := table.sample(column)) and all(re.fullmatch(pattern, c) for c in cells[:200])
-    ]
-    return found[0] if len(found) == 1 else None
-
-
-def _only_epoch(table: Table) -> int | None:
-    column = _only(table, r"1\d{9}(\d{3}){0,3}([.,]\d+)?")
-    # A row number of ten digits is no time, so the name must not say that it is one.
-    if column is None or table.headings[column].name.endswith(("id", "no", "number")):
-        return None
-    return column if float(table.sample(column)[0][:10]) < EPOCH_SECONDS[1] else None
 
 
 def _positions(table: Table, options: TraceOptions) -> Positions:

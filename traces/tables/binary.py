@@ -12,7 +12,14 @@ from traces import limits
 from traces.base import InputError, quoted, setting
 from traces.files import File
 from traces.options import FileOptions
-from traces.tables.header import FIRST_ROWS, column_names, find_header, is_data, is_filler
+from traces.tables.header import (
+    FIRST_ROWS,
+    check_width,
+    column_names,
+    find_header,
+    is_data,
+    is_filler,
+)
 from traces.tables.table import Table
 
 Sheet = list[tuple[int, list[str]]]
@@ -176,8 +183,7 @@ def _filled_rows(file: File, sheet: Any) -> Sheet:
         row = [_cell_text(value) for value in values]
         while row and not row[-1]:
             row.pop()
-        if len(row) > limits.MAX_COLUMNS:
-            column_names(str(file), (), len(row))
+        check_width(str(file), len(row))
         if row:
             rows.append((number, row))
     return rows

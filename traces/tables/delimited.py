@@ -13,10 +13,17 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from traces import limits
-from traces.base import InputError
+from traces.base import InputError, quoted
 from traces.files import File
 from traces.options import FileOptions
-from traces.tables.header import FIRST_ROWS, column_names, find_header, is_data, is_filler
+from traces.tables.header import (
+    FIRST_ROWS,
+    check_width,
+    column_names,
+    find_header,
+    is_data,
+    is_filler,
+)
 from traces.tables.names import is_known
 from traces.tables.table import Table
 
@@ -30,6 +37,7 @@ def read_delimited(file: File, options: FileOptions) -> Table:
     first = list(islice(_rows(file, delimiter), FIRST_ROWS))
     if not first:
         raise InputError(f"{file}: the table has no rows of data. Export it again.")
+    check_width(str(file), max(len(row) for _, row in first))
     header, headings, data_row = find_header([row for _, row in first])
     skip = first[data_row - 1][0] if data_row else 0
     if len(headings) > 1 and headings[0].strip() in ("#", "%") and delimiter == " ":
@@ -46,6 +54,11 @@ def read_delimited(file: File, options: FileOptions) -> Table:
     if columns is None:
         columns = _read_ragged(file, body(), width)
     limits.check_fixes(len(columns[0]), str(file))
+    if not file.ends_with_newline and _ends_early(columns[-1]):
+        raise InputError(
+            f"{file}: the last value, {quoted(columns[-1][-1])}, is shorter than those above it, "
+            "as if the file were cut short. Copy it again; or if it is whole, end the last line."
+        )
     return Table(
         source=str(file),
         format="csv",
@@ -111,6 +124,17 @@ def _swallows_rows(row: Sequence[str], delimiter: str) -> bool:
     """Whether a quoted cell holds what look like further rows, as after a stray quotation mark."""
     inner = (line for cell in row for line in cell.split("\n")[1:])
     return any(sum(map(is_data, line.split(delimiter))) >= 2 for line in inner)
+
+
+def _ends_early(cells: pa.Array) -> bool:
+    """Whether the last of many dates or decimals, all written to one length, is shorter."""
+    *others, last = [cell.strip() for cell in cells[-50:].to_pylist()] or [""]
+    if len(others) < 5 or not all(map(is_data, others)) or (last and not is_data(last)):
+        return False
+    if all(":" in cell for cell in others):
+        return len(set(map(len, others))) == 1 and len(last) < len(others[0])
+    *places, final = (len("".join(re.findall(r"[.,](\d+)$", cell))) for cell in (*others, last))
+    return len(set(places)) == 1 and places[0] > max(final, 1)
 
 
 def _is_comment(row: Sequence[str], width: int) -> bool:

@@ -67,12 +67,16 @@ def _header_row(rows: Sequence[Sequence[str]]) -> tuple[int | None, int]:
     return None, next(row for row in range(len(rows)) if numeric[row] and len(rows[row]) == width)
 
 
-def column_names(source: str, header: Sequence[str], width: int) -> tuple[str, ...]:
+def check_width(source: str, width: int) -> None:
     if width > limits.MAX_COLUMNS:
         raise InputError(
             f"{source}: more than the limit of {limits.MAX_COLUMNS:,} columns. "
             "Write a row for each fix."
         )
+
+
+def column_names(source: str, header: Sequence[str], width: int) -> tuple[str, ...]:
+    check_width(source, width)
     names = [name.strip() for name in header] + [""] * width
     return tuple(name or f"column {number}" for number, name in enumerate(names[:width], 1))
 

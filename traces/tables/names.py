@@ -131,6 +131,8 @@ def heading(text: str) -> Heading:
     whole = "".join(_words(text))
     if whole in KNOWN:
         return Heading(whole, "db" if whole.endswith(("db", "dbm")) else _unit_alone(whole))
+    if nested := re.search(r"\.(lat|latitude|lon|lng|longitude)\s*$", text, re.IGNORECASE):
+        return Heading(f"position{nested[1].lower()}")  # as in "fix.latitude"
     if bracket := re.fullmatch(r"(.+?)[(\[](.*)[)\]]\s*", text):
         inside = _words(bracket[2])
         # "hh:mm:ss" and "m/s" are not the units that their parts are.
@@ -139,7 +141,7 @@ def heading(text: str) -> Heading:
         return Heading(outside.name, stated or outside.unit)
     for word in sorted(UNIT_WORDS, key=len):
         name = whole.removesuffix(word)
-        if name != whole and (name in KNOWN or _words(text)[-1] == word):
+        if name not in (whole, "") and (name in KNOWN or _words(text)[-1] == word):
             in_words = _words(text)[-2:] == ["in", word]
             return Heading(name.removesuffix("in") if in_words else name, UNIT_WORDS[word])
     return Heading(whole)
