@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option, Typer
 
 from scenarios.commands.options import DEFAULT_OUT, Out, Sets
-from scenarios.commands.sweep import Workers
+from scenarios.commands.sweep import Workers, say_table
 
 if TYPE_CHECKING:
     from scenarios.studies.study import Study
@@ -50,6 +50,26 @@ def location_error(
     _conduct(partial(location_error_study, scenario, overrides, errors, quick=quick), out, workers)
 
 
+@app.command()
+def paper(
+    readings: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Measured readings for Figure E.1. Default: the model's."),
+    ] = None,
+    quiet_distance: Annotated[
+        float | None,
+        Option(metavar="METRES", help="Readings with the target beyond this are background."),
+    ] = None,
+    out: Out = DEFAULT_OUT,
+    quick: Quick = False,
+    workers: Workers = None,
+) -> None:
+    """Redraw the figures of the paper's supplement, and set its numbers beside ours."""
+    from scenarios.studies.paper.report import paper_study
+
+    _conduct(partial(paper_study, readings, quiet_distance, quick=quick), out, workers)
+
+
 def _conduct(study: Callable[..., "Study"], out: Path, workers: int | None) -> None:
     from scenarios.studies.study import write_study
     from scenarios.sweeps.pool import Pool
@@ -58,5 +78,6 @@ def _conduct(study: Callable[..., "Study"], out: Path, workers: int | None) -> N
     with Pool(workers) as pool, progress_bars() as progress:
         done = write_study(out, partial(study, workers=pool, progress=progress, warn=warn))
     say(done.lead, "bold")
-    say(f"\n{done.overview.to_string(index=False, na_rep='-')}")
+    say()
+    say_table(done.overview)
     say(f"\nResults are in {out}. Open {out / 'report.html'}")

@@ -1,10 +1,13 @@
 """The command that runs a scenario many times."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from scenarios.commands.options import DEFAULT_OUT, NoReport, Out, ScenarioName, Sets
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Workers = Annotated[
     int | None, Option(metavar="N", help="Processes on this machine. Default: one for each core.")
@@ -61,6 +64,11 @@ def sweep(
         warn(f"{len(notes):,} of {runs:,} runs have warnings. First: {notes.iloc[0]}")
     earlier = f", {done.resumed:,} of them finished earlier" if done.resumed else ""
     say(f"{counted(runs, 'run')}{earlier}. Means by setting:\n", "bold")
-    shown = done.means[[*varied, "runs", "failed", "met", "sensors", "detection", "false_alarm"]]
-    say(shown.to_string(index=False, na_rep="-", max_rows=_MOST_SHOWN))
+    say_table(done.means[[*varied, "runs", "failed", "met", "sensors", "detection", "false_alarm"]])
     say(f"\nResults are in {out}" + ("" if no_report else f". Open {out / 'report.html'}"))
+
+
+def say_table(table: "pd.DataFrame") -> None:
+    from scenarios.terminal import say
+
+    say(table.to_string(index=False, na_rep="-", max_rows=_MOST_SHOWN))

@@ -1,0 +1,1 @@
+"""The figures of the paper's supplement, redrawn, and its numbers beside ours."""

@@ -1,0 +1,53 @@
+"""The supplement's numbers and statements, beside ours."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from scenarios.studies.study import Chapter
+
+UNKNOWN_SETTINGS = "The paper's settings (its Section 7) and its solver are not available."
+UNKNOWN_SPOTS = "The paper's random spots, settings and solver are not available."
+
+
+class Claim(NamedTuple):
+    """`ours` uses the paper's own algorithm. `why` is shown only if the two differ."""
+
+    figure: str
+    quantity: str
+    paper: str
+    ours: str
+    agrees: bool
+    why: str = "Not known."
+    search: str = ""
+
+
+class Experiment(NamedTuple):
+    chapter: Chapter
+    claims: Sequence[Claim]
+
+
+def count(sensors: float) -> str:
+    return "no layout" if math.isnan(sensors) else f"{round(sensors, 1):g}"
+
+
+def count_claim(
+    figure: str, quantity: str, paper: int, ours: float, search: float, why: str
+) -> Claim:
+    agrees = abs(ours - paper) < 0.5
+    return Claim(figure, quantity, str(paper), count(ours), agrees, why, count(search))
+
+
+def statement(
+    figure: str, quantity: str, holds: bool, evidence: str, why: str = "Not known."
+) -> Claim:
+    return Claim(figure, quantity, "yes", f"{'yes' if holds else 'no'}: {evidence}", holds, why)
+
+
+def comparison(claims: Iterable[Claim]) -> pd.DataFrame:
+    table = pd.DataFrame(claims)
+    table["verdict"] = table["agrees"].map({True: "same", False: "differs"})
+    table["why"] = table["why"].mask(table["agrees"], "")
+    return table[["figure", "quantity", "paper", "ours", "search", "verdict", "why"]]
