@@ -5,6 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from scenarios.loading import load_scenario
+    from scenarios.plots.alarms import plot_false_alarms, plot_pass_delays
+    from scenarios.plots.detection import plot_detection, plot_detection_cdf, plot_tolerated_error
+    from scenarios.plots.maps import plot_heat_map, plot_map
+    from scenarios.plots.network import plot_timeline
+    from scenarios.plots.roc import plot_roc
     from scenarios.quick import scenario_for_trace
     from scenarios.run import Run
     from scenarios.runner import run_scenario
@@ -17,6 +22,15 @@ __all__ = [
     "Scenario",
     "ScenarioError",
     "load_scenario",
+    "plot_detection",
+    "plot_detection_cdf",
+    "plot_false_alarms",
+    "plot_heat_map",
+    "plot_map",
+    "plot_pass_delays",
+    "plot_roc",
+    "plot_timeline",
+    "plot_tolerated_error",
     "run_scenario",
     "run_sweep",
     "scenario_for_trace",
@@ -28,6 +42,15 @@ _HOMES = {
     "Scenario": "schema",
     "ScenarioError": "section",
     "load_scenario": "loading",
+    "plot_detection": "plots.detection",
+    "plot_detection_cdf": "plots.detection",
+    "plot_false_alarms": "plots.alarms",
+    "plot_heat_map": "plots.maps",
+    "plot_map": "plots.maps",
+    "plot_pass_delays": "plots.alarms",
+    "plot_roc": "plots.roc",
+    "plot_timeline": "plots.network",
+    "plot_tolerated_error": "plots.detection",
     "run_scenario": "runner",
     "run_sweep": "sweeps.runner",
     "scenario_for_trace": "quick",

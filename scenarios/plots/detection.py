@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from placement.base import Floats
 from scenarios.findings import counted, percent
 from scenarios.plots import style
-from scenarios.plots.style import AMBER, BLUE, GREY, INK, RED, SKY
+from scenarios.plots.style import AMBER, BLUE, INK, RED, SKY
 from scenarios.run import Run
 
 _MOST_INTERVALS = 250
@@ -26,9 +26,9 @@ def plot_detection(run: Run, ax: Axes | None = None) -> Axes:
     predicted = spots["predicted_detection"].to_numpy()
     edges = np.arange(len(spots) + 1) + 0.5
     line = np.r_[predicted, predicted[-1]]
-    ax.step(edges, line, where="post", color=AMBER, lw=2, zorder=2.5, label="predicted")
-    ax.axhline(need, color=INK, linestyle="--", lw=1, label=f"required {style.share_text(need)}")
-    style.share_axis(ax.yaxis, _lowest(need, shown["detection_low"].min(), predicted[0]))
+    ax.step(edges, line, where="post", color=AMBER, lw=4, zorder=2.5, label="predicted")
+    style.bound(ax, need, "required")
+    style.share_axis(ax.yaxis, style.floor_under(need, shown["detection_low"].min(), predicted[0]))
     style.label(ax, ax.get_xlabel(), "Detection per period")
     style.legend(ax)
     return ax
@@ -42,7 +42,7 @@ def plot_spot_false_alarms(run: Run, ax: Axes | None = None) -> Axes:
     spots = run.spots.sort_values("false_alarm", kind="stable")
     limit = run.layout.model.requirement.false_alarm
     shown = _draw_intervals(ax, spots, "false_alarm", "over_false_alarm", "lowest rate first")
-    ax.axhline(limit, color=INK, linestyle="--", lw=1, label=f"limit {100 * limit:.3g}%")
+    style.bound(ax, limit, "limit")
     top = max(limit, shown["false_alarm_high"].max())
     ax.set_ylim(-0.03 * top, 1.05 * top)
     ax.yaxis.set_major_formatter(style.share_text)
@@ -55,26 +55,30 @@ def plot_detection_cdf(run: Run, ax: Axes | None = None) -> Axes:
     """The distribution of detection over the spots, with the share that reach the requirement."""
     ax = style.axes_or_new(ax)
     spots, need = run.spots, run.layout.model.requirement.detection
-    curves = {"planned": ("planned_detection", GREY, 1.5)}
+    curves = {"planned": ("planned_detection", BLUE, 2.0)}
     if run.results and run.results.detection.trials:
         spots = spots[spots["trials"] > 0]
-        curves |= {
+        # Each is thinner than the one under it, so that all three show where they agree.
+        curves = {
+            "planned": ("planned_detection", "#d0d4da", 7),
             "predicted": ("predicted_detection", AMBER, 4),
             "measured": ("detection", BLUE, 1.5),
         }
-    lowest = _lowest(need, *(spots[column].min() for column, _, _ in curves.values()))
+    lowest = style.floor_under(need, *(spots[column].min() for column, _, _ in curves.values()))
     for name, (column, colour, width) in curves.items():
         values, counts = np.unique(spots[column], return_counts=True)
         covered = counts[values >= need - 1e-10].sum()
+        share = percent(covered / len(spots))
         ax.step(
             np.r_[lowest, values, 1],
             np.r_[0, np.cumsum(counts) / len(spots), 1],
             where="post",
             color=colour,
             lw=width,
-            label=f"{name}: {covered:,} of {len(spots):,} covered ({percent(covered / len(spots))})",
+            solid_capstyle="butt",
+            label=f"{name}: {covered:,} of {len(spots):,} covered ({share})",
         )
-    ax.axvline(need, color=INK, linestyle="--", lw=1, label=f"required {style.share_text(need)}")
+    style.bound(ax, need, "required", upright=True)
     style.share_axis(ax.xaxis, lowest)
     style.share_axis(ax.yaxis)
     which = "Spots" if len(spots) == len(run.spots) else "Tried spots"
@@ -102,11 +106,6 @@ def plot_tolerated_error(run: Run, ax: Axes | None = None) -> Axes:
     style.label(ax, "Target's distance from the spot, in the worst direction (m)", "Spots covered")
     style.legend(ax)
     return ax
-
-
-def _lowest(need: float, *values: float) -> float:
-    """Where an axis of detection starts: under every value, and a little under the requirement."""
-    return max(min(need - (1 - need) / 4, *values), 0.0)
 
 
 def _draw_intervals(
@@ -139,5 +138,6 @@ def _draw_intervals(
     ax.set_xlim(0.5 - 0.01 * len(spots), 0.5 + 1.01 * len(spots))
     ax.locator_params(axis="x", integer=True, min_n_ticks=1, nbins=6)
     ax.xaxis.set_major_formatter("{x:,.0f}")
-    ax.set_xlabel(f"Spots, {order}" + (f" (1 in {stride} shown)" if stride > 1 else ""))
+    extra = ", plus failures" if len(failing) else " shown"
+    ax.set_xlabel(f"Spots, {order}" + (f" (1 in {stride}{extra})" if stride > 1 else ""))
     return pd.concat((others, failing))

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, TwoSlopeNorm
 from matplotlib.patches import Circle, Rectangle
 from scipy.spatial import KDTree
@@ -16,22 +15,33 @@ from placement.base import Bools, Floats, Points
 from scenarios.findings import weakest_spots
 from scenarios.ground import outlines
 from scenarios.plots import style
+from scenarios.plots.frame import colour_bar, finish, map_axes, points_across, spacing
 from scenarios.plots.style import GREEN, GREY, INK, MUTED, PINK
 from scenarios.plots.window import Window, close_up, one_per_cell, track_lines, whole_site
 from scenarios.run import Run
 
 _PIXELS = 900  # across a map, at most
 _HEAT_CELLS = 260
+_WIDE = 7.2  # inches
+_MANY_SPOTS = 300
+_CROWDED = 10  # points between sensors, under which they would hide the spots
+
 # The colour jumps at the requirement, from orange below it to blue above.
-_SCALE = LinearSegmentedColormap.from_list(
-    "detection",
-    [(0, "#9c3400"), (0.3, "#e8801a"), (0.5, "#f9c87c"), (0.5, "#b3dbf2"), (1, "#1679b8")],
+_MEETS = [(0.5, "#b3dbf2"), (1, "#1f86c7")]
+_SPOT_SCALE = LinearSegmentedColormap.from_list(
+    "spots", [(0, "#9c3400"), (0.3, "#e06c00"), (0.5, "#f7b24f"), *_MEETS]
 )
+# Most ground far from a route is undetected, which is no fault, so that end of this scale is pale.
+_HEAT_SCALE = LinearSegmentedColormap.from_list("heat", [(0, "#fffaf2"), (0.5, "#f0941f"), *_MEETS])
 
 
-def map_size(window: Window, width: float = 5.2) -> tuple[float, float]:
-    """Inches for a figure of this window, with its legend and colour bar."""
-    return width, (width - 1.45) * window.height / window.width + 1.4
+def is_large(run: Run) -> bool:
+    """Whether a map of the whole site needs the width of a page."""
+    return len(run.layout.spots) > _MANY_SPOTS or close_up(run) is not None
+
+
+def _inches(run: Run, window: Window | None) -> float:
+    return _WIDE if window is None and is_large(run) else style.SIZE[0]
 
 
 def heads(layout: Layout) -> Bools:
@@ -43,8 +53,8 @@ def heads(layout: Layout) -> Bools:
 
 def plot_map(run: Run, ax: Axes | None = None, *, window: Window | None = None) -> Axes:
     """The site: spots by measured detection (planned, if not simulated), sensors and misses."""
-    view = window or whole_site(run)
-    ax = _framed(ax, view)
+    view, part = window or whole_site(run), None if window else close_up(run)
+    own_figure, ax = ax is None, map_axes(ax, view, _inches(run, window))
     _draw_site(ax, run, view, filled=True)
     if (trace := run.inputs.ground.trace) is not None:
         line, whole = track_lines(trace, view, view.width / _PIXELS)
@@ -54,21 +64,20 @@ def plot_map(run: Run, ax: Axes | None = None, *, window: Window | None = None) 
     _draw_spots(ax, run, view)
     _draw_sensors(ax, run, view)
     _draw_misses(ax, run, view)
-    if window is None and (part := close_up(run)):
+    if part:
         side = max(part.width, view.width / 50)  # a smaller box would be lost under the spots
         corner = (part.x - side / 2, part.y - 0.4 * side)
         box = Rectangle(corner, side, 0.8 * side, fill=False, color=INK, lw=1.3, zorder=8)
-        ax.add_patch(box).set_label("around the weakest spot")
+        ax.add_patch(box).set_label("close-up")
     else:
         _draw_weakest(ax, run)
-    style.legend(ax, 3 if _points_across(ax) < 350 else 4)
-    return ax
+    return finish(ax, view, own_figure=own_figure)
 
 
 def plot_heat_map(run: Run, ax: Axes | None = None, *, window: Window | None = None) -> Axes:
     """The planned model's chance that the nearest spot's cluster detects a target at each point."""
     view = window or whole_site(run)
-    ax = _framed(ax, view)
+    own_figure, ax = ax is None, map_axes(ax, view, _inches(run, window))
     (west, south), (east, north) = view.low, view.high
     rows = max(round(_HEAT_CELLS * view.height / view.width), 1)
     x, y = np.meshgrid(
@@ -78,20 +87,19 @@ def plot_heat_map(run: Run, ax: Axes | None = None, *, window: Window | None = N
     chance = detection_at(run.layout, np.column_stack((x.ravel(), y.ravel()))).reshape(x.shape)
     image = ax.imshow(
         chance,
-        cmap=_SCALE,
+        cmap=_HEAT_SCALE,
         norm=_norm(run),
         origin="lower",
         extent=(west, east, south, north),
         interpolation="nearest",
     )
-    _colour_bar(ax, run, image, "Chance of detection")
+    colour_bar(ax, image, run.layout.model.requirement.detection, "Detection, as planned")
     _draw_site(ax, run, view, filled=False)
     spots = run.layout.spots[view.holds(run.layout.spots)]
-    if (size := 0.3 * _spacing(ax, view, spots)) > 0.8:
+    if (size := 0.3 * spacing(ax, view, spots)) > 0.8:
         _mark(ax, spots, "spot", "o", min(size + 0.8, 3.5), mfc="white", mec=INK, mew=0.3)
     _draw_sensors(ax, run, view)
-    style.legend(ax, 3)
-    return ax
+    return finish(ax, view, own_figure=own_figure)
 
 
 def detection_at(layout: Layout, points: Points) -> Floats:
@@ -108,44 +116,9 @@ def detection_at(layout: Layout, points: Points) -> Floats:
     return np.where(sizes > 0, layout.model.noise.exceedance(distinct[which], threshold, energy), 0)
 
 
-def _framed(ax: Axes | None, view: Window) -> Axes:
-    ax = style.axes_or_new(ax, map_size(view))
-    (west, south), (east, north) = view.low, view.high
-    ax.set(xlim=(west, east), ylim=(south, north), aspect="equal")
-    ax.grid(visible=False)
-    ax.locator_params(nbins=5 if np.abs(view.high).max() < 1e5 else 3)
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_formatter("{x:,.10g}")
-    style.label(ax, "x (m)", "y (m)")
-    return ax
-
-
 def _norm(run: Run) -> TwoSlopeNorm:
     # A plan that just meets the requirement may round to a hair under it.
     return TwoSlopeNorm(run.layout.model.requirement.detection - 1e-10, 0, 1)
-
-
-def _colour_bar(ax: Axes, run: Run, colours: ScalarMappable, name: str) -> None:
-    need = run.layout.model.requirement.detection
-    ticks = [0, need / 2, need, (1 + need) / 2, 1]
-    bar = ax.figure.colorbar(colours, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
-    bar.set_ticks(ticks, labels=[style.share_text(tick) for tick in ticks])
-    bar.set_label(name, fontsize=9.5, color=INK)
-    bar.ax.tick_params(labelsize=9, labelcolor=MUTED, color=GREY)
-    bar.ax.get_yticklabels()[2].set(fontweight="bold", color=INK)
-    bar.ax.spines[:].set_visible(False)
-
-
-def _points_across(ax: Axes) -> float:
-    return float(ax.get_position(original=True).width * ax.figure.bbox.width * 72 / ax.figure.dpi)
-
-
-def _spacing(ax: Axes, view: Window, places: Points) -> float:
-    """The usual distance between neighbours on the page, in points."""
-    if len(places) < 2:
-        return np.inf
-    gaps = KDTree(places).query(places[:: len(places) // 500 + 1], k=2)[0][:, 1]
-    return float(np.median(gaps)) * _points_across(ax) / view.width
 
 
 def _mark(ax: Axes, places: Points, name: str, marker: str, size: float, **look: Any) -> None:
@@ -161,13 +134,17 @@ def _draw_site(ax: Axes, run: Run, view: Window, *, filled: bool) -> None:
     areas: list[tuple[shapely.Geometry | None, str, dict[str, Any]]] = [
         (guarded if is_area else None, "guarded area", {"fc": "#e3f3ec", "ec": GREEN}),
         (ground.site.boundary, "boundary", {"fc": "none", "ec": MUTED}),
-        (ground.site.forbidden, "forbidden", {"fc": "#eeeeee", "ec": GREY, "hatch": "////"}),
+        (
+            ground.site.forbidden,
+            "forbidden",
+            {"fc": "none", "ec": INK, "hatch": "////", "zorder": 4},
+        ),
     ]
     for shape, name, look in areas:
         if shape is not None:
             parts = shapely.get_parts(shapely.get_parts(shape.simplify(view.width / _PIXELS / 2)))
             outline = shapely.MultiPolygon([part for part in parts if part.area])
-            look |= {"lw": 0.9, "label": name, "zorder": 1} | ({} if filled else {"fc": "none"})
+            look = {"lw": 0.9, "label": name} | look | ({} if filled else {"fc": "none"})
             ax.add_artist(patch_from_polygon(outline, **look))
     if guarded is not None and not is_area and filled:
         line = np.vstack([np.vstack((part, [np.nan, np.nan])) for part in outlines(guarded)])
@@ -180,19 +157,24 @@ def _draw_spots(ax: Axes, run: Run, view: Window) -> None:
     column = "detection" if measured else "planned_detection"
     spots = spots.sort_values(column, kind="stable")
     places, values = spots[["x", "y"]].to_numpy(), spots[column].to_numpy()
-    size = float(np.clip(0.75 * _spacing(ax, view, places), 3, 8))
+    size = float(np.clip(0.65 * spacing(ax, view, places), 3.5, 8))
     untried = np.isnan(values)
     _mark(
         ax, places[untried], "spot, no trial", "o", size, mfc="white", mec=GREY, mew=0.7, zorder=2
     )
     # Where spots overlap, the weakest is the one to be seen.
-    cell = size / 3 * view.width / _points_across(ax)
+    cell = size / 3 * view.width / points_across(ax)
     shown = one_per_cell(places[~untried], cell)[::-1]
-    dots = ax.scatter(
-        *places[shown].T, size**2, values[shown], cmap=_SCALE, norm=_norm(run), lw=0, zorder=3
-    )
-    ax.plot([], [], "o", color=_SCALE(1.0), markersize=6, markeredgewidth=0, label="spot")
-    _colour_bar(ax, run, dots, f"{'Measured' if measured else 'Planned'} detection")
+    need, norm = run.layout.model.requirement.detection, _norm(run)
+    short = np.asarray(norm(values[shown]) < 0.5)
+    crowded = spacing(ax, view, run.layout.sensors[view.holds(run.layout.sensors)]) < _CROWDED
+    for rows, layer in ((shown[~short], 3), (shown[short], 5.5 if crowded else 3.5)):
+        x, y = places[rows].T
+        dots = ax.scatter(
+            x, y, size**2, values[rows], cmap=_SPOT_SCALE, norm=norm, lw=0, zorder=layer
+        )
+    ax.plot([], [], "o", color=_SPOT_SCALE(1.0), markersize=6, markeredgewidth=0, label="spot")
+    colour_bar(ax, dots, need, f"{'Measured' if measured else 'Planned'} detection")
     if run.results:
         for fault, name, marker, colour in (
             ("under_detection", "too few detections", "o", "#7a2800"),
@@ -206,17 +188,17 @@ def _draw_spots(ax: Axes, run: Run, view: Window) -> None:
 def _draw_sensors(ax: Axes, run: Run, view: Window) -> None:
     layout = run.layout
     inside, head = view.holds(layout.sensors), heads(layout)
-    spacing = _spacing(ax, view, layout.sensors[inside])
-    size = float(np.clip(0.7 * spacing, 3.5, 8))
+    gap = spacing(ax, view, layout.sensors[inside])
+    size = float(np.clip(0.7 * gap, 3, 8))
     new = np.arange(len(layout.sensors)) >= layout.installed
     for chosen, name, marker, fill, edge in (
-        (new & head, "sensor, head", "^", INK, "white"),
-        (new & ~head, "sensor, member", "^", "white", INK),
-        (~new & head, "installed, head", "s", INK, "white"),
-        (~new & ~head, "installed, member", "s", "white", INK),
+        (new & head, "head sensor", "^", INK, "white"),
+        (new & ~head, "other sensor", "^", "white", INK),
+        (~new & head, "installed head", "s", INK, "white"),
+        (~new & ~head, "other installed", "s", "white", INK),
     ):
-        # A crowd of sensors goes under the spots, or it would hide them.
-        look = {"mfc": fill, "mec": edge, "mew": size / 12, "zorder": 5 if spacing > 7 else 1.8}
+        # Sensors that would merge into a blot go under the spots.
+        look = {"mfc": fill, "mec": edge, "mew": size / 14, "zorder": 5 if gap > 3 else 1.8}
         _mark(ax, layout.sensors[chosen & inside], name, marker, size, **look)
     sink = np.reshape(run.inputs.setup.network.sink or (), (-1, 2))
     _mark(ax, sink[view.holds(sink)], "sink", "*", 14, mfc=GREEN, mec="white", mew=0.6, zorder=7)
@@ -237,21 +219,8 @@ def _draw_misses(ax: Axes, run: Run, view: Window) -> None:
 
 def _draw_weakest(ax: Axes, run: Run) -> None:
     spot = weakest_spots(run, 1).iloc[0]
-    place, name = (spot["x"], spot["y"]), style.plain(style.shortened(spot["id"]))
-    look: dict[str, Any] = {"fill": False, "color": INK, "lw": 0.8, "ls": (0, (4, 3)), "zorder": 4}
-    ax.add_artist(Circle(place, run.layout.fusion_radius, **look))
-    left = spot["x"] > np.mean(ax.get_xlim())
-    below = spot["y"] > np.mean(ax.get_ylim())
-    ax.annotate(
-        f"weakest: {name}",
-        place,
-        (-14 if left else 14, -18 if below else 18),
-        textcoords="offset points",
-        ha="right" if left else "left",
-        va="center",
-        fontsize=8.5,
-        color=INK,
-        bbox={"boxstyle": "round,pad=0.2", "fc": "white", "ec": "none", "alpha": 0.85},
-        arrowprops={"arrowstyle": "-", "color": INK, "lw": 0.8, "shrinkA": 0},
-        zorder=9,
-    ).set_in_layout(False)
+    place, name = (spot["x"], spot["y"]), style.plain(style.shortened(spot["id"], 10))
+    circle = Circle(place, run.layout.fusion_radius, fill=False, color=INK, ls="--", zorder=4)
+    ax.add_artist(circle)
+    ring = {"mfc": "none", "mec": INK, "mew": 1.6, "zorder": 6}
+    _mark(ax, np.array([place]), f"weakest: {name}", "o", 11, **ring)

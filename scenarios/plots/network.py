@@ -7,14 +7,16 @@ from matplotlib.axes import Axes
 from scenarios.findings import CAUSE_NAMES, percent
 from scenarios.plots import style
 from scenarios.plots.maps import heads
-from scenarios.plots.style import AMBER, BLUE, GREEN, GREY, INK, RED
+from scenarios.plots.style import AMBER, BLUE, GREEN, GREY, RED
 from scenarios.run import Run
 from simulator import Results
+
+_LOW = (style.SIZE[0], 2.6)
 
 
 def plot_miss_causes(run: Run, ax: Axes | None = None) -> Axes:
     """The missed detection trials, by cause."""
-    ax = style.axes_or_new(ax)
+    ax = style.axes_or_new(ax, _LOW)
     if run.results is None or not (total := sum(run.results.misses.values())):
         return style.blank(ax, "No missed trials")
     rows = {
@@ -27,13 +29,16 @@ def plot_miss_causes(run: Run, ax: Axes | None = None) -> Axes:
 
 def plot_report_fates(run: Run, ax: Axes | None = None) -> Axes:
     """What became of the reports from members to their heads."""
-    ax = style.axes_or_new(ax)
-    if run.results is None or not (total := sum(run.results.health.reports.values())):
+    ax = style.axes_or_new(ax, _LOW)
+    if run.results is None or not any((reports := run.results.health.reports).values()):
         return style.blank(ax, "No reports: every cluster is its head alone")
+    sent = sum(reports.values()) - reports["asleep"]
     rows = {
-        fate: (count, BLUE if fate == "arrived" else RED, _count_text(count, total))
-        for fate, count in run.results.health.reports.items()
+        fate: (reports[fate], colour, _count_text(reports[fate], sent))
+        for fate, colour in (("arrived", BLUE), ("lost", RED), ("late", RED))
     }
+    if asleep := reports["asleep"]:
+        rows["not sent: asleep"] = (asleep, GREY, f"{asleep:,}")
     style.bars(ax, rows, "Reports from members to heads")
     return ax
 
@@ -51,11 +56,12 @@ def plot_timeline(run: Run, ax: Axes | None = None) -> Axes:
     time, need = timeline["time"], run.layout.model.requirement.detection
     alive = timeline["sensors_alive"] / len(run.layout.sensors)
     ax.plot(time, alive, color=AMBER, lw=4, label="sensors alive")
-    ax.plot(time, timeline["coverage"], color=GREEN, lw=1.5, label="spots covered by live sensors")
+    ax.plot(time, timeline["coverage"], color=GREEN, lw=1.5, label="spots covered")
     if run.results.detection.trials:
         ax.plot(time, timeline["detection"], "o", color=BLUE, ms=2.5, label="measured detection")
-    ax.axhline(need, color=INK, linestyle="--", lw=1, label=f"required {style.share_text(need)}")
-    style.share_axis(ax.yaxis)
+    style.bound(ax, need, "required")
+    lowest = pd.concat((alive, timeline["coverage"], timeline["detection"])).min()
+    style.share_axis(ax.yaxis, style.floor_under(need, lowest))
     style.label(ax, f"Time from the start ({unit})", "Share")
     style.legend(ax)
     return ax
@@ -69,7 +75,7 @@ def plot_false_alarm_timeline(run: Run, ax: Axes | None = None) -> Axes:
     timeline, unit = _timeline(run.results)
     time, limit = timeline["time"], run.layout.model.requirement.false_alarm
     ax.plot(time, timeline["false_alarm"], "o", color=BLUE, ms=2.5, label="measured")
-    ax.axhline(limit, color=INK, linestyle="--", lw=1, label=f"limit {100 * limit:.3g}%")
+    style.bound(ax, limit, "limit")
     top = max(limit, timeline["false_alarm"].max())
     ax.set(ylim=(-0.03 * top, 1.1 * top), xlim=(0, 1.02 * time.max()))
     ax.yaxis.set_major_formatter(style.share_text)

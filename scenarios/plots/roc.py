@@ -21,10 +21,10 @@ def plot_roc(run: Run, ax: Axes | None = None) -> Axes:
     if not sizes.any():
         return style.blank(ax, "No spot has a sensor within the fusion radius")
     energy = layout.clusters.total(layout.model.planned_energy(layout.clusters.distances))
-    weakest = np.where(sizes > 0, layout.planned_detection, np.inf).argmin(keepdims=True)
+    weakest = np.where(sizes > 0, layout.planned_detection, np.inf).argmin(axis=0, keepdims=True)
     limits = _limits(layout)
     operating = np.searchsorted(limits, need.false_alarm)
-    lowest = need.detection - (1 - need.detection) / 4
+    lowest = need.detection
     for name, line, chosen in (
         ("planned, mean of spots", "-", slice(None)),
         ("planned, weakest " + ("spot" if sizes.all() else "cluster"), ":", weakest),
@@ -33,7 +33,7 @@ def plot_roc(run: Run, ax: Axes | None = None) -> Axes:
         ax.plot(false, found, line, color=MUTED, lw=1.6, label=name)
         first = "operating point" if line == "-" else None
         ax.plot(false[operating], found[operating], "s", color=INK, ms=4.5, label=first)
-        lowest = min(lowest, found[0])
+        lowest = min(lowest, found[0 if first else operating])
     left, right = limits[0], 1.0
     if run.results:
         seen_left, seen_lowest = _draw_measured(ax, run.results)
@@ -43,7 +43,7 @@ def plot_roc(run: Run, ax: Axes | None = None) -> Axes:
     ax.set(xscale="log", xlim=(left, right))
     ax.minorticks_off()
     ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
-    style.share_axis(ax.yaxis, max(lowest, 0))
+    style.share_axis(ax.yaxis, style.floor_under(need.detection, lowest))
     style.label(ax, "False alarms per spot and period", "Detection per period")
     style.legend(ax)
     return ax
@@ -84,10 +84,8 @@ def _draw_measured(ax: Axes, results: Results) -> tuple[float, float]:
             ax.axvline(false.rate, color=BLUE, label="measured false alarms")
         return (false.rate if false.rate > 0 else 1.0), (found.rate if found.trials else 1.0)
     if false.predicted > 0:
-        ring = {"markerfacecolor": "none", "markeredgewidth": 1.8}
-        ax.plot(
-            false.predicted, found.predicted, "o", color=AMBER, ms=10, label="predicted", **ring
-        )
+        point = (false.predicted, found.predicted)
+        ax.plot(*point, "o", color=AMBER, ms=10, mfc="none", mew=1.8, label="predicted")
     # A logarithmic axis has no zero, so a clean record is drawn at the top of its interval.
     x, marker, name = false.rate, "o", "measured, 95% intervals"
     if not false.rate:

@@ -80,7 +80,7 @@ def label(ax: Axes, x: str, y: str = "") -> None:
 
 def legend(ax: Axes, columns: int = 2) -> None:
     """Put the legend above the axes, where it can hide no data."""
-    ax.legend(
+    box = ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1.01),
         ncols=columns,
@@ -94,6 +94,8 @@ def legend(ax: Axes, columns: int = 2) -> None:
         handletextpad=0.5,
         labelspacing=0.3,
     )
+    for sample in box.get_lines():
+        sample.set_markersize(min(max(sample.get_markersize(), 5), 9))
 
 
 def share_text(share: float, _position: object = None) -> str:
@@ -105,6 +107,18 @@ def share_text(share: float, _position: object = None) -> str:
     return f"{100 * share:.10f}".rstrip("0").rstrip(".") + "%"
 
 
+def floor_under(need: float, *values: float) -> float:
+    """Where an axis of detection starts: under every value, and a little under the requirement."""
+    return max(min(need - (1 - need) / 4, *values), 0.0)
+
+
+def bound(ax: Axes, share: float, name: str, *, upright: bool = False) -> None:
+    """A dashed line at a required share or a limit."""
+    text = share_text(share if share > 0.5 else float(f"{share:.3g}"))
+    line = ax.axvline if upright else ax.axhline
+    line(share, color=INK, linestyle="--", linewidth=1, label=f"{name} {text}")
+
+
 def amount(value: float) -> str:
     """A figure to three digits, or in whole numbers once it is that long."""
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
@@ -113,7 +127,7 @@ def amount(value: float) -> str:
 def share_axis(axis: Axis, lowest: float = 0.0) -> None:
     """Show shares from `lowest` up to 100%, with a margin in which no tick stands."""
     margin = 0.04 * (1 - lowest)
-    ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(lowest - margin, 1)
+    ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(lowest - margin, 1)
     axis.set_ticks([tick for tick in ticks if max(lowest - margin, 0) <= tick <= 1 + 1e-12])
     axis.set_major_formatter(share_text)
     axis.axes.set(**{f"{axis.axis_name}lim": (lowest - margin, 1 + margin)})  # type: ignore[attr-defined]

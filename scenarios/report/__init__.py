@@ -1,10 +1,13 @@
 """A run's report: one offline page, and its figures as files."""
 
 from pathlib import Path
+from typing import cast
+
+from matplotlib.figure import Figure
 
 from placement.base import Progress, no_progress
 from scenarios.findings import advice, caveats, facts, headline
-from scenarios.plots.style import new_figure, save_figure
+from scenarios.plots.style import save_figure
 from scenarios.report.chapters import chapters
 from scenarios.report.page import render
 from scenarios.report.replay import replay
@@ -18,10 +21,8 @@ def write_report(run: Run, folder: Path, progress: Progress = no_progress) -> No
     panels = [panel for chapter in contents.values() for panel in chapter]
     for done, panel in enumerate(panels):
         progress("Drawing the report", done / len(panels))
-        figure, (ax,) = new_figure(size=panel.size)
-        panel.plot(run, ax)
         files[panel.name] = folder / "figures" / f"{panel.name}.png"
-        save_figure(figure, files[panel.name])
+        save_figure(cast(Figure, panel.plot(run).figure), files[panel.name])
     render(
         folder / "report.html",
         "report.html",

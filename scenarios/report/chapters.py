@@ -7,25 +7,21 @@ from functools import partial
 from matplotlib.axes import Axes
 
 from scenarios.plots import alarms, detection, maps, network, roc
-from scenarios.plots.style import SIZE, share_text
-from scenarios.plots.window import close_up, whole_site
+from scenarios.plots.style import share_text
+from scenarios.plots.window import close_up
 from scenarios.run import Run
 from simulator import AtSpots, Battery, Faults, Network
 
 
 @dataclass(frozen=True)
 class Panel:
-    """`name` is that of the figure's file. A panel that is wider than usual gets a row alone."""
+    """`name` is that of the figure's file. A `wide` panel gets a row alone."""
 
     name: str
-    plot: Callable[[Run, Axes], Axes]
+    plot: Callable[[Run], Axes]
     title: str
     caption: str
-    size: tuple[float, float] = SIZE
-
-    @property
-    def wide(self) -> bool:
-        return self.size[0] > SIZE[0]
+    wide: bool = False
 
 
 def chapters(run: Run) -> dict[str, list[Panel]]:
@@ -52,27 +48,31 @@ def _maps(run: Run) -> list[Panel]:
     )
     heat = (
         "The chance that a target at each point is detected in one period, by the cluster of the "
-        "nearest spot. It is computed from the planned signal and noise, with every report "
-        "arriving, and is not measured."
+        "nearest spot: blue where that meets the requirement. It is "
+        "computed from the planned signal and noise, with every report arriving, and not measured."
     )
-    site, part = whole_site(run), close_up(run)
-    size = maps.map_size(part or site)
-    if part is None:
-        panels = [Panel("map", maps.plot_map, "The site", reading + circle, size)]
-    else:
-        near = "The box in the map above." + circle
-        panels = [
-            Panel("map", maps.plot_map, "The whole site", reading, maps.map_size(site, 7.2)),
-            Panel(
-                "close-up",
-                partial(maps.plot_map, window=part),
-                "Around the weakest spot",
-                near,
-                size,
-            ),
+    if (part := close_up(run)) is None:
+        wide = maps.is_large(run)
+        return [
+            Panel("map", maps.plot_map, "The site", reading + circle, wide),
+            Panel("heat-map", maps.plot_heat_map, "Between the spots, as planned", heat, wide),
         ]
-    title = "Between the spots" + (", in the same area" if part else "")
-    return [*panels, Panel("heat-map", partial(maps.plot_heat_map, window=part), title, heat, size)]
+    reading += " At this scale spots and sensors hide each other."
+    return [
+        Panel("map", maps.plot_map, "The whole site", reading, wide=True),
+        Panel(
+            "close-up",
+            partial(maps.plot_map, window=part),
+            "Close-up of the weakest spot",
+            "The box in the map above." + circle,
+        ),
+        Panel(
+            "heat-map",
+            partial(maps.plot_heat_map, window=part),
+            "Between those spots, as planned",
+            heat,
+        ),
+    ]
 
 
 def _detection(run: Run) -> list[Panel]:
@@ -81,7 +81,7 @@ def _detection(run: Run) -> list[Panel]:
         "detection",
         detection.plot_detection,
         "Predicted against measured",
-        "A dot and a bar for each spot that had trials. The prediction is the model's chance in "
+        "Each dot and its bar is a spot that had trials. The prediction is the model's chance in "
         "those same trials, given where the target really was and which reports arrived. If the "
         "model holds, about 19 bars in 20 or more reach it.",
     )
@@ -98,15 +98,18 @@ def _detection(run: Run) -> list[Panel]:
     if tried:
         curve += (
             " The curves put the target as far from each spot as the plan allows, so the measured "
-            "point, which is over all trials, can lie above them."
+            "point, which is over all trials, can lie above them. It falls below if the "
+            "network or the world is worse than planned."
         )
-    return [measured] * tried + [
-        Panel("detection-cdf", detection.plot_detection_cdf, "Share of spots covered", spread),
+    cdf = Panel("detection-cdf", detection.plot_detection_cdf, "Share of spots covered", spread)
+    return [
+        *[measured] * tried,
+        *[cdf] * (tried or not run.layout.covered.all()),
         Panel("roc", roc.plot_roc, "Detection against false alarms (ROC)", curve),
         Panel(
             "tolerated-error",
             detection.plot_tolerated_error,
-            "Tolerated location error",
+            "Tolerated location error, as planned",
             "How far a target may be from a spot, in any direction, before the spot's cluster "
             "falls short of the requirement. Computed from the planned signal and noise.",
         ),
@@ -138,8 +141,8 @@ def _alarms(run: Run) -> list[Panel]:
         "spot-false-alarms",
         detection.plot_spot_false_alarms,
         "False alarms, spot by spot",
-        "Measured in the periods with no target anywhere. Thresholds are set right at the limit, "
-        "so about half of the spots measure a little over it by chance.",
+        "Measured in the periods with no target anywhere. Thresholds are set at the limit, so "
+        "many spots can measure a little over it by chance.",
     )
     panels = [delays] * bool(results.pass_counts.count)
     return panels + [hourly, by_spot] * bool(results.false_alarm.trials)
@@ -159,7 +162,6 @@ def _health(run: Run) -> list[Panel]:
         "Why targets were missed",
         "A miss is put down to the network if the whole cluster's readings would have raised the "
         "alarm, or if there was no live head. Otherwise the signal was too weak.",
-        (SIZE[0], 2.6),
     )
     fates = Panel(
         "report-fates",
@@ -167,7 +169,6 @@ def _health(run: Run) -> list[Panel]:
         "What became of the reports",
         "A head fuses what has arrived by the deadline. Its own reading needs no radio, and is not "
         "counted here.",
-        (SIZE[0], 2.6),
     )
     timeline = Panel(
         "timeline",

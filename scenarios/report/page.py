@@ -50,7 +50,7 @@ def _embedded(path: Path) -> str:
 
 def _with_code(text: str) -> Markup:
     """Escape the text, and set the `fusewatch` commands that it quotes in backticks as code."""
-    return Markup(re.sub(r"`(fusewatch [a-z]+)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub(r"`(fusewatch [a-z]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _cell(value: object) -> str:

@@ -22,7 +22,7 @@ def tiles(run: Run) -> list[tuple[str, str]]:
             (percent(layout.planned_detection.min()), f"lowest planned detection; {required}")
         )
     if results and (passes := results.pass_counts).count:
-        row.append((f"{passes.detected:,} of {passes.count:,}", "passes caught"))
+        row.append((f"{passes.detected:,}", f"of {counted(passes.count, 'pass')} caught"))
     if results and results.false_alarm.trials:
         row.append((amount(results.false_alarms_per_hour), "false alarms an hour, whole network"))
     else:
@@ -33,23 +33,23 @@ def tiles(run: Run) -> list[tuple[str, str]]:
 
 def weakest_table(run: Run) -> pd.DataFrame:
     spots = weakest_spots(run, _WEAKEST)
-    columns = {
-        "Spot": [shortened(name, 60) for name in spots["id"]],
-        "x, y (m)": [f"{x:.1f}, {y:.1f}" for x, y in zip(spots["x"], spots["y"], strict=True)],
-        "Sensors": spots["sensors"],
-        "Planned": spots["planned_detection"].map(percent),
-    }
+    columns = {"Spot": spots["id"].map(lambda name: shortened(name, 60))}
     if run.results and run.results.detection.trials:
         low, high = spots["detection_low"].map(percent), spots["detection_high"].map(percent)
-        missed = spots[[f"missed_{cause}" for cause in CAUSE_NAMES]]
-        cause = missed.set_axis(list(CAUSE_NAMES.values()), axis=1).idxmax(axis=1)
         columns |= {
-            "Predicted": spots["predicted_detection"].map(percent),
             "Measured": spots["detection"].map(percent),
             "95% interval": low + " to " + high,
             "Trials": spots["trials"].map("{:,}".format),
-            "Main cause of misses": cause.where(missed.any(axis=1)),
             "Verdict": spots["verdict"],
         }
-    columns["Tolerated error (m)"] = spots["tolerated_error"].map("{:.2f}".format, "ignore")
+        missed = pd.DataFrame({name: spots[f"missed_{key}"] for key, name in CAUSE_NAMES.items()})
+        if missed.drop(columns=CAUSE_NAMES["weak_signal"]).any(axis=None):
+            columns["Most misses"] = missed.idxmax(axis=1).where(missed.any(axis=1))
+        columns["Predicted"] = spots["predicted_detection"].map(percent)
+    columns |= {
+        "Planned": spots["planned_detection"].map(percent),
+        "Sensors": spots["sensors"],
+        "Tolerated error (m)": spots["tolerated_error"].map("{:.2f}".format, na_action="ignore"),
+        "x, y (m)": [f"{x:.1f}, {y:.1f}" for x, y in zip(spots["x"], spots["y"], strict=True)],
+    }
     return pd.DataFrame(columns)

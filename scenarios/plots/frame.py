@@ -1,0 +1,72 @@
+"""What surrounds a map: its axes, colour bar and legend."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from scipy.spatial import KDTree
+
+from placement.base import Points
+from scenarios.plots import style
+from scenarios.plots.style import GREY, INK, MUTED
+from scenarios.plots.window import Window
+
+# Margins, in inches. They are fixed, because automatic layout shrinks axes of a set aspect.
+_LEFT, _RIGHT, _BOTTOM, _TOP, _LEGEND_ROW = 0.5, 0.9, 0.48, 0.15, 0.175
+_LEGEND_COLUMN = 1.55
+
+
+def map_axes(ax: Axes | None, view: Window, inches: float = style.SIZE[0]) -> Axes:
+    """Axes in metres over the window: those given, or new ones in a figure this wide."""
+    if ax is None:
+        figure, (ax,) = style.new_figure(size=(inches, inches))
+        figure.set_layout_engine(None)
+        ax.set_position((_LEFT / inches, 0, 1 - (_LEFT + _RIGHT) / inches, 1))
+    (west, south), (east, north) = view.low, view.high
+    ax.set(xlim=(west, east), ylim=(south, north), aspect="equal")
+    ax.grid(visible=False)
+    ax.locator_params(nbins=6 if np.abs([view.low, view.high]).max() < 1e5 else 3)
+    ax.tick_params(axis="y", labelrotation=90)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter("{x:,.10g}")
+    for text in ax.get_yticklabels():
+        text.set_verticalalignment("center")
+    style.label(ax, "x (m)", "y (m)")
+    return ax
+
+
+def finish(ax: Axes, view: Window, *, own_figure: bool) -> Axes:
+    """Add the legend, and make a figure from `map_axes` just tall enough."""
+    width = points_across(ax) / 72
+    columns = max(int((width + _RIGHT) / _LEGEND_COLUMN), 1)
+    style.legend(ax, columns)
+    if own_figure and (figure := ax.get_figure(root=True)):
+        rows = -(-len(ax.get_legend_handles_labels()[1]) // columns)
+        height, across = width * view.height / view.width, figure.get_figwidth()
+        total = _BOTTOM + height + _TOP + rows * _LEGEND_ROW
+        figure.set_figheight(total)
+        ax.set_position((_LEFT / across, _BOTTOM / total, width / across, height / total))
+    return ax
+
+
+def colour_bar(ax: Axes, colours: ScalarMappable, need: float, name: str) -> None:
+    """A scale of detection, with the requirement at its middle."""
+    ticks = [0, need / 2, need, (1 + need) / 2, 1]
+    bar = ax.figure.colorbar(colours, cax=ax.inset_axes((1.025, 0, 0.03, 1)))
+    bar.set_ticks(ticks, labels=[style.share_text(tick) for tick in ticks])
+    bar.set_label(name, fontsize=9.5, color=INK, labelpad=2)
+    bar.ax.tick_params(labelsize=9, labelcolor=MUTED, color=GREY, length=2, pad=2)
+    bar.ax.get_yticklabels()[2].set(fontweight="bold", color=INK)
+    bar.ax.spines[:].set_visible(False)
+
+
+def points_across(ax: Axes) -> float:
+    """The width of the axes on the page, in points."""
+    return float(ax.get_position(original=True).width * ax.figure.bbox.width * 72 / ax.figure.dpi)
+
+
+def spacing(ax: Axes, view: Window, places: Points) -> float:
+    """The usual distance between neighbours on the page, in points."""
+    if len(places) < 2:
+        return np.inf
+    gaps = KDTree(places).query(places[:: len(places) // 500 + 1], k=2)[0][:, 1]
+    return float(np.median(gaps)) * points_across(ax) / view.width
