@@ -48,6 +48,7 @@ def clean(fixes: Fixes, options: TraceOptions, source: str) -> Cleaned:
     if repeated.any():
         _check_repeats(fixes, time, position, repeated, options, source)
         dropped["repeated time"] += int(repeated.sum())
+        rows = rows[~repeated]
         time, position, track = time[~repeated], position[~repeated], track[~repeated]
 
     breaks = np.diff(track) != 0
@@ -58,6 +59,9 @@ def clean(fixes: Fixes, options: TraceOptions, source: str) -> Cleaned:
             keep = _without_excursions(time, position, track, jumps, options)
             dropped["jump"] += int((~keep).sum())
             time, position, track = time[keep], position[keep], track[keep]
+            if frame:  # centre it on what is left
+                frame = _frame_for(lonlat := fixes.position[rows[keep]])
+                position = frame.to_local(lonlat)
             breaks = np.diff(track) != 0
             jumps = _too_fast(time, position, options) & ~breaks
         gaps = (np.diff(time) > options.max_gap) & ~breaks

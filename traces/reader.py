@@ -160,9 +160,9 @@ def _doubts(cleaned: Cleaned, options: TraceOptions, source: str) -> list[str]:
         )
     elif kept == len(trace.vehicles):
         doubts.append(f"{source}: no vehicle has two fixes. Check {setting('vehicle_column')}.")
-    joined = trace.joined()[:100_000]
-    steps = np.hypot(*np.diff(trace.position[:100_001], axis=0)[joined].T)
-    speeds = steps / np.diff(trace.time[:100_001])[joined]
+    joined = trace.joined()[:20_000]
+    steps = np.hypot(*np.diff(trace.position[:20_001], axis=0)[joined].T)
+    speeds = steps / np.diff(trace.time[:20_001])[joined]
     if steps.any() and np.quantile(speeds[steps > 0], 0.95) < 0.1:
         doubts.append(
             f"{source}: nothing moves much faster than 0.1 m/s. "

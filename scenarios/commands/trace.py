@@ -174,6 +174,7 @@ def draw(trace: "Trace", title: str) -> "Figure":
         speeds.hist(
             speed, bins=30, range=(0, 1.02 * speed.max() or 1), weights=share, color=COLOURS[0]
         )
+    speeds.set_visible(len(seconds) > 0)
     speeds.set(xlabel="Speed (m/s)", ylabel="Share of the time (%)", title="Speeds")
     return figure
 

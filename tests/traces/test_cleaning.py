@@ -55,10 +55,11 @@ def test_times_that_do_not_advance_are_refused():
         drive([0, 1, 2], [5, 5, 5])
 
 
-def test_a_wild_fix_does_not_move_the_frame(read):
-    rows = [f"{t},{-170 if t == 4 else 10},{-50 if t == 4 else 50 + t / 1e4}" for t in range(9)]
+@pytest.mark.parametrize("wild", ["-170,-50", "10,50.4"])
+def test_a_wild_fix_does_not_move_the_frame(read, wild):
+    rows = [f"{t},{wild}" if t == 4 else f"{t},10,{50 + t / 1e4}" for t in range(9)]
     trace = read("\n".join(["t,lon,lat", *rows]))
-    assert np.ptp(trace.position, axis=0) == pytest.approx([0, 88.98], abs=0.01)
+    assert trace.position[-1] == pytest.approx([0, 44.49], abs=0.01)
 
 
 def test_the_180th_meridian_is_no_leap(read):

@@ -58,7 +58,7 @@ class Motion(Settings):
         0.85,
         ge=0,
         le=1,
-        description="Gauss-Markov: correlation of speed and of turning from second to second.",
+        description="Gauss-Markov: correlation of speed and of heading from second to second.",
     )
     block: float = Field(100.0, ge=0.01, description="Manhattan: metres between streets.")
 

@@ -16,7 +16,7 @@ from traces.synthetic.motion import (
 )
 
 BATCH = 256  # legs drawn at a time, so that a longer run starts as a shorter one does
-TURNING = 0.2  # Gauss-Markov: standard deviation of the rate of turn, in radians a second
+VEERING = np.pi / 4  # Gauss-Markov: standard deviation of the heading about its mean
 
 
 def _vehicles(motion: Motion, model: str, seed: int) -> Iterator[tuple[str, np.random.Generator]]:
@@ -42,16 +42,16 @@ def random_waypoint(motion: Motion, ground: Ground, seed: int) -> Iterator[Segme
 
 
 def gauss_markov(motion: Motion, ground: Ground, seed: int) -> Iterator[Segment]:
-    """Speed and rate of turn drift from second to second, and the edges reflect."""
+    """Speed and heading drift about their means from second to second, and the edges reflect."""
     corner, size = ground.box()
     duration = motion.duration or DEFAULT_DURATION
     steps = int(np.ceil(duration))
     check_size((motion.count or 1) * steps)
     for name, random in _vehicles(motion, "gauss-markov", seed):
         start, bearing = size * random.random(2), random.uniform(0, 2 * np.pi)
-        pace, turn = _drifting(random.standard_normal((steps, 2)), motion.memory).T
+        pace, veer = _drifting(random.standard_normal((steps, 2)), motion.memory).T
         speed = np.maximum(motion.speed + motion.spread * pace, 0)
-        heading = bearing + np.cumsum(TURNING * turn)
+        heading = bearing + VEERING * veer
         moves = speed[:, None] * np.column_stack([np.cos(heading), np.sin(heading)])
         free = start + np.vstack([np.zeros(2), np.cumsum(moves, axis=0)])
         time = _with_bounces(free / size)

@@ -45,6 +45,15 @@ class Table:
 
     def sample(self, column: int) -> list[str]:
         """Some cells that are not blank, from all along a column."""
+        if column not in self._samples:
+            self._samples[column] = self._sample(column)
+        return self._samples[column]
+
+    @cached_property
+    def _samples(self) -> dict[int, list[str]]:
+        return {}
+
+    def _sample(self, column: int) -> list[str]:
         rows = np.arange(0, len(self), len(self) // SAMPLE_ROWS + 1)
         try:
             cells = self._as_text(self.columns[column].take(rows), column).to_pylist()
@@ -55,7 +64,7 @@ class Table:
     def labels(self, column: int) -> tuple[Ints, tuple[str, ...]]:
         """A code for each row, and the names behind the codes in order of appearance."""
         cells = self.columns[column] if self.is_text(column) else self.text(column)
-        coded = cells.fill_null("").dictionary_encode()
+        coded = (cells.fill_null("") if cells.null_count else cells).dictionary_encode()
         codes: dict[str, int] = {}
         names = map(_name, coded.dictionary.to_pylist())
         merged = np.array([codes.setdefault(name, len(codes)) for name in names], np.int64)
