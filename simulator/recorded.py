@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from placement import Layout
 from placement.base import Bools, Floats, Ints, Points
 from simulator.base import SimulationError
 from simulator.sensing import Span
@@ -16,6 +17,7 @@ from simulator.targets import Presence
 from traces import Readings, Trace
 
 _LONGEST_GAP = 10  # in periods: a longer silence of all sensors is a break in the recording
+_SURVEY_ERROR = 1.0  # in m: how much farther than it wandered a recorded sensor may be listed
 
 
 class Rows(NamedTuple):
@@ -48,21 +50,27 @@ class Replay:
     def _column(self, name: str) -> Floats:
         return np.asarray(getattr(self.readings, name))
 
-    @property
+    @cached_property
+    def _sensor(self) -> Ints:
+        """Each row's sensor, numbered among those that have a reading."""
+        return np.unique(self._column("sensor"), return_inverse=True)[1]
+
+    @cached_property
     def sensor_ids(self) -> tuple[str, ...]:
-        return tuple(self.readings.sensor_names)
+        """A sensor without a single reading has no known position, and is left out."""
+        return tuple(self.readings.sensor_names[i] for i in np.unique(self._column("sensor")))
 
     @cached_property
     def sensors(self) -> Points:
         """Each sensor's median position."""
-        sensor, position = self._column("sensor"), self._column("sensor_position")
+        sensor, position = self._sensor, self._column("sensor_position")
         places = [np.median(position[sensor == i], axis=0) for i in range(len(self.sensor_ids))]
         return np.array(places)
 
     @cached_property
     def wander(self) -> float:
         """The farthest that a sensor was recorded from its median position, in m."""
-        away = self._column("sensor_position") - self.sensors[self.readings.sensor]
+        away = self._column("sensor_position") - self.sensors[self._sensor]
         return float(np.linalg.norm(away, axis=1).max())
 
     @cached_property
@@ -74,10 +82,12 @@ class Replay:
         steps = steps[(np.diff(sensor[order]) == 0) & (np.diff(run[order]) == 0) & (steps > 0)]
         if not len(steps):
             raise SimulationError("No sensor has readings at two times. Check the time column.")
-        return round(float(np.median(steps)), 6)
+        # Times are rounded. The median step keeps that error, and periods would drift by it.
+        usual = np.quantile(steps, 0.5, method="lower")
+        return float(f"{steps[np.abs(steps / usual - 1) < 0.45].mean():.6g}")
 
     def rows(self, period: float) -> Rows:
-        time, sensor, run = (self._column(name) for name in ("time", "sensor", "run"))
+        time, sensor, run = self._column("time"), self._sensor, self._column("run")
         index, start = np.empty(len(time), np.int64), 0
         for number in np.unique(run):
             mine = run == number
@@ -89,6 +99,7 @@ class Replay:
         return Rows(index[kept], sensor[kept].astype(np.int64), kept)
 
     def stretches(self, period: float) -> Ints:
+        """Rows of start and stop: the periods that the recording spans without a break."""
         periods = np.unique(self.rows(period).period)
         apart = np.diff(periods) > _LONGEST_GAP
         return np.column_stack((periods[np.r_[True, apart]], periods[np.r_[apart, True]] + 1))
@@ -110,13 +121,36 @@ class Replay:
         continues = np.r_[False, present[:-1] & (np.diff(periods) <= _LONGEST_GAP)]
         starts = np.flatnonzero(~continues[present])
         runs = self.readings.run[rows.source[first]][present][starts]
+        names = self.readings.run_names
         return Trace(
             time=periods[present].astype(np.float64) * np.float64(period),
             position=np.ascontiguousarray(position[present]),
             starts=np.append(starts, present.sum()),
-            vehicles=tuple(f"run {run + 1}" for run in runs),
+            vehicles=tuple(f"run {names[run] if len(names) > 1 else run + 1}" for run in runs),
             frame=self.readings.frame,
         )
+
+    def check_layout(self, layout: Layout, ids: Sequence[str], presence_radius: float) -> None:
+        """Refuse a layout that these readings say nothing about."""
+        recorded = dict(zip(self.sensor_ids, self.sensors, strict=True))
+        for name, position in zip(ids, layout.sensors, strict=True):
+            away = np.linalg.norm(position - recorded.get(name, position))
+            if away > self.wander + _SURVEY_ERROR:
+                raise SimulationError(
+                    f"Sensor {name!r} is {away:.1f} m from where it was recorded. Replay the "
+                    "recorded positions, or resample the readings to test another layout."
+                )
+        target, spots = self.readings.target_position, layout.spots[layout.clusters.sizes > 0]
+        if self.quiet_distance is None or target is None or not len(spots):
+            return
+        target = target[np.isfinite(target).all(axis=1)]
+        on_trial = target[KDTree(spots).query(target)[0] <= presence_radius]
+        farthest = KDTree(self.sensors).query(on_trial)[0].max(initial=0.0)
+        if farthest > self.quiet_distance:
+            raise SimulationError(
+                f"A target at a spot is {farthest:.1f} m from every sensor, so it would count as "
+                "absent, and not as missed. Raise readings.quiet_distance."
+            )
 
 
 class Replaying:
@@ -147,6 +181,8 @@ class Resample:
     """Each sensor draws a reading that was recorded at about its distance from the nearest target.
 
     Background readings are those with no target, or with the target beyond `quiet_distance`.
+    For a distance that was not recorded, the next farther one stands in, and last the background,
+    so that a gap cannot flatter a layout. Only where there is neither does a nearer one.
     """
 
     readings: Readings
@@ -156,10 +192,12 @@ class Resample:
 _STEP = 1.01  # between the distances that get a pool of readings each
 _NEAREST = 0.01  # in m: the first of those distances
 _SHARE, _METRES = 0.05, 0.25  # "about" a distance is within the larger of these
-_FEWEST = 5  # readings in a pool, for its distance to count as covered
+_FEWEST = 10  # readings in a pool, for its distance to count as covered
 
 
 class Resampling:
+    """Draws a resampling's readings block by block, for the sensors of a layout."""
+
     def __init__(self, resample: Resample, sensors: Points, ids: Sequence[str], seed: int) -> None:
         self._sensors, self._keys = sensors, stream_keys(seed, "resample", ids)
         order = np.argsort(resample.readings.distance, kind="stable")
@@ -167,6 +205,8 @@ class Resampling:
         self._quiet_distance = resample.quiet_distance or np.finfo(float).max
         heard = int(np.searchsorted(distance, self._quiet_distance, side="right"))
         self.has_background = len(distance) - heard >= _FEWEST
+        if not self.has_background:  # then a far target is a distance that was not recorded
+            self._quiet_distance = np.finfo(float).max
         self._centres = _NEAREST * _STEP ** np.arange(2200)
         reach = np.maximum(_SHARE * self._centres, _METRES)
         low = np.searchsorted(distance[:heard], self._centres - reach)
@@ -180,7 +220,7 @@ class Resampling:
                 "background, so nothing can be resampled. Record more."
             )
         usable = np.flatnonzero(self._covered)
-        stand_in = usable[KDTree(usable[:, None]).query(np.arange(len(low))[:, None])[1]]
+        stand_in = usable[np.minimum(np.searchsorted(usable, np.arange(len(low))), len(usable) - 1)]
         self._low, self._size = low[stand_in], (high - low)[stand_in]
         self._uses = np.zeros(len(low), np.int64)
 
