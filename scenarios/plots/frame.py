@@ -24,7 +24,7 @@ def map_axes(ax: Axes | None, view: Window, inches: float = style.SIZE[0]) -> Ax
     (west, south), (east, north) = view.low, view.high
     ax.set(xlim=(west, east), ylim=(south, north), aspect="equal")
     ax.grid(visible=False)
-    ax.locator_params(nbins=6 if np.abs([view.low, view.high]).max() < 1e5 else 3)
+    ax.locator_params(nbins=5 if np.abs([view.low, view.high]).max() < 1e5 else 3)
     ax.tick_params(axis="y", labelrotation=90)
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter("{x:,.10g}")

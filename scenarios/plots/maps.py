@@ -160,7 +160,7 @@ def _draw_spots(ax: Axes, run: Run, view: Window) -> None:
     size = float(np.clip(0.65 * spacing(ax, view, places), 3.5, 8))
     untried = np.isnan(values)
     _mark(
-        ax, places[untried], "spot, no trial", "o", size, mfc="white", mec=GREY, mew=0.7, zorder=2
+        ax, places[untried], "spot, no trial", "o", size, mfc="white", mec=GREY, mew=0.7, zorder=3.2
     )
     # Where spots overlap, the weakest is the one to be seen.
     cell = size / 3 * view.width / points_across(ax)
@@ -181,7 +181,7 @@ def _draw_spots(ax: Axes, run: Run, view: Window) -> None:
             ("over_false_alarm", "too many false alarms", "D", PINK),
         ):
             failing = places[spots[fault].to_numpy()]
-            ring = {"mfc": "none", "mec": colour, "mew": 0.8, "zorder": 2.5}
+            ring = {"mfc": "none", "mec": colour, "mew": 0.8, "zorder": 3.6}
             _mark(ax, failing[one_per_cell(failing, cell)], name, marker, size + 3, **ring)
 
 
