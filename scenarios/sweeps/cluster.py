@@ -17,12 +17,14 @@ class Cluster:
     def __init__(self, address: str, warn: Callable[[str], None]) -> None:
         try:
             from distributed import Client
+            from distributed.comm import get_address_host_port
         except ImportError:
             raise ScenarioError(
                 "--scheduler needs Dask. Install it with: pip install 'fusewatch[cluster]'"
             ) from None
         self._address = address
         try:
+            get_address_host_port(address)  # a client hangs on an address that is malformed
             self._client = Client(address, set_as_default=False)
         except (OSError, ValueError) as problem:
             raise ScenarioError(

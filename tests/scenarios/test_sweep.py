@@ -192,7 +192,7 @@ def test_the_command_writes_tables_and_a_page_of_plain_text(scenario, capsys):
         ("--vary network.loss=0 --set network.loss=1", "both --set and --vary"),
         ("--vary site.grid=[2,2],[3", "Close every bracket"),
         ("--vary seed=1,2 --replications 200000", "250,000 runs (the limit)"),
-        ("--workers 2 --scheduler tcp://127.0.0.1:1", "not both"),
+        ("--workers 2 --scheduler no://address", "not both"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(scenario, capsys, calls, arguments, message):

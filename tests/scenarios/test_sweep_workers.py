@@ -4,6 +4,7 @@ import json
 import operator
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -130,6 +131,17 @@ def test_a_call_that_kills_every_worker_fails_alone():
 def test_a_worker_of_another_release_is_refused():
     with pytest.raises(ImportError, match=r"not 0\.0\.0"):
         answer(b"", "0.0.0")
+
+
+def test_a_scheduler_that_is_not_there_is_refused(tmp_path):
+    pytest.importorskip("distributed")
+    dask = pytest.importorskip("dask")
+    with socket.socket() as silent, dask.config.set({"distributed.comm.timeouts.connect": 0.2}):
+        silent.bind(("127.0.0.1", 0))
+        for address in (f"127.0.0.1:{silent.getsockname()[1]}", "no://address"):
+            with pytest.raises(ScenarioError, match="No Dask scheduler answers"):
+                run_sweep("starter", VARY, tmp_path / "out", scheduler=address)
+    assert not (tmp_path / "out").exists()
 
 
 @pytest.fixture
