@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from placement import Calibration, NoiseLaw, Signal
 from placement.base import Floats
@@ -62,7 +62,8 @@ def _fading(
     ax.set(xscale="log", xlabel="Distance to the target (m)")
     ax.set_ylabel("Energy" if scatter is None else "Level (dB)")
     ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_minor_formatter(NullFormatter())
     if scatter is None and curve.max() > 20 * curve.min() > 0:
         ax.set_yscale("log")
         ax.set_ylim(curve.min() / 10, 2 * energy.max())
