@@ -95,7 +95,7 @@ def plot_tolerated_error(run: Run, ax: Axes | None = None) -> Axes:
         return style.blank(ax, "No spot meets the requirement,\neven with the target exactly on it")
     total, planned = len(run.spots), run.layout.model.requirement.location_error
     left = np.r_[len(errors), len(errors) - np.arange(1, len(errors) + 1)] / total
-    name = f"all spots tolerate {math.floor(errors[0] * 100) / 100:,.2f} m"
+    name = f"all spots tolerate {errors[0]:,.2f} m"
     if len(errors) < total:
         name = f"{counted(total - len(errors), 'spot')} short even with no error"
     ax.step(np.r_[0, errors], left, where="post", color=BLUE, lw=2, label=name)

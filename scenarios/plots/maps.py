@@ -160,7 +160,7 @@ def _draw_spots(ax: Axes, run: Run, view: Window) -> None:
     size = float(np.clip(0.65 * spacing(ax, view, places), 3.5, 8))
     untried = np.isnan(values)
     _mark(
-        ax, places[untried], "spot, no trial", "o", size, mfc="white", mec=GREY, mew=0.7, zorder=3.2
+        ax, places[untried], "spot, no trial", "o", 0.6 * size, color="#b4b9c1", mew=0, zorder=3.2
     )
     # Where spots overlap, the weakest is the one to be seen.
     cell = size / 3 * view.width / points_across(ax)

@@ -42,6 +42,8 @@ def _maps(run: Run) -> list[Panel]:
         f"Each dot is a spot to guard, coloured by its {kind} detection: blue from the required "
         f"{need} up, orange below. Where dots overlap, the weakest is on top."
     )
+    if run.results and run.results.pass_counts.detected < run.results.pass_counts.count:
+        reading += " A cross is where one or more missed passes began."
     circle = (
         " The dashed circle is the fusion radius of the weakest spot: the sensors in it are that "
         "spot's cluster, and the nearest is its head."
@@ -98,7 +100,7 @@ def _detection(run: Run) -> list[Panel]:
     if tried:
         curve += (
             " The curves put the target as far from each spot as the plan allows, so the measured "
-            "point, which is over all trials, can lie above them. It falls below if the "
+            "point, which is over all trials, can lie above them. It can fall below if the "
             "network or the world is worse than planned."
         )
     cdf = Panel("detection-cdf", detection.plot_detection_cdf, "Share of spots covered", spread)

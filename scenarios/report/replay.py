@@ -10,13 +10,15 @@ from scipy.spatial import KDTree
 
 from placement import Model
 from placement.base import Points
+from scenarios.findings import duration
 from scenarios.ground import outlines
 from scenarios.plots.style import shortened
 from scenarios.plots.window import Window, close_up, cluster_reach, track_lines, whole_site
 from scenarios.run import Run
+from simulator import AtSpots
 from simulator.excerpt import Snapshot
 
-MOST_BYTES = 4_500_000  # before Base64 adds a third; this leaves room for the figures in 10 MB
+MOST_BYTES = 4_000_000  # before Base64 adds a third; this leaves room for the figures in 10 MB
 DEAD, SILENT, _DARK, _BRIGHTEST = 0, 1, 2, 255
 _FULL_GLOW = 4  # in multiples of the energy at which one sensor alone detects
 _MOST_CORNERS = 20_000  # of one shape
@@ -41,20 +43,20 @@ def replay(run: Run) -> dict[str, Any] | None:
         "vehicleStarts": np.cumsum([0, *(len(frame.tracks) for frame in frames)]),
         "alarmStarts": np.cumsum([0, *(len(frame.alarm_spots) for frame in frames)]),
     }
-    part = close_up(run)
+    part, targets, period = close_up(run), run.inputs.targets, run.results.setup.options.period
     return {
         "places": {name: _packed(points - middle, "<f4") for name, points in places.items()},
         "indexes": {name: _packed(values, "<i4") for name, values in indexes.items()},
         "levels": _packed(_levels(frames, layout.model), "u1"),
         "times": [frame.time for frame in frames],
         "names": [shortened(run.results.vehicles[track]) for track in tracks[:_MOST_NAMES]],
-        "period": run.results.setup.options.period,
+        "period": period,
+        "stay": isinstance(targets, AtSpots) and duration(targets.periods_per_spot * period),
         "size": [site.width, site.height],
         "reach": cluster_reach(run),
         "closeUp": part.width if part else None,
         "nearest": _nearest_vehicle(frames[0], layout.spots),
-        "cut": (len(frames) + 1) * run.results.setup.options.period
-        < run.scenario.report.replay_duration,
+        "cut": (len(frames) + 1) * period < run.scenario.report.replay_duration,
     }
 
 
