@@ -66,6 +66,10 @@ def epoch_csv(table, path):
     table[["vehicle", "time", "lon", "lat"]].to_csv(path, index=False)
 
 
+def day_first_csv(table, path):
+    degrees_csv(table.assign(stamp="21/05/2024 " + table["stamp"].str[11:]), path)
+
+
 def gpx(table, path):
     with path.open("w") as file:
         file.write("<gpx>")
@@ -108,6 +112,7 @@ def against_pandas(folder, table):
         ("epoch, lon, lat", epoch_csv, {}),
         ("ISO dates, lon, lat", degrees_csv, {}),
         ("the same with decimal commas", degrees_csv, european),
+        ("day-first dates, lon, lat", day_first_csv, {}),
     ):
         path = folder / "fixes.csv"
         write(table, path, **dialect)

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from traces.base import Floats, InputError, Ints, Points, setting
 from traces.clocks import DAY
 from traces.fixes import Fixes
-from traces.frame import Frame
+from traces.frame import BLOCK, Frame
 from traces.options import TraceOptions
 from traces.trace import Trace
 
@@ -29,13 +30,13 @@ class Cleaned:
 def clean(fixes: Fixes, options: TraceOptions, source: str) -> Cleaned:
     """Clean fixes whose positions are in metres or degrees, and project them."""
     dropped, repairs = Counter(fixes.dropped), Counter[str]()
-    rows = _usable(fixes, dropped, source)
-    if (np.diff(fixes.track[rows]) < 0).any():
-        # NumPy sorts 16-bit keys by radix, in linear time.
-        keys = fixes.track[rows].astype(np.uint16 if len(fixes.vehicles) < 1 << 16 else np.int64)
-        rows = rows[np.argsort(keys, kind="stable")]
-    time, track = fixes.time[rows], fixes.track[rows]
-    repairs["out of order"] = int(((np.diff(time) < 0) & (np.diff(track) == 0)).sum())
+    usable = _usable(fixes, dropped, source)
+    # NumPy sorts 16-bit keys by radix, in linear time.
+    track: Ints = fixes.track.astype(np.uint16 if len(fixes.vehicles) < 1 << 16 else np.int64)
+    rows = np.argsort(track, kind="stable")
+    rows = rows if usable.all() else rows[usable[rows]]
+    time, track = fixes.time[rows], track[rows]
+    repairs["out of order"] = int(np.count_nonzero((time[1:] < time[:-1]) & ~_changes(track)))
     if repairs["out of order"]:
         order = np.lexsort((time, track))
         rows, time, track = rows[order], time[order], track[order]
@@ -44,14 +45,14 @@ def clean(fixes: Fixes, options: TraceOptions, source: str) -> Cleaned:
         frame = _frame_for(position)
         position = frame.to_local(position)
 
-    repeated = np.append(False, (np.diff(time) == 0) & (np.diff(track) == 0))
+    repeated = np.append(False, ~(_changes(time) | _changes(track)))
     if repeated.any():
         _check_repeats(fixes, time, position, repeated, options, source)
         dropped["repeated time"] += int(repeated.sum())
         rows = rows[~repeated]
         time, position, track = time[~repeated], position[~repeated], track[~repeated]
 
-    breaks = np.diff(track) != 0
+    breaks = _changes(track)
     if not (options.raw or fixes.exact):
         jumps = _too_fast(time, position, options) & ~breaks
         if jumps.any():
@@ -62,7 +63,7 @@ def clean(fixes: Fixes, options: TraceOptions, source: str) -> Cleaned:
             if frame:  # centre it on what is left
                 frame = _frame_for(lonlat := fixes.position[rows[keep]])
                 position = frame.to_local(lonlat)
-            breaks = np.diff(track) != 0
+            breaks = _changes(track)
             jumps = _too_fast(time, position, options) & ~breaks
         gaps = (np.diff(time) > options.max_gap) & ~breaks
         repairs["split at a gap"] = int(gaps.sum())
@@ -73,16 +74,20 @@ def clean(fixes: Fixes, options: TraceOptions, source: str) -> Cleaned:
     return Cleaned(Trace(time, position, starts, vehicles, frame), dict(+dropped), dict(+repairs))
 
 
-def _usable(fixes: Fixes, dropped: Counter[str], source: str) -> Ints:
+def _changes(values: NDArray[Any]) -> NDArray[np.bool_]:
+    return np.asarray(values[1:] != values[:-1])
+
+
+def _usable(fixes: Fixes, dropped: Counter[str], source: str) -> NDArray[np.bool_]:
     x, y = fixes.position.T
     faults = {
         "void": np.isnan(x) | np.isnan(y),
         "untimed": np.isnan(fixes.time) | _is_placeholder(fixes),
-        "at (0, 0)": (x == 0) & (y == 0) & (fixes.units == "degrees"),
+        "at (0, 0)": (x == 0) & (y == 0) if fixes.units == "degrees" else np.zeros(len(x), bool),
     }
     usable = np.ones(len(x), bool)
     for reason, faulty in faults.items():
-        dropped[reason] += int((usable & faulty).sum())
+        dropped[reason] += int(np.count_nonzero(usable & faulty))
         usable &= ~faulty
     if not usable.any():
         counts = ", ".join(f"{count:,} {reason}" for reason, count in (+dropped).items())
@@ -90,12 +95,12 @@ def _usable(fixes: Fixes, dropped: Counter[str], source: str) -> Ints:
             f"{source}: no fix has both a time and a position ({counts or 'there are none'}). "
             "Export a recorded track with its times."
         )
-    return np.flatnonzero(usable)
+    return usable
 
 
 def _is_placeholder(fixes: Fixes) -> NDArray[np.bool_]:
     """Among modern dates, 1970-01-01 and anything earlier is how a logger writes "no time"."""
-    early = (fixes.time < DAY) & fixes.dated
+    early = fixes.time < (DAY if fixes.dated else -np.inf)
     return early & bool(early.any() and (fixes.time > 3e8).any())
 
 
@@ -138,9 +143,13 @@ def _check_repeats(
 
 
 def _too_fast(time: Floats, position: Points, options: TraceOptions) -> NDArray[np.bool_]:
-    dx, dy = np.diff(position, axis=0).T
-    reach = np.maximum(options.max_speed * np.diff(time), SHORTEST_JUMP)
-    return np.asarray(~(dx * dx + dy * dy <= reach * reach))
+    too_fast = np.empty(len(time) - 1, bool)
+    for first in range(0, len(too_fast), BLOCK):
+        rows = slice(first, first + BLOCK + 1)
+        dx, dy = np.diff(position[rows], axis=0).T
+        reach = np.maximum(options.max_speed * np.diff(time[rows]), SHORTEST_JUMP)
+        too_fast[first : first + BLOCK] = ~(dx * dx + dy * dy <= reach * reach)
+    return too_fast
 
 
 def _check_jumps(
@@ -165,7 +174,7 @@ def _without_excursions(
         return not _too_fast(time[[a, b]], position[[a, b]], options)[0]
 
     keep = np.ones(len(time), bool)
-    breaks = (np.diff(track) != 0) | (np.diff(time) > options.max_gap)
+    breaks = _changes(track) | (np.diff(time) > options.max_gap)
     cuts = np.concatenate([[0], np.flatnonzero(jumps | breaks) + 1, [len(time)]])
     for first, stop in _runs_between(breaks, jumps):
         edges = cuts[np.searchsorted(cuts, first) : np.searchsorted(cuts, stop) + 1].tolist()

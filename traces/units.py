@@ -10,6 +10,7 @@ from traces.fixes import Fixes
 from traces.frame import crs_to_lonlat, on_the_globe
 from traces.options import METRES_IN, FileOptions
 
+EXAMINED_FIXES = 200_000
 CRAWL = 0.003  # a second: as metres, 18 cm a minute; as degrees, an airliner
 
 
@@ -21,12 +22,12 @@ def standard_units(
         return crs_to_lonlat(values, crs, source), True
     if units == "degrees":
         return values, True
-    if (np.abs(values) > limits.MAX_COORDINATE).any():
+    if ((values > limits.MAX_COORDINATE) | (values < -limits.MAX_COORDINATE)).any():
         raise InputError(
             f"{source}: a coordinate is beyond the limit of {limits.MAX_COORDINATE:,.0f} metres. "
             "Correct it."
         )
-    return values * METRES_IN[units or "m"], False
+    return (values if units in (None, "m") else values * METRES_IN[str(units)]), False
 
 
 def with_standard_units(fixes: Fixes, options: FileOptions, source: str) -> tuple[Fixes, str]:
@@ -43,7 +44,7 @@ def with_standard_units(fixes: Fixes, options: FileOptions, source: str) -> tupl
         )
     position, geographic = standard_units(fixes.position, units, crs, source)
     if geographic:
-        known = ~np.isnan(fixes.position[:, 0] + fixes.position[:, 1])
+        known = ~(np.isnan(fixes.position[:, 0]) | np.isnan(fixes.position[:, 1]))
         wrong = known & ~on_the_globe(position)
         # A few are the marks that receivers write for "unknown", such as 181 and 91.
         if wrong.sum() > known.sum() / 2:
@@ -63,11 +64,10 @@ def with_standard_units(fixes: Fixes, options: FileOptions, source: str) -> tupl
 
 
 def _only_degrees_make_sense(fixes: Fixes, source: str) -> bool:
-    x, y = fixes.position.T
-    usable = np.isfinite(x + y + fixes.time) & ((x != 0) | (y != 0))
-    if fixes.exact or not usable.any() or np.median(np.abs(x[usable][:10_000])) > 360:
+    x, y = fixes.position[:EXAMINED_FIXES].T
+    rows = np.flatnonzero(np.isfinite(x + y + fixes.time[:EXAMINED_FIXES]) & ((x != 0) | (y != 0)))
+    if fixes.exact or not len(rows) or np.median(np.abs(x[rows[:10_000]])) > 360:
         return False
-    rows = np.flatnonzero(usable)[:200_000]
     rows = rows[np.lexsort((fixes.time[rows], fixes.track[rows]))]
     position, seconds = fixes.position[rows], np.diff(fixes.time[rows])
     step = np.hypot(*np.diff(position, axis=0).T)

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from traces import Trace
 
 Text = str | None
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#999999")
 PICTURES = (".png", ".svg", ".pdf")
 MOST_DRAWN_FIXES = 300_000
 
@@ -85,7 +84,10 @@ def trace(
 
     _write(csv, save_csv)
     _write(geojson, lambda path: path.write_text(json.dumps(as_geojson(read)) + "\n", "utf-8"))
-    _write(plot, lambda path: _save_picture(draw(read, Path(source).name), path))
+    if plot:
+        from scenarios.plots.style import save_figure
+
+        _write(plot, lambda path: save_figure(draw(read, Path(source).name), path))
     say(json.dumps(summary, indent=2) if as_json else _in_words(summary))
 
 
@@ -150,6 +152,8 @@ def draw(trace: "Trace", title: str) -> "Figure":
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
 
+    from scenarios.plots.style import COLOURS
+
     figure = Figure(figsize=(11, 5.5), layout="constrained")
     ground, speeds = figure.subplots(1, 2, width_ratios=(2, 1))
     names = {
@@ -177,11 +181,3 @@ def draw(trace: "Trace", title: str) -> "Figure":
     speeds.set_visible(len(seconds) > 0)
     speeds.set(xlabel="Speed (m/s)", ylabel="Share of the time (%)", title="Speeds")
     return figure
-
-
-def _save_picture(figure: "Figure", path: Path) -> None:
-    import warnings
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        figure.savefig(path, dpi=130)

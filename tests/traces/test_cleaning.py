@@ -65,3 +65,11 @@ def test_a_wild_fix_does_not_move_the_frame(read, wild):
 def test_the_180th_meridian_is_no_leap(read):
     trace = read("t,lon,lat\n0,179.999,0.5\n10,-179.999,0.5\n")
     assert np.diff(trace.position, axis=0)[0] == pytest.approx([222.63, 0], abs=0.01)
+
+
+def test_a_long_trace_with_a_few_blanks_and_jumps(read):
+    frame = pd.DataFrame({"t": np.arange(20_000), "x": np.arange(20_000.0), "y": 500})
+    frame.loc[[8192, 16_000], "x"] += 5000
+    frame.loc[19_000, "x"] = np.nan
+    trace = read(frame.to_csv(index=False))
+    assert (trace.length, trace.origin.dropped) == (19_999, {"void": 1, "jump": 2})

@@ -1,5 +1,7 @@
 """Dates and times of day in text. Every spelling is taken apart into the same fields."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -8,7 +10,7 @@ from numpy.typing import NDArray
 from traces.base import Floats, setting
 from traces.clocks import DAY
 from traces.options import TraceOptions
-from traces.tables.table import Table, is_blank
+from traces.tables.table import Table, cast_cells, is_blank
 
 CLOCK = (
     r"(?P<hour>\d{1,3}):(?P<minute>\d\d?)(?::(?P<second>\d\d?(?:[.,]\d+)?))?"
@@ -65,6 +67,12 @@ class _Fields:
         return np.where(self.blank, np.nan, hour * 3600 + minute * 60 + second)
 
 
+def stored_seconds(cells: pa.Array) -> Floats:
+    """Arrow's time stamps or durations in seconds."""
+    ticks = cells.cast(pa.int64()).cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    return np.asarray(ticks / 1000 ** ("s", "ms", "us", "ns").index(cells.type.unit))
+
+
 def seconds_of_day(table: Table, column: int) -> Floats:
     fields = _Fields(table, column, _upper(table, column), rf"^{CLOCK}\s*Z?$")
     if not (fields.has("second") | fields.has("half")).any():
@@ -78,17 +86,40 @@ def seconds_of_day(table: Table, column: int) -> Floats:
 def parse_dates(table: Table, column: int, options: TraceOptions) -> tuple[Floats, Flags]:
     """Seconds since 1970, and which of them are on a local clock for want of a zone."""
     for zone in (None, "UTC") if table.is_text(column) else ():
-        try:
-            kind = pa.timestamp("us", zone)
-            table.columns[column][:100].cast(kind)  # a failing cast still visits every cell
-            ticks = table.columns[column].cast(kind).cast(pa.int64())
-        except pa.ArrowInvalid:
-            continue
-        seconds = ticks.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False) / 1e6
-        return seconds, np.full(len(seconds), zone is None)
+        if (stamps := cast_cells(table.columns[column], pa.timestamp("us", zone))) is not None:
+            return stored_seconds(stamps), np.full(len(stamps), zone is None)
+    if table.is_text(column) and (seconds := _fixed_width(table, column, options)) is not None:
+        return seconds, np.ones(len(seconds), bool)
     fields = _Fields(table, column, _in_digits(_upper(table, column)), _STAMP)
     offset, local = _zone_offsets(fields)
     return _days(fields, options) * DAY + fields.clock(last_hour=24) - offset, local
+
+
+def _fixed_width(table: Table, column: int, options: TraceOptions) -> Floats | None:
+    """The quick way for stamps such as 21/05/2024 14:03:09: reorder their bytes into ISO."""
+    cells = table.columns[column]
+    first = cells[0].as_py() or ""
+    lengths = pc.min_max(pc.binary_length(cells)).as_py()
+    if not re.match(r"\d\d[/.]\d\d[/.]\d{4} ", first) or lengths["min"] != lengths["max"]:
+        return None
+    if cells.offset or cells.null_count:
+        return None
+    _, offsets, data = cells.buffers()
+    text = np.frombuffer(data, np.uint8, len(cells) * lengths["max"]).reshape(len(cells), -1)
+    orders = {
+        "day-first": [6, 7, 8, 9, 2, 3, 4, 5, 0, 1],
+        "month-first": [6, 7, 8, 9, 2, 0, 1, 5, 3, 4],
+    }
+    for order, places in orders.items():
+        day = (text[:, places[-2]] - ord("0")) * 10 + text[:, places[-1]] - ord("0")
+        if options.date_order == order or (not options.date_order and day.max() > 12):
+            iso = text.copy()
+            iso[:, :10] = text[:, places]
+            iso[:, 4] = iso[:, 7] = ord("-")
+            reordered = pa.StringArray.from_buffers(len(cells), offsets, pa.py_buffer(iso))
+            stamps = cast_cells(reordered, pa.timestamp("us"))
+            return None if stamps is None else stored_seconds(stamps)
+    return None
 
 
 def _upper(table: Table, column: int) -> pa.Array:

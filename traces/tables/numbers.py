@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from traces.base import Floats, setting
-from traces.tables.table import Table, is_blank
+from traces.tables.table import Table, cast_cells, is_blank
 
 _GROUPING = r"[ '\x{2019}\x{a0}\x{202f}\x{2009}]"
 _NUMERIC = re.compile(r"[-+\u2212]?[\d.,'\u2019\s]+([eE][-+]?\d+)?")
@@ -74,14 +74,11 @@ def looks_numeric(table: Table, column: int) -> bool:
 def _plain_numbers(table: Table, cells: pa.Array) -> Floats | None:
     """The quick way, for a column of bare numbers whose decimal mark is beyond doubt."""
     for mark in table.decimal or ".,":
-        try:
-            _floats(_with_points(pa.concat_arrays([cells[:100]]), mark))  # failing in full is slow
-            pointed = _with_points(cells, mark)
-            values = _floats(pointed)
-        except pa.ArrowInvalid:
+        pointed = _with_points(cells, mark)
+        if (values := cast_cells(pointed, pa.float64())) is None:
             continue
         if table.decimal or (mark, table.delimiter) == (".", ",") or not _all_either(pointed):
-            return values
+            return _floats(values)
     return None
 
 
@@ -109,10 +106,12 @@ def _tidied(text: pa.Array) -> pa.Array:
 
 
 def _all_either(text: pa.Array) -> bool:
-    if any(not re.match(_EITHER, cell) for cell in text[:50].to_pylist() if cell and "." in cell):
-        return False
-    marked = text.filter(pc.match_substring(text, "."))
-    return bool(len(marked) and pc.all(pc.match_substring_regex(marked, _EITHER)).as_py())
+    """Whether there are points, and all of them might be thousands separators."""
+    for part in (text[:50], text):
+        marked = pc.ascii_trim_whitespace(part.filter(pc.match_substring(part, ".")))
+        if pc.any(pc.invert(pc.match_substring_regex(marked, _EITHER))).as_py():
+            return False
+    return len(marked) > 0
 
 
 def _evidence(text: pa.Array) -> str | None:

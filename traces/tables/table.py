@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -68,7 +69,7 @@ class Table:
         codes: dict[str, int] = {}
         names = map(_name, coded.dictionary.to_pylist())
         merged = np.array([codes.setdefault(name, len(codes)) for name in names], np.int64)
-        return merged[coded.indices.to_numpy()], tuple(codes)
+        return merged.take(coded.indices.to_numpy()), tuple(codes)
 
     def fault(self, row: int, column: int, problem: str) -> InputError:
         cell = self._as_text(self.columns[column].slice(row, 1), column)[0].as_py()
@@ -98,6 +99,23 @@ def _name(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip("\ufeff\u200b")
     return unguarded(cell.rstrip("\x00").strip())
+
+
+def cast_cells(cells: pa.Array, kind: pa.DataType) -> pa.Array | None:
+    """Arrow's own parsing of text, which is quick. None if some cell needs more than that."""
+
+    def tidied(part: pa.Array) -> pa.Array:
+        part = pc.ascii_trim_whitespace(part)
+        return pc.if_else(pc.is_in(part, pa.array(["", "NA", "null"])), None, part)
+
+    # A cast that fails still visits every cell, so a few are tried first.
+    with suppress(pa.ArrowInvalid):
+        cells[:100].cast(kind)
+        return cells.cast(kind)
+    with suppress(pa.ArrowInvalid):
+        tidied(cells[:100]).cast(kind)
+        return tidied(cells).cast(kind)
+    return None
 
 
 def is_blank(cells: pa.Array) -> pa.Array:

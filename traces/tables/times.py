@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from traces.base import Floats, InputError, Ints, quoted, setting
 from traces.clocks import DAY, from_local_time, past_midnight
 from traces.options import TraceOptions
-from traces.tables.dates import CLOCK, parse_dates, seconds_of_day
+from traces.tables.dates import CLOCK, parse_dates, seconds_of_day, stored_seconds
 from traces.tables.numbers import looks_numeric, numbers
 from traces.tables.table import Table, is_blank
 
@@ -31,12 +31,12 @@ def read_times(table: Table, column: int, track: Ints, options: TraceOptions) ->
     """A column's times. ``track`` tells whose each row is, to follow a clock that turns back."""
     cells = table.columns[column]
     if pa.types.is_timestamp(cells.type):
-        seconds = _stored_seconds(cells)
+        seconds = stored_seconds(cells)
         if cells.type.tz:
             return Times(seconds, True, "dates with a zone")
         return _dated(table, seconds, np.ones(len(cells), bool), track, options)
     if pa.types.is_duration(cells.type):
-        return Times(_stored_seconds(cells), False, "durations")
+        return Times(stored_seconds(cells), False, "durations")
     if options.time_format:
         return _formatted(table, column, track, options)
     sample = table.sample(column)
@@ -68,11 +68,6 @@ def _six_digits(cells: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(padded, r"^0*(\d{6}(\.\d*)?)$", r"\1")
 
 
-def _stored_seconds(cells: pa.Array) -> Floats:
-    ticks = cells.cast(pa.int64()).cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-    return np.asarray(ticks / round(1 / SECONDS_IN[cells.type.unit]))
-
-
 def _dated(
     table: Table,
     seconds: Floats,
@@ -83,17 +78,16 @@ def _dated(
     local = local & np.isfinite(seconds)
     if not local.any():
         return Times(seconds, True, "dates with a zone")
-    if not local[np.isfinite(seconds)].all() and not options.timezone:
+    if (np.isfinite(seconds) & ~local).any() and not options.timezone:
         table.warnings.append(
             f"{table.source}: some times state a zone and others, taken as UTC, do not. "
             f"If they are local, set {setting('timezone')}."
         )
-    utc, warnings = from_local_time(
-        np.where(local, seconds, np.nan), track, options.timezone, table.source, table.locate
-    )
+    wall = seconds if local.all() else np.where(local, seconds, np.nan)
+    utc, warnings = from_local_time(wall, track, options.timezone, table.source, table.locate)
     table.warnings.extend(warnings)
     clock = f"dates in {options.timezone}" if options.timezone else "dates, taken as UTC"
-    return Times(np.where(local, utc, seconds), True, clock)
+    return Times(utc if local.all() else np.where(local, utc, seconds), True, clock)
 
 
 def _formatted(table: Table, column: int, track: Ints, options: TraceOptions) -> Times:
@@ -108,7 +102,7 @@ def _formatted(table: Table, column: int, track: Ints, options: TraceOptions) ->
         raise InputError(
             f"{quoted(pattern)}: {error}. Correct {setting('time_format')}."
         ) from error
-    seconds = _stored_seconds(pa.array(parsed))
+    seconds = stored_seconds(pa.array(parsed))
     wrong = np.isnan(seconds) & ~is_blank(table.text(column)).to_numpy(zero_copy_only=False)
     if wrong.any():
         problem = f"does not fit {quoted(pattern)}. Correct it or {setting('time_format')}."
