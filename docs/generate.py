@@ -29,8 +29,9 @@ Results go to standard output; progress and warnings go to standard error.
 | 130 | Interrupted |
 
 `--set` takes a TOML value, or plain text: `--set "site.grid=[5, 5]"`, `--set noise.law=coherent`.
-Setting one source of spots removes the others. A path is taken from the current folder if it
-exists there, and otherwise from the scenario's folder.
+With no value it restores the default, of a key or of a whole section. Setting one source of spots
+removes the others, and a trace in place of a model, or the reverse, starts `[targets]` afresh. A
+path is taken from the current folder if it exists there, and otherwise from the scenario's folder.
 """
 
 

@@ -230,10 +230,12 @@ def _for_more_trials(run: Run, results: Results) -> list[str]:
     stretch = (1 + persistence) / (1 - persistence)
     wanted = math.ceil(fewest_trials(1 - need.detection) * stretch)
     if len(few := spots[spots["trials"] < wanted]):
-        more = 'Replay more traffic, or test every spot with targets.model = "at-spots".'
+        more = "Replay more traffic, or stand a target at each spot with `--set targets=`"
+        if run.scenario.site.along_targets:
+            more += " and site.spots set to this run's spots.csv"
         if isinstance(run.inputs.targets, AtSpots):
-            more = "Raise targets.periods_per_spot."
-        steps.append(f"A spot needs {wanted} trials. These had fewer: {_some(few['id'])}. {more}")
+            more = "Raise targets.periods_per_spot"
+        steps.append(f"A spot needs {wanted} trials. These had fewer: {_some(few['id'])}. {more}.")
     quiet, wanted = results.false_incidents_per_hour.trials, 0
     if need.false_alarms_per_hour is None:
         quiet = int(spots["quiet_trials"].min())

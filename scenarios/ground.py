@@ -87,7 +87,7 @@ def read_ground(scenario: Scenario, warn: Callable[[str], None]) -> Ground:
     else:
         extent = region or guarded or (None if spots is None else shapely.multipoints(spots))
         bounds = extent.bounds if extent else None
-        trace = moving_targets(scenario.targets, recorded, frame, bounds, scenario.seed)
+        trace = moving_targets(scenario.targets, recorded, frame, bounds, scenario.seed, warn)
         if trace is not None and trace.frame and not frame:
             if in_metres:
                 raise ScenarioError(f"{in_degrees_only('targets')} Or move them: targets.shift.")

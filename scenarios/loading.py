@@ -58,6 +58,7 @@ def load_scenario(
         path = _find(source)
         name, text, folder = str(source), open_file(path).read_utf8().decode(), path.parent
         data = _parse(name, text)
+    _drop_other_targets(data, overrides)
     for key, value in overrides.items():
         _override(data, key, value)
     try:
@@ -108,8 +109,17 @@ def _parse(name: str, text: str) -> dict[str, Any]:
     except ValueError as problem:
         raise ScenarioError(
             f"{name}: this is not valid TOML: {problem}. Write key = value, with a decimal point "
-            "in numbers, straight quotes around text, and / in paths."
+            "in numbers, straight quotes around text, plain spaces, and / in paths."
         ) from None
+
+
+def _drop_other_targets(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    """A trace in place of a model, or the reverse, starts `[targets]` afresh."""
+    targets = data.get("targets")
+    if isinstance(targets, dict):
+        other = "targets.model" if "trace" in targets else "targets.trace"
+        if overrides.get(other):
+            targets.clear()
 
 
 def _override(data: dict[str, Any], key: str, value: Any) -> None:

@@ -52,6 +52,7 @@ def _complaint(error: ErrorDetails) -> str:
     if error["type"] == "model_type":
         return "should be a section, with its name in [brackets] and its keys below"
     message = error["msg"].removeprefix("Value error, ").removeprefix("Input ").rstrip(".")
+    message = message.partition(", unable to")[0]
     if error["type"] == "path_type":
         message = "should be a file name in quotes"
     return message.replace("a valid tuple", "a list in [brackets]").replace("a valid ", "a ")

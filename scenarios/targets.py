@@ -1,5 +1,6 @@
 """The ``[targets]`` table, and the motion that it describes."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Literal, Self
 
@@ -103,6 +104,7 @@ def moving_targets(
     frame: Frame | None,
     bounds: Bounds | None,
     seed: int,
+    warn: Callable[[str], None] = lambda warning: None,
 ) -> Trace | None:
     """The targets in the site's frame, or in their own if the site has none. None at spots."""
     if section.model == AT_SPOTS:
@@ -115,7 +117,7 @@ def moving_targets(
         assert trace is not None
         trace = trace.in_frame(own_frame)
     else:
-        trace = _synthetic(section, section.model, own_frame, bounds, seed)
+        trace = _synthetic(section, section.model, own_frame, bounds, seed, warn)
     if is_centred:
         if bounds is None:
             raise InputError("targets.shift needs a site to centre on. Give site.size or boundary.")
@@ -132,11 +134,18 @@ def moving_targets(
 
 
 def _synthetic(
-    section: TargetsSection, model: str, frame: Frame | None, bounds: Bounds | None, seed: int
+    section: TargetsSection,
+    model: str,
+    frame: Frame | None,
+    bounds: Bounds | None,
+    seed: int,
+    warn: Callable[[str], None],
 ) -> Trace:
     roads = None
     if section.route is not None:
         route = read_shape(section.route, section)
+        for warning in route.warnings:
+            warn(warning)
         if route.geographic and frame is None:
             frame = Frame.around(route.vertices())
         roads = route.in_frame(frame)

@@ -11,6 +11,8 @@ import pandas as pd
 import pytest
 from pyproj import Geod
 
+from scenarios import load_scenario
+
 SMALL = """
 [site]
 size = [20.0, 20.0]
@@ -123,6 +125,21 @@ def test_a_trace_and_a_range_are_enough(fusewatch):
     assert summary()["passes"]["detected"] == summary()["passes"]["count"] == 2
     assert fusewatch("run", "out/scenario.toml", "--no-report", "--out=again").status == 0
     assert contents("again") == contents("out")
+
+
+def test_the_advice_on_an_undecided_trace_settles_it(fusewatch):
+    Path("drive.csv").write_text(DRIVE)
+    output = fusewatch("run", "--trace=drive.csv", "--range=30", "--no-report").output
+    assert "`--set targets=` and site.spots" in output
+    advised = ("--set=targets=", "--set=site.spots=out/spots.csv", "--sensors=out/sensors.csv")
+    checked = ("--out=again", "--no-report", "--check")
+    assert fusewatch("simulate", "out/scenario.toml", *advised, *checked).status == 0
+
+
+def test_a_trace_set_on_the_command_line_replaces_a_model(fusewatch):
+    Path("drive.csv").write_text(DRIVE)
+    targets = load_scenario("crossroads", {"targets.trace": "drive.csv"}).targets
+    assert (targets.trace, targets.model) == (Path("drive.csv").resolve(), None)
 
 
 def test_geographic_results_are_true_and_can_be_read_back(fusewatch):
