@@ -11,6 +11,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Points = NDArray[np.float64]  # shape (n, 2), in metres
+Whole = int | np.int64  # kernels pass constants as np.int64, or Numba compiles anew for each
 Progress = Callable[[str, float], None]  # what is being done, and the share of it that is done
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -44,3 +45,18 @@ def ranks(counts: Ints) -> Ints:
     array([0, 1, 0, 1, 2])
     """
     return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+def kernel(function: Function) -> Function:
+    """Like `compiled`, for code that allocates nothing and so need not count references."""
+    from numba import njit
+
+    return cast(Function, njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """A part of a `kernel`. Python cannot call it, which halves the time to compile it."""
+    from numba import njit
+
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, njit(error_model="numpy", **options)(function))

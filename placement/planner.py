@@ -1,14 +1,31 @@
-"""From a site and a model to a checked layout."""
+"""From a site and a model to a checked layout.
+
+>>> from placement import Model, PlacementOptions, Site, grid_spots, place
+>>> site = Site(grid_spots((0, 0, 30, 30), 15, 15))
+>>> layout = place(site, Model(), PlacementOptions(fusion_radius=7.76))
+>>> len(layout.sensors), layout.proved_optimal
+(8, True)
+"""
+
+import math
+import time
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from placement.base import PlacementError, Progress, no_progress
+from placement.algorithms import ALGORITHMS, check_supported, solve
+from placement.base import Bools, PlacementError, Points, Progress, no_progress
+from placement.bound import lower_bound
 from placement.layout import Layout
 from placement.model import Model
 from placement.options import PlacementOptions
-from placement.radius import fusion_radius_bound
+from placement.problem import ENERGY_MARGIN, Problem
 from placement.site import Site
+from placement.tuning import ranked_radii
+
+_TUNING_SHARE = 0.4  # of a time limit
+_NUDGES = (3, 3, 3, 10, 10, 10, 100, 100, 1000, 1000)  # in margins
 
 
 def place(
@@ -18,24 +35,75 @@ def place(
     seed: int = 1,
     progress: Progress = no_progress,
 ) -> Layout:
-    """Place sensors so that every spot of the site meets the model's requirement."""
-    radius = options.fusion_radius
-    if radius == "auto":
-        bounds = fusion_radius_bound(model, np.arange(1, 257))
-        radius = float(0.999 * bounds[np.isfinite(bounds)][0])
-    spots, sensors = site.spots, list(site.installed)
-    tree, required = KDTree(spots), model.required(np.arange(257))
-    layout = Layout(site.installed, spots, radius, model)
-    size = layout.clusters.sizes.copy()
-    energy = layout.clusters.total(model.planned_energy(layout.clusters.distances))
-    while (short := energy < required[size] * (1 + 1e-6)).any():
-        near = tree.query_ball_point(spots[np.argmax(short)], radius / 2)
-        candidates = spots[near][short[near] & site.permits(spots[near])]
-        if not len(candidates) or size.max() == 256:
-            raise PlacementError(f"Spot {np.argmax(short)} cannot be covered.")
-        sensors.append(candidates[-1])
-        members = tree.query_ball_point(sensors[-1], radius)
-        size[members] += 1
-        energy[members] += model.planned_energy(np.hypot(*(spots[members] - sensors[-1]).T))
-        progress("Placing sensors", 1 - short.mean())
-    return Layout(np.array(sensors), spots, radius, model, 1, len(site.installed))
+    """Place sensors so that every spot meets the model's requirement, or raise `PlacementError`.
+
+    With a budget, as many spots as possible meet it, and `lower_bound` is still the bound for
+    covering them all. The same arguments give the same layout, unless a time limit cuts in.
+    """
+    check_supported(site, options)
+    start, limit = time.monotonic(), options.time_limit or math.inf
+    problem = Problem(site, model, math.nan, options, seed, progress, start + limit)
+    if options.fusion_radius != "auto":
+        return _place(replace(problem, radius=float(options.fusion_radius)))
+    failures = []
+    # Radii are ranked on a sample of a large site, so the best one can fail on the whole.
+    for radius in ranked_radii(replace(problem, deadline=start + limit * _TUNING_SHARE))[:3]:
+        try:
+            return _place(replace(problem, radius=radius))
+        except PlacementError as failure:
+            failures.append(failure)
+    raise failures[0]
+
+
+def _place(problem: Problem) -> Layout:
+    site, options = problem.site, problem.options
+    solution = solve(problem, ALGORITHMS[options.algorithm].solve)
+    added = _off_the_edges(problem, solution.added)
+    sensors = np.vstack((site.installed, added[np.lexsort(added.T)]))
+    bound = solution.lower_bound or lower_bound(problem, len(sensors))
+    layout = Layout(sensors, site.spots, problem.radius, problem.model, bound, len(site.installed))
+
+    # The check shares no arithmetic with the board that the algorithms work on.
+    fault, covered = site.breach(added), problem.covered(added) & layout.covered
+    if options.budget is None and not covered.all():
+        fault = f"it leaves {problem.name(np.flatnonzero(~covered))} uncovered"
+    if covered.all() and bound > len(sensors):
+        fault = f"it has {len(sensors)} sensors, under the lower bound of {bound}"
+    if fault:
+        raise PlacementError(
+            f"The layout failed its final check: {fault}. This is a fault in Fusewatch; please "
+            "report it. Another seed or a slightly different fusion radius may avoid it."
+        )
+    return layout
+
+
+def _off_the_edges(problem: Problem, added: Points) -> Points:
+    """Nudge sensors that are within the margin of a cluster's edge, where that loses nothing."""
+    if problem.site.vacant is not None or not (edgy := _on_an_edge(problem, added)).any():
+        return added
+    random, margin = np.random.default_rng(problem.seed), problem.ground.margin
+    covered = problem.covered(added)
+    for nudge in _NUDGES:
+        turn = random.uniform(0, 2 * np.pi, (len(added), 1))
+        moved = added + nudge * margin * np.hstack((np.cos(turn), np.sin(turn)))
+        moves = edgy & ~_on_an_edge(problem, moved) & problem.ground.is_safe(moved)
+        while moves.any():
+            tried = np.where(moves[:, None], moved, added)
+            lost = problem.site.spots[covered & ~problem.covered(tried, ENERGY_MARGIN / 2)]
+            blamed = moves & (KDTree(lost).query(added)[0] <= problem.radius + 2 * nudge * margin)
+            if not blamed.any():
+                if problem.site.breach(tried) is None:
+                    added, edgy = tried, edgy & ~moves
+                break
+            moves &= ~blamed
+    return added
+
+
+def _on_an_edge(problem: Problem, sensors: Points) -> Bools:
+    inner, outer = (
+        problem.tree.query_ball_point(
+            sensors, problem.radius + side * problem.ground.margin, return_length=True
+        )
+        for side in (-1, 1)
+    )
+    return np.asarray(inner != outer)

@@ -1,0 +1,182 @@
+"""The exact integer program, for when any sensor in range covers a spot: a cover by discs.
+
+A sensor can slide, losing no spot, until it meets two limits at once: circles around spots, or
+edges of the permitted ground. So those crossings, and the spots themselves, are the only positions
+that need to be considered.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from scipy import sparse
+from scipy.optimize import LinearConstraint, milp
+from scipy.spatial import KDTree
+
+from placement.base import Ints, Points
+from placement.problem import Problem, Solution, required_table
+
+MAX_EXACT_SPOTS = 400  # in one connected part of a site
+MAX_EXACT_ENTRIES = 20_000  # pairs of a position and a spot that it covers, in one program
+_MOST_CROSSINGS = 60_000
+_NODE_WORK = 100_000  # branch-and-bound nodes times entries
+_TOLERANCE = 1e-7  # of the radius; a crossing must count as inside both of its circles
+
+
+@dataclass(frozen=True, eq=False)
+class _Program:
+    positions: Points
+    covers: sparse.csc_array  # spots by positions
+    demand: Ints  # the sensors that each spot still needs
+    most: int  # sensors at one position
+    spots: Points  # those with a demand
+
+
+def is_disc_cover(problem: Problem, largest: int) -> bool:
+    """Whether every cluster of up to `largest` sensors covers its spot, wherever they stand."""
+    sizes = np.arange(1, min(largest, 32) + 1)
+    faintest = problem.model.planned_energy(problem.radius)
+    return bool((sizes * faintest >= required_table(problem.model, 32)[sizes]).all())
+
+
+def fewest_discs(problem: Problem, achieved: int) -> Solution | None:
+    """Try for under `achieved` new sensors. The bound is on new sensors; None if it is too large.
+
+    The program leaves out the separation and allows for rounding, which keeps its bound valid. Its
+    layout may thus need mending, and is empty if none was found.
+    """
+    if (program := _program(problem)) is None:
+        return None
+    count = np.ones(len(program.positions))
+    result = milp(
+        count,
+        integrality=count,
+        bounds=(0, program.most),
+        constraints=[
+            LinearConstraint(program.covers, lb=program.demand),
+            LinearConstraint(count, ub=achieved - 1),
+        ],
+        options=_limits(problem, program),
+    )
+    if result.status == 2:  # infeasible
+        return Solution(np.empty((0, 2)), achieved)
+    proved = result.mip_dual_bound
+    bound = min(math.ceil(proved - 1e-4), achieved) if proved and math.isfinite(proved) else 0
+    return Solution(_sensors(problem, program, result.x), bound)
+
+
+def best_discs(problem: Problem, budget: int) -> Points | None:
+    """At most `budget` new sensors that cover the most spots; None if the program is too large."""
+    if (program := _program(problem)) is None:
+        return None
+    spots, positions = program.covers.shape
+    is_sensor = np.repeat([1.0, 0.0], [positions, spots])
+    served = sparse.hstack((program.covers, -sparse.diags_array(program.demand.astype(float))))
+    result = milp(
+        is_sensor - 1,
+        integrality=np.ones(positions + spots),
+        bounds=(0, np.where(is_sensor, program.most, 1)),
+        constraints=[LinearConstraint(served, lb=0), LinearConstraint(is_sensor, ub=budget)],
+        options=_limits(problem, program),
+    )
+    return _sensors(problem, program, result.x)
+
+
+def _limits(problem: Problem, program: _Program) -> dict[str, float]:
+    nodes = problem.options.effort * _NODE_WORK / max(program.covers.nnz, 1000)
+    return {"node_limit": math.ceil(nodes), "time_limit": problem.seconds_left, "mip_rel_gap": 0}
+
+
+def _program(problem: Problem) -> _Program | None:
+    site, copies = problem.site, 1 + problem.options.spares
+    if len(site.spots) > MAX_EXACT_SPOTS * problem.options.effort**0.5 or problem.out_of_time:
+        return None
+    positions = _crossings(problem) if site.vacant is None else site.vacant
+    if not 0 < len(positions) <= _MOST_CROSSINGS:
+        return None
+    reach = problem.radius
+    if site.vacant is None:
+        reach += _TOLERANCE * problem.radius + problem.ground.margin
+    demand = np.maximum(copies - problem.installed_clusters.sizes, 0)
+    sets = KDTree(site.spots[demand > 0]).query_ball_point(positions, reach)
+    # A listed position takes one sensor, so with spares a lesser one may still be needed.
+    single = site.vacant is not None and copies > 1
+    kept = [k for k, spots in enumerate(sets) if spots] if single else _undominated(sets.tolist())
+    sizes = [len(spots) for spots in sets[kept]]
+    if not 0 < sum(sizes) <= MAX_EXACT_ENTRIES * problem.options.effort:
+        return None
+    covers = sparse.csc_array(
+        (np.ones(sum(sizes)), np.concatenate(sets[kept]), np.cumsum([0, *sizes])),
+        shape=(np.count_nonzero(demand), len(kept)),
+    )
+    return _Program(
+        positions[kept], covers, demand[demand > 0], 1 if single else copies, site.spots[demand > 0]
+    )
+
+
+def _crossings(problem: Problem) -> Points:
+    """The corners of every shape in which discs and the permitted ground overlap."""
+    spots, ground = np.unique(problem.site.spots, axis=0), problem.ground
+    radius, tree = problem.radius, KDTree(spots)
+    reach = radius * (1 + _TOLERANCE)
+    one, other = tree.query_pairs(2 * reach, output_type="ndarray").T
+    half = (spots[other] - spots[one]) / 2
+    across = (
+        half[:, ::-1]
+        * [1, -1]
+        * np.sqrt(np.maximum(radius**2 / (half**2).sum(axis=1) - 1, 0))[:, None]
+    )
+    points = np.vstack((spots, spots[one] + half + across, spots[one] + half - across))
+    if ground.surrounds_spots:
+        return points
+
+    pairs = tree.sparse_distance_matrix(
+        KDTree(ground.edges.mean(axis=1)), radius + ground.piece, output_type="ndarray"
+    )
+    start, end = ground.edges[pairs["j"]].transpose(1, 0, 2)
+    leg, offset = end - start, spots[pairs["i"]] - start
+    length = np.maximum((leg**2).sum(axis=1), 1e-300)
+    foot = (offset * leg).sum(axis=1) / length
+    chord = np.sqrt(
+        np.maximum(radius**2 - ((offset - foot[:, None] * leg) ** 2).sum(axis=1), 0) / length
+    )
+    # Where a circle runs past an edge's end, clipping yields that corner of the ground.
+    on_edges = [start + leg * np.clip(foot + side * chord, 0, 1)[:, None] for side in (-1, 1)]
+    inside = shapely.intersects_xy(ground.region, points)
+    return np.unique(np.vstack((points[inside], *on_edges)), axis=0)
+
+
+def _undominated(sets: list[list[int]]) -> list[int]:
+    """The numbers of the sets that no other one contains."""
+    kept: list[int] = []
+    holders: dict[int, int] = {}  # for each spot, a bit for each kept set that holds it
+    for number in sorted(range(len(sets)), key=lambda number: -len(sets[number])):
+        supersets = -1
+        for spot in sets[number]:
+            if not (supersets := supersets & holders.get(spot, 0)):
+                break
+        if not supersets:
+            for spot in sets[number]:
+                holders[spot] = holders.get(spot, 0) | 1 << len(kept)
+            kept.append(number)
+    return kept
+
+
+def _sensors(problem: Problem, program: _Program, solution: Points | None) -> Points:
+    """Turn chosen crossings into positions that are well inside their discs."""
+    if solution is None:
+        return np.empty((0, 2))
+    amounts = solution[: len(program.positions)].round().astype(np.int64)
+    positions = program.positions.copy()
+    for chosen in np.flatnonzero(amounts) if problem.site.vacant is None else ():
+        corner = positions[chosen].copy()
+        spots = shapely.points(program.spots[program.covers[:, [chosen]].indices] - corner)
+        bounds = shapely.minimum_bounding_circle(shapely.multipoints(spots)).bounds
+        centre = np.reshape(bounds, (2, 2)).mean(axis=0)
+        tried = corner + centre * 0.5 ** np.arange(12)[:, None]
+        tried = np.vstack(
+            (tried[problem.ground.is_safe(tried)], problem.ground.step_inside(corner[None]), corner)
+        )
+        positions[chosen] = tried[0]
+    return problem.ground.legal(positions.repeat(amounts, axis=0))

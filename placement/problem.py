@@ -1,0 +1,180 @@
+"""One placement problem: what every algorithm and the bound start from."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from placement.base import Bools, Floats, Ints, Points, Progress, no_progress
+from placement.ground import Ground
+from placement.layout import Clusters, find_clusters
+from placement.model import Model
+from placement.options import PlacementOptions
+from placement.site import Site
+
+MAX_CLUSTER = 2048  # sensors within the fusion radius of one spot
+MAX_SENSORS = 500_000
+MAX_MEMBERSHIPS = 20_000_000  # the sizes of all clusters, summed
+_NAMED_SPOTS = 5
+ENERGY_MARGIN = 1e-6  # the share by which a plan exceeds the required energy
+_SMALLEST_TABLE = 32
+_SPOTS_AT_ONCE = 2048
+
+
+@lru_cache(maxsize=32)
+def _required_table(model: Model, size: int) -> Floats:
+    known = _required_table(model, size // 2) if size > _SMALLEST_TABLE else np.array([np.inf])
+    return np.concatenate((known, model.required(np.arange(len(known), size + 1))))
+
+
+def required_table(model: Model, size: int) -> Floats:
+    """`required(n)` from 0 to at least `size`. Some laws are slow, so tables grow by doubling."""
+    return _required_table(model, max(_SMALLEST_TABLE, 1 << (int(size) - 1).bit_length()))
+
+
+def size_ladder() -> Ints:
+    """Every small cluster size, then ever fewer up to the limit."""
+    return np.unique(np.geomspace(1, MAX_CLUSTER, 64).round().astype(np.int64))
+
+
+def fewest_at(model: Model, energy: float) -> int | None:
+    """A number of sensors that cover a spot when each brings `energy`, near the least such."""
+    for sizes in np.array_split(size_ladder(), 8):
+        if (enough := sizes * energy >= model.required(sizes) * (1 + ENERGY_MARGIN)).any():
+            return int(sizes[enough][0])
+    return None
+
+
+def coverage(clusters: Clusters, model: Model, spares: int, margin: float = 0.0) -> Bools:
+    """Whether each spot is covered, and stays so as its strongest `spares` members fail."""
+    energy = model.planned_energy(clusters.distances)
+    rank = np.arange(len(energy)) - clusters.starts[clusters.spots]
+    required = required_table(model, clusters.sizes.max()) * (1 + margin)
+    covered = np.ones(len(clusters.sizes), dtype=np.bool_)
+    for failed in range(spares + 1):
+        left = clusters.total(np.where(rank >= failed, energy, 0.0))
+        covered &= left >= required[np.maximum(clusters.sizes - failed, 0)]
+    return covered
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The sensors that an algorithm adds, and a lower bound on the total if it found one."""
+
+    added: Points
+    lower_bound: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A site to cover at a fixed fusion radius."""
+
+    site: Site
+    model: Model
+    radius: float
+    options: PlacementOptions
+    seed: int = 1
+    progress: Progress = no_progress
+    deadline: float = math.inf  # on the monotonic clock
+
+    @property
+    def out_of_time(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.monotonic(), 0.0)
+
+    def hurried(self, share: float) -> "Problem":
+        """The same problem with a share of the effort, and no progress shown."""
+        options = self.options.model_copy(update={"effort": self.options.effort * share})
+        return replace(self, options=options, progress=no_progress)
+
+    def name(self, spots: Ints) -> str:
+        """Spots as a message names them: by number, from 0 in input order, and position."""
+        named = ", ".join(
+            "{} at ({:.10g}, {:.10g})".format(spot, *self.site.spots[spot].round(2))
+            for spot in np.sort(spots)[:_NAMED_SPOTS]
+        )
+        more = f" and {len(spots) - _NAMED_SPOTS:,} more" if len(spots) > _NAMED_SPOTS else ""
+        return f"spot{'s' * (len(spots) > 1)} {named}{more}"
+
+    def only(self, spots: Ints | Bools) -> "Problem":
+        """The problem of covering just these spots."""
+        return replace(self, site=replace(self.site, spots=self.site.spots[spots]))
+
+    @cached_property
+    def ground(self) -> Ground:
+        return Ground(self.site, self.radius)
+
+    @cached_property
+    def tree(self) -> KDTree:
+        return KDTree(self.site.spots)
+
+    @cached_property
+    def installed_clusters(self) -> Clusters:
+        return find_clusters(self.site.installed, self.site.spots, self.radius)
+
+    def covered(self, added: Points, margin: float = 0.0) -> Bools:
+        """Whether these sensors, with the installed ones, cover each spot."""
+        sensors = np.vstack((self.site.installed, added))
+        clusters = find_clusters(sensors, self.site.spots, self.radius)
+        return coverage(clusters, self.model, self.options.spares, margin)
+
+    @cached_property
+    def parts(self) -> Ints:
+        """A number for each spot, such that no sensor can serve spots with different numbers."""
+        # One spot stands for each small square, so that dense sites have few pairs.
+        side, spots = self.radius / 8, self.site.spots
+        square = np.floor((spots - spots.min(axis=0)) / side)
+        _, first, inverse = np.unique(square @ [1, 1j], return_index=True, return_inverse=True)
+        offset = np.linalg.norm(spots - spots[first][inverse], axis=1)
+        slack = np.zeros(len(first))
+        np.maximum.at(slack, inverse, offset + self.ground.margin)
+        one, other = (
+            KDTree(spots[first])
+            .query_pairs(2 * (self.radius + slack.max()), output_type="ndarray")
+            .T
+        )
+        apart = np.linalg.norm(spots[first[one]] - spots[first[other]], axis=1)
+        linked = apart <= 2 * self.radius + slack[one] + slack[other]
+        links = coo_array((linked[linked], (one[linked], other[linked])), shape=(len(first),) * 2)
+        return np.asarray(connected_components(links, directed=False)[1][inverse], dtype=np.int64)
+
+    @cached_property
+    def nearest(self) -> Floats:
+        """How near to each spot a new sensor can stand."""
+        return np.asarray(np.linalg.norm(self.ground.anchors - self.site.spots, axis=1))
+
+    @cached_property
+    def least_sizes(self) -> Ints:
+        """The fewest working sensors that could cover each spot; 0 where no number could."""
+        spots = self.site.spots
+        listed = self.site.installed
+        if self.site.vacant is not None:
+            listed = np.vstack((listed, self.site.vacant))
+        tree = KDTree(listed)
+        # On open ground, any number of sensors can stand at the nearest point.
+        free = self.nearest if self.site.vacant is None else np.full(len(spots), np.inf)
+        on_hand = tree.query_ball_point(spots, self.radius, return_length=True)
+        best = self.model.planned_energy(np.minimum(free, tree.query(spots)[0]))
+        most = np.where(free <= self.radius, MAX_CLUSTER, np.minimum(on_hand, MAX_CLUSTER))
+        least = np.zeros(len(spots), dtype=np.int64)
+        left, size = np.arange(len(spots)), _SMALLEST_TABLE
+        while len(left):
+            for part in np.array_split(left, len(left) // _SPOTS_AT_ONCE + 1):
+                away = tree.query(spots[part], k=size + self.options.spares)[0]
+                away = np.minimum(away, free[part, None])[:, self.options.spares :]
+                energy = np.where(away <= self.radius, self.model.planned_energy(away), -np.inf)
+                enough = energy.cumsum(axis=1) >= required_table(self.model, size)[1 : size + 1]
+                least[part] = np.where(enough.any(axis=1), enough.argmax(axis=1) + 1, 0)
+            left = left[(least[left] == 0) & (most[left] > size)]
+            if len(left) and fewest_at(self.model, best[left].max()) is None:
+                break
+            size *= 2
+        return least
