@@ -44,11 +44,16 @@ def _delay_counts(results: Results) -> dict[str, pd.Series]:
     return {column: part.sort_index() for column, part in counts.items()}
 
 
+def hourly_decisions(run: Run) -> float:
+    """How many decisions all the heads make in an hour."""
+    return len(run.layout.spots) * 3600 / run.inputs.setup.options.period
+
+
 def plot_false_alarms(run: Run, ax: Axes | None = None) -> Axes:
     """False alarms an hour for the whole network, and the incidents that they come to."""
     ax = style.axes_or_new(ax)
     setup, results = run.inputs.setup, run.results
-    hourly = len(run.layout.spots) * 3600 / setup.options.period
+    hourly = hourly_decisions(run)
     rows = {"every spot\nat its limit": (run.layout.model.requirement.false_alarm * hourly, GREY)}
     intervals = {}
     if results and results.false_alarm.trials:

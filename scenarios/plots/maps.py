@@ -213,8 +213,8 @@ def _draw_misses(ax: Axes, run: Run, view: Window) -> None:
         places = passes.loc[~passes["detected"], ["x", "y"]].to_numpy()
         misses = np.vstack((misses, places[view.holds(places)]))
         misses = misses[one_per_cell(misses, cell)]
-    size = 6 if len(misses) < 200 else 3.5
-    _mark(ax, misses, "missed pass", "x", size, color="black", mew=size / 5, zorder=6)
+    size, layer = (6, 6) if len(misses) < 200 else (3.5, 2.8)  # a crowd goes under the spots
+    _mark(ax, misses, "missed pass", "x", size, color="black", mew=size / 5, zorder=layer)
 
 
 def _draw_weakest(ax: Axes, run: Run) -> None:

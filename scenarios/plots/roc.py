@@ -21,26 +21,22 @@ def plot_roc(run: Run, ax: Axes | None = None) -> Axes:
     if not sizes.any():
         return style.blank(ax, "No spot has a sensor within the fusion radius")
     energy = layout.clusters.total(layout.model.planned_energy(layout.clusters.distances))
-    weakest = np.where(sizes > 0, layout.planned_detection, np.inf).argmin(axis=0, keepdims=True)
     limits = _limits(layout)
     operating = np.searchsorted(limits, need.false_alarm)
-    lowest = need.detection
-    for name, line, chosen in (
-        ("planned, mean of spots", "-", slice(None)),
-        ("planned, weakest " + ("spot" if sizes.all() else "cluster"), ":", weakest),
-    ):
-        false, found = _curve(layout.model.noise, sizes[chosen], energy[chosen], limits)
-        ax.plot(false, found, line, color=MUTED, lw=1.6, label=name)
-        first = "operating point" if line == "-" else None
-        ax.plot(false[operating], found[operating], "s", color=INK, ms=4.5, label=first)
-        lowest = min(lowest, found[0 if first else operating])
-    left, right = limits[0], 1.0
+    mean, worst = _curves(layout.model.noise, sizes, energy, limits)
+    ax.plot(*mean.T, color=MUTED, lw=1.6, label="planned, mean of spots")
+    name = "planned, worst " + ("spot" if sizes.all() else "cluster")
+    ax.plot(*worst.T, ":", color=MUTED, lw=1.6, label=name)
+    points = np.array([mean[operating], worst[operating]])
+    ax.plot(*points.T, "s", color=INK, ms=4.5, label="operating point")
+    lowest = min(mean[0, 1], worst[operating, 1])
+    left = limits[0]
     if run.results:
         seen_left, seen_lowest = _draw_measured(ax, run.results)
         left, lowest = min(left, seen_left / 2), min(lowest, seen_lowest)
     corner = ([left, need.false_alarm], need.detection, 1)
     ax.fill_between(*corner, color=GREEN, alpha=0.15, lw=0, label="meets the requirement")
-    ax.set(xscale="log", xlim=(left, right))
+    ax.set(xscale="log", xlim=(left, 1))
     ax.minorticks_off()
     ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
     style.share_axis(ax.yaxis, style.floor_under(need.detection, lowest))
@@ -55,23 +51,26 @@ def _limits(layout: Layout) -> Floats:
     least = planned / 100
     if isinstance(noise, Empirical):  # a recording says nothing of rates rarer than one reading
         least = min(max(least, 1.001 / len(noise.values)), planned)
-    return np.union1d(np.geomspace(least, 0.99, 40), [planned])
+    return np.union1d(np.geomspace(least, 0.99, 60), [planned])
 
 
-def _curve(noise: NoiseLaw, sizes: Ints, energy: Floats, limits: Floats) -> tuple[Floats, Floats]:
-    """The spots' mean false-alarm and detection rates under each limit."""
+def _curves(noise: NoiseLaw, sizes: Ints, energy: Floats, limits: Floats) -> tuple[Floats, Floats]:
+    """Rows of false-alarm and detection rates, by limit: the spots' mean, and their worst."""
     spots, sizes, energy = len(sizes), sizes[sizes > 0], energy[sizes > 0]
     alike = sizes + 1j * np.round(np.log(np.maximum(energy, 1e-300)) / _ENERGY_STEP)
     groups, group, counts = np.unique(alike, return_inverse=True, return_counts=True)
-    energy = np.bincount(group, energy) / counts
+    typical = np.bincount(group, energy) / counts
     distinct, which = np.unique(groups.real.astype(np.int64), return_inverse=True)
-    false, found = np.empty((2, len(limits)))
+    least = np.array([energy[sizes == size].min() for size in distinct])
+    mean, worst = np.empty((2, len(limits), 2))
     for i, limit in enumerate(limits):
         threshold = noise.threshold(distinct, limit)
         # Under a discrete law the rate falls short of its limit, so it is computed too.
-        false[i] = noise.exceedance(distinct, threshold, 0.0)[which] @ counts / spots
-        found[i] = noise.exceedance(distinct[which], threshold[which], energy) @ counts / spots
-    return false, found
+        false = noise.exceedance(distinct, threshold, 0.0)
+        found = noise.exceedance(distinct[which], threshold[which], typical)
+        mean[i] = false[which] @ counts / spots, found @ counts / spots
+        worst[i] = false.max(), noise.exceedance(distinct, threshold, least).min()
+    return mean, worst
 
 
 def _draw_measured(ax: Axes, results: Results) -> tuple[float, float]:

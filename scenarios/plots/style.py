@@ -142,7 +142,7 @@ def bars(ax: Axes, rows: Mapping[str, tuple[float, str, str]], unit: str) -> Non
         ax.text(1.02, row, text, transform=place, va="center", fontsize=9, color=INK)
     ax.set_ylim(len(rows) - 0.5, -0.5)
     ax.set_xlim(0, 1.05 * max(lengths) or 1)
-    ax.locator_params(axis="x", nbins=3)
+    ax.locator_params(axis="x", nbins=3, integer=True)
     ax.xaxis.set_major_formatter("{x:,.10g}")
     ax.tick_params(axis="y", length=0, labelcolor=INK)
     ax.grid(visible=False, axis="y")

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from scenarios.findings import CAUSE_NAMES, counted, percent, weakest_spots
+from scenarios.plots.alarms import hourly_decisions
 from scenarios.plots.style import amount, share_text, shortened
 from scenarios.run import Run
 
@@ -11,24 +12,32 @@ _WEAKEST = 10
 
 def tiles(run: Run) -> list[tuple[str, str]]:
     """A few large figures, each with what it is."""
-    layout, results, need = run.layout, run.results, run.layout.model.requirement
-    required = f"each spot needs {share_text(need.detection)}"
-    sensors = "sensor" if len(layout.sensors) == 1 else "sensors"
-    row = [(f"{len(layout.sensors):,}", f"{sensors} for {counted(len(layout.spots), 'spot')}")]
-    if results and results.detection.trials:
-        row.append((percent(results.detection.rate), f"detection over all trials; {required}"))
-    else:
-        row.append(
-            (percent(layout.planned_detection.min()), f"lowest planned detection; {required}")
-        )
-    if results and (passes := results.pass_counts).count:
+    count, spots = len(run.layout.sensors), counted(len(run.layout.spots), "spot")
+    row = [(f"{count:,}", f"{'sensor' if count == 1 else 'sensors'} for {spots}"), _detection(run)]
+    if run.results and (passes := run.results.pass_counts).count:
         row.append((f"{passes.detected:,}", f"of {counted(passes.count, 'pass')} caught"))
-    if results and results.false_alarm.trials:
-        row.append((amount(results.false_alarms_per_hour), "false alarms an hour, whole network"))
-    else:
-        most = need.false_alarm * len(layout.spots) * 3600 / run.scenario.simulation.period
-        row.append((amount(most), "false alarms an hour, if every spot is at its limit"))
-    return row
+    return [*row, _false_alarms(run)]
+
+
+def _detection(run: Run) -> tuple[str, str]:
+    required = f"each spot needs {share_text(run.layout.model.requirement.detection)}"
+    if run.results is None or not run.results.detection.trials:
+        return percent(run.layout.planned_detection.min()), f"lowest planned detection; {required}"
+    tried = run.spots["trials"] > 0
+    where = (
+        "over all trials" if tried.all() else f"at the {counted(int(tried.sum()), 'spot')} tried"
+    )
+    return percent(run.results.detection.rate), f"detection {where}; {required}"
+
+
+def _false_alarms(run: Run) -> tuple[str, str]:
+    hourly = hourly_decisions(run)
+    if run.results is None or not (false := run.results.false_alarm).trials:
+        most = run.layout.model.requirement.false_alarm * hourly
+        return amount(most), "false alarms an hour, if every spot is at its limit"
+    if not false.rate:
+        return "0", f"false alarms seen; there may be up to {amount(false.high * hourly)} an hour"
+    return amount(run.results.false_alarms_per_hour), "false alarms an hour, whole network"
 
 
 def weakest_table(run: Run) -> pd.DataFrame:

@@ -135,8 +135,8 @@ def test_roc_is_the_models_curve_with_the_measured_point(run):
     for false_alarm, found in drawn(ax, "planned, mean")[::6]:
         limit = false_alarm * 5 / 4  # the spot with no sensor raises no alarm of either kind
         assert found == pytest.approx(np.mean([chance(s, s, limit) for s in SPOTS]), abs=1e-4)
-    for limit, found in drawn(ax, "planned, weakest")[::6]:
-        assert found == pytest.approx(chance(SPOTS[3], SPOTS[3], limit))
+    for limit, found in drawn(ax, "planned, worst")[::6]:
+        assert found == pytest.approx(min(chance(s, s, limit) for s in SPOTS[:4]))
     assert drawn(ax, "operating point")[0, 0] == pytest.approx(0.008)
     counted = run.spots["false_alarms"].sum() / 15_000, run.spots["detections"].sum() / 5000
     assert drawn(ax, "measured")[0] == pytest.approx(counted)

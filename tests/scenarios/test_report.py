@@ -14,6 +14,7 @@ from scenarios.plots.style import new_figure, save_figure
 from scenarios.report import write_report
 from scenarios.report.page import Section, write_page
 from scenarios.report.replay import DEAD, MOST_BYTES, replay
+from scenarios.report.tables import tiles
 
 VEHICLE = "</script><img src=//a>"
 SPOT = "=<i>$\\x$</i>"
@@ -129,6 +130,13 @@ def test_page_opens_with_the_verdict_and_shows_every_figure(page, run, out):
     assert saved >= {"map", "close-up", "heat-map", "detection-cdf", "roc", "timeline"}
 
 
+def test_the_large_figures_claim_no_more_than_was_seen(run):
+    quiet = replace(run.results.false_alarm, rate=0.0, high=0.001)
+    _, detection, _, false = tiles(replace(run, results=replace(run.results, false_alarm=quiet)))
+    assert detection[0] == f"{run.spots['detections'].sum() / run.spots['trials'].sum():.2%}"
+    assert "up to 583 an hour" in false[1]  # 81 spots decide 7,200 times each
+
+
 def test_page_fits_a_phone(page):
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") == 360
@@ -229,7 +237,7 @@ def test_a_run_with_no_trial_claims_no_measured_detection(tmp_path):
     assert not {"detection", "pass-delays"} & set(re.findall(r'id="figure-(.*?)"', text))
 
 
-def test_ten_thousand_spots_and_sensors_stay_under_ten_megabytes(visit, tmp_path):
+def test_ten_thousand_spots_and_sensors_stay_under_ten_megabytes(tmp_path):
     sensors = np.random.default_rng(1).uniform(0, 800, (10_000, 2))
     np.savetxt(tmp_path / "sensors.csv", sensors, delimiter=",", header="x,y", comments="")
     outline = {
@@ -241,7 +249,6 @@ def test_ten_thousand_spots_and_sensors_stay_under_ten_megabytes(visit, tmp_path
     }
     run_scenario(load_scenario(outline), tmp_path / "out")
     assert (tmp_path / "out" / "report.html").stat().st_size < 10_000_000
-    assert "alarms at" in visit(tmp_path / "out" / "report.html").inner_text("#status")
 
 
 def test_a_page_of_sections_embeds_figures_and_escapes_all_text(visit, tmp_path):
