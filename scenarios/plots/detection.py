@@ -42,11 +42,7 @@ def plot_spot_false_alarms(run: Run, ax: Axes | None = None) -> Axes:
     spots = run.spots.sort_values("false_alarm", kind="stable")
     limit = run.layout.model.requirement.false_alarm
     shown = _draw_intervals(ax, spots, "false_alarm", "over_false_alarm", "lowest rate first")
-    style.bound(ax, limit, "limit")
-    top = max(limit, shown["false_alarm_high"].max())
-    ax.set_ylim(-0.03 * top, 1.05 * top)
-    ax.yaxis.set_major_formatter(style.share_text)
-    style.label(ax, ax.get_xlabel(), "False alarms per quiet period")
+    style.false_alarm_axis(ax, limit, shown["false_alarm_high"].max())
     style.legend(ax)
     return ax
 

@@ -75,11 +75,8 @@ def plot_false_alarm_timeline(run: Run, ax: Axes | None = None) -> Axes:
     timeline, unit = _timeline(run.results)
     time, limit = timeline["time"], run.layout.model.requirement.false_alarm
     ax.plot(time, timeline["false_alarm"], "o", color=BLUE, ms=2.5, label="measured")
-    style.bound(ax, limit, "limit")
-    top = max(limit, timeline["false_alarm"].max())
-    ax.set(ylim=(-0.03 * top, 1.1 * top), xlim=(0, 1.02 * time.max()))
-    ax.yaxis.set_major_formatter(style.share_text)
-    style.label(ax, f"Time from the start ({unit})", "False alarms per spot and period")
+    ax.set(xlim=(0, 1.02 * time.max()), xlabel=f"Time from the start ({unit})")
+    style.false_alarm_axis(ax, limit, timeline["false_alarm"].max())
     style.legend(ax)
     return ax
 

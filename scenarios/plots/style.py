@@ -119,6 +119,15 @@ def bound(ax: Axes, share: float, name: str, *, upright: bool = False) -> None:
     line(share, color=INK, linestyle="--", linewidth=1, label=f"{name} {text}")
 
 
+def false_alarm_axis(ax: Axes, limit: float, highest: float) -> None:
+    """Show false-alarm rates upward from zero, with a line at their limit."""
+    bound(ax, limit, "limit")
+    top = max(limit, highest)
+    ax.set_ylim(-0.03 * top, 1.08 * top)
+    ax.yaxis.set_major_formatter(share_text)
+    label(ax, ax.get_xlabel(), "False alarms per spot and period")
+
+
 def amount(value: float) -> str:
     """A figure to three digits, or in whole numbers once it is that long."""
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

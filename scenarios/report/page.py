@@ -49,8 +49,8 @@ def _embedded(path: Path) -> str:
 
 
 def _with_code(text: str) -> Markup:
-    """Escape the text, and set the `fusewatch` commands that it quotes in backticks as code."""
-    return Markup(re.sub(r"`(fusewatch [a-z]+)`", r"<code>\1</code>", str(escape(text))))
+    """Escape the text, and set the commands and options that it quotes in backticks as code."""
+    return Markup(re.sub(r"`((?:fusewatch|--set) [^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _cell(value: object) -> str:

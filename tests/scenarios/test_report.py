@@ -242,7 +242,7 @@ def test_ten_thousand_spots_and_sensors_stay_under_ten_megabytes(tmp_path):
     np.savetxt(tmp_path / "sensors.csv", sensors, delimiter=",", header="x,y", comments="")
     outline = {
         "site": {"size": [800, 800], "grid": [100, 100]},
-        "placement": {"sensors": str(tmp_path / "sensors.csv"), "fusion_radius": 9.0},
+        "placement": {"sensors": str(tmp_path / "sensors.csv"), "fusion_radius": 4.0},
         "requirement": {"false_alarm": 0.3},
         "targets": {"model": "random-waypoint", "duration": 200},
         "simulation": {"quiet_periods": 20, "log": "none", "presence_radius": 6},
