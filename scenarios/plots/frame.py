@@ -3,12 +3,11 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from scipy.spatial import KDTree
 
 from placement.base import Points
 from scenarios.plots import style
 from scenarios.plots.style import GREY, INK, MUTED
-from scenarios.plots.window import Window
+from scenarios.plots.window import Window, usual_gap
 
 # Margins, in inches. They are fixed, because automatic layout shrinks axes of a set aspect.
 _LEFT, _RIGHT, _BOTTOM, _TOP, _LEGEND_ROW = 0.5, 0.9, 0.48, 0.15, 0.175
@@ -66,7 +65,4 @@ def points_across(ax: Axes) -> float:
 
 def spacing(ax: Axes, view: Window, places: Points) -> float:
     """The usual distance between neighbours on the page, in points."""
-    if len(places) < 2:
-        return np.inf
-    gaps = KDTree(places).query(places[:: len(places) // 500 + 1], k=2)[0][:, 1]
-    return float(np.median(gaps)) * points_across(ax) / view.width
+    return usual_gap(places) * points_across(ax) / view.width

@@ -17,13 +17,12 @@ from scenarios.ground import outlines
 from scenarios.plots import style
 from scenarios.plots.frame import colour_bar, finish, map_axes, points_across, spacing
 from scenarios.plots.style import GREEN, GREY, INK, MUTED, PINK
-from scenarios.plots.window import Window, close_up, one_per_cell, track_lines, whole_site
+from scenarios.plots.window import Window, close_up, is_large, one_per_cell, track_lines, whole_site
 from scenarios.run import Run
 
 _PIXELS = 900  # across a map, at most
 _HEAT_CELLS = 260
 _WIDE = 7.2  # inches
-_MANY_SPOTS = 300
 _CROWDED = 10  # points between sensors, under which they would hide the spots
 
 # The colour jumps at the requirement, from orange below it to blue above.
@@ -33,11 +32,6 @@ _SPOT_SCALE = LinearSegmentedColormap.from_list(
 )
 # Most ground far from a route is undetected, which is no fault, so that end of this scale is pale.
 _HEAT_SCALE = LinearSegmentedColormap.from_list("heat", [(0, "#fffaf2"), (0.5, "#f0941f"), *_MEETS])
-
-
-def is_large(run: Run) -> bool:
-    """Whether a map of the whole site needs the width of a page."""
-    return len(run.layout.spots) > _MANY_SPOTS or close_up(run) is not None
 
 
 def _inches(run: Run, window: Window | None) -> float:

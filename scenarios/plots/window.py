@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from placement.base import Bools, Ints, Points
 from scenarios.findings import weakest_spots
@@ -12,6 +13,7 @@ from traces import Trace
 
 _FLATTEST, _TALLEST = 0.55, 1.0  # a map's height over its width
 _CLOSE_UP = 6  # its width, in cluster radii
+_GAPS_ACROSS = 30  # the most gaps between spots that a small map can show
 _MOST_FIXES = 40_000
 _MOST_INK = 600_000  # the length of all tracks, in cells
 _STRETCH = 50  # legs that are kept or left out together
@@ -66,6 +68,19 @@ def close_up(run: Run) -> Window | None:
         return None
     spot = weakest_spots(run, 1).iloc[0]
     return Window(spot["x"], spot["y"], width, 0.8 * width)
+
+
+def is_large(run: Run) -> bool:
+    """Whether a map of the whole site needs the width of a page."""
+    crowded = whole_site(run).width > _GAPS_ACROSS * usual_gap(run.layout.spots)
+    return crowded or close_up(run) is not None
+
+
+def usual_gap(places: Points) -> float:
+    """The median distance to the nearest neighbour."""
+    if len(places) < 2:
+        return math.inf
+    return float(np.median(KDTree(places).query(places[:: len(places) // 500 + 1], k=2)[0][:, 1]))
 
 
 def one_per_cell(points: Points, cell: float) -> Ints:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from scenarios.plots import alarms, detection, maps, network, roc
 from scenarios.plots.style import share_text
-from scenarios.plots.window import close_up
+from scenarios.plots.window import close_up, is_large
 from scenarios.run import Run
 from simulator import AtSpots, Battery, Faults, Network
 
@@ -54,7 +54,7 @@ def _maps(run: Run) -> list[Panel]:
         "computed from the planned signal and noise, with every report arriving, and not measured."
     )
     if (part := close_up(run)) is None:
-        wide = maps.is_large(run)
+        wide = is_large(run)
         return [
             Panel("map", maps.plot_map, "The site", reading + circle, wide),
             Panel("heat-map", maps.plot_heat_map, "Between the spots, as planned", heat, wide),

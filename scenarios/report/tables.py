@@ -27,6 +27,8 @@ def _detection(run: Run) -> tuple[str, str]:
     where = (
         "over all trials" if tried.all() else f"at the {counted(int(tried.sum()), 'spot')} tried"
     )
+    if (failing := run.spots["under_detection"]).any():  # which a good mean must not hide
+        where += f", but {percent(run.spots['detection'][failing].min())} at worst"
     return percent(run.results.detection.rate), f"detection {where}; {required}"
 
 
