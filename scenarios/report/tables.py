@@ -28,7 +28,7 @@ def _detection(run: Run) -> tuple[str, str]:
         "over all trials" if tried.all() else f"at the {counted(int(tried.sum()), 'spot')} tried"
     )
     if (failing := run.spots["under_detection"]).any():  # which a good mean must not hide
-        where += f", but {percent(run.spots['detection'][failing].min())} at worst"
+        where += f", and as low as {percent(run.spots['detection'][failing].min())}"
     return percent(run.results.detection.rate), f"detection {where}; {required}"
 
 
