@@ -6,65 +6,84 @@ from numpy.typing import ArrayLike
 from placement.base import Floats, Ints, Points, compiled
 from placement.layout import Layout
 
-_DIRECTIONS = 96
+_DIRECTIONS = 64
+_NARROWINGS = 10
 _RINGS = 32
+
+
+@compiled
+def _fading_at(
+    members: Points, x: Floats, y: Floats, reference: float, decay: float, total: Floats
+) -> None:
+    """Fill `total` with the members' summed fading at each point."""
+    for i in range(len(x)):
+        total[i] = 0.0
+    for member in range(len(members)):
+        east, north = members[member, 0], members[member, 1]
+        if decay == 2.0:  # vectorises, which a general power does not
+            for i in range(len(x)):
+                total[i] += reference**2 / max(
+                    (east - x[i]) ** 2 + (north - y[i]) ** 2, reference**2
+                )
+        else:
+            for i in range(len(x)):
+                squared = ((east - x[i]) ** 2 + (north - y[i]) ** 2) / reference**2
+                total[i] += max(squared, 1.0) ** (-decay / 2)
 
 
 @compiled
 def _weakest(
     starts: Ints, members: Points, errors: Floats, reference: float, decay: float
-) -> tuple[Floats, Floats]:
-    """The least total fading on a circle around each spot, and the angle at which it is found.
+) -> tuple[Floats, Points]:
+    """The least total fading on a circle around each spot, and the direction in which it lies.
 
     `members` are relative to their spots. Every dip of a coarse scan is narrowed down.
     """
-    least, angles = np.full(len(errors), np.inf), np.zeros(len(errors))
-    step = 2 * np.pi / _DIRECTIONS
-    east, north = np.cos(step * np.arange(_DIRECTIONS)), np.sin(step * np.arange(_DIRECTIONS))
-    scan = np.empty(_DIRECTIONS)
-
-    def total(spot: int, across: float, up: float) -> float:
-        x, y, energy = errors[spot] * across, errors[spot] * up, 0.0
-        for member in range(starts[spot], starts[spot + 1]):
-            squared = (members[member, 0] - x) ** 2 + (members[member, 1] - y) ** 2
-            fading = reference**2 / max(squared, reference**2)
-            energy += fading if decay == 2.0 else fading ** (decay / 2)
-        return energy
-
+    least, directions = np.full(len(errors), np.inf), np.zeros((len(errors), 2))
+    angles = 2 * np.pi / _DIRECTIONS * np.arange(_DIRECTIONS)
+    widths = angles[1] / 2.0 ** np.arange(1, _NARROWINGS + 1)
+    east, north, cosines, sines = np.cos(angles), np.sin(angles), np.cos(widths), np.sin(widths)
+    x, y, scan = np.empty(_DIRECTIONS), np.empty(_DIRECTIONS), np.empty(_DIRECTIONS)
+    side_x, side_y, sides = np.empty(2), np.empty(2), np.empty(2)
     for spot in range(len(errors)):
-        if np.isnan(errors[spot]):
+        error, cluster = errors[spot], members[starts[spot] : starts[spot + 1]]
+        if np.isnan(error):
             continue
         for i in range(_DIRECTIONS):
-            scan[i] = total(spot, east[i], north[i])
+            x[i], y[i] = error * east[i], error * north[i]
+        _fading_at(cluster, x, y, reference, decay, scan)
+        lowest = np.argmin(scan)
         for i in range(_DIRECTIONS):
-            if i > 0 and not scan[i - 1] > scan[i] <= scan[(i + 1) % _DIRECTIONS]:
+            if i != lowest and not scan[i - 1] > scan[i] <= scan[(i + 1) % _DIRECTIONS]:
                 continue
-            angle, energy, width = i * step, scan[i], step
-            for _ in range(12):
-                width /= 2
-                for nearby in (angle - width, angle + width):
-                    there = total(spot, np.cos(nearby), np.sin(nearby))
-                    if there < energy:
-                        angle, energy = nearby, there
+            across, up, energy = east[i], north[i], scan[i]
+            for turn in range(_NARROWINGS if error else 0):
+                for side in range(2):
+                    sine = sines[turn] * (2 * side - 1)
+                    side_x[side] = error * (across * cosines[turn] - up * sine)
+                    side_y[side] = error * (up * cosines[turn] + across * sine)
+                _fading_at(cluster, side_x, side_y, reference, decay, sides)
+                for side in range(2):
+                    if sides[side] < energy:
+                        across, up, energy = side_x[side] / error, side_y[side] / error, sides[side]
             if energy < least[spot]:
-                least[spot], angles[spot] = energy, angle
-    return least, angles
+                least[spot], directions[spot, 0], directions[spot, 1] = energy, across, up
+    return least, directions
 
 
-def _worst(layout: Layout, error: ArrayLike) -> tuple[Floats, Floats]:
+def _worst(layout: Layout, error: ArrayLike) -> tuple[Floats, Points]:
     clusters, signal = layout.clusters, layout.model.signal
     members = layout.sensors[clusters.members] - layout.spots[clusters.spots]
     errors = np.zeros(len(layout.spots)) + np.asarray(error)
-    fading, angles = _weakest(
+    fading, directions = _weakest(
         clusters.starts, members, errors, signal.reference_distance, signal.decay
     )
-    return signal.energy * fading, angles
+    return signal.energy * fading, directions
 
 
 def worst_directions(layout: Layout, error: float) -> Points:
     """For each spot, the unit vector along which a displacement of `error` loses most energy."""
-    angles = _worst(layout, error)[1]
-    return np.column_stack((np.cos(angles), np.sin(angles)))
+    return _worst(layout, error)[1]
 
 
 def tolerated_error(layout: Layout) -> Floats:

@@ -47,7 +47,8 @@ def _limit(share: float) -> str:
     return f"{100 * share:.6g}%" if share > 0.5 else f"{100 * share:.3g}%"
 
 
-def _amount(value: float) -> str:
+def amount(value: float) -> str:
+    """A figure to three digits, or in whole numbers once it is that long."""
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
@@ -92,9 +93,8 @@ def headline(run: Run) -> str:
 def _measured(rate: Rate, trials: str) -> str:
     if not rate.trials:
         return f"not measured: no {trials}"
-    low, high, predicted = (
-        percent(v, rate.rate or rate.high) for v in (rate.low, rate.high, rate.predicted)
-    )
+    telling = rate.high if rate.rate == 0 else rate.low if rate.rate == 1 else rate.rate
+    low, high, predicted = (percent(v, telling) for v in (rate.low, rate.high, rate.predicted))
     return (
         f"measured {percent(rate.rate)} (95% interval {low} to {high}), predicted {predicted}, "
         f"in {rate.trials:,} {trials}"
@@ -111,11 +111,13 @@ def facts(run: Run) -> dict[str, str]:
         sensors += ", proved optimal"
     elif layout.lower_bound is not None:
         sensors += f"; covering every spot takes at least {layout.lower_bound:,}"
+    members = f"{sizes.min()} to {sizes.max()} sensors (mean {sizes.mean():.1f})"
+    if sizes.min() == sizes.max():
+        members = counted(int(sizes[0]), "sensor")
     rows = {
         "Sensors": sensors,
         "Spots": f"{len(layout.spots):,}, of which the plan covers {layout.covered.sum():,}",
-        "Clusters": f"{sizes.min()} to {sizes.max()} sensors (mean {sizes.mean():.1f}) within "
-        f"{layout.fusion_radius:.4g} m",
+        "Clusters": f"{members} within {layout.fusion_radius:.4g} m",
     }
     hourly = len(layout.spots) * 3600 / run.scenario.simulation.period
     detection, false = f"required {_limit(need.detection)}", f"limit {_limit(need.false_alarm)}"
@@ -123,7 +125,7 @@ def facts(run: Run) -> dict[str, str]:
         return rows | {
             "Detection": f"{detection}; lowest planned {percent(layout.planned_detection.min())}",
             "False alarms": f"{false} per spot and period: up to "
-            f"{_amount(need.false_alarm * hourly)} an hour for the whole network",
+            f"{amount(need.false_alarm * hourly)} an hour for the whole network",
         }
     rows["Detection"] = f"{detection}; {_measured(results.detection, 'trials')}"
     rows["False alarms"] = f"{false}; {_measured(results.false_alarm, 'quiet trials')}"
@@ -134,11 +136,16 @@ def _operation(results: Results) -> dict[str, str]:
     rows, passes, incidents = {}, results.pass_counts, results.false_incidents_per_hour
     limit = results.setup.false_alarms_per_hour
     if results.false_alarm.trials:
-        rows["Whole network"] = f"{_amount(results.false_alarms_per_hour)} false alarms an hour"
+        rows["Whole network"] = f"{amount(results.false_alarms_per_hour)} false alarms an hour"
+    if results.false_alarm.rate == 0:
+        spots, period = len(results.layout.spots), results.setup.options.period
+        predicted = amount(results.false_alarm.predicted * spots * 3600 / period)
+        quiet = duration(results.false_alarm.trials / spots * period)
+        rows["Whole network"] = f"no false alarm in {quiet}; predicted {predicted} an hour"
     if incidents.trials and (limit or results.setup.alarms != type(results.setup.alarms)()):
         rows["False incidents"] = (
-            f"{_amount(incidents.rate)} an hour after confirming and merging (95% interval "
-            f"{_amount(incidents.low)} to {_amount(incidents.high)})"
+            f"{amount(incidents.rate)} an hour after confirming and merging (95% interval "
+            f"{amount(incidents.low)} to {amount(incidents.high)})"
         ) + (f", limit {limit:g}" if limit else "")
     rows["Passes"] = f"{passes.detected:,} of {passes.count:,} caught"
     if passes.detected:

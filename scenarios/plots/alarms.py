@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from scenarios.findings import percent
+from scenarios.findings import amount, percent
 from scenarios.plots import style
 from scenarios.plots.style import AMBER, BLUE, GREEN, GREY, INK
 from scenarios.run import Run
@@ -66,9 +66,9 @@ def plot_false_alarms(run: Run, ax: Axes | None = None) -> Axes:
             intervals["measured\nincidents"] = (incidents.low, incidents.high)
     if setup.false_alarms_per_hour:
         rows["limit on\nincidents"] = (setup.false_alarms_per_hour, GREY)
-    texts = {name: style.amount(rate) for name, (rate, _) in rows.items()}
+    texts = {name: amount(rate) for name, (rate, _) in rows.items()}
     for name, (low, high) in intervals.items():
-        texts[name] += f"\n({style.amount(low)} to {style.amount(high)})"
+        texts[name] += f"\n({amount(low)} to {amount(high)})"
     lengths = {name: (rate, colour, texts[name]) for name, (rate, colour) in rows.items()}
     style.bars(ax, lengths, "False alarms an hour, whole network")
     for name, (low, high) in intervals.items():

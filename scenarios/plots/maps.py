@@ -217,4 +217,4 @@ def _draw_weakest(ax: Axes, run: Run) -> None:
     circle = Circle(place, run.layout.fusion_radius, fill=False, color=INK, ls="--", zorder=4)
     ax.add_artist(circle)
     ring = {"mfc": "none", "mec": INK, "mew": 1.6, "zorder": 6}
-    _mark(ax, np.array([place]), f"weakest: {name}", "o", 11, **ring)
+    _mark(ax, np.array([place]), f"weakest spot ({name})", "o", 11, **ring)

@@ -128,11 +128,6 @@ def false_alarm_axis(ax: Axes, limit: float, highest: float) -> None:
     label(ax, ax.get_xlabel(), "False alarms per spot and period")
 
 
-def amount(value: float) -> str:
-    """A figure to three digits, or in whole numbers once it is that long."""
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-
-
 def share_axis(axis: Axis, lowest: float = 0.0) -> None:
     """Show shares from `lowest` up to 100%, with a margin in which no tick stands."""
     margin = 0.04 * (1 - lowest)

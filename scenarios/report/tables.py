@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from scenarios.findings import CAUSE_NAMES, counted, percent, weakest_spots
+from scenarios.findings import CAUSE_NAMES, amount, counted, percent, weakest_spots
 from scenarios.plots.alarms import hourly_decisions
-from scenarios.plots.style import amount, share_text, shortened
+from scenarios.plots.style import share_text, shortened
 from scenarios.run import Run
 
 _WEAKEST = 10
