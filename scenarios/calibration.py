@@ -64,6 +64,8 @@ def in_words(summary: dict[str, Any]) -> str:
     counts = (
         f"{summary['readings']:,} readings, {summary['background_readings']:,} of them background."
     )
+    if summary["signal"] is None:
+        counts += " Fitting the signal too takes rows with target_x and target_y."
     blocks = [[counts], _parameters(summary), _ranking(summary)]
     comments = "\n#\n".join("\n".join(f"# {line}" for line in block) for block in blocks if block)
     sections = {

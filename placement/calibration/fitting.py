@@ -240,12 +240,10 @@ def _doubts(ranking: list[LawFit], sample: Sample, trend: Trend, *, named: bool)
 def _estimates(
     likelihood: Likelihood, values: Values, sample: Sample, names: list[str]
 ) -> dict[str, Estimate]:
-    found = intervals(likelihood.holding(["samples"]), values, sample.group, names)
     if "samples" in likelihood.ranges:
-        loose = intervals(likelihood, maximise(likelihood, values), sample.group, ["samples"])
-        count, low, high = values["samples"], loose["samples"].low, loose["samples"].high
-        low, high = min(float(np.ceil(max(low, 1))), count), max(float(np.floor(high)), count)
-        found["samples"] = Estimate(count, low, high)
+        found = _with_whole_samples(likelihood, values, sample, names)
+    else:
+        found = intervals(likelihood, values, sample.group, names)
     knee = found.get("reference_distance")
     if knee and knee.low == -math.inf and "energy" in found:
         found["energy"] = replace(found["energy"], high=math.inf)
@@ -253,6 +251,22 @@ def _estimates(
         name: found.get(name) or Estimate(values[name], values[name], values[name], held=True)
         for name in names
     }
+
+
+def _with_whole_samples(
+    likelihood: Likelihood, values: Values, sample: Sample, names: list[str]
+) -> dict[str, Estimate]:
+    """If more than one whole number of samples fits, the other intervals allow for that."""
+    loose, count = maximise(likelihood, values), values["samples"]
+    span = intervals(likelihood, loose, sample.group, ["samples"])["samples"]
+    low, high = min(float(np.ceil(max(span.low, 1))), count), max(float(np.floor(span.high)), count)
+    if low == high:
+        likelihood, loose = likelihood.holding(["samples"]), values
+    others = intervals(likelihood, loose, sample.group, set(names) - {"samples"})
+    return {
+        name: Estimate(values[name], min(found.low, values[name]), max(found.high, values[name]))
+        for name, found in others.items()
+    } | {"samples": Estimate(count, low, high)}
 
 
 def _in_decibels(sample: Sample, law: str | None, held: Values, false_alarm: float) -> Calibration:
