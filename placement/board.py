@@ -188,6 +188,7 @@ def sensors_near(board: Board, x: float, y: float, radius: float) -> int:
     left, right = math.floor((x - radius) * per_metre), math.floor((x + radius) * per_metre)
     bottom, top = math.floor((y - radius) * per_metre), math.floor((y + radius) * per_metre)
     count = 0
+    board.state[0].work += 8
     for row in range(bottom, top + 1):
         for column in range(left, right + 1):
             number = board.heads[(row * width + column) & mask]
@@ -205,6 +206,7 @@ def permits(board: Board, x: float, y: float) -> bool:
     """Whether a sensor may be put here. A listed position is taken to be on permitted ground."""
     state = board.state[0]
     if state.free:
+        state.work += 4 + 2 * len(board.outline.edges) // len(board.outline.starts)
         for corner in range(4):
             dx, dy = (corner // 2 * 2 - 1) * state.margin, (corner % 2 * 2 - 1) * state.margin
             if not is_inside(board.outline, x + dx, y + dy):

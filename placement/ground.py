@@ -14,7 +14,7 @@ from placement.spatial import Outline, edges_of
 
 MARGIN = 1e-6  # m that a sensor keeps from every limit, so that rounding its position is harmless
 _POSTS_PER_RADIUS = 16
-_MOST_EDGE_PIECES = 1_000_000
+_MOST_EDGE_PIECES = 200_000
 _CORNERS = np.array([[1.0, 1.0], [1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]])
 
 

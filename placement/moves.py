@@ -25,7 +25,7 @@ from placement.board import (
 from placement.spatial import gather
 
 _CROSSED_RINGS = 5
-_NEIGHBOURHOOD = 1.7  # in fusion radii
+_NEIGHBOURHOOD = 2.01  # in fusion radii
 _KEEP_OUT = 0.7  # how often a covered spot's ring is the edge of its cluster
 _OVERSHOOT = 0.1  # the share by which a sensor may come nearer than it must, to leave some slack
 
@@ -57,7 +57,7 @@ def _list_nearby(board: Board, x: float, y: float, span: float) -> int:
     """List the spots that a sensor within `span` of (x, y) could help or harm."""
     state = board.state[0]
     faintest = energy_at(state, state.radius * state.radius)
-    found = gather(board.lookup, x, y, span + state.radius + state.margin, board.found)
+    found = gather(board.lookup, x, y, span + state.radius + 4 * state.margin, board.found)
     count = 0
     for place in range(found):
         number = board.found[place]

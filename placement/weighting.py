@@ -20,6 +20,7 @@ from placement.spatial import gather
 
 WORK_AT_ONCE = 20_000_000  # between two looks at the clock, the progress bar and Ctrl-C
 _FRUITLESS_ROUNDS = 15
+_FILL_WORK_PER_SPOT = 50_000  # in a round
 _PATIENCE = 300  # the fewest steps spent on doing without a sensor
 _LOOKS = 16
 _HEADROOM = 4
@@ -31,15 +32,21 @@ def filled_board(problem: Problem, start: Points) -> Board:
     """A board on which sensors were added to `start` until all is covered, or no more helped."""
     board = new_board(problem, start, problem.seed)
     board.state["step"] = _STEP / problem.least_sizes.mean() ** 2
-    fewest_left, most_placed, fruitless = np.inf, 0, 0
+    work = int(np.clip(_FILL_WORK_PER_SPOT * len(board.spots), WORK_AT_ONCE / 8, WORK_AT_ONCE))
+    can_stack = problem.site.vacant is None and not problem.site.separation
+    fewest_left, most_placed, fruitless, bold = len(board.spots) + 1, 0, 0, False
     while board.state["uncovered"][0] and fruitless < _FRUITLESS_ROUNDS:
-        end = board.state["work"][0] + WORK_AT_ONCE
+        end = board.state["work"][0] + work
         while board.state["uncovered"][0] and board.state["work"][0] < end:
             board = with_room(problem, board, _HEADROOM)
-            _fill(board, end - board.state["work"][0], fruitless % 4 == 2)
+            _fill(board, end - board.state["work"][0], bold)
         left, placed = board.state["uncovered"][0], board.state["count"][0]
-        fruitless = 0 if left < 0.99 * fewest_left or placed > 1.01 * most_placed else fruitless + 1
-        if not fruitless:
+        slow = bool(left > 0.9 * fewest_left)
+        # Where sensors can stack, boldness always ends in a cover. Elsewhere it needs tidying up.
+        bold = bold or slow if can_stack else slow and fruitless % 4 == 2
+        gains = left < 0.99 * fewest_left or placed > 1.01 * most_placed
+        fruitless = 0 if gains else fruitless + 1
+        if gains:
             fewest_left, most_placed = min(left, fewest_left), max(placed, most_placed)
     board = new_board(problem, added_sensors(board), problem.seed + 1)
     # Where many sensors share the load, how much is lacking says more than whether any is.
