@@ -52,7 +52,8 @@ class Empirical(NoiseLaw):
                 f"{len(self.values)} background readings say nothing about a false-alarm rate of "
                 f"{false_alarm:g}. Record {math.ceil(1 / false_alarm)} or more, or change the law."
             )
-        return _by_size(size, lambda n: self._limit(n, false_alarm) * self._step / n)
+        # Half a step up, so that readings that were never rounded fall on the same side.
+        return _by_size(size, lambda n: (self._limit(n, false_alarm) + 0.5) * self._step / n)
 
     def exceedance(self, size: ArrayLike, threshold: ArrayLike, energy: ArrayLike) -> Floats:
         size, threshold, energy = np.broadcast_arrays(size, threshold, energy)
@@ -71,7 +72,7 @@ class Empirical(NoiseLaw):
         def energy(n: int) -> float:
             first, tail = _sum_tail(self, n)
             reached = first + np.count_nonzero(tail >= detection - _ROUNDING)
-            return (self._limit(n, false_alarm) - reached + 0.001) * self._step
+            return (self._limit(n, false_alarm) - reached + 0.501) * self._step
 
         return _by_size(size, energy)
 

@@ -129,6 +129,11 @@ def facts(run: Run) -> dict[str, str]:
         }
     rows["Detection"] = f"{detection}; {_measured(results.detection, 'trials')}"
     rows["False alarms"] = f"{false}; {_measured(results.false_alarm, 'quiet trials')}"
+    if resample := results.setup.world.resample:
+        rows["Readings"] = (
+            f"resampled from {len(resample.readings.energy):,} recorded ones; the intervals and "
+            "the verdict leave out the recording's own sampling error"
+        )
     return rows | _operation(results) | _network(results)
 
 
@@ -272,7 +277,8 @@ def caveats(run: Run) -> list[str]:
         ranges = _some(f"{near:g} to {far:g} m" for near, far, _ in gaps)
         notes.append(
             f"The recording has too few readings at {ranges}. {sum(gap[2] for gap in gaps):,} of "
-            f"{results.readings:,} readings were drawn at the nearest recorded distance instead."
+            f"{results.readings:,} readings were drawn from farther off instead, or from the "
+            "farthest recorded distance where there is nothing beyond."
         )
     if cut_off := results.health.heads_without_route:
         notes.append(

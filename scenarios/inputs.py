@@ -27,13 +27,16 @@ class Inputs:
     warnings: tuple[str, ...]
 
 
-def noise_law(section: NoiseSection, key: str, files: TraceOptions) -> NoiseLaw:
+def noise_law(
+    section: NoiseSection, key: str, files: TraceOptions, warnings: list[str]
+) -> NoiseLaw:
     law = LAWS[section.law]
     if law is Empirical:
         if section.file is None:
             raise ScenarioError(f"The empirical law needs {key}.file: background readings.")
         with naming(f"{key}.file", "readings.files"):
             readings = read_readings(section.file, files)
+            warnings += readings.warnings
             quiet = readings.distance > (section.quiet_distance or np.finfo(float).max)
             if not quiet.any():
                 raise ScenarioError(f"every row has a target. Set {key}.quiet_distance.")
@@ -61,11 +64,12 @@ def read_inputs(scenario: Scenario) -> Inputs:
     scenario = _filled_in(scenario, ground, warnings)
     need = Requirement(**scenario.requirement.model_dump(include=set(Requirement.model_fields)))
     model = Model(
-        scenario.signal, noise_law(scenario.noise, "noise", scenario.readings.files), need
+        scenario.signal, noise_law(scenario.noise, "noise", scenario.readings.files, warnings), need
     )
     visits = AtSpots(**scenario.targets.model_dump(include=set(AtSpots.model_fields)))
     targets = ground.replay or (visits if ground.trace is None else ground.trace)
-    return Inputs(scenario, ground, model, targets, _setup(scenario, ground), tuple(warnings))
+    setup = _setup(scenario, ground, _world(scenario, warnings))
+    return Inputs(scenario, ground, model, targets, setup, tuple(dict.fromkeys(warnings)))
 
 
 def _check_readings(scenario: Scenario) -> None:
@@ -109,7 +113,7 @@ def _filled_in(scenario: Scenario, ground: Ground, warnings: list[str]) -> Scena
     return scenario.with_values("simulation", period=ground.period)
 
 
-def _world(scenario: Scenario) -> World:
+def _world(scenario: Scenario, warnings: list[str]) -> World:
     actual, readings = scenario.actual, scenario.readings
     signal = actual.signal.model_dump(include=set(Signal.model_fields), exclude_none=True)
     noise = actual.noise.model_dump(include=set(NoiseSection.model_fields), exclude_none=True)
@@ -119,9 +123,12 @@ def _world(scenario: Scenario) -> World:
             resample = Resample(
                 read_readings(readings.resample, readings.files), readings.quiet_distance
             )
+        warnings += resample.readings.warnings
     return World(
         signal=scenario.signal.model_copy(update=signal),
-        noise=noise_law(scenario.noise.model_copy(update=noise), "actual.noise", readings.files)
+        noise=noise_law(
+            scenario.noise.model_copy(update=noise), "actual.noise", readings.files, warnings
+        )
         if noise
         else None,
         variation=actual.signal,
@@ -130,7 +137,7 @@ def _world(scenario: Scenario) -> World:
     )
 
 
-def _setup(scenario: Scenario, ground: Ground) -> Setup:
+def _setup(scenario: Scenario, ground: Ground, world: World) -> Setup:
     network = scenario.network
     if network.sink_lonlat:
         if network.sink:
@@ -142,7 +149,7 @@ def _setup(scenario: Scenario, ground: Ground) -> Setup:
     return Setup(
         seed=scenario.seed,
         options=scenario.simulation,
-        world=_world(scenario),
+        world=world,
         network=network,
         faults=scenario.faults,
         battery=scenario.battery,

@@ -29,7 +29,7 @@ def scenario_for_trace(
     }
     scenario = load_scenario(outline, overrides)
     need, signal = scenario.requirement, scenario.signal
-    noise = noise_law(scenario.noise, "noise", scenario.readings.files)
+    noise = noise_law(scenario.noise, "noise", scenario.readings.files, [])
     required = noise.required(1, need.false_alarm, need.detection)
     return scenario.with_values("signal", energy=float(required * signal.energy / signal.at(reach)))
 

@@ -63,7 +63,10 @@ class Pipeline:
             world.correlation,
             seed,
         )
-        self._replaying = Replaying(targets, ids, period) if isinstance(targets, Replay) else None
+        self._replaying = None
+        if isinstance(targets, Replay):
+            targets.check_layout(layout, ids, _presence_radius(layout, setup))
+            self._replaying = Replaying(targets, ids, period)
         self.resampling = world.resample and Resampling(world.resample, layout.sensors, ids, seed)
         no_background = self.resampling and not self.resampling.has_background
         self.recorded_only = bool(self._replaying or no_background)
@@ -142,13 +145,16 @@ class Pipeline:
         return energy, readings, silent
 
 
+def _presence_radius(layout: Layout, setup: Setup) -> float:
+    error, signal = layout.model.requirement.location_error, layout.model.signal
+    return setup.options.presence_radius or max(error, signal.reference_distance)
+
+
 def targets_of(layout: Layout, targets: Trace | AtSpots | Replay, setup: Setup) -> Targets:
-    variation, period, model = setup.world.variation, setup.options.period, layout.model
+    variation, period = setup.world.variation, setup.options.period
     if isinstance(targets, AtSpots):
         return Visiting(targets, layout, variation, setup.seed)
-    radius = setup.options.presence_radius or max(
-        model.requirement.location_error, model.signal.reference_distance
-    )
+    radius = _presence_radius(layout, setup)
     if not isinstance(targets, Replay):
         return Moving(targets, layout.spots, period, radius, variation, setup.seed)
     moving = Moving(targets.trace(period), layout.spots, period, radius, variation, setup.seed, 0)

@@ -142,7 +142,14 @@ def _places(
         for name, heading in zip(table.names, table.headings, strict=True)
         if heading.name.startswith(("target", "source", "distance", "range"))
     ]
-    if (targets and not sensors) or (hints and not targets):
+    names = {heading.name for heading in table.headings}
+    place_count = sum(
+        f"{name.removesuffix(east)}{north}" in names
+        for name in names
+        for east, north in (("x", "y"), ("lon", "lat"), ("longitude", "latitude"))
+        if name.endswith(east)
+    )
+    if (targets and not sensors) or ((hints or place_count > 1) and not targets):
         raise InputError(
             f"{table.source}: the places are incomplete; {table.listing()}. Give sensor_x, "
             "sensor_y, target_x and target_y, or the same four with _lon and _lat."

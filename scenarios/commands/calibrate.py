@@ -6,6 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from scenarios.commands.options import check_picture, checked
+
 Text = str | None
 Number = float | None
 
@@ -47,14 +49,12 @@ def calibrate(
     stated = {key: value for key, value in locals().items() if value is not None}
     import placement
     from scenarios.calibration import in_words, summarise
-    from scenarios.commands.trace import PICTURES, _checked
-    from scenarios.section import ScenarioError, naming
+    from scenarios.section import naming
     from scenarios.terminal import say, warn
     from traces import TraceOptions, read_readings
 
-    held, options = _checked(placement.Held, stated), _checked(TraceOptions, stated)
-    if plot and plot.suffix.lower() not in PICTURES:
-        raise ScenarioError(f"--plot {plot}: end the name in {', '.join(PICTURES)}.")
+    held, options = checked(placement.Held, stated), checked(TraceOptions, stated)
+    check_picture(plot)
     try:
         readings = read_readings(file, options)
     except ValueError as problem:

@@ -1,7 +1,7 @@
 """The options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -21,3 +21,26 @@ NoReport = Annotated[bool, Option("--no-report", help="Skip the report and its p
 Check = Annotated[bool, Option("--check", help="End with status 1 unless the verdict is met.")]
 
 DEFAULT_OUT = Path("out")
+
+
+def checked(model: Any, stated: dict[str, Any]) -> Any:
+    """The settings that a command's flags state, or a refusal that names the flag."""
+    from pydantic import ValidationError
+
+    from scenarios.section import ScenarioError
+
+    try:
+        return model(**{key: value for key, value in stated.items() if key in model.model_fields})
+    except ValidationError as problem:
+        error = problem.errors()[0]
+        key = str(error["loc"][0]) if error["loc"] else "crop"
+        raise ScenarioError(
+            f"--{key.replace('_', '-')}: {error['msg']}. {model.model_fields[key].description}"
+        ) from None
+
+
+def check_picture(plot: Path | None) -> None:
+    from scenarios.section import ScenarioError
+
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise ScenarioError(f"--plot {plot}: end the name in .png, .svg, .pdf.")

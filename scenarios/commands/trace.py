@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from scenarios.commands.options import check_picture, checked
 from scenarios.terminal import say, warn
 
 if TYPE_CHECKING:
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
     from traces import Trace
 
 Text = str | None
-PICTURES = (".png", ".svg", ".pdf")
 MOST_DRAWN_FIXES = 300_000
 
 
@@ -65,9 +65,8 @@ def trace(
 
     if crop is not None:
         stated["crop"] = crop.split(",")
-    options, selection = _checked(TraceOptions, stated), _checked(Selection, stated)
-    if plot and plot.suffix.lower() not in PICTURES:
-        raise ScenarioError(f"--plot {plot}: end the name in {', '.join(PICTURES)}.")
+    options, selection = checked(TraceOptions, stated), checked(Selection, stated)
+    check_picture(plot)
     inputs = {path.resolve() for path in find_files(source)}
     for path in (plot, csv, geojson):
         if path and path.resolve() in inputs:
@@ -89,21 +88,6 @@ def trace(
 
         _write(plot, lambda path: save_figure(draw(read, Path(source).name), path))
     say(json.dumps(summary, indent=2) if as_json else _in_words(summary))
-
-
-def _checked(model: Any, stated: dict[str, Any]) -> Any:
-    from pydantic import ValidationError
-
-    from scenarios.section import ScenarioError
-
-    try:
-        return model(**{key: value for key, value in stated.items() if key in model.model_fields})
-    except ValidationError as problem:
-        error = problem.errors()[0]
-        key = str(error["loc"][0]) if error["loc"] else "crop"
-        raise ScenarioError(
-            f"--{key.replace('_', '-')}: {error['msg']}. {model.model_fields[key].description}"
-        ) from None
 
 
 def _write(path: Path | None, save: Callable[[Path], object]) -> None:

@@ -72,10 +72,16 @@ def test_empirical_sums_of_counts_match_enumeration():
     sums = np.array([sum(triple) for triple in itertools.product(values, repeat=3)])
     law = Empirical(values)
     limit = float(law.threshold(3, 0.06)) * 3
-    assert (sums > limit + 1e-9).mean() <= 0.06 < (sums >= limit - 1e-9).mean()
+    assert (sums > limit + 1e-9).mean() <= 0.06 < (sums >= np.floor(limit)).mean()
     for energy in (0.0, 2.0, 7.5):
         chance = law.exceedance(3, limit / 3, energy)
         assert chance == pytest.approx((sums + energy > limit + 1e-9).mean())
+
+
+def test_the_recorded_values_themselves_keep_the_empirical_limit():
+    for count in range(400, 440):
+        values = BACKGROUND[:count]
+        assert (values > Empirical(values).threshold(1, 0.01)).mean() <= 0.01
 
 
 def test_empirical_law_of_a_large_cluster_nears_the_normal():

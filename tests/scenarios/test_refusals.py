@@ -153,3 +153,19 @@ def test_a_killed_run_leaves_nothing_that_looks_complete(run, stop):
     assert {path: after[path] for path in before} == before
     assert list(Path("out").rglob("summary.json")) == [Path("out/summary.json")]
     assert stop == signal.SIGKILL or after == before
+
+
+def test_a_replay_refuses_sensors_that_have_moved(run):
+    rows = "".join(f"{time},a,0,0,{time},1,5\n" for time in range(9))
+    Path("readings.csv").write_text(
+        "time,sensor,sensor_x,sensor_y,target_x,target_y,energy\n" + rows
+    )
+    Path("points.csv").write_text("id,x,y\na,7,0\n")
+    status, _, errors = run(GOOD + '[readings]\nreplay = "readings.csv"')
+    assert (status, "7.0 m from where it was recorded" in errors) == (2, True)
+
+
+def test_a_target_under_unknown_names_does_not_pass_for_background(run):
+    Path("readings.csv").write_text("sensor_x,sensor_y,car_x,car_y,energy\n" + "0,0,1,1,5\n" * 30)
+    status, _, errors = run(GOOD + '[readings]\nresample = "readings.csv"')
+    assert (status, "target_x and target_y" in errors) == (2, True)

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from placement import Layout, Model, calibrate, fusion_radius_bound, sensor_density
+from placement import Layout, Model, calibrate
 from placement.options import AlgorithmName
 from scenarios.plots.style import BLACK, new_figure, plain
 from scenarios.section import ScenarioError, naming
-from scenarios.studies.paper.cases import RADIUS, Bench, Case
+from scenarios.studies.paper.cases import RADIUS, Bench, Case, advised_radius
 from scenarios.studies.paper.claims import Claim, Experiment, count, count_claim
 from scenarios.studies.paper.drawing import COLOUR
 from scenarios.studies.study import Chapter
@@ -56,11 +56,8 @@ def recorded_source(
         )
     for warning in (*readings.warnings, *fit.warnings):
         warn(warning)
-    model, sizes = Model(fit.signal, fit.noise), np.arange(1, 257)
-    densities = sensor_density(model, sizes)
-    if np.isnan(densities).all():
-        raise ScenarioError(f"{path}: the target is too faint for {sizes[-1]} sensors to detect.")
-    radius = float(fusion_radius_bound(model, sizes)[np.nanargmin(densities)]) * 0.998
+    model = Model(fit.signal, fit.noise)
+    radius = advised_radius(model)
     description = (
         f"The readings are resampled from {path.name}. The layouts are planned with a fit to that "
         f"same file: {fit.law} noise, W0 = {fit.signal.energy:.3g}, "
@@ -100,16 +97,19 @@ def detection(bench: Bench, source: Source) -> Experiment:
     shares = {key: (rows["detection"] >= need).mean() for key, rows in spots.items()}
 
     figure, panels = new_figure(1, 2, (9, 3.4))
-    claims = []
+    lowest = min(rows["detection"].min() for rows in spots.values())
+    left, claims = min(lowest, need) - 0.01, []
     for ax, ((pattern, number), paper) in zip(panels, _PRINTED_COUNTS.items(), strict=True):
-        for algorithm in _ALGORITHMS:
+        for algorithm, width in zip(_ALGORITHMS, (3.5, 1.5), strict=True):
             if (key := (pattern, algorithm)) in spots:
                 label = f"{algorithm}: {count(counts[key])} sensors"
-                ax.ecdf(spots[key]["detection"], color=COLOUR[algorithm], label=label)
+                rates = [left, *np.sort(spots[key]["detection"])]
+                below, colour = np.linspace(0, 1, len(rates)), COLOUR[algorithm]
+                ax.step(rates, below, where="post", color=colour, linewidth=width, label=label)
         ax.axvline(need, color=BLACK, linestyle=":", linewidth=1, label=f"β = {need:g}")
         ax.set(xlabel="Measured detection", ylabel="Share of spots at or under it")
         ax.set_title(plain(f"{number} {pattern} spots ({source.label})"), size=10)
-        ax.legend(frameon=True, edgecolor="none", fontsize=9, loc="upper left")
+        ax.legend(frameon=True, edgecolor="none", fontsize=9, loc="upper left", framealpha=1)
 
         keys, where = [(pattern, name) for name in _ALGORITHMS], f"{number} {pattern} spots"
         ours, search = counts[keys]
@@ -123,13 +123,19 @@ def detection(bench: Bench, source: Source) -> Experiment:
 
     text = (
         f"{source.description} The paper used SensIT recordings, which we do not have. A target "
-        f"stands at each spot for {periods:,} periods. A spot that is planned at exactly β "
-        "measures under it half the time."
+        f"stands at each spot for {periods:,} periods."
     )
+    if lowest == 1:
+        text += (
+            " No trial was missed. Noise only adds energy, so detection is certain wherever the "
+            "signal alone exceeds the threshold."
+        )
+    else:
+        text += " A spot that is planned at exactly β measures under it half the time."
     if stand_ins := max(future.result()[1] for future in futures.values()):
         text += (
             f" The recording lacks some distances, so up to {100 * stand_ins:.2g}% of a layout's "
-            "readings were drawn at the nearest recorded distance instead."
+            "readings were drawn at another distance instead."
         )
     by_spot = pd.concat(spots, names=["pattern", "algorithm", "id"]).reset_index()
     tables = {"E1": by_spot.assign(source=source.label), "E1_layouts": table}
