@@ -9,11 +9,9 @@ from placement.base import PlacementError
 from placement.baselines import at_random, greedy, grid
 from placement.divide import clustered, divide_and_conquer
 from placement.exhaustive import place_globally
-from placement.options import PlacementOptions
 from placement.problem import Problem, Solution
 from placement.refusals import check_feasible
 from placement.search import quick_search, search
-from placement.site import Site
 
 Solver = Callable[[Problem], Solution]
 
@@ -38,8 +36,9 @@ ALGORITHMS = {
 }
 
 
-def check_supported(site: Site, options: PlacementOptions) -> None:
+def check_supported(problem: Problem) -> None:
     """Refuse rules that the chosen algorithm would ignore, or that contradict each other."""
+    site, options = problem.site, problem.options
     asked = {
         "site.allowed": site.allowed is not None,
         "site.separation": site.separation > 0,

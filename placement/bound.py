@@ -102,7 +102,7 @@ def _scale(credits: Floats, radius: float) -> float:
 
 def _rounds(problem: Problem) -> int:
     rounds = np.interp(math.log10(len(problem.site.spots)), [2.4, 3, 4], [24, 20, 12])
-    return max(4, round(rounds * min(math.sqrt(problem.options.effort), 3)))
+    return max(4, round(rounds * problem.options.effort**0.25))
 
 
 def _prices_on_posts(problem: Problem, market: _Market, posts: Points) -> Iterator[Floats]:

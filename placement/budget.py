@@ -4,8 +4,17 @@ import math
 
 import numpy as np
 
-from placement.base import Points, kernel
-from placement.board import Board, added_sensors, cluster_sizes, discard, lift, new_board, uniform
+from placement.base import PlacementError, Points, kernel
+from placement.board import (
+    Board,
+    added_sensors,
+    cluster_sizes,
+    discard,
+    lift,
+    new_board,
+    put,
+    uniform,
+)
 from placement.cover import first_cover
 from placement.discs import best_discs, is_disc_cover
 from placement.moves import add, any_neighbour, any_uncovered, least_useful, shift
@@ -24,10 +33,16 @@ def most_spots(problem: Problem, full: Points, budget: int, work: float) -> Poin
     starts = [full]
     if len(full) >= 2 * len(problem.site.spots):
         starts.append(_cheapest_spots(problem, full, new))
-    elif is_disc_cover(problem, budget) and (exact := best_discs(problem, new)) is not None:
+    elif is_disc_cover(problem) and (exact := best_discs(problem, new)) is not None:
         starts.append(exact)
     found = [_annealed(problem, start, budget, work / len(starts)) for start in starts]
-    return max(found, key=lambda sensors: (problem.covered(sensors).sum(), -len(sensors)))
+    best = max(found, key=lambda sensors: (problem.covered(sensors).sum(), -len(sensors)))
+    if not problem.covered(best).any():
+        raise PlacementError(
+            f"A budget of {budget} covers no spot: the easiest one takes at least "
+            f"{problem.least_sizes.min() + problem.options.spares} sensors. Raise placement.budget."
+        )
+    return best
 
 
 def _cheapest_spots(problem: Problem, full: Points, new: int) -> Points:
@@ -59,7 +74,20 @@ def _annealed(problem: Problem, start: Points, budget: int, work: float) -> Poin
         if not fewest or problem.out_of_time:
             break
         problem.progress("Covering the most spots", stage / (stages + 1))
-    return best
+    board = new_board(problem, best, problem.seed)
+    board.state["step"] = 1.0
+    _drop_idle(board)
+    return added_sensors(board)
+
+
+@kernel
+def _drop_idle(board: Board) -> None:
+    """Nobody should buy a sensor that covers no further spot."""
+    for number in range(board.state[0].count - 1, board.state[0].installed - 1, -1):
+        if lift(board, number) <= 0:
+            discard(board, number)
+        else:
+            put(board, number, board.sensors[number].x, board.sensors[number].y)
 
 
 @kernel

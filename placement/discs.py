@@ -11,15 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 from scipy import sparse
-from scipy.optimize import LinearConstraint, milp
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
-from placement.base import Ints, Points
+from placement.base import Floats, Ints, Points
 from placement.problem import Problem, Solution, required_table
 
 MAX_EXACT_SPOTS = 400  # in one connected part of a site
 MAX_EXACT_ENTRIES = 20_000  # pairs of a position and a spot that it covers, in one program
 _MOST_CROSSINGS = 60_000
+_LIKELY_CLUSTER = 16
 _NODE_WORK = 100_000  # branch-and-bound nodes times entries
 _TOLERANCE = 1e-7  # of the radius; a crossing must count as inside both of its circles
 
@@ -33,11 +34,11 @@ class _Program:
     spots: Points  # those with a demand
 
 
-def is_disc_cover(problem: Problem, largest: int) -> bool:
-    """Whether every cluster of up to `largest` sensors covers its spot, wherever they stand."""
-    sizes = np.arange(1, min(largest, 32) + 1)
+def is_disc_cover(problem: Problem) -> bool:
+    """Whether sensors in range cover a spot wherever they stand, in clusters of a likely size."""
+    sizes = np.arange(1, _LIKELY_CLUSTER + 1)
     faintest = problem.model.planned_energy(problem.radius)
-    return bool((sizes * faintest >= required_table(problem.model, 32)[sizes]).all())
+    return bool((sizes * faintest >= required_table(problem.model, sizes[-1])[sizes]).all())
 
 
 def fewest_discs(problem: Problem, achieved: int) -> Solution | None:
@@ -46,6 +47,8 @@ def fewest_discs(problem: Problem, achieved: int) -> Solution | None:
     The program leaves out the separation and allows for rounding, which keeps its bound valid. Its
     layout may thus need mending, and is empty if none was found.
     """
+    from scipy.optimize import LinearConstraint, milp
+
     if (program := _program(problem)) is None:
         return None
     count = np.ones(len(program.positions))
@@ -68,6 +71,8 @@ def fewest_discs(problem: Problem, achieved: int) -> Solution | None:
 
 def best_discs(problem: Problem, budget: int) -> Points | None:
     """At most `budget` new sensors that cover the most spots; None if the program is too large."""
+    from scipy.optimize import LinearConstraint, milp
+
     if (program := _program(problem)) is None:
         return None
     spots, positions = program.covers.shape
@@ -163,20 +168,23 @@ def _undominated(sets: list[list[int]]) -> list[int]:
     return kept
 
 
-def _sensors(problem: Problem, program: _Program, solution: Points | None) -> Points:
+def _sensors(problem: Problem, program: _Program, solution: Floats | None) -> Points:
     """Turn chosen crossings into positions that are well inside their discs."""
     if solution is None:
         return np.empty((0, 2))
     amounts = solution[: len(program.positions)].round().astype(np.int64)
     positions = program.positions.copy()
     for chosen in np.flatnonzero(amounts) if problem.site.vacant is None else ():
-        corner = positions[chosen].copy()
-        spots = shapely.points(program.spots[program.covers[:, [chosen]].indices] - corner)
-        bounds = shapely.minimum_bounding_circle(shapely.multipoints(spots)).bounds
-        centre = np.reshape(bounds, (2, 2)).mean(axis=0)
-        tried = corner + centre * 0.5 ** np.arange(12)[:, None]
-        tried = np.vstack(
-            (tried[problem.ground.is_safe(tried)], problem.ground.step_inside(corner[None]), corner)
-        )
-        positions[chosen] = tried[0]
+        spots = program.spots[program.covers[:, [chosen]].indices]
+        positions[chosen] = _well_inside(problem, positions[chosen], spots)
     return problem.ground.legal(positions.repeat(amounts, axis=0))
+
+
+def _well_inside(problem: Problem, corner: Floats, spots: Points) -> Floats:
+    """The permitted point with the most room, of the spots' centre and some around the corner."""
+    circle = shapely.minimum_bounding_circle(shapely.multipoints(spots - corner))
+    centre = np.reshape(circle.bounds, (2, 2)).mean(axis=0) if circle.area else spots[0] - corner
+    fan = np.outer(problem.radius * 0.25 ** np.arange(1, 9), np.exp(1j * np.arange(64))).ravel()
+    tried = corner + np.vstack((centre, np.column_stack((fan.real, fan.imag))))
+    furthest = np.where(problem.ground.is_safe(tried), cdist(tried, spots).max(axis=1), np.inf)
+    return np.asarray(tried[furthest.argmin()])

@@ -1,17 +1,19 @@
 """The settings of a placement: a scenario's `[placement]` table."""
 
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
+from placement.algorithms import ALGORITHMS
 from placement.base import Settings
 
 MAX_SPARES = 8
 MAX_FUSION_RADIUS = 1e7  # m
 
-AlgorithmName = Literal[
-    "search", "global", "divide-and-conquer", "clustered", "greedy", "grid", "random"
-]
+if TYPE_CHECKING:
+    AlgorithmName = str
+else:
+    AlgorithmName = Literal[*ALGORITHMS]
 
 
 class PlacementOptions(Settings):

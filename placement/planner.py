@@ -40,9 +40,9 @@ def place(
     With a budget, as many spots as possible meet it, and `lower_bound` is still the bound for
     covering them all. The same arguments give the same layout, unless a time limit cuts in.
     """
-    check_supported(site, options)
     start, limit = time.monotonic(), options.time_limit or math.inf
     problem = Problem(site, model, math.nan, options, seed, progress, start + limit)
+    check_supported(problem)
     if options.fusion_radius != "auto":
         return _place(replace(problem, radius=float(options.fusion_radius)))
     failures = []

@@ -4,6 +4,7 @@ import math
 import time
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -14,8 +15,10 @@ from placement.base import Bools, Floats, Ints, Points, Progress, no_progress
 from placement.ground import Ground
 from placement.layout import Clusters, find_clusters
 from placement.model import Model
-from placement.options import PlacementOptions
 from placement.site import Site
+
+if TYPE_CHECKING:  # the options list the algorithms, which import this module
+    from placement.options import PlacementOptions
 
 MAX_CLUSTER = 2048  # sensors within the fusion radius of one spot
 MAX_SENSORS = 500_000
@@ -77,7 +80,7 @@ class Problem:
     site: Site
     model: Model
     radius: float
-    options: PlacementOptions
+    options: "PlacementOptions"
     seed: int = 1
     progress: Progress = no_progress
     deadline: float = math.inf  # on the monotonic clock

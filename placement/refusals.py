@@ -9,7 +9,6 @@ _EASE = (
     "lower requirement.detection or requirement.location_error, raise requirement.false_alarm, "
     "or use sensors with less noise"
 )
-_OR_BUDGET = "Or set placement.budget, to cover the spots that can be covered."
 
 
 def check_feasible(problem: Problem) -> None:
@@ -27,6 +26,12 @@ def check_feasible(problem: Problem) -> None:
             )
 
 
+def _or_budget(problem: Problem) -> str:
+    if problem.options.budget is not None or not problem.least_sizes.any():
+        return ""
+    return " Or set placement.budget, to cover the spots that can be covered."
+
+
 def _why(problem: Problem, spots: Ints) -> PlacementError:
     model, site = problem.model, problem.site
     listed = site.vacant is not None
@@ -39,14 +44,15 @@ def _why(problem: Problem, spots: Ints) -> PlacementError:
         enough = f" to over {worst:.4g} m" if listed and np.isfinite(worst) else ""
         return PlacementError(
             f"No sensor may stand within the fusion radius of {problem.radius:g} m of "
-            f"{problem.name(far)}. Raise placement.fusion_radius{enough}, or {more}. {_OR_BUDGET}"
+            f"{problem.name(far)}. Raise placement.fusion_radius{enough}, or {more}."
+            f"{_or_budget(problem)}"
         )
     if listed:
         spares = f" with {problem.options.spares} to spare" if problem.options.spares else ""
         return PlacementError(
             f"The allowed positions within {problem.radius:g} m of {problem.name(spots)} are too "
             f"few or too far to reach the detection requirement{spares}. Allow positions "
-            f"nearer by, {_EASE}. {_OR_BUDGET}"
+            f"nearer by, {_EASE}.{_or_budget(problem)}"
         )
     nearest = float(problem.nearest[spots].min())
     kept_off = nearest > 1e3 * problem.ground.margin
@@ -75,5 +81,5 @@ def no_layout_found(problem: Problem, spots: Ints) -> PlacementError:
     remedy = ", ".join(remedies)
     return PlacementError(
         f"No layout was found that covers {problem.name(spots)} along with the rest: {cause}. "
-        f"{remedy[0].upper()}{remedy[1:]}. {_OR_BUDGET}"
+        f"{remedy[0].upper()}{remedy[1:]}.{_or_budget(problem)}"
     )

@@ -32,7 +32,7 @@ def search(problem: Problem) -> Solution:
     if not uncovered and (budget is None or bound <= budget):
         _thin(problem, board, bound, work, _OPENING, _BEFORE_EXACT)
         left = 1.0 if budget is None else 0.6
-        if bound < rank(board)[1] and is_disc_cover(problem, count):
+        if bound < rank(board)[1] and is_disc_cover(problem):
             board, bounds, spent = _exactly(problem, board, bounds)
             bound, left = installed + int(bounds.sum()), left - spent * (left - _BEFORE_EXACT)
         _thin(problem, board, bound, work, _BEFORE_EXACT, left)

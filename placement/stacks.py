@@ -8,7 +8,6 @@ the two steps alternate. The program's prices pick the positions that it is offe
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 from scipy.spatial import KDTree
 
 from placement.base import Floats, Ints, Points
@@ -24,6 +23,8 @@ def restacked(problem: Problem, sizes: Ints) -> Points | None:
 
     None where sensors may not share a position, or the site is too large for the programs.
     """
+    from scipy.optimize import linprog
+
     spots, random = problem.site.spots, np.random.default_rng(problem.seed)
     if problem.site.vacant is not None or problem.site.separation:
         return None
