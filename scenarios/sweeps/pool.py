@@ -19,7 +19,13 @@ from scenarios.section import ScenarioError
 ATTEMPTS = 4  # as under Dask: a call that ends this many workers is to blame for it
 MOST_WORKERS = 1024
 
-_THREAD_COUNTS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
+_ENVIRONMENT = {
+    **{f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")},
+    "VECLIB_MAXIMUM_THREADS": "1",
+    # Else glibc returns each block's arrays to the system, and a third of the time is page faults.
+    "MALLOC_TRIM_THRESHOLD_": str(2**28),
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+}
 
 Value = TypeVar("Value")
 
@@ -106,14 +112,12 @@ class Pool:
 
 
 def _start() -> subprocess.Popen[bytes]:
-    environment = {f"{library}_NUM_THREADS": "1" for library in _THREAD_COUNTS}
-    environment |= {"VECLIB_MAXIMUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
     # -P: a folder of the user's that is called `scenarios` or `traces` must not be imported.
     return subprocess.Popen(
         [sys.executable, "-P", "-m", "scenarios.sweeps.worker"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env=os.environ | environment,
+        env=os.environ | _ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(sys.path)},
     )
 
 

@@ -23,7 +23,7 @@ ERROR_MODELS: tuple[str, ...] = get_args(AtSpots.model_fields["error_model"].ann
 MOST_PLANNED = 8
 KEYS = ["planned_error", "error_model", "actual_error"]
 
-_SPOTS_AT_ONCE = 64
+_SPOTS_AT_ONCE = 32
 
 
 @dataclass(frozen=True, eq=False)

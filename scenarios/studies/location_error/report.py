@@ -78,10 +78,11 @@ def location_error_study(
         Chapter(
             "Detection against the actual error",
             f"A target stood near each spot for {periods:,} periods, in the world that the plan "
-            "assumes and with an ideal network. Points are measured, with 95% intervals. Dashed "
-            "lines are what W(d + error) guarantees. A Gaussian error exceeds its root mean square "
-            "37% of the time, so no plan guarantees it.\n\nThe table counts the spots that are "
-            "significantly under β, at the 1% level, corrected for the number of spots.",
+            "assumes and with an ideal network. Points are measured, with 95% intervals. All "
+            "tests of a layout share their noise, so a whole curve can lie a little high or low. "
+            "Dashed lines are what W(d + error) guarantees. A Gaussian error exceeds its root "
+            "mean square 37% of the time, so no plan guarantees it.\n\nThe table counts the "
+            "spots that are significantly under β, at the 1% level for the whole site.",
             {"detection": plot_detection(detection, need)},
             {"detection": detection, "spots": found.spots},
             _spots_under(detection),

@@ -15,9 +15,11 @@ from placement import (
     PlacementError,
     PlacementOptions,
     Site,
+    fusion_radius_bound,
     grid_spots,
     place,
     random_spots,
+    sensor_density,
 )
 from placement.base import Progress
 from placement.options import AlgorithmName
@@ -26,6 +28,15 @@ from scenarios.sweeps.pool import Workers
 
 SIDE = 30.0  # m
 RADIUS = 7.76  # m: the fusion radius that Appendix D.1 recommends
+
+
+def advised_radius(model: Model) -> float:
+    """Appendix D.1: the bound (D.3) at the least density, less a thousandth for rounding."""
+    sizes = np.arange(1, 257)
+    densities = sensor_density(model, sizes)
+    if np.isnan(densities).all():
+        raise PlacementError(f"The target is too faint for {sizes[-1]} sensors to detect.")
+    return 0.999 * float(fusion_radius_bound(model, sizes)[np.nanargmin(densities)])
 
 
 @dataclass(frozen=True)
@@ -87,7 +98,7 @@ class Bench:
     @property
     def effort(self) -> float:
         """Of `search`. The paper's algorithms always run in full."""
-        return 0.05 if self.quick else 0.3
+        return 0.1 if self.quick else 1.0
 
     def place(
         self, figure: str, cases: Sequence[Case], *, timed: bool = False

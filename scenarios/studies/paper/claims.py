@@ -13,13 +13,13 @@ UNKNOWN_SPOTS = "The paper's random spots, settings and solver are not available
 
 
 class Claim(NamedTuple):
-    """`ours` uses the paper's own algorithm. `why` is shown only if the two differ."""
+    """`ours` uses the paper's own algorithm. `agrees` is None where our draws disagree."""
 
     figure: str
     quantity: str
     paper: str
     ours: str
-    agrees: bool
+    agrees: bool | None
     why: str = "Not known."
     search: str = ""
 
@@ -46,8 +46,22 @@ def statement(
     return Claim(figure, quantity, "yes", f"{'yes' if holds else 'no'}: {evidence}", holds, why)
 
 
+def unanimous(holds: pd.Series) -> bool | None:
+    return bool(holds.all()) if holds.nunique() == 1 else None
+
+
+def trend(figure: str, quantity: str, more: pd.Series, fewer: pd.Series, why: str) -> Claim:
+    """That one count exceeds another. Both have a value for each draw of spots."""
+    holds = (more - fewer).dropna() > 0
+    ours = (
+        f"in {holds.sum()} of {len(holds)} draws: "
+        f"{count(more[holds.index].mean())} against {count(fewer[holds.index].mean())}"
+    )
+    return Claim(figure, quantity, "yes", ours, unanimous(holds), why)
+
+
 def comparison(claims: Iterable[Claim]) -> pd.DataFrame:
     table = pd.DataFrame(claims)
-    table["verdict"] = table["agrees"].map({True: "same", False: "differs"})
-    table["why"] = table["why"].mask(table["agrees"], "")
+    table["verdict"] = table["agrees"].map({True: "same", False: "differs"}).fillna("unclear")
+    table["why"] = table["why"].mask(table["verdict"] == "same", "")
     return table[["figure", "quantity", "paper", "ours", "search", "verdict", "why"]]

@@ -7,15 +7,15 @@ import pandas as pd
 from placement import Model, Signal
 from placement.options import AlgorithmName
 from scenarios.plots.style import BLACK, new_figure
-from scenarios.studies.paper.cases import RADIUS, Bench, Case
+from scenarios.studies.paper.cases import RADIUS, Bench, Case, advised_radius
 from scenarios.studies.paper.claims import (
     UNKNOWN_SETTINGS,
     UNKNOWN_SPOTS,
     Claim,
     Experiment,
-    count,
     count_claim,
-    statement,
+    trend,
+    unanimous,
 )
 from scenarios.studies.paper.drawing import COLOUR, finish, mean_counts, plot_counts
 from scenarios.studies.study import Chapter
@@ -49,7 +49,8 @@ def fusion_radius(bench: Bench) -> Experiment:
         for ours, search in [means.loc[radius, list(algorithms)]]
     ]
     ours, search = (_least_at(means[name]) for name in algorithms)
-    agrees = means.loc[7.6, "clustered"] == means["clustered"].min()
+    counts = _by_draw(table, "algorithm", "fusion_radius")["clustered"]
+    agrees = unanimous(counts[7.6] == counts.min(axis=1))
     quantity = "R that needs the fewest sensors (m)"
     claims.append(Claim("F.1", quantity, "7.6", ours, agrees, UNKNOWN_SPOTS, search))
     chapter = Chapter("F.1 Fusion radius", _spots(bench), {"F1": figure}, {"F1": table})
@@ -58,6 +59,11 @@ def fusion_radius(bench: Bench) -> Experiment:
 
 def _least_at(counts: pd.Series) -> str:
     return ", ".join(f"{place:g}" for place in counts.index[counts == counts.min()])
+
+
+def _by_draw(table: pd.DataFrame, *keys: str) -> pd.DataFrame:
+    """A row for each draw, and a column for each combination of the keys."""
+    return table.pivot(index="draw", columns=list(keys), values="sensors").sort_index(axis=1)
 
 
 def impact_radius(bench: Bench) -> Experiment:
@@ -70,31 +76,24 @@ def impact_radius(bench: Bench) -> Experiment:
     cases += [Case("search", *field, draw) for field, draw in product(fields.items(), bench.draws)]
     table, _ = bench.place("F.2", cases)
     table["impact_share"] = (table["impact_radius"] / RADIUS).round(6)
+    divided, searched = (table[table["algorithm"] == name] for name in table["algorithm"].unique())
+    counts = _by_draw(divided, "pattern", "impact_share")
     figure, panels = new_figure(1, 2, (9, 3.4))
-    claims, curves = [], {}
+    claims = []
     for ax, (pattern, spots) in zip(panels, fields.items(), strict=True):
-        rows = table[table["pattern"] == pattern]
-        is_search = rows["algorithm"] == "search"
-        plot_counts(ax, rows[~is_search], "impact_share", "Impact radius / fusion radius")
-        ax.axhline(rows.loc[is_search, "sensors"].mean(), color=COLOUR["search"], label="search")
-        ax.set_title(f"{spots} {pattern} spots")
+        label = "Impact radius / fusion radius"
+        plot_counts(ax, divided[divided["pattern"] == pattern], "impact_share", label)
+        search = searched.loc[searched["pattern"] == pattern, "sensors"].mean()
+        ax.axhline(search, color=COLOUR["search"], label="search")
+        ax.set_title(f"{spots} {pattern} spots", size=10)
         finish(ax)
-        curves[pattern] = curve = mean_counts(rows[~is_search], "impact_share").iloc[:, 0]
-        first, last, least = curve.iloc[0], curve.iloc[-1], curve.min()
-        quantity = f"A middling impact radius is best, {pattern} spots"
-        evidence = f"{count(first)} at {shares[0]} R, {count(last)} at 2 R, least {count(least)}"
-        holds = least < first and least < last
-        claims.append(statement("F.2", quantity, holds, evidence, UNKNOWN_SETTINGS))
-    fewer = curves["random"] < curves["regular"]
-    claims.append(
-        statement(
-            "F.2",
-            "Random spots need fewer sensors than regular ones",
-            bool(fewer.all()),
-            f"at {fewer.sum()} of {len(fewer)} radii",
-            UNKNOWN_SPOTS,
-        )
-    )
+        for end in (shares[0], shares[-1]):
+            quantity = f"More sensors at an impact radius of {end} R than of R, {pattern} spots"
+            more, fewer = counts[pattern, end], counts[pattern, 1]
+            claims.append(trend("F.2", quantity, more, fewer, UNKNOWN_SETTINGS))
+    more, fewer = (counts[pattern].mean(axis=1, skipna=False) for pattern in fields)
+    quantity = "More sensors for regular spots than for random ones"
+    claims.append(trend("F.2", quantity, more, fewer, UNKNOWN_SPOTS))
     text = (
         "Divide-and-conquer without clustering; search has no impact radius. The supplement prints "
         "255 regular spots here. We take that for the 15 × 15 = 225 of its Figure F.4."
@@ -105,32 +104,31 @@ def impact_radius(bench: Bench) -> Experiment:
 def decay(bench: Bench) -> Experiment:
     decays = (2, 3, 4) if bench.quick else (2, 2.5, 3, 3.5, 4, 4.5, 5)
     algorithms: tuple[AlgorithmName, ...] = ("divide-and-conquer", "clustered", "search")
-    cases = [
-        Case(algorithm, "random", 45, draw, model=Model(Signal(decay=k)))
-        for algorithm, k, draw in product(algorithms, decays, bench.draws)
-    ]
-    table, _ = bench.place("F.3", cases)
-    figure, [ax] = new_figure()
-    plot_counts(ax, table, "decay", "Decay factor k")
-    finish(ax)
+    models = [Model(Signal(decay=k)) for k in decays]
+    rules = {f"R = {RADIUS} m": lambda model: RADIUS, "R by Appendix D.1": advised_radius}
+    figure, panels = new_figure(1, 2, (9, 3.4))
+    claims, tables = [], []
+    for ax, (rule, radius) in zip(panels, rules.items(), strict=True):
+        cases = [
+            Case(algorithm, "random", 45, draw, radius(model), model=model)
+            for algorithm, model, draw in product(algorithms, models, bench.draws)
+        ]
+        table, _ = bench.place(f"F.3, {rule}", cases)
+        tables.append(table.assign(rule=rule))
+        plot_counts(ax, table, "decay", "Decay factor k")
+        ax.set_title(rule, size=10)
+        finish(ax)
 
-    means = mean_counts(table, "decay")
-    ours, saved = means["clustered"], means["divide-and-conquer"] - means["clustered"]
-
-    def ends(values: pd.Series) -> str:
-        return " and ".join(f"{count(values[k])} at k = {k}" for k in (decays[0], decays[-1]))
-
-    claims = [
-        statement(
-            "F.3", "Faster decay needs more sensors", ours.iloc[-1] > ours.iloc[0], ends(ours)
-        )._replace(search=ends(means["search"])),
-        statement(
-            "F.3",
-            "Clustering saves more sensors as k grows",
-            saved.iloc[-1] > max(saved.iloc[0], 0),
-            f"it saves {ends(saved)}",
-            UNKNOWN_SPOTS,
-        ),
-    ]
-    text = f"{_spots(bench)} The fusion radius stays at {RADIUS} m."
-    return Experiment(Chapter("F.3 Decay factor", text, {"F3": figure}, {"F3": table}), claims)
+        counts, low, high = _by_draw(table, "algorithm", "decay"), decays[0], decays[-1]
+        ours, saved = counts["clustered"], counts["divide-and-conquer"] - counts["clustered"]
+        ends = f"at k = {high} than at {low}, {rule}"
+        claims += [
+            trend("F.3", f"More sensors {ends}", ours[high], ours[low], UNKNOWN_SPOTS),
+            trend("F.3", f"Clustering saves more {ends}", saved[high], saved[low], UNKNOWN_SPOTS),
+        ]
+    text = (
+        f"{_spots(bench)} The supplement does not say whether the fusion radius follows k, so "
+        "both are drawn: a fixed radius, and the one that Appendix D.1 gives for each k."
+    )
+    chapter = Chapter("F.3 Decay factor", text, {"F3": figure}, {"F3": pd.concat(tables)})
+    return Experiment(chapter, claims)

@@ -33,5 +33,5 @@ def plot_counts(ax: Axes, table: pd.DataFrame, along: str, label: str) -> None:
 
 
 def finish(ax: Axes) -> None:
-    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
+    ax.set_ylim(0, 1.25 * ax.get_ylim()[1])  # with room for the legend
     ax.legend(frameon=False, fontsize=9)

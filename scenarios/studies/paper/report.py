@@ -45,21 +45,22 @@ def paper_study(
                 warn(f"{gave_up} of the {len(rows)} cases in {name}.csv found no layout.")
 
     table = comparison(claim for experiment in experiments for claim in experiment.claims)
-    same = int((table["verdict"] == "same").sum())
+    tally = {name: int((table["verdict"] == name).sum()) for name in ("same", "differs", "unclear")}
     lead = (
-        f"Of {len(table)} numbers and statements in the supplement, {same} come out the same here "
-        f"and {len(table) - same} differ. Figure E.1 is drawn from the {source.label}."
-    ) + (" This is a quick run, with few cases." if quick else "")
+        f"Of {len(table)} numbers and statements in the supplement, {tally['same']} come out the "
+        f"same here, {tally['differs']} differ and {tally['unclear']} depend on the draw of spots. "
+        f"Figure E.1 is drawn from the {source.label}."
+    ) + (" This is a quick run, with a single draw." if quick else "")
     text = (
         "Chang, Tan, Xing, Yuan, Lu, Chen and Yang, Sensor Placement Algorithms for Fusion-based "
         "Surveillance Networks, IEEE TPDS 2011. Only its supplement was at hand, so the clustered "
         "and greedy algorithms are reconstructions. Where it states no settings, we use those of "
         f"its Figure A.1, a field of {SIDE:g} × {SIDE:g} m and a fusion radius of {RADIUS} m.\n\n"
         "The column ours uses the paper's algorithm. The column search is Fusewatch's default on "
-        f"the same spots, at an effort of {bench.effort:g}."
+        f"the same spots, at an effort of {bench.effort:g}. A trend is unclear if it holds for "
+        "some draws of spots and not for others."
     )
     first = Chapter("The supplement beside our results", text, {}, {"comparison": table}, table)
-    summary = {"study": "paper", "quick": quick, "e1_source": source.label}
-    summary |= {"same": same, "differs": len(table) - same}
+    summary = {"study": "paper", "quick": quick, "e1_source": source.label, **tally}
     overview = table.drop(columns="why")
     return Study("The paper's experiments", lead, overview, [first, *chapters], summary)

@@ -55,7 +55,8 @@ def density() -> Experiment:
     curves = {variance: _densities(variance) for variance in (1.0, 2.0, 5.0)}
     figure, [ax] = new_figure()
     for variance, curve in curves.items():
-        ax.semilogy(curve["radius"], curve["density"], ".-", label=f"σ² = {variance:g}")
+        shown = curve[curve["radius"] <= 14]
+        ax.plot(shown["radius"], shown["density"], ".-", label=f"σ² = {variance:g}")
     ax.set(xlabel="Upper bound of the fusion radius (m)", ylabel="Sensors per m²")
     ax.legend(frameon=False)
 
@@ -71,7 +72,7 @@ def density() -> Experiment:
             "7.76",
             f"{best:.3f}",
             round(best, 2) == 7.76,
-            f"Perhaps the small term in β was left out of (D.3), which gives {without_beta:.3f}.",
+            f"Not known, but (D.3) without its small term in β gives {without_beta:.3f}.",
         ),
         statement(
             "D.1",

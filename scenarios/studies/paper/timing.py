@@ -11,11 +11,11 @@ from scenarios.studies.paper.claims import Claim, Experiment
 from scenarios.studies.paper.drawing import COLOUR
 from scenarios.studies.study import Chapter
 
-_FUSION_RADIUS = 4.0  # m: small enough for a few spots to need up to a dozen sensors
+_FUSION_RADIUS = 3.0  # m: small, so that a few spots need many sensors
 
 
 def global_time(bench: Bench) -> Experiment:
-    sizes = (1, 3, 5, 8) if bench.quick else (1, 2, 3, 4, 6, 8, 10, 13, 16, 20)
+    sizes = (2, 8, 16) if bench.quick else (1, 2, 4, 6, 9, 13, 18, 25, 35, 45)
     algorithms: tuple[AlgorithmName, ...] = ("global", "search")
     cases = [
         Case(algorithm, "random", spots, draw, _FUSION_RADIUS)
@@ -37,10 +37,10 @@ def global_time(bench: Bench) -> Experiment:
         "B.1",
         "Time of the global algorithm, projected to 100 sensors",
         "e^36 s (5e10 days)",
-        f"e^{exponent:.0f} s ({np.exp(exponent) / 86400:.0e} days)",
+        f"e^{exponent:.0f} s ({np.exp(exponent) / 86400:.2g} days)",
         round(exponent) == 36,
-        f"Another machine and solver. Ours extends a line from {span[1]:.0f} sensors, and is no "
-        "forecast.",
+        "Our annealer stops after a set number of trials, so its time is not exponential and its "
+        f"result not always optimal. The line is extended from {span[1]:.0f} sensors: no forecast.",
     )
     text = (
         f"From {sizes[0]} to {sizes[-1]} random spots, at a fusion radius of {_FUSION_RADIUS:g} m. "
