@@ -86,7 +86,7 @@ def _exactly(problem: Problem, board: Board, bounds: Ints) -> tuple[Board, Ints,
     counts, sizes = np.bincount(home, minlength=len(bounds)), np.bincount(problem.parts)
     unproved = np.flatnonzero(counts > bounds)
     unproved = unproved[np.argsort(sizes[unproved], kind="stable")]
-    allowance = max(MAX_EXACT_SPOTS, len(problem.site.spots) / 5) * problem.options.effort
+    allowance = max(MAX_EXACT_SPOTS, len(problem.site.spots) / 10) * problem.options.effort
     kept, better, tried = np.ones(len(sensors), dtype=np.bool_), [], 0
     for part in unproved[sizes[unproved].cumsum() <= allowance]:
         piece = problem.only(problem.parts == part)
