@@ -21,8 +21,18 @@ MAX_EXACT_SPOTS = 400  # in one connected part of a site
 MAX_EXACT_ENTRIES = 20_000  # pairs of a position and a spot that it covers, in one program
 _MOST_CROSSINGS = 60_000
 _LIKELY_CLUSTER = 16
-_NODE_WORK = 100_000  # branch-and-bound nodes times entries
+_NODE_WORK = 1_000_000  # branch-and-bound nodes times entries
 _TOLERANCE = 1e-7  # of the radius; a crossing must count as inside both of its circles
+# Nested searches and strong branching do work that the limit on nodes does not count.
+_SOLVER_SETTINGS: dict[str, float] = {
+    "output_flag": False,
+    "mip_rel_gap": 0.0,
+    "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,50 +57,65 @@ def fewest_discs(problem: Problem, achieved: int) -> Solution | None:
     The program leaves out the separation and allows for rounding, which keeps its bound valid. Its
     layout may thus need mending, and is empty if none was found.
     """
-    from scipy.optimize import LinearConstraint, milp
-
     if (program := _program(problem)) is None:
         return None
-    count = np.ones(len(program.positions))
-    result = milp(
-        count,
-        integrality=count,
-        bounds=(0, program.most),
-        constraints=[
-            LinearConstraint(program.covers, lb=program.demand),
-            LinearConstraint(count, ub=achieved - 1),
-        ],
-        options=_limits(problem, program),
+    ones = np.ones(len(program.positions))
+    amounts, bound = _minimise(
+        problem, ones, program.most * ones, program.covers, program.demand, ones, achieved - 1
     )
-    if result.status == 2:  # infeasible
-        return Solution(np.empty((0, 2)), achieved)
-    proved = result.mip_dual_bound
-    bound = min(math.ceil(proved - 1e-4), achieved) if proved and math.isfinite(proved) else 0
-    return Solution(_sensors(problem, program, result.x), bound)
+    return Solution(
+        _sensors(problem, program, amounts), math.ceil(np.clip(bound - 1e-4, 0, achieved))
+    )
 
 
 def best_discs(problem: Problem, budget: int) -> Points | None:
     """At most `budget` new sensors that cover the most spots; None if the program is too large."""
-    from scipy.optimize import LinearConstraint, milp
-
     if (program := _program(problem)) is None:
         return None
     spots, positions = program.covers.shape
     is_sensor = np.repeat([1.0, 0.0], [positions, spots])
     served = sparse.hstack((program.covers, -sparse.diags_array(program.demand.astype(float))))
-    result = milp(
-        is_sensor - 1,
-        integrality=np.ones(positions + spots),
-        bounds=(0, np.where(is_sensor, program.most, 1)),
-        constraints=[LinearConstraint(served, lb=0), LinearConstraint(is_sensor, ub=budget)],
-        options=_limits(problem, program),
+    most = np.where(is_sensor, program.most, 1.0)
+    amounts, _ = _minimise(
+        problem, is_sensor - 1, most, served, np.zeros(spots, np.int64), is_sensor, budget
     )
-    return _sensors(problem, program, result.x)
+    return _sensors(problem, program, amounts)
 
 
-def _limits(problem: Problem, program: _Program) -> dict[str, float]:
-    nodes = problem.options.effort * _NODE_WORK / max(program.covers.nnz, 1000)
-    return {"node_limit": math.ceil(nodes), "time_limit": problem.seconds_left, "mip_rel_gap": 0}
+def _minimise(
+    problem: Problem,
+    costs: Floats,
+    most: Floats,
+    rows: sparse.csc_array,
+    least: Ints,
+    counted: Floats,
+    limit: int,
+) -> tuple[Floats | None, float]:
+    """Whole x in [0, most], with rows @ x >= least and counted @ x <= limit.
+
+    Returns the cheapest x that was found, and a lower bound on the cost.
+    """
+    import highspy  # SciPy's interface hides the bound and the settings below
+
+    solver = highspy.Highs()  # type: ignore[no-untyped-call]
+    matrix = sparse.csr_array(sparse.vstack((rows, counted[None])))
+    nodes = math.ceil(problem.options.effort * _NODE_WORK / max(matrix.nnz, 1000))
+    limits = {"mip_max_nodes": nodes, "time_limit": problem.seconds_left}
+    for name, value in (_SOLVER_SETTINGS | limits).items():
+        solver.setOptionValue(name, value)
+    columns = np.arange(len(costs), dtype=np.int32)
+    solver.addVars(len(costs), np.zeros(len(costs)), most)
+    solver.changeColsCost(len(costs), columns, costs)
+    solver.changeColsIntegrality(len(costs), columns, np.ones(len(costs), np.uint8))
+    low, high = np.append(least, -np.inf), np.append(np.full(len(least), np.inf), limit)
+    solver.addRows(len(low), low, high, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+    solver.run()
+    if solver.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+        return None, math.inf
+    solution, info = solver.getSolution(), solver.getInfo()
+    found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    bound = info.mip_dual_bound if info.valid and math.isfinite(info.mip_dual_bound) else -math.inf
+    return np.array(solution.col_value) if found else None, bound
 
 
 def _program(problem: Problem) -> _Program | None:

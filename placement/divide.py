@@ -22,6 +22,7 @@ from placement.board import (
     with_room,
 )
 from placement.problem import MAX_CLUSTER, Problem, Solution, required_table
+from placement.radius import fusion_radius_bound
 from placement.refusals import no_layout_found
 
 MAX_DIVIDED_SPOTS = 20_000
@@ -35,6 +36,7 @@ _LARGEST_GROUP = 32  # more sensors than this go only to the head itself
 class _Unit:
     head: int
     members: Ints
+    is_cluster: bool = False
 
 
 def divide_and_conquer(problem: Problem) -> Solution:
@@ -45,8 +47,10 @@ def divide_and_conquer(problem: Problem) -> Solution:
 
 def clustered(problem: Problem) -> Solution:
     _check_size(problem)
-    clusters = quality_threshold(problem.site.spots, _impact_radius(problem))
-    return _Conquest(problem).run([_Unit(*cluster) for cluster in clusters])
+    # The quality of a cluster: one sensor in the head's fusion region could cover any member.
+    reach = problem.radius + float(np.nan_to_num(fusion_radius_bound(problem.model, 1)))
+    clusters = quality_threshold(problem.site.spots, min(reach, _impact_radius(problem)))
+    return _Conquest(problem).run([_Unit(*cluster, is_cluster=True) for cluster in clusters])
 
 
 def quality_threshold(spots: Points, radius: float) -> Iterator[tuple[int, Ints]]:
@@ -120,8 +124,11 @@ class _Conquest:
         return np.array(self.problem.tree.query_ball_point(point, radius), dtype=np.int64)
 
     def targets(self, unit: _Unit) -> Ints:
-        """The spots in the head's impact region."""
-        return self.near(self.problem.site.spots[unit.head], _impact_radius(self.problem))
+        """The spots in the head's impact region. Other clusters' spots need only stay covered."""
+        spots = self.near(self.problem.site.spots[unit.head], _impact_radius(self.problem))
+        if unit.is_cluster:
+            return np.asarray(spots[self.covered(spots) | np.isin(spots, unit.members)])
+        return spots
 
     def cover(self, unit: _Unit) -> None:
         """Algorithm 2, lines 3 to 10. If the impact region defies it, cover the head alone."""
@@ -179,11 +186,11 @@ class _Conquest:
         ]
         if len(dedicated) < 2 or problem.out_of_time:
             return False
-        installed = len(problem.site.installed)
+        installed, targets = len(problem.site.installed), self.targets(unit)
         for number in reversed(dedicated):
             remove(self.board, installed + int(number))
         others = installed + len(sensors) - len(dedicated)
-        self.solve(unit.head, self.targets(unit), min(len(dedicated) - 1, _LARGEST_GROUP))
+        self.solve(unit.head, targets, min(len(dedicated) - 1, _LARGEST_GROUP))
         if not self.board.state["uncovered"][0]:
             return True
         while self.board.state["count"][0] > others:

@@ -24,7 +24,9 @@ _TASK = "Placing sensors"
 
 def search(problem: Problem) -> Solution:
     """The fewest sensors that the work allowed can find, and a lower bound."""
-    board, work = _opening(problem)
+    problem.progress(_TASK, 0.0)
+    board = first_cover(problem)
+    work = _open(problem, board)
     installed, budget = len(problem.site.installed), problem.options.budget
     uncovered, count = rank(board)
     bounds = part_bounds(problem, math.inf if uncovered else count - installed)
@@ -43,14 +45,13 @@ def search(problem: Problem) -> Solution:
 
 def quick_search(problem: Problem) -> Solution:
     """The opening of `search`, by which fusion radii are compared."""
-    board, work = _opening(problem)
+    board = first_cover(problem.hurried(_OPENING))
+    work = _open(problem, board)
     return Solution(_within_budget(problem.hurried(_OPENING), board, work * _OPENING / 2))
 
 
-def _opening(problem: Problem) -> tuple[Board, float]:
-    """A first, thinned cover, and the work allowed for the whole search."""
-    problem.progress(_TASK, 0.0)
-    board = first_cover(problem)
+def _open(problem: Problem, board: Board) -> float:
+    """Thin out a first cover a little. Returns the work allowed for the whole search."""
     uncovered, count = rank(board)
     if uncovered and problem.options.budget is None:
         raise no_layout_found(problem, uncovered_spots(board))
@@ -60,7 +61,7 @@ def _opening(problem: Problem) -> tuple[Board, float]:
     by_sensors = _WORK_PER_SENSOR * (count - len(problem.site.installed)) * max(spots / 500, 1)
     work = float(min(by_spots, by_sensors) * problem.options.effort)
     _thin(problem, board, len(problem.site.installed) + 1, work, 0.0, _OPENING)
-    return board, work
+    return work
 
 
 def _thin(

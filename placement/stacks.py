@@ -15,6 +15,7 @@ from placement.problem import MAX_CLUSTER, Problem, required_table
 
 MAX_STACKED_PAIRS = 400_000  # of spots within the fusion radius of each other
 _OFFERS = 10_000  # positions priced in a round
+_PAIR_ROUNDS = 60_000
 _PENALTY = 1000.0  # sensors that the program would pay to make up one sensor's worth of lack
 
 
@@ -37,7 +38,9 @@ def restacked(problem: Problem, sizes: Ints) -> Points | None:
     given = installed.total(problem.model.planned_energy(installed.distances))
     stacks = positions = anchors
     amounts = np.zeros(len(stacks))
-    rounds = int(np.clip(problem.options.effort * 60_000 / (pairs + 4 * len(spots)), 4, 20))
+    rounds = int(
+        np.clip(problem.options.effort * min(_PAIR_ROUNDS / (pairs + 4 * len(spots)), 20), 4, 60)
+    )
     for _ in range(rounds):
         slope, height = _tangents(problem, sizes)
         # Spares are taken to stand at the best position, and their energy does not count.
