@@ -65,8 +65,8 @@ class Pipeline:
         )
         self._replaying = None
         if isinstance(targets, Replay):
-            targets.check_layout(layout, ids, _presence_radius(layout, setup))
             self._replaying = Replaying(targets, ids, period)
+            targets.check_layout(layout, ids, _presence_radius(layout, setup))
         self.resampling = world.resample and Resampling(world.resample, layout.sensors, ids, seed)
         no_background = self.resampling and not self.resampling.has_background
         self.recorded_only = bool(self._replaying or no_background)
