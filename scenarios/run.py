@@ -7,11 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from scipy.spatial import KDTree
 
 from placement import Layout, best_fusion_radius, place, tolerated_error
 from placement.base import Points, Progress, no_progress
+from placement.problem import MAX_MEMBERSHIPS
 from scenarios.inputs import Inputs
 from scenarios.schema import Scenario
+from scenarios.section import ScenarioError
 from simulator import Results, Simulation
 from simulator.results import planned_spots
 
@@ -24,6 +27,12 @@ def plan(inputs: Inputs, progress: Progress = no_progress) -> Layout:
     radius = options.fusion_radius
     if radius == "auto":
         radius = best_fusion_radius(ground.sensors, ground.site.spots, inputs.model)
+    members = KDTree(ground.sensors).count_neighbors(KDTree(ground.site.spots), radius)
+    if members > MAX_MEMBERSHIPS:
+        raise ScenarioError(
+            f"The clusters would have {members:,} members in all, and the limit is "
+            f"{MAX_MEMBERSHIPS:,}. Lower placement.fusion_radius."
+        )
     return Layout(ground.sensors, ground.site.spots, radius, inputs.model)
 
 

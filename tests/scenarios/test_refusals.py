@@ -155,6 +155,12 @@ def test_a_killed_run_leaves_nothing_that_looks_complete(run, stop):
     assert stop == signal.SIGKILL or after == before
 
 
+def test_clusters_past_the_limit_are_refused(run):
+    Path("points.csv").write_text("x,y\n" + "".join(f"{n / 1000},0\n" for n in range(5000)))
+    status, _, errors = run(GOOD)
+    assert (status, "limit is 20,000,000" in errors) == (2, True)
+
+
 def test_a_replay_refuses_sensors_that_have_moved(run):
     rows = "".join(f"{time},a,0,0,{time},1,5\n" for time in range(9))
     Path("readings.csv").write_text(
