@@ -14,7 +14,7 @@ from scenarios.sweeps.tables import RATES
 _PANELS = {
     "sensors": "Sensors",
     "detection": "Detection",
-    "false_alarm": "False alarms per spot and period",
+    "false_alarm": "False-alarm rate",
 }
 _MOST_NAMED = 24  # lines in a legend, or names along an axis
 
@@ -77,7 +77,7 @@ def write_sweep_page(
             "replications. With one replication, a rate has the interval of its own run. The "
             "column met counts the runs that met the requirement. means.csv has more figures.",
             [folder / "means.png"],
-            means[[*keys, "runs", "met", "sensors", *rates]],
+            means[[*keys, "runs", "failed", "met", "sensors", *rates]],
         )
     ]
     if len(failures):

@@ -8,7 +8,7 @@ from scipy.stats import chi2
 
 from scenarios.cli import main
 from scenarios.studies.paper.cases import Bench
-from scenarios.studies.paper.claims import comparison, count_claim, trend
+from scenarios.studies.paper.claims import comparison, count_claim, trend, with_notes
 from scenarios.studies.paper.detection import detection, recorded_source
 from scenarios.studies.paper.drawing import mean_counts
 from scenarios.sweeps.pool import Pool
@@ -70,6 +70,8 @@ def test_a_difference_is_called_one_and_explained():
     assert table["ours"].tolist() == ["7.2", "8", "no layout"]
     assert table["verdict"].tolist() == ["same", "differs", "differs"]
     assert table["why"].tolist() == ["", "why", "why"]
+    noted, reasons = with_notes(table)
+    assert (noted["verdict"].tolist(), reasons) == (["same", *["differs (1)"] * 2], "(1) why")
 
 
 def test_a_trend_is_settled_only_if_every_draw_agrees():

@@ -60,6 +60,7 @@ def location_error_study(
     failing = worst[worst["spots_under"] > 0].groupby("planned_error")["actual_error"].min()
     layouts["fails_at"] = layouts["planned_error"].map(failing)
     under = int(detection.loc[detection["within_plan"], "spots_under"].sum())
+    overview = layouts.drop(columns=["spots", "median_tolerated_error"])
     chapters = [
         Chapter(
             "The sensors needed",
@@ -73,7 +74,7 @@ def location_error_study(
                 "sensors": _by_plan(found.runs, lambda run: run.sensors),
                 "tolerance": _by_plan(found.runs, lambda run: run.spots),
             },
-            layouts,
+            overview,
         ),
         Chapter(
             "Detection against the actual error",
@@ -93,7 +94,6 @@ def location_error_study(
     lead = f"{_within_plan(under, periods, need)} {_beyond_plan(worst)}"
     summary = {"study": "location-error", "quick": quick, "seed": scenario.seed}
     summary |= {"periods_per_spot": periods, "spots_under_within_plan": under}
-    overview = layouts.drop(columns=["spots", "median_tolerated_error"])
     return Study("Target location error", lead, overview, chapters, summary)
 
 

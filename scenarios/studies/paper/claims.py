@@ -65,3 +65,11 @@ def comparison(claims: Iterable[Claim]) -> pd.DataFrame:
     table["verdict"] = table["agrees"].map({True: "same", False: "differs"}).fillna("unclear")
     table["why"] = table["why"].mask(table["verdict"] == "same", "")
     return table[["figure", "quantity", "paper", "ours", "search", "verdict", "why"]]
+
+
+def with_notes(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """The comparison with a number for each reason, to fit a page, and the reasons as text."""
+    numbers = {why: n for n, why in enumerate(filter(None, table["why"].unique()), 1)}
+    marks = [f" ({numbers[why]})" if why else "" for why in table["why"]]
+    reasons = "\n\n".join(f"({number}) {why}" for why, number in numbers.items())
+    return table.drop(columns="why").assign(verdict=table["verdict"] + marks), reasons

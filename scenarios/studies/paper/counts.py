@@ -88,14 +88,15 @@ def impact_radius(bench: Bench) -> Experiment:
         ax.set_title(f"{spots} {pattern} spots", size=10)
         finish(ax)
         for end in (shares[0], shares[-1]):
-            quantity = f"More sensors at an impact radius of {end} R than of R, {pattern} spots"
+            quantity = f"Impact radius {end} R needs more than R, {pattern}"
             more, fewer = counts[pattern, end], counts[pattern, 1]
             claims.append(trend("F.2", quantity, more, fewer, UNKNOWN_SETTINGS))
     more, fewer = (counts[pattern].mean(axis=1, skipna=False) for pattern in fields)
-    quantity = "More sensors for regular spots than for random ones"
+    quantity = "Regular spots need more than random ones"
     claims.append(trend("F.2", quantity, more, fewer, UNKNOWN_SPOTS))
     text = (
-        "Divide-and-conquer without clustering; search has no impact radius. The supplement prints "
+        "Divide-and-conquer without clustering; search has no impact radius. Bands are ranges over "
+        "the draws, which on regular spots change only the solver's seed. The supplement prints "
         "255 regular spots here. We take that for the 15 × 15 = 225 of its Figure F.4."
     )
     return Experiment(Chapter("F.2 Impact radius", text, {"F2": figure}, {"F2": table}), claims)
@@ -105,7 +106,7 @@ def decay(bench: Bench) -> Experiment:
     decays = (2, 3, 4) if bench.quick else (2, 2.5, 3, 3.5, 4, 4.5, 5)
     algorithms: tuple[AlgorithmName, ...] = ("divide-and-conquer", "clustered", "search")
     models = [Model(Signal(decay=k)) for k in decays]
-    rules = {f"R = {RADIUS} m": lambda model: RADIUS, "R by Appendix D.1": advised_radius}
+    rules = {f"R = {RADIUS} m": lambda model: RADIUS, "R by D.1": advised_radius}
     figure, panels = new_figure(1, 2, (9, 3.4))
     claims, tables = [], []
     for ax, (rule, radius) in zip(panels, rules.items(), strict=True):

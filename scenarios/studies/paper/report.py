@@ -7,7 +7,7 @@ from placement.base import Progress
 from scenarios.section import ScenarioError
 from scenarios.studies.paper import counts, theory
 from scenarios.studies.paper.cases import RADIUS, SIDE, Bench
-from scenarios.studies.paper.claims import comparison
+from scenarios.studies.paper.claims import comparison, with_notes
 from scenarios.studies.paper.detection import Source, detection, recorded_source
 from scenarios.studies.paper.layouts import layouts
 from scenarios.studies.paper.timing import global_time
@@ -60,7 +60,11 @@ def paper_study(
         f"the same spots, at an effort of {bench.effort:g}. A trend is unclear if it holds for "
         "some draws of spots and not for others."
     )
-    first = Chapter("The supplement beside our results", text, {}, {"comparison": table}, table)
+    plain = table.drop(columns="why")
+    noted, reasons = with_notes(table)
+    first = [
+        Chapter("The supplement beside our results", text, {}, {"comparison": table}, noted),
+        Chapter("Why they differ", reasons),
+    ]
     summary = {"study": "paper", "quick": quick, "e1_source": source.label, **tally}
-    overview = table.drop(columns="why")
-    return Study("The paper's experiments", lead, overview, [first, *chapters], summary)
+    return Study("The paper's experiments", lead, plain, first + chapters, summary)

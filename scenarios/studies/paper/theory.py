@@ -82,7 +82,7 @@ def density() -> Experiment:
         ),
         statement(
             "D.1",
-            "At 10 m, σ² = 5 needs a higher density than σ² = 1",
+            "At 10 m, σ² = 5 is denser than σ² = 1",
             noisy > quiet,
             f"{noisy:.3g} and {quiet:.3g} per m²",
         ),

@@ -35,7 +35,7 @@ def global_time(bench: Bench) -> Experiment:
     exponent = float(line(100))
     claim = Claim(
         "B.1",
-        "Time of the global algorithm, projected to 100 sensors",
+        "Global algorithm's time at 100 sensors",
         "e^36 s (5e10 days)",
         f"e^{exponent:.0f} s ({np.exp(exponent) / 86400:.2g} days)",
         round(exponent) == 36,
