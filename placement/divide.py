@@ -26,7 +26,7 @@ from placement.radius import fusion_radius_bound
 from placement.refusals import no_layout_found
 
 MAX_DIVIDED_SPOTS = 20_000
-MAX_DIVIDED_WORK = 3e10  # about two minutes
+MAX_DIVIDED_WORK = 3e10  # about two minutes, at an effort of 1
 _TRIALS = 1500  # for each sensor of a sub-problem
 _MOST_PASSES = 50
 _LARGEST_GROUP = 32  # more sensors than this go only to the head itself
@@ -145,7 +145,7 @@ class _Conquest:
         centre, anchor = problem.site.spots[head], problem.ground.anchors[head]
         for count in self.counts(head, targets, most):
             self.board = with_room(problem, self.board, count)
-            if self.board.state["work"][0] > MAX_DIVIDED_WORK * max(problem.options.effort, 1):
+            if self.board.state["work"][0] > MAX_DIVIDED_WORK * problem.options.effort:
                 raise _too_large(problem, "at most about two minutes of work")
             trials = (
                 round(_TRIALS * problem.options.effort * min(count, _LARGEST_GROUP))

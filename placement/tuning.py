@@ -12,7 +12,7 @@ from placement.options import MAX_FUSION_RADIUS
 from placement.problem import Problem, fewest_at, size_ladder
 from placement.radius import fusion_radius_bound, round_between, sensor_density
 
-_LADDER = (1.0, 1.2, 1.45, 1.75, 2.1, 0.7)  # times the starting radius
+_LADDER = (1.2, 1.45, 1.75, 2.1)  # times the starting radius
 _MOST_EXTENSIONS = 5
 _SAMPLED_SPOTS = 1000
 _TILE = 12  # starting radii
@@ -37,15 +37,15 @@ def ranked_radii(problem: Problem) -> list[float]:
             and radius <= MAX_FUSION_RADIUS
             and not (scores and sample.out_of_time)
         ):
-            problem.progress(_TASK, min(len(scores) / (len(_LADDER) + 3), 0.95))
+            problem.progress(_TASK, min(len(scores) / (len(_LADDER) + 5), 0.95))
             scores[radius] = _score(replace(sample, radius=radius))
 
     attempt(start)
-    for factor in _LADDER[1:]:
+    for factor in _LADDER:
         attempt(_near(start * factor))
-        if scores[ranked()[0]][1] * 1.5 < scores[max(scores)][1] < np.inf and factor > 1:
+        if scores[ranked()[0]][1] * 1.5 < scores[max(scores)][1]:
             break  # larger ones only get worse, and slower
-    attempt(_near(start * _LADDER[-1]))
+    attempt(_near(start * 0.7))
     for _ in range(_MOST_EXTENSIONS):
         best = ranked()[0]
         if best == max(scores) or scores[best][1] == np.inf:
@@ -115,7 +115,7 @@ def _score(problem: Problem) -> Score:
     algorithm = ALGORITHMS[problem.options.algorithm]
     try:
         if algorithm.quick is None:
-            added = solve(problem.hurried(0.3), algorithm.solve).added
+            added = solve(problem.hurried(0.1), algorithm.solve).added
         else:
             added = solve(problem, algorithm.quick).added
     except PlacementError:

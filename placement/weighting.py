@@ -24,6 +24,7 @@ _FILL_WORK_PER_SPOT = 50_000  # in a round
 _PATIENCE = 300  # the fewest steps spent on doing without a sensor
 _LOOKS = 16
 _HEADROOM = 4
+_JOSTLE = 0.02
 _FORGET_EVERY, _REMEMBERED = 16, 0.992
 _STEP = 0.25
 
@@ -74,14 +75,23 @@ def _fill(board: Board, work: int, bold: bool) -> None:
             state.count += 1
             put(board, state.count - 1, x, y)
             continue
-        if add(board, spot, np.inf if bold or uniform(state) < 0.1 else 0.0):
+        if add(board, spot, np.inf if bold else 0.0):
             continue
         number = any_neighbour(board, spot)
-        if number >= 0 and not shift(board, number, spot, 0.0):
-            if lift(board, number) < 0:
-                discard(board, number)
-            else:
-                put(board, number, board.sensors[number].x, board.sensors[number].y)
+        if number < 0:
+            continue
+        x, y = board.sensors[number].x, board.sensors[number].y
+        if lift(board, number) < 0:
+            discard(board, number)
+            continue
+        if state.free and uniform(state) < _JOSTLE:  # one may have to make room for another
+            aside_x = x + state.separation * (2 * uniform(state) - 1)
+            aside_y = y + state.separation * (2 * uniform(state) - 1)
+            if permits(board, aside_x, aside_y):
+                put(board, number, aside_x, aside_y)
+                continue
+        put(board, number, x, y)
+        shift(board, number, spot, 1e-9)
 
 
 @kernel
