@@ -32,7 +32,7 @@ _SPOT = np.dtype(
     align=True,
 )
 _SENSOR = np.dtype([("x", "f8"), ("y", "f8"), ("next", "i8")])
-# `free` says that sensors are not tied to listed positions. `work` counts about 4 ns a unit.
+# `free` says that sensors are not tied to listed positions.
 _STATE = np.dtype(
     [(name, "f8") for name in ("radius", "margin", "separation", "ceiling", "step")]
     + [(name, "f8") for name in ("energy", "reference", "decay", "error")]

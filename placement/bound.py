@@ -27,6 +27,8 @@ _DIAGONAL = math.sqrt(2) * (1 + 1e-9)
 _ROWS_ACROSS_RADIUS = 12
 _ALL_ROWS_UP_TO = 1000
 _MOST_EDGE_TILES = 200_000
+_MOST_POST_PAIRS = 10_000_000
+_WORK_SHARE = 0.5  # of the work that the search is allowed
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,10 +66,14 @@ def part_bounds(problem: Problem, achieved: float = math.inf) -> Ints:
     bounds = np.minimum(uncovered, 1).astype(np.int64)
     if (market := _open_market(problem)) is None:
         return bounds
-    if problem.site.vacant is None:
+    posts = problem.site.vacant
+    if (
+        posts is None
+        or market.tree.count_neighbors(KDTree(posts), market.radius) > _MOST_POST_PAIRS
+    ):
         pricings = _prices_on_open_ground(problem, market)
     else:
-        pricings = _prices_on_posts(problem, market, problem.site.vacant)
+        pricings = _prices_on_posts(problem, market, posts)
     for worth in pricings:
         # Parts share no sensor, so each one is rounded up on its own.
         whole = np.ceil(worth * (1 - 1e-9) - 1e-6).astype(np.int64)
@@ -128,13 +134,13 @@ def _prices_on_open_ground(problem: Problem, market: _Market) -> Iterator[Floats
     squares = np.floor(anchors * (2 / scale)) @ [1, 1j]
     matrix = market.columns(anchors[np.unique(squares, return_index=True)[1]], 0.0)
     amounts, prices = np.zeros(matrix.shape[0]), np.zeros(rows)
-    for done in range(rounds):
-        problem.progress(_TASK, done / rounds)
-        amounts, prices = _improve(
-            matrix, market.lacking, amounts, prices, 100 + 300 * done // rounds
-        )
-        tolerance = 0.1 * (leaf / scale * 10) ** ((done + 1) / rounds)
-        found, overpriced = _richest(
+    allowed, done = _WORK_SHARE * problem.work * problem.options.effort**0.25, 0.0
+    while done < 1 - 1e-9:
+        problem.progress(_TASK, done)
+        steps = int(np.clip(allowed / rounds / (matrix.nnz + 1), 30, 100 + 300 * done))
+        amounts, prices = _improve(matrix, market.lacking, amounts, prices, steps)
+        tolerance = 0.1 * (leaf / scale * 10) ** (done + 1 / rounds)
+        found, overpriced, looks = _richest(
             market.index,
             prices,
             market.lacking,
@@ -145,6 +151,7 @@ def _prices_on_open_ground(problem: Problem, market: _Market) -> Iterator[Floats
             tolerance,
         )
         yield np.asarray(np.bincount(market.parts, prices / overpriced * market.lacking), float)
+        done += max(1 / rounds, (looks + steps * matrix.nnz) / 2 / allowed)
         useful = (amounts > 0) | (matrix @ prices > 0.9)
         matrix = sparse.vstack(
             (matrix[useful], market.columns(found, leaf * _DIAGONAL)), format="csr"
@@ -222,25 +229,24 @@ def _richest(
     tiles: Floats,
     leaf: float,
     tolerance: float,
-) -> tuple[Points, Floats]:
+) -> tuple[Points, Floats, int]:
     """Find the position that earns most in each tile, by quartering it down to `leaf`.
 
-    Returns those that earn over 1, and for each spot a limit on what any position in range earns.
+    Returns those that earn over 1, for each spot a limit on what any position in range earns, and
+    the count of work.
     """
-    found, count = np.empty((len(tiles), 2)), 0
+    found, count, looks = np.empty((len(tiles), 2)), 0, 0
     overpriced = np.ones(len(prices))
     near, priced = np.empty(len(prices) + 1, np.int64), np.empty((len(prices), 4))
-    stack = np.empty((256, 4))
+    stack = np.empty((256, 4))  # squares: x, y from the tile's centre, half side, most earned
     for tile in range(len(tiles)):
         x, y, half = tiles[tile, 0], tiles[tile, 1], tiles[tile, 2]
         size = 0
         for place in range(gather(index, x, y, radius + half * _DIAGONAL, near)):
             spot = near[place]
             if prices[spot] > 0:
-                priced[size, 0], priced[size, 1] = (
-                    index.points[spot, 0] - x,
-                    index.points[spot, 1] - y,
-                )
+                priced[size, 0] = index.points[spot, 0] - x
+                priced[size, 1] = index.points[spot, 1] - y
                 priced[size, 2], priced[size, 3] = prices[spot], lacking[spot]
                 near[size] = spot
                 size += 1
@@ -255,7 +261,7 @@ def _richest(
                 if most > best * (1 + tolerance):
                     best, found[count, 0], found[count, 1] = most, x + dx, y + dy
                 continue
-            half, first = half / 2, depth
+            half, first, looks = half / 2, depth, looks + 4 * size
             for quarter in range(4):
                 cx, cy = dx + half * _QUARTERS[quarter, 0], dy + half * _QUARTERS[quarter, 1]
                 most = _most_earned(priced, size, credits, radius, cx, cy, half)
@@ -264,17 +270,13 @@ def _richest(
                     for field in range(4):
                         stack[place, field] = stack[place - 1, field]
                     place -= 1
-                stack[place, 0], stack[place, 1], stack[place, 2], stack[place, 3] = (
-                    cx,
-                    cy,
-                    half,
-                    most,
-                )
+                stack[place, 0], stack[place, 1] = cx, cy
+                stack[place, 2], stack[place, 3] = half, most
                 depth += 1
         count += best > 1
         for place in range(size):
             overpriced[near[place]] = max(overpriced[near[place]], limit)
-    return found[:count], overpriced
+    return found[:count], overpriced, looks
 
 
 @subroutine
@@ -284,10 +286,8 @@ def _most_earned(
     """Credit each spot as if the sensor stood at the square's nearest point to it."""
     total, per_metre = 0.0, _BINS / radius
     for spot in range(size):
-        dx, dy = (
-            max(abs(priced[spot, 0] - x) - half, 0.0),
-            max(abs(priced[spot, 1] - y) - half, 0.0),
-        )
+        dx = max(abs(priced[spot, 0] - x) - half, 0.0)
+        dy = max(abs(priced[spot, 1] - y) - half, 0.0)
         distance = math.sqrt(dx * dx + dy * dy)
         share = min(credits[np.uint64(min(distance * per_metre, _BINS))], priced[spot, 3])
         total += priced[spot, 2] * share * (distance <= radius)

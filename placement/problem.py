@@ -24,6 +24,7 @@ MAX_CLUSTER = 2048  # sensors within the fusion radius of one spot
 MAX_SENSORS = 500_000
 MAX_MEMBERSHIPS = 20_000_000  # the sizes of all clusters, summed
 _NAMED_SPOTS = 5
+_WORK_BY_SPOTS = {225: 5e8, 1000: 1.6e9, 10_000: 4e9}  # beyond the last, it grows in proportion
 ENERGY_MARGIN = 1e-6  # the share by which a plan exceeds the required energy
 _SMALLEST_TABLE = 32
 _SPOTS_AT_ONCE = 2048
@@ -84,6 +85,12 @@ class Problem:
     seed: int = 1
     progress: Progress = no_progress
     deadline: float = math.inf  # on the monotonic clock
+
+    @property
+    def work(self) -> float:
+        """The work that a site of this size is worth at an effort of 1, in units of about 5 ns."""
+        spots, (sizes, works) = len(self.site.spots), zip(*_WORK_BY_SPOTS.items(), strict=True)
+        return float(np.interp(spots, sizes, works) * max(0.8 * spots / sizes[-1], 1))
 
     @property
     def out_of_time(self) -> bool:

@@ -14,8 +14,6 @@ from placement.problem import Problem, Solution
 from placement.refusals import no_layout_found
 from placement.weighting import WORK_AT_ONCE, filled_board, thin_out
 
-# Work allowed, by the number of spots; beyond the last entry it grows in proportion.
-_WORK_BY_SPOTS = {225: 5e8, 1000: 1.6e9, 10_000: 4e9}
 _WORK_PER_SENSOR = 3e7
 _OPENING = 0.05  # the share of the work that is done before the bound is sought
 _BEFORE_EXACT = 0.35
@@ -56,10 +54,8 @@ def _open(problem: Problem, board: Board) -> float:
     if uncovered and problem.options.budget is None:
         raise no_layout_found(problem, uncovered_spots(board))
     spots = len(problem.site.spots)
-    sizes, works = zip(*_WORK_BY_SPOTS.items(), strict=True)
-    by_spots = np.interp(spots, sizes, works) * max(0.8 * spots / sizes[-1], 1)
     by_sensors = _WORK_PER_SENSOR * (count - len(problem.site.installed)) * max(spots / 500, 1)
-    work = float(min(by_spots, by_sensors) * problem.options.effort)
+    work = float(min(problem.work, by_sensors) * problem.options.effort)
     _thin(problem, board, len(problem.site.installed) + 1, work, 0.0, _OPENING)
     return work
 
