@@ -3,7 +3,7 @@
 Usage: python benchmarks/sweep.py [SECONDS]
 
 One sweep spends its time placing, and the other simulating. A short trial sizes each to take one
-worker at least SECONDS (default 75). Times are those of the whole command, report included.
+worker at least SECONDS (default 90). Times are those of the whole command, report included.
 """
 
 import csv
@@ -48,7 +48,7 @@ def compare(step: str, options: str, least: float, folder: Path) -> str:
     )
 
 
-def main(least: float = 75.0) -> None:
+def main(least: float = 90.0) -> None:
     print("| Time goes to | Runs | One worker | Two workers | Speed-up | Same results |")
     print("|---|--:|--:|--:|--:|---|")
     for step, options in SWEEPS.items():

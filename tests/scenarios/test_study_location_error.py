@@ -1,4 +1,5 @@
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,13 @@ from scenarios.inputs import read_inputs
 from scenarios.studies.location_error.measure import default_errors
 from scenarios.studies.location_error.report import location_error_study
 from scenarios.studies.study import write_study
-from scenarios.sweeps.pool import Pool
 
 
 @pytest.fixture(scope="module")
 def out(tmp_path_factory):
     """The bundled scenario, whose 225 spots are simulated in several parts."""
     folder = tmp_path_factory.mktemp("study")
-    with Pool(1) as workers:
+    with ThreadPoolExecutor(1) as workers:
         options = {"workers": workers, "progress": lambda *_: None, "warn": pytest.fail}
         write_study(folder, lambda: location_error_study(None, {}, [0, 1.5], quick=True, **options))
     return folder

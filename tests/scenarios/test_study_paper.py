@@ -1,4 +1,5 @@
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,6 @@ from scenarios.studies.paper.cases import Bench
 from scenarios.studies.paper.claims import comparison, count_claim, trend, with_notes
 from scenarios.studies.paper.detection import detection, recorded_source
 from scenarios.studies.paper.drawing import mean_counts
-from scenarios.sweeps.pool import Pool
 
 
 def required(size):
@@ -95,7 +95,7 @@ def test_e1_draws_on_a_recording_and_says_so(tmp_path):
     table = pd.DataFrame({"energy": counts, "target_x": distance})
     table.assign(target_y=0, sensor_x=0, sensor_y=0).to_csv(tmp_path / "field.csv", index=False)
     source = recorded_source(tmp_path / "field.csv", None, lambda warning: None)
-    with Pool(1) as workers:
+    with ThreadPoolExecutor(1) as workers:
         chapter, _ = detection(Bench(workers, lambda *_: None, quick=True), source)
     spots = chapter.tables["E1"]
     assert "readings of field.csv" in chapter.heading

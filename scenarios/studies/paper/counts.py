@@ -103,7 +103,7 @@ def impact_radius(bench: Bench) -> Experiment:
 
 
 def decay(bench: Bench) -> Experiment:
-    decays = (2, 3, 4) if bench.quick else (2, 2.5, 3, 3.5, 4, 4.5, 5)
+    decays = (2, 4, 5) if bench.quick else (2, 2.5, 3, 3.5, 4, 4.5, 5)
     algorithms: tuple[AlgorithmName, ...] = ("divide-and-conquer", "clustered", "search")
     models = [Model(Signal(decay=k)) for k in decays]
     rules = {f"R = {RADIUS} m": lambda model: RADIUS, "R by D.1": advised_radius}
