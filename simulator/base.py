@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 Keys = NDArray[np.uint64]
 Bytes = NDArray[np.uint8]
 
+SHORT_BLOCK = 12  # periods; under this, loops over a block's periods are too short to vectorise
+
 
 class SimulationError(ValueError):
     """The settings do not fit together, or pass a limit. The message names the key."""

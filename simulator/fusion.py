@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from placement.base import Floats, Ints, compiled
-from simulator.base import Bytes
+from simulator.base import SHORT_BLOCK, Bytes
 from simulator.reports import ARRIVED, ASLEEP, LATE, LOST
 from simulator.topology import Topology
 
@@ -64,7 +64,18 @@ def fuse_arrivals(
     spots, count = len(starts) - 1, readings.shape[1]
     mean, exceeded = np.zeros((spots, count)), np.empty((spots, count), np.uint8)
     fused, links = np.zeros((spots, count), np.int32), net.link
-    for spot in range(spots):
+    # Frequent failures make blocks too short to vectorise, and then a sum is best kept at hand.
+    for spot in range(spots if count < SHORT_BLOCK else 0):
+        for i in range(count):
+            total, size = 0.0, 0
+            for entry in range(np.uint64(starts[spot]), np.uint64(starts[spot + 1])):
+                if links[entry] >= 0:
+                    arrived = fate[np.uint64(links[entry]), i] == ARRIVED
+                    total += readings[np.uint64(members[entry]), i] * arrived
+                    size += arrived
+            mean[spot, i], fused[spot, i] = total / size, size
+            exceeded[spot, i] = mean[spot, i] > threshold[size]
+    for spot in range(0 if count < SHORT_BLOCK else spots):
         for entry in range(starts[spot], starts[spot + 1]):
             link, sensor = links[entry], members[entry]
             for i in range(count if link >= 0 else 0):

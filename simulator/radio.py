@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import comb
 
 from placement.base import Floats, Ints, Points, compiled
-from simulator.base import Bytes, Keys
+from simulator.base import SHORT_BLOCK, Bytes, Keys
 from simulator.settings import Network
 from simulator.streams import bits, normal, uniform
 
@@ -110,8 +110,9 @@ def erasures(
     erased = np.zeros((len(sender), count), np.uint8)
     links, kept = np.empty(len(sender), np.uint64), np.empty(len(sender))
     for link in range(len(sender)):
-        links[link] = link_key(keys[sender[link]], keys[receiver[link]])
-        kept[link] = 1.0 if sender[link] == receiver[link] else 1 - far[link]
+        one, other = np.uint64(sender[link]), np.uint64(receiver[link])
+        links[link] = link_key(keys[one], keys[other])
+        kept[link] = 1.0 if one == other else (1 - far[link]) * (1 - model.calm_loss)
     if model.renewal:
         for link in range(len(sender)):
             key, loss = links[link], loss_now(model, links[link], first)
@@ -120,24 +121,19 @@ def erasures(
                     loss = loss_now(model, key, first + i)
                 for attempt in range(model.attempts):
                     draw = uniform(bits(key, REPORT + attempt), first + i)
-                    erased[link, i] |= (draw >= (1 - loss) * kept[link]) << attempt
+                    erased[link, i] |= (draw >= (1 - loss) * (1 - far[link])) << attempt
         return erased
-    kept *= np.where(sender == receiver, 1.0, 1 - model.calm_loss)
+    lost = np.empty(len(links), np.uint8)
     for attempt in range(model.attempts):
-        draws, bit = np.empty_like(links), np.uint8(1 << attempt)
-        for link in range(len(links)):
-            draws[link] = bits(links[link], REPORT + attempt)
-        # The inner loop vectorises if it is long, and frequent failures make blocks short.
-        if count >= 32:
-            for link in range(len(links)):
-                key, limit = draws[link], kept[link]
-                for i in range(count):
-                    erased[link, i] |= bit * np.uint8(uniform(key, first + i) >= limit)
-        else:
-            lost = np.empty(len(links), np.uint8)
+        bit = np.uint8(1 << attempt)
+        for link in range(0 if count < SHORT_BLOCK else len(links)):
+            key, limit = bits(links[link], REPORT + attempt), kept[link]
             for i in range(count):
-                for link in range(len(links)):
-                    lost[link] = bit * np.uint8(uniform(draws[link], first + i) >= kept[link])
-                for link in range(len(links)):
-                    erased[link, i] |= lost[link]
+                erased[link, i] |= bit * np.uint8(uniform(key, first + i) >= limit)
+        for i in range(count if count < SHORT_BLOCK else 0):
+            for link in range(len(links)):
+                draw = uniform(bits(links[link], REPORT + attempt), first + i)
+                lost[link] = bit * np.uint8(draw >= kept[link])
+            for link in range(len(links)):
+                erased[link, i] |= lost[link]
     return erased

@@ -25,34 +25,35 @@ class Span(NamedTuple):
 def _signal_energy(
     sensors: Points, here: Presence, lag: Floats, count: int, w0: float, d0: float, decay: float
 ) -> Floats:
-    energy = np.empty((len(sensors), count))
+    energy = np.zeros((len(sensors), count))
     rows = len(here.offset)
     east, north = here.position[:, 0].copy(), here.position[:, 1].copy()
     runs = [row for row in range(rows) if row == 0 or here.offset[row] != here.offset[row - 1] + 1]
     runs.append(rows)
-    fading = np.empty(count)
+    fading, offsets, gains, velocity = np.empty(count), here.offset, here.gain, here.velocity
     for sensor in range(len(sensors)):
         x, y = sensors[sensor, 0], sensors[sensor, 1]
-        energy[sensor] = 0.0
         for run in range(len(runs) - 1):
-            first, size = runs[run], runs[run + 1] - runs[run]
-            offset = here.offset[first]
-            xs, ys, gains = east[first:], north[first:], here.gain[first:]
-            out = energy[sensor, offset:]
+            first, size = np.uint64(runs[run]), np.uint64(runs[run + 1] - runs[run])
+            offset = np.uint64(offsets[first])
             if len(lag):
                 for i in range(size):
                     late = lag[sensor, offset + i]
-                    across = xs[i] + here.velocity[first + i, 0] * late - x
-                    up = ys[i] + here.velocity[first + i, 1] * late - y
+                    across = east[first + i] + velocity[first + i, 0] * late - x
+                    up = north[first + i] + velocity[first + i, 1] * late - y
                     fading[i] = d0 * d0 / max(across * across + up * up, d0 * d0)
             else:
                 for i in range(size):
-                    fading[i] = d0 * d0 / max((xs[i] - x) ** 2 + (ys[i] - y) ** 2, d0 * d0)
+                    fading[i] = (
+                        d0
+                        * d0
+                        / max((east[first + i] - x) ** 2 + (north[first + i] - y) ** 2, d0 * d0)
+                    )
             if decay != 2.0:
                 for i in range(size):
                     fading[i] = fading[i] ** (decay / 2)
             for i in range(size):
-                out[i] += w0 * gains[i] * fading[i]
+                energy[sensor, offset + i] += w0 * gains[first + i] * fading[i]
     return energy
 
 

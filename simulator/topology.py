@@ -29,11 +29,12 @@ def connect(
     spots, sensors = len(starts) - 1, len(alive)
     head, covered = np.full(spots, -1), np.empty(spots, np.bool_)
     first_spot, next_spot = np.full(sensors, -1), np.empty(spots, np.int64)
+    # Unsigned indexes spare a test for negative ones, which costs a third of the time here.
     for spot in range(spots):
         size, energy = 0, 0.0
-        for entry in range(starts[spot], starts[spot + 1]):
-            size += alive[members[entry]]
-            energy += alive[members[entry]] * planned[entry]
+        for entry in range(np.uint64(starts[spot]), np.uint64(starts[spot + 1])):
+            lives = alive[np.uint64(members[entry])]
+            size, energy = size + lives, energy + lives * planned[entry]
         covered[spot] = energy >= required[size] * (1 - 1e-9)
         for entry in range(starts[spot], starts[spot + 1]):
             sensor = members[entry]
@@ -50,12 +51,13 @@ def connect(
     for chief in range(sensors):
         spot, own = first_spot[chief], links
         while spot >= 0:
-            for entry in range(starts[spot], starts[spot + 1]):
-                sensor = members[entry]
-                if alive[sensor]:
-                    if latest[sensor] < own:
-                        sender[links], receiver[links], latest[sensor] = sensor, chief, links
+            for entry in range(np.uint64(starts[spot]), np.uint64(starts[spot + 1])):
+                member = np.uint64(members[entry])
+                if alive[member]:
+                    if latest[member] < own:
+                        sender[np.uint64(links)], receiver[np.uint64(links)] = member, chief
+                        latest[member] = links
                         links += 1
-                    link[entry] = latest[sensor]
+                    link[entry] = latest[member]
             spot = next_spot[spot]
     return Topology(alive.copy(), head, link, sender[:links], receiver[:links], covered)
