@@ -81,7 +81,7 @@ def _fill(board: Board, work: int, bold: bool) -> None:
         if number < 0:
             continue
         x, y = board.sensors[number].x, board.sensors[number].y
-        if lift(board, number) < 0:
+        if lift(board, number) <= 0:
             discard(board, number)
             continue
         if state.free and uniform(state) < _JOSTLE:  # one may have to make room for another

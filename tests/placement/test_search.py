@@ -106,6 +106,14 @@ def test_all_rules_at_once(seed, covers):
     assert poles is None or (cdist(added, poles).min(axis=1) == 0).all()
 
 
+def test_a_sensor_makes_room_for_its_spare():
+    # Both must stand near opposite ends of the cluster's diameter along the fence.
+    site = Site([[0, 40]], shapely.box(0, 0, 80, 80), separation=5)
+    sensors = place(site, Model(), quickly(3, spares=1)).sensors
+    assert len(sensors) == 2
+    assert pdist(sensors)[0] >= 5 > 3 >= cdist(sensors, site.spots).max()
+
+
 def test_an_allowed_position_takes_one_sensor_even_if_listed_twice():
     site = Site([[0, 0]], allowed=[[1, 0], [1, 0], [0, 3], [2, 0]], installed=[[2, 0]])
     assert place(site, Model(), quickly(spares=2)).sensors.tolist() == [[2, 0], [1, 0], [0, 3]]
