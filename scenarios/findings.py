@@ -108,9 +108,9 @@ def facts(run: Run) -> dict[str, str]:
     if layout.installed:
         sensors += f" ({layout.installed:,} installed already)"
     if layout.proved_optimal:
-        sensors += ", proved optimal"
+        sensors += ", proved optimal at this fusion radius"
     elif layout.lower_bound is not None:
-        sensors += f"; covering every spot takes at least {layout.lower_bound:,}"
+        sensors += f"; covering every spot takes at least {layout.lower_bound:,} at this radius"
     members = f"{sizes.min()} to {sizes.max()} sensors (mean {sizes.mean():.1f})"
     if sizes.min() == sizes.max():
         members = counted(int(sizes[0]), "sensor")
