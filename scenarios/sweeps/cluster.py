@@ -20,7 +20,7 @@ class Cluster:
             from distributed.comm import get_address_host_port
         except ImportError:
             raise ScenarioError(
-                "--scheduler needs Dask. Install it with: pip install 'fusewatch[cluster]'"
+                "--scheduler needs Dask. Install Fusewatch's cluster extra, or `distributed`."
             ) from None
         self._address = address
         try:
