@@ -82,15 +82,20 @@ def _refuse_to_overwrite(out: Path, names: Iterable[str]) -> None:
             )
 
 
+def check_folder(out: Path, expected: Iterable[str]) -> None:
+    """Refuse a folder in which results with these names would overwrite a user's own file."""
+    if out.exists() and not out.is_dir():
+        raise ScenarioError(f"{out} is a file. Name a folder with --out.")
+    _refuse_to_overwrite(out, [SUMMARY, *expected])
+
+
 @contextmanager
 def staged(out: Path, expected: Iterable[str] = ()) -> Iterator[Path]:
     """Give a scratch folder, whose files replace the results in `out` only if all goes well.
 
     Call `write_summary` on it last. A user's own file under an `expected` name is refused at once.
     """
-    if out.exists() and not out.is_dir():
-        raise ScenarioError(f"{out} is a file. Name a folder with --out.")
-    _refuse_to_overwrite(out, [SUMMARY, *expected])
+    check_folder(out, expected)
     is_new = not out.exists()
     out.mkdir(parents=True, exist_ok=True)
     scratch = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=out))

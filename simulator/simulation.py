@@ -56,6 +56,14 @@ def _ids(ids: Sequence[str] | None, count: int, what: str) -> tuple[str, ...]:
     return names
 
 
+def _keep_freed_memory() -> None:
+    """Freeing one large array teaches glibc to keep smaller ones for reuse.
+
+    Otherwise it returns each block's arrays to the system, and page faults can triple the time.
+    """
+    np.empty(30 * 2**20, np.uint8)
+
+
 class Simulation:
     """A run that can be stepped, inspected, and joined by processes of your own on `env`.
 
@@ -79,6 +87,7 @@ class Simulation:
                 f"A simulation needs a spot, and from 1 to {MOST_SENSORS:,} sensors (the limit). "
                 f"This layout has {spots:,} spots and {sensors:,} sensors."
             )
+        _keep_freed_memory()
         self.env = simpy.Environment()
         self._layout, self._setup, self._progress = layout, (setup := setup or Setup()), progress
         self._period = period = setup.options.period

@@ -22,9 +22,6 @@ MOST_WORKERS = 1024
 _ENVIRONMENT = {
     **{f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")},
     "VECLIB_MAXIMUM_THREADS": "1",
-    # Else glibc returns each block's arrays to the system, and a third of the time is page faults.
-    "MALLOC_TRIM_THRESHOLD_": str(2**28),
-    "MALLOC_MMAP_THRESHOLD_": str(2**25),
 }
 
 Value = TypeVar("Value")

@@ -1,7 +1,6 @@
 """From a scenario and the values to try, to a sweep's folder."""
 
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from placement.base import Progress, no_progress
-from scenarios.output import staged, write_csv, write_summary
+from scenarios.output import check_folder, staged, write_csv, write_summary
 from scenarios.section import ScenarioError
 from scenarios.sweeps.cluster import Cluster
 from scenarios.sweeps.dispatch import carry_out
@@ -51,7 +50,7 @@ def run_sweep(
     sweep, out = cross(scenario, vary, replications, overrides or {}), Path(out)
     if invalid := [entry for entry in sweep.scenarios if isinstance(entry, str)]:
         warn(f"{len(invalid)} of {len(sweep.scenarios)} settings cannot run. {invalid[0]}")
-    _check_folder(out, [*_TABLES, *(_PICTURES if report else ())])
+    check_folder(out, [*_TABLES, *(_PICTURES if report else ())])
     with Pool(workers) if scheduler is None else Cluster(scheduler, warn) as pool:
         journal = Journal(out, sweep_identity(sweep), warn)
         runs = sweep.runs
@@ -78,9 +77,3 @@ def run_sweep(
         counts = {"replications": replications, "runs": len(runs), "failed": failed}
         write_summary(folder, {"varied": sweep.labels, **counts})
     return SweepResults(results, means, resumed)
-
-
-def _check_folder(out: Path, names: list[str]) -> None:
-    """Refuse a folder now, not after hours of work. Staging that is given up changes nothing."""
-    with suppress(InterruptedError), staged(out, names):
-        raise InterruptedError
