@@ -102,10 +102,14 @@ def read_ground(scenario: Scenario, warn: Callable[[str], None]) -> Ground:
     sensor_ids = named.ids if named else None
     if replay and sensors is None:
         sensors, sensor_ids = replay.sensors, replay.sensor_ids
+    forbidden = shape("site.forbidden")
+    if forbidden is not None and frame and forbidden.area:
+        # Projecting opens slivers between edges that met on the map, and a sensor would fit in.
+        forbidden = forbidden.buffer(0.001, join_style="mitre")
     site = Site(
         spots,
         region,
-        shape("site.forbidden"),
+        forbidden,
         points("site.allowed"),
         np.empty((0, 2)) if installed is None else installed,
         section.separation,

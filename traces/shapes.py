@@ -43,8 +43,8 @@ class Shape:
                 f"{self.source} is in longitude and latitude, but the site is in plain metres. "
                 f"Give both in the same way. {SAY_METRES}."
             )
-        # GeoJSON's lines are straight in degrees, and so bend a little in the frame.
-        return shapely.transform(shapely.segmentize(self.geometry, 0.01), frame.to_local)
+        # GeoJSON's lines are straight in degrees, and so bend in the frame: by under 1 mm a piece.
+        return shapely.transform(shapely.segmentize(self.geometry, 0.001), frame.to_local)
 
 
 def read_shape(path: str | Path, options: FileOptions | None = None) -> Shape:
