@@ -1,7 +1,11 @@
+import signal
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 from hypothesis import settings
+
+from scenarios.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -14,3 +18,32 @@ def shared():
     if not (folder / "check_layout.py").exists():
         pytest.skip("needs the public data in ../shared")
     return folder
+
+
+class Outcome(NamedTuple):
+    status: int
+    output: str
+    errors: str
+
+
+@pytest.fixture
+def fusewatch(tmp_path, monkeypatch, capsys):
+    """Run the command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    handler = signal.getsignal(signal.SIGTERM)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Outcome(stop.value.code, *capsys.readouterr())
+
+    yield run
+    signal.signal(signal.SIGTERM, handler)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keep a module on one worker if it shares a fixture, so that the fixture is built once."""
+    for item in items:
+        if 'scope="module"' in item.path.read_text(encoding="utf-8"):
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))

@@ -7,6 +7,7 @@ saved under that name. Other blocks, such as `bash` and `text`, are only shown.
 import os
 import re
 import runpy
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -22,13 +23,21 @@ def blocks(page):
     return re.findall(fence, page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
 
 
+def run_line(line, fusewatch):
+    """Plain commands run in this process, which spares each the time to start."""
+    if line.startswith("fusewatch ") and not re.search(r"[<>|&;$*]", line):
+        outcome = fusewatch(*shlex.split(line, comments=True)[1:])
+        assert outcome.status == 0, (line, outcome)
+    else:
+        subprocess.run(["bash", "-e", "-c", line], check=True)
+
+
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if any(kind in ("sh", "python") for kind, _, _ in blocks(page))],
     ids=lambda page: page.name,
 )
-def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_the_examples_of_a_page_run(page, fusewatch, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     names = {"__name__": "manual"}
     for kind, title, text in blocks(page):
@@ -37,8 +46,8 @@ def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
         elif kind == "python":
             exec(compile(text, str(page), "exec"), names)
         elif kind == "sh":
-            done = subprocess.run(["bash", "-e", "-c", text], capture_output=True, text=True)
-            assert done.returncode == 0, f"{text}\n{done.stdout}\n{done.stderr}"
+            for line in text.replace("\\\n", "").splitlines():
+                run_line(line, fusewatch)
 
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():

@@ -10,6 +10,7 @@ import pytest
 from scenarios import load_scenario, run_scenario
 from scenarios.examples import example_path
 
+QUICK = {"placement.effort": 0.1, "simulation.quiet_periods": 400}
 BUSES = """
 site.along_targets = true
 signal.energy = 40000
@@ -53,11 +54,11 @@ def test_crossroads_is_met_by_clusters_that_really_fuse():
 
 
 def test_the_lossy_perimeter_is_fine_on_paper_fails_and_can_be_mended(tmp_path):
-    broken = run_scenario("lossy-perimeter")
+    broken = run_scenario(load_scenario("lossy-perimeter", QUICK))
     assert broken.layout.covered.all()
     assert broken.results.verdict == "not met"
     assert broken.results.misses["lost_reports"] > broken.results.misses["weak_signal"]
     lines = example_path("lossy-perimeter").read_text().splitlines()
     mended = [line.removeprefix("# ") if "# mend:" in line else line for line in lines]
     (tmp_path / "mended.toml").write_text("\n".join(mended))
-    assert run_scenario(load_scenario(tmp_path / "mended.toml")).results.verdict == "met"
+    assert run_scenario(load_scenario(tmp_path / "mended.toml", QUICK)).results.verdict == "met"
