@@ -3,7 +3,8 @@
 Usage: python benchmarks/sweep.py [SECONDS]
 
 One sweep spends its time placing, and the other simulating. A short trial sizes each to take one
-worker at least SECONDS (default 90). Times are those of the whole command, report included.
+worker at least SECONDS (default 90). Times are the mean of two runs of the whole command,
+report included.
 """
 
 import csv
@@ -15,6 +16,7 @@ import tempfile
 import time
 from pathlib import Path
 
+TURNS = (1, 2, 2, 1)  # workers
 SWEEPS = {
     "placement": "--vary noise.variance=3,4 --set site.random=150 --set placement.effort=0.3 "
     "--set targets.periods_per_spot=50 --set simulation.quiet_periods=500",
@@ -40,8 +42,14 @@ def compare(step: str, options: str, least: float, folder: Path) -> str:
     sweep(options, 3, 1, folder / "trial")  # which also fills Numba's cache
     typical = statistics.median(seconds(folder / "trial", step))
     replications = math.ceil(least / (2 * typical))
-    one, two = (sweep(options, replications, n, folder / str(n)) for n in (1, 2))
-    same = len({(folder / n / "results.csv").read_bytes() for n in "12"}) == 1
+    # They take turns, so that a machine whose speed drifts slows them alike.
+    took = [sweep(options, replications, n, folder / str(turn)) for turn, n in enumerate(TURNS)]
+    one, two = (
+        statistics.mean(t for t, n in zip(took, TURNS, strict=True) if n == w) for w in (1, 2)
+    )
+    same = (
+        len({(folder / str(turn) / "results.csv").read_bytes() for turn in range(len(TURNS))}) == 1
+    )
     return (
         f"| {step} | {2 * replications} | {one:.1f} s | {two:.1f} s | {one / two:.2f} "
         f"| {'yes' if same else 'NO'} |"

@@ -93,10 +93,10 @@ def sumo(table, path):
         file.write("</timestep></fcd-export>")
 
 
-def best_of_three(*jobs):
+def best_of_nine(*jobs):
     """Each job's best time. They take turns, so that a busy machine slows them alike."""
     best = [np.inf] * len(jobs)
-    for _ in range(3):
+    for _ in range(9):
         for number, job in enumerate(jobs):
             start = time.perf_counter()
             job()
@@ -116,9 +116,7 @@ def against_pandas(folder, table):
     ):
         path = folder / "fixes.csv"
         write(table, path, **dialect)
-        plain, ours = best_of_three(
-            partial(pd.read_csv, path, **dialect), partial(read_trace, path)
-        )
+        plain, ours = best_of_nine(partial(pd.read_csv, path, **dialect), partial(read_trace, path))
         print(f"| {label} | {plain:.2f} s | {ours:.2f} s | {ours / plain:.1f} |", flush=True)
 
 

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from traces.base import Floats, InputError, Points, quoted
+from traces.threads import in_parts
 
 if TYPE_CHECKING:
     from pyproj import Proj
 
 EQUATORIAL_RADIUS = 6_378_137.0
 ECCENTRICITY = 0.0818191908426215
-BLOCK = 8192  # positions that stay in the processor's cache
+BLOCK = 32_768  # positions that stay in the processor's cache
 TRUE_WITHIN = 400_000.0  # metres from the origin at which the scale is off by 0.1%
 
 
@@ -41,9 +42,13 @@ class Frame:
     def to_local(self, lonlat: Points) -> Points:
         lonlat = np.asarray(lonlat, dtype=float).reshape(-1, 2)
         points = np.empty(lonlat.shape)
-        for first in range(0, len(lonlat), BLOCK):
-            rows = slice(first, first + BLOCK)
-            points[rows, 0], points[rows, 1] = _stereographic(self, *lonlat[rows].T)
+
+        def project(part: slice) -> None:
+            for first in range(part.start, part.stop, BLOCK):
+                rows = slice(first, min(first + BLOCK, part.stop))
+                points[rows, 0], points[rows, 1] = _stereographic(self, *lonlat[rows].T)
+
+        in_parts(project, len(lonlat))
         return points
 
     def to_lonlat(self, points: Points) -> Points:
@@ -74,9 +79,11 @@ def _stereographic(frame: Frame, lon: Floats, lat: Floats) -> tuple[Floats, Floa
     north = ratio * (isometric(np.radians(lat)) - isometric(origin)) + np.arctanh(sin0)
     east = lon - frame.lon
     east = np.radians(east - 360 * np.rint(east / 360)) * ratio
-    up, toward = np.sinh(north), np.cos(east)
-    scale = 2 * radius / (np.cosh(north) + sin0 * up + cos0 * toward)
-    return scale * np.sin(east), scale * (cos0 * up - sin0 * toward)
+    up, half = np.sinh(north), np.tan(east / 2)  # one tangent is quicker than a sine and a cosine
+    shrink = 2 / (1 + half * half)
+    toward = shrink - 1
+    scale = 2 * radius / (np.sqrt(1 + up * up) + sin0 * up + cos0 * toward)
+    return scale * half * shrink, scale * (cos0 * up - sin0 * toward)
 
 
 def wrapped(degrees: Points) -> Points:

@@ -26,6 +26,7 @@ from traces.tables.header import (
 )
 from traces.tables.names import is_known
 from traces.tables.table import Table
+from traces.threads import in_parts
 
 DELIMITERS = "\t;|, "  # in order of preference
 BATCH = 50_000
@@ -181,8 +182,7 @@ def _read_regular(
         return None
     # Fillers and comments are among the few rows whose first cell is not plainly data.
     first = columns[0]
-    least, most = (cell.as_py() or "" for cell in pc.min_max(first).values())
-    if "0" <= least <= most < ":":  # every one starts with a digit
+    if all(in_parts(lambda rows: _start_with_digits(first[rows]), len(first))):
         return columns
     odd = pc.match_substring_regex(first, r"^\s*([#/=`\x{feff}]|[-\s\x{a0}\x00]*$)")
     if header:
@@ -193,6 +193,11 @@ def _read_regular(
         return columns
     kept = pc.replace_with_mask(pc.invert(odd), odd, pa.array(keep))
     return [column.filter(kept) for column in columns]
+
+
+def _start_with_digits(cells: pa.Array) -> bool:
+    least, most = (cell.as_py() or "" for cell in pc.min_max(cells).values())
+    return "0" <= least <= most < ":"
 
 
 def _has_odd_quoting(cells: pa.Array) -> bool:

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from traces.base import InputError, Ints, quoted
 from traces.guard import unguarded
 from traces.tables.names import Heading, heading
+from traces.threads import in_parts
 
 SAMPLE_ROWS = 1000
 BLANKS = ("", "na", "n/a", "#n/a", "nan", "-nan", "nat", "null", "none", "<na>", "-", "--", "\\n")
@@ -65,11 +66,14 @@ class Table:
     def labels(self, column: int) -> tuple[Ints, tuple[str, ...]]:
         """A code for each row, and the names behind the codes in order of appearance."""
         cells = self.columns[column] if self.is_text(column) else self.text(column)
-        coded = (cells.fill_null("") if cells.null_count else cells).dictionary_encode()
+        cells = cells.fill_null("") if cells.null_count else cells
         codes: dict[str, int] = {}
-        names = map(_name, coded.dictionary.to_pylist())
-        merged = np.array([codes.setdefault(name, len(codes)) for name in names], np.int64)
-        return merged.take(coded.indices.to_numpy()), tuple(codes)
+        parts = []
+        for coded in in_parts(lambda rows: cells[rows].dictionary_encode(), len(cells)):
+            names = map(_name, coded.dictionary.to_pylist())
+            merged = np.array([codes.setdefault(name, len(codes)) for name in names], np.int64)
+            parts.append(merged.take(coded.indices.to_numpy()))
+        return np.concatenate(parts), tuple(codes)
 
     def fault(self, row: int, column: int, problem: str) -> InputError:
         cell = self._as_text(self.columns[column].slice(row, 1), column)[0].as_py()
@@ -111,7 +115,7 @@ def cast_cells(cells: pa.Array, kind: pa.DataType) -> pa.Array | None:
     # A cast that fails still visits every cell, so a few are tried first.
     with suppress(pa.ArrowInvalid):
         cells[:100].cast(kind)
-        return cells.cast(kind)
+        return pa.concat_arrays(in_parts(lambda rows: cells[rows].cast(kind), len(cells)))
     with suppress(pa.ArrowInvalid):
         tidied(cells[:100]).cast(kind)
         return tidied(cells).cast(kind)
