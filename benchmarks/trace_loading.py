@@ -104,9 +104,16 @@ def best_of_nine(*jobs):
     return best
 
 
+def pandas_on_one_core(path, **dialect):
+    """From 3.1, pandas reads a file on several cores, unless it is given one that is open."""
+    with path.open("rb") as file:
+        pd.read_csv(file, **dialect)
+
+
 def against_pandas(folder, table):
     european = {"sep": ";", "decimal": ","}
-    print(f"| {FIXES:,} CSV fixes | pandas.read_csv | read_trace | Ratio |\n|---|---|---|---|")
+    print(f"| {FIXES:,} CSV fixes | `read_trace` | pandas | Ratio | pandas on one core | Ratio |")
+    print("|---|--:|--:|--:|--:|--:|")
     for label, write, dialect in (
         ("seconds, x, y", metres_csv, {}),
         ("epoch, lon, lat", epoch_csv, {}),
@@ -116,8 +123,13 @@ def against_pandas(folder, table):
     ):
         path = folder / "fixes.csv"
         write(table, path, **dialect)
-        plain, ours = best_of_nine(partial(pd.read_csv, path, **dialect), partial(read_trace, path))
-        print(f"| {label} | {plain:.2f} s | {ours:.2f} s | {ours / plain:.1f} |", flush=True)
+        ours, *theirs = best_of_nine(
+            partial(read_trace, path),
+            partial(pd.read_csv, path, **dialect),
+            partial(pandas_on_one_core, path, **dialect),
+        )
+        cells = " | ".join(f"{plain:.2f} s | {ours / plain:.1f}" for plain in theirs)
+        print(f"| {label} | {ours:.2f} s | {cells} |", flush=True)
 
 
 def growth(folder, table):

@@ -105,8 +105,10 @@ def _check_for_clock_change(
     local: Floats, track: Ints, source: str, locate: Callable[[int], str]
 ) -> list[str]:
     """Clocks change by an hour in the small hours of a Sunday in spring or autumn."""
-    weeks = (local - 3 * DAY) / (7 * DAY)  # 4 January 1970 was a Sunday
-    rows = np.flatnonzero(weeks - np.floor(weeks) < 5 / (7 * 24))
+    weeks = local - 3 * DAY  # 4 January 1970 was a Sunday
+    weeks /= 7 * DAY
+    weeks -= np.floor(weeks)
+    rows = np.flatnonzero(weeks < 5 / (7 * 24))
     months = local[rows].astype(np.int64).astype("datetime64[s]").astype("datetime64[M]")
     rows = rows[np.isin(months.astype(np.int64) % 12 + 1, (3, 4, 9, 10, 11))]
     warnings: list[str] = []

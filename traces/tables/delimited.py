@@ -26,7 +26,6 @@ from traces.tables.header import (
 )
 from traces.tables.names import is_known
 from traces.tables.table import Table
-from traces.threads import in_parts
 
 DELIMITERS = "\t;|, "  # in order of preference
 BATCH = 50_000
@@ -182,7 +181,7 @@ def _read_regular(
         return None
     # Fillers and comments are among the few rows whose first cell is not plainly data.
     first = columns[0]
-    if all(in_parts(lambda rows: _start_with_digits(first[rows]), len(first))):
+    if _start_with_digits(first):
         return columns
     odd = pc.match_substring_regex(first, r"^\s*([#/=`\x{feff}]|[-\s\x{a0}\x00]*$)")
     if header:
@@ -196,8 +195,14 @@ def _read_regular(
 
 
 def _start_with_digits(cells: pa.Array) -> bool:
-    least, most = (cell.as_py() or "" for cell in pc.min_max(cells).values())
-    return "0" <= least <= most < ":"
+    if not len(cells):
+        return True
+    _, offsets, text = cells.buffers()
+    edges = np.frombuffer(offsets, np.int32, len(cells) + 1, 4 * cells.offset)
+    if (edges[1:] == edges[:-1]).any():
+        return False
+    initials = np.frombuffer(text, np.uint8).take(edges[:-1])
+    return bool(initials.min() >= ord("0") and initials.max() <= ord("9"))
 
 
 def _has_odd_quoting(cells: pa.Array) -> bool:

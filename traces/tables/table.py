@@ -68,12 +68,14 @@ class Table:
         cells = self.columns[column] if self.is_text(column) else self.text(column)
         cells = cells.fill_null("") if cells.null_count else cells
         codes: dict[str, int] = {}
-        parts = []
-        for coded in in_parts(lambda rows: cells[rows].dictionary_encode(), len(cells)):
+        track = np.empty(len(cells), np.int64)
+        for rows, coded in in_parts(
+            lambda rows: (rows, cells[rows].dictionary_encode()), len(cells)
+        ):
             names = map(_name, coded.dictionary.to_pylist())
             merged = np.array([codes.setdefault(name, len(codes)) for name in names], np.int64)
-            parts.append(merged.take(coded.indices.to_numpy()))
-        return np.concatenate(parts), tuple(codes)
+            merged.take(coded.indices.to_numpy(), out=track[rows], mode="clip")  # "clip": no copy
+        return track, tuple(codes)
 
     def fault(self, row: int, column: int, problem: str) -> InputError:
         cell = self._as_text(self.columns[column].slice(row, 1), column)[0].as_py()
