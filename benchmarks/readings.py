@@ -58,9 +58,10 @@ def irss_replay(fusewatch, data, work, fit):
     return run(fusewatch, work / "replay", scenario)
 
 
-def irss_new_layout(fusewatch, data, work, fit):
+def irss_new_layout(fusewatch, data, work, fit, seed=1):
     """100 m of road, with counters from 3 m beside it, as the recorded ones were."""
     scenario = {
+        "seed": seed,
         "site": {"size": [100.0, 20.0], "route": [[0.0, -3.0], [100.0, -3.0]]},
         "signal": fit["signal"],
         "noise": fit["noise"],
@@ -127,6 +128,10 @@ def main(data, work):
     print("IRSS, new layout on resampled even runs", rates(new), sep="\n")
     for key in ("sensors", "spots", "verdict", "spots_not_met", "uncovered_distances"):
         print(f"  {key}: {new[key]}")
+    for seed in range(1, 11):
+        new = irss_new_layout(command, data, work, irss, seed)
+        weakest = pd.read_csv(work / "resample/spots.csv")["detection"].min()
+        print(f"  seed {seed}: {new['sensors']} sensors, {new['verdict']}, weakest {weakest:.3f}")
 
     print("Forest, whole day: share over the threshold for 1%")
     for row in calibrated(command, data / "forest_noise.csv")["ranking"]:
