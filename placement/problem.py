@@ -106,9 +106,10 @@ class Problem:
         return replace(self, options=options, progress=no_progress)
 
     def name(self, spots: Ints) -> str:
-        """Spots as a message names them: by number, from 0 in input order, and position."""
+        """Spots as a message names them: by id and position."""
+        ids = self.site.spot_ids or range(len(self.site.spots))
         named = ", ".join(
-            "{} at ({:.10g}, {:.10g})".format(spot, *self.site.spots[spot].round(2))
+            "{} at ({:.10g}, {:.10g})".format(ids[spot], *self.site.spots[spot].round(2))
             for spot in np.sort(spots)[:_NAMED_SPOTS]
         )
         more = f" and {len(spots) - _NAMED_SPOTS:,} more" if len(spots) > _NAMED_SPOTS else ""
@@ -116,7 +117,9 @@ class Problem:
 
     def only(self, spots: Ints | Bools) -> "Problem":
         """The problem of covering just these spots."""
-        return replace(self, site=replace(self.site, spots=self.site.spots[spots]))
+        site, rows = self.site, np.arange(len(self.site.spots))[spots]
+        ids = tuple(site.spot_ids[row] if site.spot_ids else str(row) for row in rows.tolist())
+        return replace(self, site=replace(site, spots=site.spots[rows], spot_ids=ids))
 
     @cached_property
     def ground(self) -> Ground:

@@ -34,6 +34,7 @@ class Site:
     They stay within `boundary` and out of `forbidden`, and `separation` metres from every other
     sensor. Given `allowed`, they stand only on those positions, one on each. `installed` sensors
     are already there: they stay, whatever the rules say, and count towards the total.
+    Messages call the spots by their `spot_ids`, or else by their row numbers from 0.
     """
 
     spots: Points
@@ -42,6 +43,7 @@ class Site:
     allowed: Points | None = None
     installed: Points = field(default_factory=lambda: np.empty((0, 2)))
     separation: float = 0.0
+    spot_ids: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "spots", as_points(self.spots, "spots"))
@@ -51,6 +53,11 @@ class Site:
         if not 0 < len(self.spots) <= MAX_SPOTS:
             raise PlacementError(
                 f"A site needs 1 to {MAX_SPOTS:,} spots; this one has {len(self.spots):,}."
+            )
+        if self.spot_ids is not None and len(self.spot_ids) != len(self.spots):
+            raise PlacementError(
+                f"There are {len(self.spots):,} spots and {len(self.spot_ids):,} spot_ids. "
+                "Give one for each spot."
             )
         if np.abs(self.spots).max() > MAX_COORDINATE:
             raise PlacementError(

@@ -23,8 +23,6 @@ from scenarios.targets import moving_targets, recorded_trace
 from simulator import Replay
 from traces import Frame, PointTable, Shape, Trace, read_points, read_readings, read_shape
 
-Ids = tuple[str, ...] | None
-
 
 @dataclass(frozen=True, eq=False)
 class Ground:
@@ -33,9 +31,8 @@ class Ground:
     site: Site
     frame: Frame | None
     guarded: shapely.Geometry | None  # the route or area that the spots stand for
-    spot_ids: Ids
     sensors: Points | None
-    sensor_ids: Ids  # of `sensors`, or else of the installed ones
+    sensor_ids: tuple[str, ...] | None  # of `sensors`, or else of the installed ones
     trace: Trace | None
     replay: Replay | None
     period: float
@@ -113,9 +110,9 @@ def read_ground(scenario: Scenario, warn: Callable[[str], None]) -> Ground:
         points("site.allowed"),
         np.empty((0, 2)) if installed is None else installed,
         section.separation,
+        tables["site.spots"].ids if "site.spots" in tables else None,
     )
-    spot_ids = tables["site.spots"].ids if "site.spots" in tables else None
-    return Ground(site, frame, guarded, spot_ids, sensors, sensor_ids, trace, replay, period)
+    return Ground(site, frame, guarded, sensors, sensor_ids, trace, replay, period)
 
 
 # The files that say where the site is, in the order in which they may give it a frame.

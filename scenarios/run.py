@@ -61,7 +61,7 @@ def simulation(
         inputs.targets,
         setup,
         sensor_ids=sensor_ids(inputs, layout),
-        spot_ids=inputs.ground.spot_ids,
+        spot_ids=inputs.ground.site.spot_ids,
         log_folder=log_folder,
         progress=progress,
     )
@@ -95,7 +95,7 @@ class Run:
     @cached_property
     def spots(self) -> pd.DataFrame:
         """The table of spots.csv."""
-        places = self._places(self.layout.spots, self.inputs.ground.spot_ids)
+        places = self._places(self.layout.spots, self.inputs.ground.site.spot_ids)
         figures = self.results.spots if self.results else planned_spots(self.layout)
         table = places.join(figures.drop(columns=["x", "y"]))
         after_plan = table.columns.get_loc("planned_detection") + 1

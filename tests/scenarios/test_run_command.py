@@ -189,6 +189,16 @@ def test_a_real_site_keeps_its_rules_and_its_sensors_ids(fusewatch):
     assert not sensors["lon"].between(10.00025 + 1e-9, 10.00035 - 1e-9).any()
 
 
+def test_a_spot_that_cannot_be_covered_is_called_by_its_id(fusewatch):
+    Path("spots.csv").write_text("id,x,y\nyard,5,5\nfar gate,90,5\n")
+    Path("yard.toml").write_text(
+        'site.size = [10, 10]\nsite.spots = "spots.csv"\nplacement.fusion_radius = 7\n'
+    )
+    outcome = fusewatch("place", "yard.toml")
+    assert outcome.status == 2
+    assert "spot far gate at (90, 5)" in outcome.errors
+
+
 def test_init_writes_a_scenario_that_runs_and_never_overwrites(fusewatch):
     assert fusewatch("init").status == 0
     quick = ("--set=placement.effort=0.01", "--set=site.grid=[2,2]", "--no-report")
