@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from scenarios.run import Run
-from simulator import AtSpots, Rate, Results, World
+from simulator import Alarms, AtSpots, Rate, Results, World
 from simulator.rates import fewest_trials
 
 CAUSE_NAMES = {
@@ -64,6 +64,11 @@ def _some(ids: Iterable[str]) -> str:
     return ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")
 
 
+def hourly_decisions(run: Run) -> float:
+    """How many decisions all the heads make in an hour."""
+    return len(run.layout.spots) * 3600 / run.inputs.setup.options.period
+
+
 def headline(run: Run) -> str:
     """The verdict, in a sentence or two."""
     results, total = run.results, counted(len(run.layout.spots), "spot")
@@ -94,9 +99,10 @@ def _measured(rate: Rate, trials: str) -> str:
     if not rate.trials:
         return f"not measured: no {trials}"
     telling = rate.high if rate.rate == 0 else rate.low if rate.rate == 1 else rate.rate
-    low, high, predicted = (percent(v, telling) for v in (rate.low, rate.high, rate.predicted))
+    shares = (rate.rate, rate.low, rate.high, rate.predicted)
+    found, low, high, predicted = (percent(share, telling) for share in shares)
     return (
-        f"measured {percent(rate.rate)} (95% interval {low} to {high}), predicted {predicted}, "
+        f"measured {found} (95% interval {low} to {high}), predicted {predicted}, "
         f"in {rate.trials:,} {trials}"
     )
 
@@ -119,7 +125,7 @@ def facts(run: Run) -> dict[str, str]:
         "Spots": f"{len(layout.spots):,}, of which the plan covers {layout.covered.sum():,}",
         "Clusters": f"{members} within {layout.fusion_radius:.4g} m",
     }
-    hourly = len(layout.spots) * 3600 / run.scenario.simulation.period
+    hourly = hourly_decisions(run)
     detection, false = f"required {_limit(need.detection)}", f"limit {_limit(need.false_alarm)}"
     if results is None:
         return rows | {
@@ -134,20 +140,20 @@ def facts(run: Run) -> dict[str, str]:
             f"resampled from {len(resample.readings.energy):,} recorded ones; the intervals and "
             "the verdict leave out the recording's own sampling error"
         )
-    return rows | _operation(results) | _network(results)
+    return rows | _operation(results, hourly) | _network(results)
 
 
-def _operation(results: Results) -> dict[str, str]:
+def _operation(results: Results, hourly: float) -> dict[str, str]:
     rows, passes, incidents = {}, results.pass_counts, results.false_incidents_per_hour
     limit = results.setup.false_alarms_per_hour
     if results.false_alarm.trials:
         rows["Whole network"] = f"{amount(results.false_alarms_per_hour)} false alarms an hour"
     if results.false_alarm.rate == 0:
         spots, period = len(results.layout.spots), results.setup.options.period
-        predicted = amount(results.false_alarm.predicted * spots * 3600 / period)
+        predicted = amount(results.false_alarm.predicted * hourly)
         quiet = duration(results.false_alarm.trials / spots * period)
         rows["Whole network"] = f"no false alarm in {quiet}; predicted {predicted} an hour"
-    if incidents.trials and (limit or results.setup.alarms != type(results.setup.alarms)()):
+    if incidents.trials and (limit or results.setup.alarms != Alarms()):
         rows["False incidents"] = (
             f"{amount(incidents.rate)} an hour after confirming and merging (95% interval "
             f"{amount(incidents.low)} to {amount(incidents.high)})"
@@ -247,12 +253,14 @@ def _for_more_trials(run: Run, results: Results) -> list[str]:
             more += " and site.spots set to this run's spots.csv"
         if isinstance(run.inputs.targets, AtSpots):
             more = "Raise targets.periods_per_spot"
-        steps.append(f"A spot needs {wanted} trials. These had fewer: {_some(few['id'])}. {more}.")
-    quiet, wanted = results.false_incidents_per_hour.trials, 0
+        steps.append(
+            f"A spot needs {wanted} trials. Spots with fewer are: {_some(few['id'])}. {more}."
+        )
     if need.false_alarms_per_hour is None:
         quiet = int(spots["quiet_trials"].min())
         wanted = math.ceil(fewest_trials(need.false_alarm) * stretch)
     else:
+        quiet = results.false_incidents_per_hour.trials
         hours = -math.log(0.025) / need.false_alarms_per_hour
         wanted = math.ceil(hours * 3600 / run.scenario.simulation.period)
     if quiet < wanted:

@@ -76,7 +76,7 @@ def calibrate(
     for warning in summary["warnings"]:
         warn(warning)
     if plot:
-        from scenarios.calibration_plot import draw_calibration
+        from scenarios.plots.calibration import draw_calibration
         from scenarios.plots.style import save_figure
 
         save_figure(draw_calibration(fit, readings, quiet_distance, file.name), plot)

@@ -3,20 +3,14 @@
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from scenarios.commands.options import check_picture, checked
 from scenarios.terminal import say, warn
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from traces import Trace
-
 Text = str | None
-MOST_DRAWN_FIXES = 300_000
 
 
 def trace(
@@ -85,8 +79,9 @@ def trace(
     _write(geojson, lambda path: path.write_text(json.dumps(as_geojson(read)) + "\n", "utf-8"))
     if plot:
         from scenarios.plots.style import save_figure
+        from scenarios.plots.trace import draw_trace
 
-        _write(plot, lambda path: save_figure(draw(read, Path(source).name), path))
+        _write(plot, lambda path: save_figure(draw_trace(read, Path(source).name), path))
     say(json.dumps(summary, indent=2) if as_json else _in_words(summary))
 
 
@@ -127,41 +122,3 @@ def _in_words(summary: dict[str, Any]) -> str:
         "Repaired": counts(summary["repaired"]),
     }
     return "\n".join(f"{label:<9} {text}" for label, text in lines.items() if text)
-
-
-def draw(trace: "Trace", title: str) -> "Figure":
-    """The paths on a map, beside the share of the time spent at each speed."""
-    import numpy as np
-    from matplotlib.collections import LineCollection
-    from matplotlib.figure import Figure
-    from matplotlib.lines import Line2D
-
-    from scenarios.plots.style import COLOURS
-
-    figure = Figure(figsize=(11, 5.5), layout="constrained")
-    ground, speeds = figure.subplots(1, 2, width_ratios=(2, 1))
-    names = {
-        name: COLOURS[i % len(COLOURS)] for i, name in enumerate(dict.fromkeys(trace.vehicles))
-    }
-    colours = [names[name] for name in trace.vehicles]
-    stride = len(trace.time) // MOST_DRAWN_FIXES + 1
-    paths = [np.vstack([path[::stride], path[-1:]]) for path in trace.paths()]
-    ground.add_collection(LineCollection(paths, colors=colours, linewidths=1, alpha=0.8))
-    ground.scatter(*trace.position[trace.starts[:-1]].T, c=colours, s=14, zorder=3)
-    ground.set_aspect("equal", adjustable="datalim")
-    ground.set_title(f"{title} (a dot starts each segment)", parse_math=False)
-    ground.set_xlabel(f"East of longitude {trace.frame.lon}° (m)" if trace.frame else "x (m)")
-    ground.set_ylabel(f"North of latitude {trace.frame.lat}° (m)" if trace.frame else "y (m)")
-    if 1 < len(names) <= len(COLOURS):
-        legend = ground.legend([Line2D([], [], color=c) for c in names.values()], [""] * len(names))
-        for text, name in zip(legend.get_texts(), names, strict=True):
-            text.set(text=name[:30], parse_math=False)
-    metres, seconds = trace.legs()
-    if len(seconds):
-        speed, share = metres / seconds, 100 * seconds / seconds.sum()
-        speeds.hist(
-            speed, bins=30, range=(0, 1.02 * speed.max() or 1), weights=share, color=COLOURS[0]
-        )
-    speeds.set_visible(len(seconds) > 0)
-    speeds.set(xlabel="Speed (m/s)", ylabel="Share of the time (%)", title="Speeds")
-    return figure

@@ -1,1 +1,1 @@
-"""Figures of a run, drawn on Matplotlib axes."""
+"""Figures of runs, traces and calibrations, drawn on Matplotlib axes."""

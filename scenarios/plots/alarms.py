@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from scenarios.findings import amount, percent
+from scenarios.findings import amount, hourly_decisions, percent
 from scenarios.plots import style
 from scenarios.plots.style import AMBER, BLUE, GREEN, GREY, INK
 from scenarios.run import Run
@@ -42,11 +42,6 @@ def _delay_counts(results: Results) -> dict[str, pd.Series]:
             part = delays.round(3).value_counts()
             counts[column] = counts[column].add(part, fill_value=0) if column in counts else part
     return {column: part.sort_index() for column, part in counts.items()}
-
-
-def hourly_decisions(run: Run) -> float:
-    """How many decisions all the heads make in an hour."""
-    return len(run.layout.spots) * 3600 / run.inputs.setup.options.period
 
 
 def plot_false_alarms(run: Run, ax: Axes | None = None) -> Axes:

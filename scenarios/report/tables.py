@@ -2,8 +2,14 @@
 
 import pandas as pd
 
-from scenarios.findings import CAUSE_NAMES, amount, counted, percent, weakest_spots
-from scenarios.plots.alarms import hourly_decisions
+from scenarios.findings import (
+    CAUSE_NAMES,
+    amount,
+    counted,
+    hourly_decisions,
+    percent,
+    weakest_spots,
+)
 from scenarios.plots.style import share_text, shortened
 from scenarios.run import Run
 

@@ -10,8 +10,8 @@ import pytest
 
 from placement import Signal, calibrate
 from scenarios import load_scenario
-from scenarios.calibration_plot import draw_calibration
 from scenarios.inputs import read_inputs
+from scenarios.plots.calibration import draw_calibration
 from scenarios.schema import NoiseSection
 from traces import read_readings
 
