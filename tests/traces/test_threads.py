@@ -21,7 +21,7 @@ def fleet(tmp_path):
 
 def use_three_threads(monkeypatch):
     monkeypatch.setattr(threads, "ROWS_WORTH_A_THREAD", 10)
-    monkeypatch.setattr(threads.os, "cpu_count", lambda: 3)
+    monkeypatch.setattr("pyarrow.cpu_count", lambda: 3)
     assert threads.in_parts(lambda rows: rows.stop, 1001) == [333, 667, 1001]
 
 
