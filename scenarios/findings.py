@@ -69,6 +69,13 @@ def hourly_decisions(run: Run) -> float:
     return len(run.layout.spots) * 3600 / run.inputs.setup.options.period
 
 
+def shows_incidents(results: Results) -> bool:
+    """Whether false incidents were measured, and the scenario has a limit or rules for them."""
+    setup = results.setup
+    asked = setup.false_alarms_per_hour or setup.alarms != Alarms()
+    return bool(results.false_incidents_per_hour.trials and asked)
+
+
 def headline(run: Run) -> str:
     """The verdict, in a sentence or two."""
     results, total = run.results, counted(len(run.layout.spots), "spot")
@@ -153,7 +160,7 @@ def _operation(results: Results, hourly: float) -> dict[str, str]:
         predicted = amount(results.false_alarm.predicted * hourly)
         quiet = duration(results.false_alarm.trials / spots * period)
         rows["Whole network"] = f"no false alarm in {quiet}; predicted {predicted} an hour"
-    if incidents.trials and (limit or results.setup.alarms != Alarms()):
+    if shows_incidents(results):
         rows["False incidents"] = (
             f"{amount(incidents.rate)} an hour after confirming and merging (95% interval "
             f"{amount(incidents.low)} to {amount(incidents.high)})"

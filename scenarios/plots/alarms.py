@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from scenarios.findings import amount, hourly_decisions, percent
+from scenarios.findings import amount, hourly_decisions, percent, shows_incidents
 from scenarios.plots import style
 from scenarios.plots.style import AMBER, BLUE, GREEN, GREY, INK
 from scenarios.run import Run
-from simulator import Alarms, Results
+from simulator import Results
 
 
 def plot_pass_delays(run: Run, ax: Axes | None = None) -> Axes:
@@ -56,7 +56,7 @@ def plot_false_alarms(run: Run, ax: Axes | None = None) -> Axes:
         rows["predicted"] = (false.predicted * hourly, AMBER)
         rows["measured"] = (results.false_alarms_per_hour, BLUE)
         intervals["measured"] = (false.low * hourly, false.high * hourly)
-        if incidents.trials and (setup.false_alarms_per_hour or setup.alarms != Alarms()):
+        if shows_incidents(results):
             rows["measured\nincidents"] = (incidents.rate, GREEN)
             intervals["measured\nincidents"] = (incidents.low, incidents.high)
     if setup.false_alarms_per_hour:

@@ -5,7 +5,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from scenarios.plots.style import COLOURS
+from scenarios.plots.style import COLOURS, plain
 from traces import Trace
 
 _MOST_DRAWN_FIXES = 300_000
@@ -24,13 +24,12 @@ def draw_trace(trace: Trace, title: str) -> Figure:
     ground.add_collection(LineCollection(paths, colors=colours, linewidths=1, alpha=0.8))
     ground.scatter(*trace.position[trace.starts[:-1]].T, c=colours, s=14, zorder=3)
     ground.set_aspect("equal", adjustable="datalim")
-    ground.set_title(f"{title} (a dot starts each segment)", parse_math=False)
+    ground.set_title(f"{plain(title)} (a dot starts each segment)")
     ground.set_xlabel(f"East of longitude {trace.frame.lon}° (m)" if trace.frame else "x (m)")
     ground.set_ylabel(f"North of latitude {trace.frame.lat}° (m)" if trace.frame else "y (m)")
     if 1 < len(names) <= len(COLOURS):
-        legend = ground.legend([Line2D([], [], color=c) for c in names.values()], [""] * len(names))
-        for text, name in zip(legend.get_texts(), names, strict=True):
-            text.set(text=name[:30], parse_math=False)
+        lines = [Line2D([], [], color=colour) for colour in names.values()]
+        ground.legend(lines, [plain(name[:30]) for name in names])
     metres, seconds = trace.legs()
     if len(seconds):
         speed, share = metres / seconds, 100 * seconds / seconds.sum()
