@@ -124,12 +124,13 @@ def main(data, work):
     )
     print("  single readings: {over_threshold:.4f}, {nominal:.4f}".format(**even["ranking"][0]))
 
-    new = irss_new_layout(command, data, work, irss)
-    print("IRSS, new layout on resampled even runs", rates(new), sep="\n")
-    for key in ("sensors", "spots", "verdict", "spots_not_met", "uncovered_distances"):
-        print(f"  {key}: {new[key]}")
+    print("IRSS, new layout on resampled even runs")
     for seed in range(1, 11):
         new = irss_new_layout(command, data, work, irss, seed)
+        if seed == 1:
+            print(rates(new))
+            for key in ("spots", "spots_not_met", "uncovered_distances"):
+                print(f"  {key}: {new[key]}")
         weakest = pd.read_csv(work / "resample/spots.csv")["detection"].min()
         print(f"  seed {seed}: {new['sensors']} sensors, {new['verdict']}, weakest {weakest:.3f}")
 

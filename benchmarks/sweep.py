@@ -16,7 +16,6 @@ import tempfile
 import time
 from pathlib import Path
 
-TURNS = (1, 2, 2, 1)  # workers
 SWEEPS = {
     "placement": "--vary noise.variance=3,4 --set site.random=150 --set placement.effort=0.3 "
     "--set targets.periods_per_spot=50 --set simulation.quiet_periods=500",
@@ -43,13 +42,13 @@ def compare(step: str, options: str, least: float, folder: Path) -> str:
     typical = statistics.median(seconds(folder / "trial", step))
     replications = math.ceil(least / (2 * typical))
     # They take turns, so that a machine whose speed drifts slows them alike.
-    took = [sweep(options, replications, n, folder / str(turn)) for turn, n in enumerate(TURNS)]
-    one, two = (
-        statistics.mean(t for t, n in zip(took, TURNS, strict=True) if n == w) for w in (1, 2)
-    )
-    same = (
-        len({(folder / str(turn) / "results.csv").read_bytes() for turn in range(len(TURNS))}) == 1
-    )
+    took, tables = {1: [], 2: []}, set()
+    for turn, workers in enumerate((1, 2, 2, 1)):
+        out = folder / str(turn)
+        took[workers].append(sweep(options, replications, workers, out))
+        tables.add((out / "results.csv").read_bytes())
+    one, two = statistics.mean(took[1]), statistics.mean(took[2])
+    same = len(tables) == 1
     return (
         f"| {step} | {2 * replications} | {one:.1f} s | {two:.1f} s | {one / two:.2f} "
         f"| {'yes' if same else 'NO'} |"
