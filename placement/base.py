@@ -32,7 +32,10 @@ def no_progress(task: str, share: float) -> None:
 
 
 def compiled(function: Function) -> Function:
-    """Compile with Numba on first use, and keep the machine code on disk."""
+    """Compile with Numba on first use, and keep the machine code on disk.
+
+    Return plain tuples: Numba crashes if Ctrl-C comes while it hands back a named one.
+    """
     from numba import njit
 
     return cast(Function, njit(cache=True, nogil=True, error_model="numpy")(function))

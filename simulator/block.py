@@ -81,7 +81,7 @@ class Pipeline:
         if self.routes:
             self.routes.mend(trusted)
         starts, members = self._clusters.starts, self._clusters.members
-        return connect(starts, members, self._planned, self._required, alive, trusted)
+        return Topology(*connect(starts, members, self._planned, self._required, alive, trusted))
 
     def compute(self, span: Span, net: Topology) -> Block:
         here = self.targets.presence(span.start, span.size)
@@ -92,14 +92,15 @@ class Pipeline:
         reports = self.delivery.send(span, net, silent, lag)
         starts, members = self._clusters.starts, self._clusters.members
         if len(reports.fate):
-            decisions = fuse_arrivals(starts, members, net, readings, self.threshold, reports.fate)
+            fused = fuse_arrivals(starts, members, net, readings, self.threshold, reports.fate)
         else:
-            decisions = fuse(starts, members, net, readings, self.threshold)
+            fused = fuse(starts, members, net, readings, self.threshold)
+        decisions = Decisions(*fused)
         near = self.targets.trials(here)
         spots, offsets = near[1], here.offset[near[0]]
         if self.targets.most_at_once > 1:  # two targets at one spot make one trial
             spots, offsets = np.divmod(np.unique(spots * span.size + offsets), span.size)
-        trials = judge(
+        judged = judge(
             starts,
             members,
             net,
@@ -111,6 +112,7 @@ class Pipeline:
             spots,
             offsets,
         )
+        trials = Trials(spots, offsets, *judged)
         raised = self.desk.raise_alarms(span, decisions.exceeded, net.head, quiet)
         relayed = self.routes.relay(span, net, raised) if self.routes else None
         return Block(

@@ -26,7 +26,7 @@ class Decisions(NamedTuple):
 @compiled
 def fuse(
     starts: Ints, members: Ints, net: Topology, readings: Floats, threshold: Floats
-) -> Decisions:
+) -> tuple[Floats, NDArray[np.int32], Bytes]:
     """Compare the mean of the live members' readings with the threshold for that many."""
     spots, count = len(starts) - 1, readings.shape[1]
     mean, exceeded = np.empty((spots, count)), np.empty((spots, count), np.uint8)
@@ -53,13 +53,13 @@ def fuse(
         for i in range(count):
             mean[spot, i] = value = total[i] / size
             exceeded[spot, i] = value > limit
-    return Decisions(mean, fused, exceeded)
+    return mean, fused, exceeded
 
 
 @compiled
 def fuse_arrivals(
     starts: Ints, members: Ints, net: Topology, readings: Floats, threshold: Floats, fate: Bytes
-) -> Decisions:
+) -> tuple[Floats, NDArray[np.int32], Bytes]:
     """Compare the mean of what arrived with the threshold for that many readings."""
     spots, count = len(starts) - 1, readings.shape[1]
     mean, exceeded = np.zeros((spots, count)), np.empty((spots, count), np.uint8)
@@ -85,7 +85,7 @@ def fuse_arrivals(
         for i in range(count):
             mean[spot, i] /= fused[spot, i]
             exceeded[spot, i] = mean[spot, i] > threshold[np.uint32(fused[spot, i])]
-    return Decisions(mean, fused, exceeded)
+    return mean, fused, exceeded
 
 
 class Trials(NamedTuple):
@@ -110,7 +110,7 @@ def judge(
     exceeded: Bytes,
     spots: Ints,
     offsets: Ints,
-) -> Trials:
+) -> tuple[Ints, Floats, Ints]:
     """A miss is blamed on missing readings only if the whole cluster would have raised an alarm."""
     fused, signal = np.zeros(len(spots), np.int64), np.zeros(len(spots))
     outcome = np.full(len(spots), _WEAK)
@@ -137,4 +137,4 @@ def judge(
             for cause in (LOST, LATE, ASLEEP, _DEAD_MEMBERS):
                 if missing[cause] > missing[outcome[trial]]:
                     outcome[trial] = cause
-    return Trials(spots, offsets, fused, signal, outcome)
+    return fused, signal, outcome

@@ -46,8 +46,8 @@ def _relay(
     offsets: Ints,
     spots: Ints,
     first: int,
-) -> Relayed:
-    """Here `delay` counts attempts. One frame carries all of a head's alarms of a period."""
+) -> tuple[Floats, Ints, Ints]:
+    """Attempts by alarm, and frames by node. One frame carries a head's alarms of a period."""
     sink = len(parent) - 1
     attempts = np.empty(len(spots))
     sent, received = np.zeros(sink + 1, np.int64), np.zeros(sink + 1, np.int64)
@@ -72,7 +72,7 @@ def _relay(
                 node, total = onward, total + used
             last_period[head], last_attempts[head] = offset, total
         attempts[alarm] = last_attempts[head]
-    return Relayed(attempts, sent, received)
+    return attempts, sent, received
 
 
 class Routes:

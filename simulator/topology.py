@@ -24,7 +24,7 @@ class Topology(NamedTuple):
 @compiled
 def connect(
     starts: Ints, members: Ints, planned: Floats, required: Floats, alive: Bools, trusted: Bools
-) -> Topology:
+) -> tuple[Bools, Ints, Ints, Ints, Ints, Bools]:
     """A cluster's head is its nearest `trusted` member: one whose death nobody has noticed."""
     spots, sensors = len(starts) - 1, len(alive)
     head, covered = np.full(spots, -1), np.empty(spots, np.bool_)
@@ -60,4 +60,4 @@ def connect(
                         links += 1
                     link[entry] = latest[member]
             spot = next_spot[spot]
-    return Topology(alive.copy(), head, link, sender[:links], receiver[:links], covered)
+    return alive.copy(), head, link, sender[:links], receiver[:links], covered

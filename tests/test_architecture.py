@@ -57,3 +57,22 @@ def test_public_names_exist_and_are_typed(package):
     module = importlib.import_module(package)
     assert [name for name in module.__all__ if not hasattr(module, name)] == []
     assert (ROOT / package / "py.typed").exists()
+
+
+@pytest.mark.parametrize("package", ["placement", "simulator"])
+def test_compiled_functions_return_no_named_tuple(package):
+    """Numba crashes if Ctrl-C comes while it hands one back."""
+    named = {
+        node.name
+        for node in nodes(package)
+        if isinstance(node, ast.ClassDef) and "NamedTuple" in map(ast.unparse, node.bases)
+    }
+    returned = {
+        node.name: ast.unparse(node.returns)
+        for node in nodes(package)
+        if isinstance(node, ast.FunctionDef)
+        and {"compiled", "kernel"} & set(map(ast.unparse, node.decorator_list))
+    }
+    assert named
+    assert returned
+    assert [name for name, kind in returned.items() if kind in named] == []
