@@ -92,10 +92,10 @@ class Pipeline:
         reports = self.delivery.send(span, net, silent, lag)
         starts, members = self._clusters.starts, self._clusters.members
         if len(reports.fate):
-            fused = fuse_arrivals(starts, members, net, readings, self.threshold, reports.fate)
+            decided = fuse_arrivals(starts, members, net, readings, self.threshold, reports.fate)
         else:
-            fused = fuse(starts, members, net, readings, self.threshold)
-        decisions = Decisions(*fused)
+            decided = fuse(starts, members, net, readings, self.threshold)
+        decisions = Decisions(*decided)
         near = self.targets.trials(here)
         spots, offsets = near[1], here.offset[near[0]]
         if self.targets.most_at_once > 1:  # two targets at one spot make one trial
