@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 from scipy.spatial import KDTree
 
-from placement.base import Bools, Floats, Ints, PlacementError, Points
+from placement.base import Bools, Floats, Ints, PlacementError, Points, ranks
 from placement.model import Model
 
 
@@ -31,6 +31,11 @@ class Clusters:
     def total(self, values: Floats) -> Floats:
         """Sum a value per member into a value per spot."""
         return np.bincount(self.spots, values, len(self.starts) - 1).astype(np.float64)
+
+    def without_strongest(self, lost: int, model: Model) -> tuple[Ints, Floats]:
+        """Each cluster's size and planned energy, once its `lost` strongest members have failed."""
+        energy = np.where(ranks(self.sizes) >= lost, model.planned_energy(self.distances), 0.0)
+        return np.maximum(self.sizes - lost, 0), self.total(energy)
 
 
 def find_clusters(sensors: Points, spots: Points, radius: float) -> Clusters:
@@ -58,7 +63,8 @@ def as_points(values: object, what: str) -> Points:
 class Layout:
     """Sensors at their positions. The first `installed` of them were there before the plan.
 
-    No valid layout has fewer sensors than `lower_bound`, where that is known.
+    No valid layout has fewer sensors than `lower_bound`, where that is known. A spot counts as
+    covered only if it stays so after the loss of any `spares` members of its cluster.
     """
 
     sensors: Points
@@ -67,6 +73,7 @@ class Layout:
     model: Model
     lower_bound: int | None = None
     installed: int = 0
+    spares: int = 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sensors", as_points(self.sensors, "sensors"))
@@ -79,12 +86,16 @@ class Layout:
     @cached_property
     def planned_detection(self) -> Floats:
         """The promise at each spot: the chance of detection with W(d + ε)."""
-        energy = self.clusters.total(self.model.planned_energy(self.clusters.distances))
-        return self.model.detection(self.clusters.sizes, energy)
+        return self.model.detection(*self.clusters.without_strongest(0, self.model))
 
     @property
     def covered(self) -> Bools:
-        return self.planned_detection >= self.model.requirement.detection - 1e-10
+        """Whether each spot meets the requirement, also after losing up to `spares` members."""
+        chances = [self.planned_detection] + [
+            self.model.detection(*self.clusters.without_strongest(lost, self.model))
+            for lost in range(1, self.spares + 1)
+        ]
+        return np.asarray(np.min(chances, axis=0) >= self.model.requirement.detection - 1e-10)
 
     @property
     def proved_optimal(self) -> bool:

@@ -61,7 +61,15 @@ def _place(problem: Problem) -> Layout:
     added = _off_the_edges(problem, solution.added)
     sensors = np.vstack((site.installed, added[np.lexsort(added.T)]))
     bound = solution.lower_bound or lower_bound(problem, len(sensors))
-    layout = Layout(sensors, site.spots, problem.radius, problem.model, bound, len(site.installed))
+    layout = Layout(
+        sensors,
+        site.spots,
+        problem.radius,
+        problem.model,
+        bound,
+        len(site.installed),
+        options.spares,
+    )
 
     # The check shares no arithmetic with the board that the algorithms work on.
     fault, covered = site.breach(added), problem.covered(added) & layout.covered

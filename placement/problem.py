@@ -56,13 +56,11 @@ def fewest_at(model: Model, energy: float) -> int | None:
 
 def coverage(clusters: Clusters, model: Model, spares: int, margin: float = 0.0) -> Bools:
     """Whether each spot is covered, and stays so as its strongest `spares` members fail."""
-    energy = model.planned_energy(clusters.distances)
-    rank = np.arange(len(energy)) - clusters.starts[clusters.spots]
     required = required_table(model, clusters.sizes.max()) * (1 + margin)
     covered = np.ones(len(clusters.sizes), dtype=np.bool_)
     for failed in range(spares + 1):
-        left = clusters.total(np.where(rank >= failed, energy, 0.0))
-        covered &= left >= required[np.maximum(clusters.sizes - failed, 0)]
+        sizes, energy = clusters.without_strongest(failed, model)
+        covered &= energy >= required[sizes]
     return covered
 
 

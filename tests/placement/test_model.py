@@ -2,7 +2,17 @@ import numpy as np
 import pytest
 from scipy.stats import chi2
 
-from placement import ChiSquare, Coherent, Layout, Model, Requirement, Signal
+from placement import (
+    ChiSquare,
+    Coherent,
+    Layout,
+    Model,
+    PlacementOptions,
+    Requirement,
+    Signal,
+    Site,
+    place,
+)
 
 
 def test_energy_is_flat_up_to_the_reference_distance_and_then_fades():
@@ -35,3 +45,16 @@ def test_a_sensor_rated_at_0_9_detects_half_the_time_if_amplitudes_add():
 def test_a_requirement_that_noise_would_meet_is_refused():
     with pytest.raises(ValueError, match="above false_alarm"):
         Requirement(detection=0.1, false_alarm=0.2)
+
+
+def test_a_spot_is_covered_only_if_it_can_lose_its_spares():
+    sensors = [[1, 0], [2, 0], [101, 0], [109, 0], [201, 0]]
+    spots = [[0, 0], [100, 0], [200, 0]]
+    covered = [Layout(sensors, spots, 10.0, Model(), spares=n).covered.tolist() for n in range(3)]
+    assert covered == [[True, True, True], [True, False, False], [False] * 3]
+
+
+def test_a_budget_counts_only_the_spots_that_have_their_spares():
+    options = PlacementOptions(fusion_radius=7.0, budget=3, spares=1, effort=0.02)
+    layout = place(Site([[0, 0], [100, 0], [200, 0]]), Model(), options)
+    assert (layout.spares, layout.covered.sum()) == (1, 1)
