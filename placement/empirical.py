@@ -62,7 +62,8 @@ class Empirical(NoiseLaw):
 
     def required(self, size: ArrayLike, false_alarm: float, detection: float) -> Floats:
         reached = _by_size(size, lambda n: self._quantile(n, detection - _ROUNDING))
-        return np.asarray(size * self.threshold(size, false_alarm) - reached + self._step / 1000)
+        limit = np.asarray(size) * self.threshold(size, false_alarm)
+        return np.asarray(limit - reached + self._step / 1000)
 
     def readings(self, energy: Floats, normals: Normals) -> Floats:
         count = len(self.values)
