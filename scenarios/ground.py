@@ -19,7 +19,7 @@ from scenarios.geography import (
 )
 from scenarios.schema import Scenario, SiteSection
 from scenarios.section import ScenarioError, naming
-from scenarios.targets import moving_targets, recorded_trace
+from scenarios.targets import moving_targets, recorded_trace, with_error
 from simulator import Replay
 from traces import Frame, PointTable, Shape, Trace, read_points, read_readings, read_shape
 
@@ -93,6 +93,7 @@ def read_ground(scenario: Scenario, warn: Callable[[str], None]) -> Ground:
             warn(in_metres_only("targets.trace", frame))
     if spots is None:
         spots = _spots_along(trace, scenario.requirement.location_error)
+    trace = trace and with_error(scenario.targets, trace, scenario.seed)
 
     installed, sensors = points("site.installed"), points("placement.sensors")
     named = tables.get("placement.sensors") or tables.get("site.installed")

@@ -127,10 +127,15 @@ def moving_targets(
         )
     elif isinstance(section.shift, tuple):
         trace = shifted(trace, section.shift)
-    if section.gps_error:
-        is_sampled = trace.origin is not None and not trace.origin.exact
-        trace = with_gps_error(trace, section.gps_error, seed, None if is_sampled else GPS_INTERVAL)
     return trace
+
+
+def with_error(section: TargetsSection, trace: Trace, seed: int) -> Trace:
+    """The paths with `gps_error`. It comes last, so that no spot is laid to suit it."""
+    if not section.gps_error:
+        return trace
+    is_sampled = trace.origin is not None and not trace.origin.exact
+    return with_gps_error(trace, section.gps_error, seed, None if is_sampled else GPS_INTERVAL)
 
 
 def _synthetic(

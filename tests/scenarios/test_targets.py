@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from scenarios.targets import TargetsSection, moving_targets, recorded_trace
+from scenarios.targets import TargetsSection, moving_targets, recorded_trace, with_error
 from traces import Frame
 
 SITE = (0.0, 0.0, 300.0, 200.0)
@@ -19,7 +19,8 @@ def drive(tmp_path):
 
 def targets(frame=None, bounds=SITE, **keys):
     section = TargetsSection(**keys)
-    return moving_targets(section, recorded_trace(section), frame, bounds, seed=1)
+    trace = moving_targets(section, recorded_trace(section), frame, bounds, seed=1)
+    return trace and with_error(section, trace, seed=1)
 
 
 @pytest.mark.parametrize(
