@@ -5,7 +5,7 @@
 array([ 6.619,  9.   , 10.76 , 12.213])
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -71,6 +71,10 @@ class Model:
     signal: Signal = field(default_factory=Signal)
     noise: NoiseLaw = field(default_factory=ChiSquare)
     requirement: Requirement = field(default_factory=Requirement)
+
+    def with_requirement(self, **changes: float) -> Self:
+        """A copy with some figures of the requirement changed."""
+        return replace(self, requirement=self.requirement.model_copy(update=changes))
 
     def planned_energy(self, distance: ArrayLike) -> Floats:
         """W(d + ε): the least energy that a sensor at this distance from a spot can count on."""

@@ -19,11 +19,13 @@ from simulator.settings import (
 from simulator.setup import Setup, World
 from simulator.simulation import Simulation, simulate
 from simulator.targets import AtSpots
+from simulator.verdict import Check
 
 __all__ = [
     "Alarms",
     "AtSpots",
     "Battery",
+    "Check",
     "Faults",
     "Network",
     "NoiseCorrelation",

@@ -101,9 +101,9 @@ class Desk:
 
     def __init__(self, spots: Points, alarms: Alarms, period: float) -> None:
         self._spots, (self._needed, self._window) = spots, alarms.confirm
-        self._merges = bool(alarms.merge_distance or alarms.merge_time)
+        self._merges = alarms.merges
         self._grid = spot_grid(spots, alarms.merge_distance)
-        self._lasting = int(min(alarms.merge_time / period + 1e-9, 2**61))
+        self._lasting = alarms.lasting(period)
         self._history = np.zeros(len(spots), np.int64)
         self._open_until, self._open_incident = np.full((2, len(spots)), -1)
         self._incidents = 0
@@ -125,16 +125,13 @@ class Desk:
         offset, spot, opened = _by_period(grid)
         incident = None
         if self._merges:
-            incident, opens = _merge(
-                self._grid,
-                self._spots,
-                span.start + offset,
-                spot,
-                self._lasting,
-                self._open_until,
-                self._open_incident,
-                self._incidents,
-            )
+            incident, opens = self.merge(span.start + offset, spot)
             opened = np.bincount(offset[opens], minlength=span.size)
-            self._incidents += int(opened.sum())
         return Raised(grid, offset, spot, incident, opened, settled)
+
+    def merge(self, periods: Ints, spots: Ints) -> tuple[Ints, Bools]:
+        """The incident of each alarm, and whether the alarm opens it."""
+        state = (self._lasting, self._open_until, self._open_incident, self._incidents)
+        incident, opens = _merge(self._grid, self._spots, periods, spots, *state)
+        self._incidents += int(opens.sum())
+        return incident, opens

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from placement import Layout
-from placement.base import Bools, Floats, Ints
+from placement.base import Bools, Floats
 from simulator.alarms import Desk, Raised
 from simulator.base import Bytes
 from simulator.faults import Quirks
-from simulator.fusion import Decisions, Trials, fuse, fuse_arrivals, judge
+from simulator.fusion import Decisions, Trials, decide, judge
 from simulator.recorded import Replay, Replaying, Resampling
 from simulator.reports import LOST, Delivery, Reports
 from simulator.routes import Relayed, Routes
@@ -25,9 +25,9 @@ class Block(NamedTuple):
     span: Span
     net: Topology
     here: Presence
-    near: tuple[Ints, Ints]  # rows of `here`, each with a spot that it puts on trial
     quiet: Bools  # by period
     readings: Floats
+    added: Floats  # the part of each reading that is due to targets
     silent: Bytes  # by sensor and period: the fate of a reading that was never sent; may be empty
     reports: Reports
     decisions: Decisions
@@ -54,7 +54,7 @@ class Pipeline:
         self.threshold, self._required = model.threshold(sizes), model.required(sizes)
         self._clusters, self._planned = clusters, model.planned_energy(clusters.distances)
         self.targets = targets_of(layout, targets, setup)
-        self._sensing = Sensing(
+        self.sensing = Sensing(
             layout.sensors,
             ids,
             self.signal,
@@ -66,11 +66,17 @@ class Pipeline:
         self._replaying = None
         if isinstance(targets, Replay):
             self._replaying = Replaying(targets, ids, period)
-            targets.check_layout(layout, ids, _presence_radius(layout, setup))
+            targets.check_layout(layout, ids, presence_radius(layout, setup))
         self.resampling = world.resample and Resampling(world.resample, layout.sensors, ids, seed)
+        if self._replaying or self.resampling:
+            # A recording does not say what noise alone would have read. A reading is put down to
+            # a target if that much at each member would double a cluster's chance of an alarm.
+            rare, most = model.requirement.false_alarm, max(sizes[-1], 1)
+            self._audible = float(model.noise.required(most, rare, rare * (2 - rare))) / most
+            self._usual_noise = float(model.noise.threshold(1, 0.5))
         no_background = self.resampling and not self.resampling.has_background
         self.recorded_only = bool(self._replaying or no_background)
-        self._quirks = Quirks(setup.faults, ids, period, seed)
+        self.quirks = Quirks(setup.faults, ids, period, seed)
         self.delivery = Delivery(layout, ids, setup)
         self.desk = Desk(layout.spots, setup.alarms, period)
         self.routes = None
@@ -87,15 +93,11 @@ class Pipeline:
         here = self.targets.presence(span.start, span.size)
         quiet = np.ones(span.size, dtype=bool)
         quiet[here.offset] = False
-        lag = self._quirks.lag(span)
-        energy, readings, silent = self._read(span, here, lag)
+        lag = self.quirks.lag(span)
+        energy, readings, added, silent = self._read(span, here, lag)
         reports = self.delivery.send(span, net, silent, lag)
         starts, members = self._clusters.starts, self._clusters.members
-        if len(reports.fate):
-            decided = fuse_arrivals(starts, members, net, readings, self.threshold, reports.fate)
-        else:
-            decided = fuse(starts, members, net, readings, self.threshold)
-        decisions = Decisions(*decided)
+        decisions = decide(starts, members, net, readings, self.threshold, reports.fate)
         near = self.targets.trials(here)
         spots, offsets = near[1], here.offset[near[0]]
         if self.targets.most_at_once > 1:  # two targets at one spot make one trial
@@ -114,14 +116,14 @@ class Pipeline:
         )
         trials = Trials(spots, offsets, *judged)
         raised = self.desk.raise_alarms(span, decisions.exceeded, net.head, quiet)
-        relayed = self.routes.relay(span, net, raised) if self.routes else None
+        relayed = self.routes.relay(span, net, raised.offset, raised.spot) if self.routes else None
         return Block(
             span,
             net,
             here,
-            near,
             quiet,
             readings,
+            added,
             silent,
             reports,
             decisions,
@@ -130,24 +132,28 @@ class Pipeline:
             relayed,
         )
 
-    def _read(self, span: Span, here: Presence, lag: Floats) -> tuple[Floats, Floats, Bytes]:
+    def _read(
+        self, span: Span, here: Presence, lag: Floats
+    ) -> tuple[Floats, Floats, Floats, Bytes]:
         """Dead and silent sensors get readings too: they tell what a miss should be blamed on."""
-        energy, silent = self._sensing.energy(span, here, lag), self._quirks.silent(span)
+        energy, silent = self.sensing.energy(span, here, lag), self.quirks.silent(span)
         if self.resampling:
-            readings = self.resampling.read(span, here)
+            readings, added = self.resampling.read(span, here), energy
         else:
-            readings = self._sensing.readings(span, energy)
+            readings, added = self.sensing.readings(span, energy)
         if self._replaying:
             cells, recorded, distance = self._replaying.read(span)
             readings[cells], energy[cells] = recorded, self.signal.at(distance)
             missing = np.full(readings.shape, LOST, np.uint8)
             missing[cells] = 0
             silent = np.maximum(missing, silent) if len(silent) else missing
-        self._quirks.distort(readings)
-        return energy, readings, silent
+        if self.resampling or self._replaying:
+            added = np.where(energy >= self._audible, readings - self._usual_noise, 0.0)
+        self.quirks.distort(readings, np.arange(len(readings)))
+        return energy, readings, self.quirks.sensed(added), silent
 
 
-def _presence_radius(layout: Layout, setup: Setup) -> float:
+def presence_radius(layout: Layout, setup: Setup) -> float:
     error, signal = layout.model.requirement.location_error, layout.model.signal
     return setup.options.presence_radius or max(error, signal.reference_distance)
 
@@ -156,7 +162,7 @@ def targets_of(layout: Layout, targets: Trace | AtSpots | Replay, setup: Setup) 
     variation, period = setup.world.variation, setup.options.period
     if isinstance(targets, AtSpots):
         return Visiting(targets, layout, variation, setup.seed)
-    radius = _presence_radius(layout, setup)
+    radius = presence_radius(layout, setup)
     if not isinstance(targets, Replay):
         return Moving(targets, layout.spots, period, radius, variation, setup.seed)
     moving = Moving(targets.trace(period), layout.spots, period, radius, variation, setup.seed, 0)

@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 import simpy
 
-from placement.base import Floats
+from placement.base import Floats, Ints
 from simulator.base import Bytes, SimulationError
 from simulator.reports import ASLEEP, NO_BYTES, NO_FLOATS
 from simulator.sensing import Span
@@ -15,6 +15,7 @@ from simulator.settings import Faults
 from simulator.streams import normals, stream_keys, uniform, uniforms
 
 Process = Generator[simpy.Event, None, None]
+_AT_RANDOM = "failed"
 
 
 def index_of(ids: Sequence[str], sensor: str | int, key: str) -> int:
@@ -55,11 +56,19 @@ class Quirks:
         asleep = (span.start + np.arange(span.size) + self._phase) % cycle >= awake
         return np.asarray(asleep * np.uint8(ASLEEP))
 
-    def distort(self, readings: Floats) -> None:
+    def distort(self, readings: Floats, sensors: Ints) -> None:
+        """`sensors` says whose each row is."""
         for sensor, bias in self._bias.items():
-            readings[sensor] += bias
+            readings[sensors == sensor] += bias
         for sensor, value in self._stuck.items():
-            readings[sensor] = value
+            readings[sensors == sensor] = value
+
+    def sensed(self, signal: Floats) -> Floats:
+        """The signal, less that at stuck sensors."""
+        if self._stuck:
+            signal = signal.copy()
+            signal[list(self._stuck)] = 0.0
+        return signal
 
 
 class Nodes:
@@ -78,10 +87,12 @@ class Nodes:
     ) -> None:
         self.alive, self.trusted = np.ones((2, sensors), dtype=bool)
         self.failures = 0
+        self.spells: list[list[float]] = []  # sensor, from, to: failures that were not at random
         self.first_death: float | None = None
         self._env, self._timeout = env, timeout
         self._before_change, self._record = before_change, record
         self._causes: dict[int, list[str]] = {}
+        self._spell: dict[int, list[float]] = {}
 
     def schedule(self, faults: Faults, ids: Sequence[str], seed: int) -> None:
         for outage in faults.outages:
@@ -93,6 +104,9 @@ class Nodes:
 
     def fail(self, sensor: int, cause: str) -> None:
         causes = self._causes.setdefault(sensor, [])
+        if cause != _AT_RANDOM and set(causes) <= {_AT_RANDOM}:
+            self._spell[sensor] = [sensor, self._env.now, math.inf]
+            self.spells.append(self._spell[sensor])
         causes.append(cause)
         if len(causes) == 1:
             self._before_change()
@@ -110,6 +124,8 @@ class Nodes:
             causes[:] = [kept for kept in causes if kept == "battery empty"]
         elif cause in causes:
             causes.remove(cause)
+        if sensor in self._spell and set(causes) <= {_AT_RANDOM}:
+            self._spell.pop(sensor)[2] = self._env.now
         if not causes and not self.alive[sensor]:
             self._before_change()
             del self._causes[sensor]
@@ -134,8 +150,8 @@ class Nodes:
     def _wear(self, sensor: int, key: np.uint64, life: float, repair: float | None) -> Process:
         for turn in count(0, 2):
             yield self._env.timeout(-life * math.log(uniform(key, turn)))
-            self.fail(sensor, "failed")
+            self.fail(sensor, _AT_RANDOM)
             if repair is None:
                 return
             yield self._env.timeout(-repair * math.log(uniform(key, turn + 1)))
-            self.repair(sensor, "failed")
+            self.repair(sensor, _AT_RANDOM)

@@ -10,8 +10,11 @@ from simulator.base import SHORT_BLOCK, Bytes
 from simulator.reports import ARRIVED, ASLEEP, LATE, LOST
 from simulator.topology import Topology
 
-CAUSES = ("weak_signal", "lost_reports", "late_reports", "asleep", "dead_members", "no_head")
-_WEAK, _DEAD_MEMBERS, _NO_HEAD = 0, 4, 5  # the three between are numbered as the reports' fates
+CAUSES = (
+    *("weak_signal", "lost_reports", "late_reports", "asleep"),  # numbered as the reports' fates
+    *("dead_members", "no_head", "no_sensor"),
+)
+_WEAK, _DEAD_MEMBERS, _NO_HEAD, _NO_SENSOR = 0, 4, 5, 6
 DETECTED = len(CAUSES)
 
 
@@ -88,6 +91,15 @@ def fuse_arrivals(
     return mean, fused, exceeded
 
 
+def decide(
+    starts: Ints, members: Ints, net: Topology, readings: Floats, threshold: Floats, fate: Bytes
+) -> Decisions:
+    """`fate` is empty if every report arrived."""
+    if len(fate):
+        return Decisions(*fuse_arrivals(starts, members, net, readings, threshold, fate))
+    return Decisions(*fuse(starts, members, net, readings, threshold))
+
+
 class Trials(NamedTuple):
     """By detection trial."""
 
@@ -130,7 +142,7 @@ def judge(
         if exceeded[spot, i]:
             outcome[trial] = DETECTED
         elif net.head[spot] < 0:
-            outcome[trial] = _NO_HEAD
+            outcome[trial] = _NO_HEAD if size else _NO_SENSOR
         elif total / size > threshold[size]:
             # The strongest reading that went missing takes the blame.
             missing[_WEAK] = -np.inf

@@ -10,6 +10,7 @@ from scipy import special
 from placement.base import Bools, Floats, Ints, compiled
 
 VERDICT_LEVEL = 0.01
+RISK = VERDICT_LEVEL / 3  # for each of a run's three checks
 _CONTIGUOUS_BATCHES = 64
 _INTERLEAVED_BATCHES = 61  # a prime, so that a target on a loop rarely keeps step with it
 
@@ -41,9 +42,16 @@ def significantly_over(hits: ArrayLike, trials: ArrayLike, limit: float, level: 
     return np.asarray((np.asarray(hits) > 0) & (tail < level))
 
 
-def fewest_trials(limit: float) -> int:
-    """How many trials it takes for a spotless record's 95% interval to lie within the limit."""
-    return math.ceil(math.log(0.025) / math.log1p(-limit))
+def weigh(hits: ArrayLike, trials: ArrayLike, limit: float, excess: float, tests: int) -> Ints:
+    """Wald's sequential test: -1 for a rate within `limit`, 1 for `excess` times it, 0 if open.
+
+    However often it is asked as trials come in, it is wrong with a chance under `RISK`: about
+    any one rate that is too high, or about `tests` sound rates together.
+    """
+    worse = min(excess * limit, (1 + limit) / 2)
+    others = np.subtract(trials, hits) * (math.log1p(-worse) - math.log1p(-limit))
+    evidence = np.multiply(hits, math.log(worse / limit)) + others
+    return np.select([evidence <= math.log(RISK), evidence >= math.log(tests / RISK)], [-1, 1], 0)
 
 
 @compiled
@@ -79,6 +87,30 @@ class Batches:
         self._periods, self._size = _add_to_batches(
             self._sums, trials, hits, self._periods, self._size
         )
+
+    def clumped(self, clump: float, scale: float, level: float = 0.05) -> Rate:
+        """Events for each `scale` trials, where one cause may bring as many as `clump` at once.
+
+        This is Fay and Feuer's gamma interval for a weighted Poisson sum, with the batches'
+        variance. Its upper end allows for one more clump of full size, even where none was seen.
+        """
+        trials, hits = self._sums[self._sums[:, 0] > 0].T
+        total, count, batches = int(trials.sum()), float(hits.sum()), len(trials)
+        if not total:
+            return Rate(0, math.nan, math.nan, math.nan, math.nan)
+        variance = count * clump
+        if batches > 1:
+            widening = special.stdtrit(batches - 1, level / 2) / special.ndtri(level / 2)
+            scatter = ((hits - count / total * trials) ** 2).sum() * batches / (batches - 1)
+            variance = max(scatter * widening**2, min(count, 1.0))
+
+        def quantile(mean: float, variance: float, share: float) -> float:
+            return float(special.gammaincinv(mean**2 / variance, share) * variance / mean)
+
+        low = quantile(count, variance, level / 2) if count else 0.0
+        high = quantile(count + clump, variance + clump**2, 1 - level / 2)
+        scale /= total
+        return Rate(total, count * scale, low * scale, high * scale, math.nan)
 
     def rate(self, expected_hits: float = math.nan, level: float = 0.05) -> Rate:
         trials, hits = self._sums[self._sums[:, 0] > 0].T

@@ -229,12 +229,19 @@ class Resampling:
         for rows in np.split(np.arange(len(here.track)), np.flatnonzero(np.diff(here.track)) + 1):
             apart = np.linalg.norm(here.position[rows, None] - self._sensors, axis=2)
             distance[here.offset[rows]] = np.minimum(distance[here.offset[rows]], apart)
-        steps = np.log(np.maximum(distance.T, _NEAREST) / _NEAREST) / np.log(_STEP)
+        return self.draw(distance.T, self.luck(span))
+
+    def luck(self, span: Span) -> Floats:
+        return uniforms(self._keys, span.counter, span.size)
+
+    def draw(self, distance: Floats, luck: Floats) -> Floats:
+        """A reading at each distance, picked by a uniform draw."""
+        steps = np.log(np.maximum(distance, _NEAREST) / _NEAREST) / np.log(_STEP)
         pool = np.minimum(np.round(steps), len(self._centres) - 1).astype(np.int64, order="C")
-        pool[self._quiet_distance < distance.T] = len(self._centres)
+        pool[self._quiet_distance < distance] = len(self._centres)
         self._uses += np.bincount(pool.ravel(), minlength=len(self._uses))
-        pick = uniforms(self._keys, span.counter, span.size) * self._size[pool]
-        return np.asarray(self._energy[self._low[pool] + pick.astype(np.int64)], dtype=np.float64)
+        pick = (luck * self._size[pool]).astype(np.int64)
+        return np.asarray(self._energy[self._low[pool] + pick], dtype=np.float64)
 
     def uncovered(self) -> list[tuple[float, float, int]]:
         """The ranges of distance that were needed but not recorded, with the readings drawn."""

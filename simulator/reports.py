@@ -97,11 +97,11 @@ class Delivery:
             keys = stream_keys(seed, "backoff", ids)
             self._channel = Channel(layout, network, keys, period, self.deadline)
         self._delayed = bool(network.delay or network.jitter or self._channel)
-        self._perfect = not (network.loss or network.path_loss or self._delayed)
+        self._perfect = setup.reports_arrive
 
     def send(self, span: Span, net: Topology, silent: Bytes, lag: Floats) -> Reports:
         """`silent` holds the fate of readings that are never sent. It and `lag` may be empty."""
-        if self._perfect and not len(silent) and not len(lag):
+        if self._perfect and not len(silent):
             return Reports(NO_BYTES, NO_BYTES)
         network = self._network
         far = distance_loss(network, self._sensors, self._keys, net.sender, net.receiver)

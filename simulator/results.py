@@ -1,37 +1,22 @@
 """What a simulation measured, and the verdict on it."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from placement import Layout
-from placement.base import Floats, Ints
+from placement.base import Floats, Ints, Points
 from simulator.excerpt import Snapshot
 from simulator.fusion import CAUSES, DETECTED
-from simulator.rates import (
-    VERDICT_LEVEL,
-    Rate,
-    clopper_pearson,
-    fewest_trials,
-    significantly_over,
-)
+from simulator.passes import PassCounts
+from simulator.probes import SHORTFALLS
+from simulator.rates import Rate, clopper_pearson
 from simulator.setup import Setup
 from simulator.tally import CERTAIN, TIMELINE, Tally
-
-Verdict = Literal["met", "not met", "undecided"]
-
-
-@dataclass(frozen=True)
-class PassCounts:
-    count: int
-    detected: int
-    mean_delay: float  # in s, over the detected passes
-    reached_sink: int | None
+from simulator.verdict import VERDICTS, BySpot, Check, Detection, Verdict
 
 
 @dataclass(frozen=True)
@@ -72,6 +57,9 @@ class Results:
     excerpt: tuple[Snapshot, ...] = field(repr=False)
     vehicles: tuple[str, ...] = field(repr=False)
     pass_tables: Callable[[], Iterator[pd.DataFrame]] = field(repr=False)
+    checks: dict[str, Check] = field(default_factory=dict)  # the verdict is the worst of these
+    shortfall: dict[str, float] = field(default_factory=dict)
+    unreported_path: Points | None = field(default=None, repr=False)  # of the longest stretch
 
     @cached_property
     def passes(self) -> pd.DataFrame:
@@ -101,35 +89,46 @@ def _share(part: Floats | Ints, whole: Floats | Ints) -> Floats:
     return np.asarray(part / np.where(whole > 0, whole, np.nan))
 
 
-def measured_spots(layout: Layout, setup: Setup, tally: Tally) -> pd.DataFrame:
-    need, spots = layout.model.requirement, len(layout.spots)
+def measured_spots(
+    layout: Layout, setup: Setup, tally: Tally, detection: Detection, noise: BySpot | None
+) -> pd.DataFrame:
+    """`noise` is None where false alarms are judged for the whole network."""
     trials, detections = tally.outcomes.sum(axis=1), tally.outcomes[:, DETECTED]
-    quiet, false = np.full(spots, tally.total("quiet")), tally.false_alarms
+    quiet, false = np.full(len(trials), tally.total("quiet")), tally.false_alarms
+    columns = {
+        "trials": trials,
+        "detections": detections,
+        "predicted_detection": _share(tally.predicted / CERTAIN, trials),
+        "quiet_trials": quiet,
+        "false_alarms": false,
+    }
     # A trial that remembers the one before it is worth less than an independent one.
     worth = (1 - setup.persistence) / (1 + setup.persistence)
-    level = VERDICT_LEVEL / (2 * spots)
-    missed = significantly_over(
-        (trials - detections) * worth, trials * worth, 1 - need.detection, level
-    )
-    noisy = significantly_over(false * worth, quiet * worth, need.false_alarm, level)
-    unsure = trials * worth < fewest_trials(1 - need.detection)
-    if setup.false_alarms_per_hour is None:
-        unsure |= quiet * worth < fewest_trials(need.false_alarm)
-    table = planned_spots(layout).assign(
-        trials=trials,
-        detections=detections,
-        predicted_detection=_share(tally.predicted / CERTAIN, trials),
-        quiet_trials=quiet,
-        false_alarms=false,
-    )
     for name, hits, total in (("detection", detections, trials), ("false_alarm", false, quiet)):
-        table[name] = _share(hits, total)
-        table[f"{name}_low"], table[f"{name}_high"] = clopper_pearson(hits * worth, total * worth)
-    table["verdict"] = np.select([missed | noisy, unsure], ["not met", "undecided"], "met")
-    table["under_detection"], table["over_false_alarm"] = missed, noisy
-    for index, cause in enumerate(CAUSES):
-        table[f"missed_{cause}"] = tally.outcomes[:, index]
-    return table.copy()
+        low, high = clopper_pearson(hits * worth, total * worth)
+        columns |= {name: _share(hits, total), f"{name}_low": low, f"{name}_high": high}
+    missed, (low, high) = detection.spots.finding, detection.spots.interval()
+    noisy = np.full(len(trials), -1) if noise is None else noise.finding
+    columns |= {
+        "verdict": np.take(VERDICTS, np.maximum(missed, noisy) + 1),
+        "under_detection": missed > 0,
+        "over_false_alarm": noisy > 0,
+        **{f"missed_{cause}": tally.outcomes[:, index] for index, cause in enumerate(CAUSES)},
+        "worst_detection": detection.spots.chance,
+        "worst_detection_low": low,
+        "worst_detection_high": high,
+        "worst_x": detection.weakest[:, 0],
+        "worst_y": detection.weakest[:, 1],
+    }
+    return planned_spots(layout).join(pd.DataFrame(columns))
+
+
+def shortfall(layout: Layout, detection: Detection) -> dict[str, float]:
+    """By cause: the chance that it loses a trial, summed over the spots that are not met."""
+    lost = detection.causes[detection.spots.finding > 0]
+    # The plan allows for some misses, and all of them would be put down to a weak signal.
+    lost[:, 0] = np.maximum(lost[:, 0] - (1 - layout.model.requirement.detection), 0.0)
+    return dict(zip(SHORTFALLS, lost.sum(axis=0).tolist(), strict=True))
 
 
 def timeline(tally: Tally, spots: int, period: float) -> pd.DataFrame:
@@ -148,24 +147,3 @@ def timeline(tally: Tally, spots: int, period: float) -> pd.DataFrame:
         }
     )
     return table[table["periods"] > 0].reset_index(drop=True)
-
-
-def incidents_per_hour(tally: Tally, spots: int, period: float, level: float = 0.05) -> Rate:
-    rate, periods = tally.false_incidents.rate(level=level), tally.settled_periods
-    scale = spots * 3600 / period
-    high = rate.high * scale
-    if rate.rate == 0:  # the Poisson limit: no incident came, so none came in a clump
-        high = -math.log(level / 2) * 3600 / (periods * period)
-    return Rate(periods, rate.rate * scale, rate.low * scale, high, math.nan)
-
-
-def verdict(spots: pd.DataFrame, setup: Setup, tally: Tally) -> tuple[Verdict, bool]:
-    """The verdict, and whether false incidents are significantly over their limit."""
-    too_many, unsure = False, bool((spots["verdict"] == "undecided").any())
-    if (limit := setup.false_alarms_per_hour) is not None:
-        period = setup.options.period
-        too_many = incidents_per_hour(tally, len(spots), period, 2 * VERDICT_LEVEL).low > limit
-        unsure |= limit * tally.settled_periods * period / 3600 < -math.log(0.025)
-    if too_many or (spots["verdict"] == "not met").any():
-        return "not met", too_many
-    return "undecided" if unsure else "met", False

@@ -13,7 +13,6 @@ from scipy.spatial import KDTree
 
 from placement import Layout
 from placement.base import Bools, Floats, Ints, compiled
-from simulator.alarms import Raised
 from simulator.base import Keys
 from simulator.radio import (
     ALARM,
@@ -107,15 +106,15 @@ class Routes:
             self._network, self._nodes, self._keys, np.arange(nodes), self.parent
         )
 
-    def relay(self, span: Span, net: Topology, raised: Raised) -> Relayed:
+    def relay(self, span: Span, net: Topology, offsets: Ints, spots: Ints) -> Relayed:
         attempts, sent, received = _relay(
             self._model,
             self._keys,
             self.parent,
             self._far,
             net,
-            raised.offset,
-            raised.spot,
+            offsets,
+            spots,
             span.counter,
         )
         delay = self._deadline + attempts * (self._network.airtime + self._network.delay)

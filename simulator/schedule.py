@@ -63,6 +63,11 @@ class Schedule:
             )
 
     @property
+    def on_duty(self) -> int:
+        """The periods before the added quiet ones, or else all."""
+        return self._quiet_start or self.end
+
+    @property
     def share_done(self) -> float:
         return self._simulated / self.total
 

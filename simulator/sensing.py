@@ -1,16 +1,23 @@
 """What the sensors read: the simulated world's signal and noise."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from placement import NoiseLaw, Signal
+from placement import ChiSquare, Empirical, Gaussian, NoiseLaw, Signal
 from placement.base import Floats, Points, compiled
 from simulator.settings import NoiseCorrelation
 from simulator.streams import normals, stream_keys
 from simulator.targets import Presence
+
+_ADDITIVE = (ChiSquare, Gaussian, Empirical)  # a reading is the signal plus the noise
+
+
+def from_decibels(decibels: Floats) -> Floats:
+    return np.asarray(np.exp(decibels * (math.log(10) / 10)))
 
 
 class Span(NamedTuple):
@@ -125,11 +132,21 @@ class Sensing:
             signal.decay,
         )
         if self._scatter and len(here.track):
-            decibels = self._scatter * normals(self._scatter_keys, span.counter, span.size)
-            energy *= np.exp(decibels * (math.log(10) / 10))
+            energy *= self.scatter(span)
         return energy
 
-    def readings(self, span: Span, energy: Floats) -> Floats:
-        return self._noise.readings(
-            energy, lambda number: self._normals[number].draw(span.counter, span.size)
-        )
+    def scatter(self, span: Span) -> Floats:
+        """The factor on each sensor's signal."""
+        return from_decibels(self._scatter * normals(self._scatter_keys, span.counter, span.size))
+
+    def normals(self, span: Span) -> Callable[[int], Floats]:
+        """The normal variables that drive the law, by number. Each is drawn once."""
+        return cache(lambda number: self._normals[number].draw(span.counter, span.size))
+
+    def readings(self, span: Span, energy: Floats) -> tuple[Floats, Floats]:
+        """The readings, and how much of each would be gone with no target about."""
+        noise, drawn = self._noise, self.normals(span)
+        if isinstance(noise, _ADDITIVE) or not energy.any():
+            return noise.readings(energy, drawn), energy
+        readings = noise.readings(energy, lambda number: drawn(number).copy())
+        return readings, readings - noise.readings(np.zeros_like(energy), drawn)

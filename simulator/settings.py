@@ -19,7 +19,7 @@ class SimulationOptions(Settings):
         default=10_000,
         ge=0,
         le=MOST_PERIODS,
-        description="Periods with no target, added at the end to measure false alarms.",
+        description="Periods with no target, added at the end to count false alarms.",
     )
     duration: float = Field(
         default=0.0,
@@ -30,8 +30,8 @@ class SimulationOptions(Settings):
     presence_radius: float | None = Field(
         default=None,
         gt=0,
-        description="A target this near a spot makes a detection trial, in m. "
-        "Default: the larger of ε and d0.",
+        description="A vehicle this near what is guarded makes a pass, and this near a spot a "
+        "detection trial, in m. Default: the larger of ε and d0.",
     )
     log: Literal["none", "alarms", "all"] = Field(
         default="alarms",
@@ -41,6 +41,13 @@ class SimulationOptions(Settings):
         default=None,
         ge=1,
         description="The most periods computed at once. It changes speed and memory, not results.",
+    )
+    verdict_effort: float = Field(
+        default=1.0,
+        ge=0,
+        le=1e6,
+        description="A factor on the work that the verdict may spend on trials of its own before "
+        "it says `undecided`. 1 is some seconds.",
     )
 
 
@@ -221,6 +228,14 @@ class Alarms(Settings):
         ge=0,
         description="An incident takes in alarms this soon after its first, in s.",
     )
+
+    @property
+    def merges(self) -> bool:
+        return bool(self.merge_distance or self.merge_time)
+
+    def lasting(self, period: float) -> int:
+        """For how many more periods an incident takes in alarms."""
+        return int(min(self.merge_time / period + 1e-9, 2**61))
 
     @model_validator(mode="after")
     def _window_fits(self) -> Self:

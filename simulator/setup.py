@@ -1,6 +1,6 @@
 """Everything about a simulation but the layout and the targets."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from placement import NoiseLaw, Signal
 from simulator.recorded import Resample
@@ -48,6 +48,22 @@ class Setup:
     def changes_with_time(self) -> bool:
         faults = self.faults
         return bool(faults.outages or faults.mean_time_to_failure or self.battery.capacity)
+
+    @property
+    def reports_arrive(self) -> bool:
+        """Whether every live member's reading surely reaches its head in time."""
+        network, faults = self.network, self.faults
+        lost = network.loss or network.path_loss or network.mac != "ideal"
+        late = network.delay or network.jitter or faults.clock_offset or faults.clock_drift
+        return not (lost or late or faults.duty_cycle[0] < faults.duty_cycle[1])
+
+    def without_memory(self) -> "Setup":
+        """The same chances in any one period, with every period independent of the last."""
+        network = self.network
+        if network.burst_length:
+            network = network.model_copy(update={"burst_length": 1 / (1 - network.burst_share)})
+        ties = self.world.correlation.model_copy(update={"time_correlation": 0.0})
+        return replace(self, network=network, world=replace(self.world, correlation=ties))
 
     @property
     def persistence(self) -> float:

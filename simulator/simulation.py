@@ -23,6 +23,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import shapely
 import simpy
 
 from placement import Layout
@@ -30,23 +31,29 @@ from placement.base import Bools, Floats, Progress, no_progress
 from simulator import results
 from simulator.base import SimulationError
 from simulator.battery import Batteries
-from simulator.block import Pipeline
+from simulator.block import Pipeline, presence_radius
 from simulator.excerpt import Recorder
 from simulator.faults import Nodes, Process, index_of
 from simulator.fusion import CAUSES
+from simulator.incidents import largest_clump
 from simulator.logs import Logs
+from simulator.ownership import Ownership
 from simulator.passes import Passes
+from simulator.probes import WORK, Service, network_work
 from simulator.recorded import Replay
 from simulator.reports import FATES
-from simulator.results import Health, PassCounts, Results
+from simulator.results import Health, Results
 from simulator.schedule import Schedule, block_size
 from simulator.setup import Setup
+from simulator.stays import find_stays, whole_tracks
 from simulator.tally import CERTAIN, Tally
-from simulator.targets import AtSpots
+from simulator.targets import AtSpots, Visiting
 from simulator.topology import Topology
+from simulator.verdict import VERDICTS, Judge, check_passes
 from traces import Trace
 
 MOST_SENSORS = 1_000_000
+_AT_A_POINT = 1.0  # in m: how near counts as at a spot, where no location error is planned for
 
 
 def _ids(ids: Sequence[str] | None, count: int, what: str) -> tuple[str, ...]:
@@ -64,10 +71,26 @@ def _keep_freed_memory() -> None:
     np.empty(30 * 2**20, np.uint8)
 
 
+def _passes(
+    layout: Layout, pipeline: Pipeline, setup: Setup, guarded: shapely.Geometry | None
+) -> Passes:
+    targets, radius, model = pipeline.targets, presence_radius(layout, setup), layout.model
+    if isinstance(targets, Visiting):
+        stays = whole_tracks(targets.paths)
+    else:
+        promised = setup.options.presence_radius or model.requirement.location_error or _AT_A_POINT
+        shape = guarded or shapely.multipoints(layout.spots)
+        stays = find_stays(targets.paths, shape, radius, promised)
+    reach = float(np.nan_to_num(pipeline.signal.reach(model.required(1))))
+    earshot, sink = layout.fusion_radius + reach, pipeline.routes is not None
+    return Passes(targets.paths, stays, targets.names, setup.options.period, earshot, sink=sink)
+
+
 class Simulation:
     """A run that can be stepped, inspected, and joined by processes of your own on `env`.
 
     Ids default to row numbers, from 0. Logs are written only if there is a `log_folder`.
+    Passes are stays near `guarded`, the route or area that the spots stand for, or else the spots.
     """
 
     def __init__(
@@ -80,6 +103,7 @@ class Simulation:
         spot_ids: Sequence[str] | None = None,
         log_folder: Path | str | None = None,
         progress: Progress = no_progress,
+        guarded: shapely.Geometry | None = None,
     ) -> None:
         sensors, spots = len(layout.sensors), len(layout.spots)
         if not spots or not 0 < sensors <= MOST_SENSORS:
@@ -107,7 +131,12 @@ class Simulation:
         )
         end = self._schedule.end
         self._tally = Tally(spots, end, pipeline.noise, pipeline.threshold, memory=memory)
-        self._passes = Passes(pipeline.targets.names, period, sink=pipeline.routes is not None)
+        self._recorded = isinstance(targets, Replay)
+        self._passes = _passes(layout, pipeline, setup, guarded)
+        tracks = len(pipeline.targets.names)
+        self._ownership = Ownership(
+            layout, pipeline.signal, pipeline.threshold, setup.alarms.confirm, tracks
+        )
         self._recorder = setup.excerpt and Recorder(*setup.excerpt, period, sensors)
         self._batteries = self._logs = None
         if setup.battery.capacity:
@@ -182,32 +211,53 @@ class Simulation:
         """What has been measured so far."""
         self._catch_up()
         layout, setup, tally, passes = self._layout, self._setup, self._tally, self._passes
-        pipeline, count = self._pipeline, len(layout.spots)
-        spots = results.measured_spots(layout, setup, tally)
-        verdict, too_many = results.verdict(spots, setup, tally)
-        at_sink = passes.at_sink if pipeline.routes else None
+        pipeline, count, need = self._pipeline, len(layout.spots), layout.model.requirement
+        ended = passes.ended(math.inf if self.finished else float(self._schedule.done))
+        judge, hourly_limit = self._judge(), setup.false_alarms_per_hour
+        detection, noise = judge.detection(), None
+        checks = {"detection": detection.spots.check(need.detection, -1)}
+        if hourly_limit is None:
+            noise = judge.false_alarms()
+            checks["false_alarms"] = noise.check(need.false_alarm, 1)
+        else:
+            checks["false_alarms"] = judge.incidents(hourly_limit)
+        if len(caught := passes.judged(ended)):
+            checks["passes"] = check_passes(caught, need.detection)
+        verdict = max((check.verdict for check in checks.values()), key=VERDICTS.index)
+        clump = largest_clump(layout, setup)
         return Results(
             layout=layout,
             setup=setup,
-            verdict=verdict,
+            verdict=verdict if self.finished or verdict != "met" else "undecided",
             detection=tally.detection.rate(sum(tally.predicted.tolist()) / CERTAIN),
             false_alarm=tally.false_alarm.rate(tally.expected_false_alarms()),
-            false_incidents_per_hour=results.incidents_per_hour(tally, count, self._period),
-            too_many_incidents=too_many,
+            false_incidents_per_hour=tally.false_incidents.clumped(clump, 3600 / self._period),
+            too_many_incidents=noise is None and checks["false_alarms"].verdict == "not met",
             misses=dict(zip(CAUSES, tally.outcomes[:, :-1].sum(axis=0).tolist(), strict=True)),
-            pass_counts=PassCounts(passes.count, passes.caught, passes.mean_delay, at_sink),
+            pass_counts=passes.counts(ended),
             health=self._health(),
             start=pipeline.targets.origin * self._period,
             periods=tally.total("periods"),
             readings=tally.readings,
-            spots=spots,
+            spots=results.measured_spots(layout, setup, tally, detection, noise),
             timeline=results.timeline(tally, count, self._period),
             battery=self.battery,
             uncovered_distances=pipeline.resampling.uncovered() if pipeline.resampling else [],
             excerpt=tuple(self._recorder.frames) if self._recorder else (),
             vehicles=tuple(pipeline.targets.names),
-            pass_tables=partial(passes.tables, passes.count),
+            pass_tables=partial(passes.tables, ended),
+            checks=checks,
+            shortfall=results.shortfall(layout, detection),
+            unreported_path=passes.longest_unreported(ended),
         )
+
+    def _judge(self) -> Judge:
+        """Only a finished run adds trials. They may take as long as its replay, or else `WORK`."""
+        layout, setup, tally = self._layout, self._setup, self._tally
+        work = max(WORK, network_work(layout, setup) * tally.total("periods") / 2)
+        work *= setup.options.verdict_effort * self.finished
+        service = Service(self._schedule.on_duty, np.reshape(self._nodes.spells, (-1, 3)))
+        return Judge(layout, setup, self._ids, service, work, tally if self._recorded else None)
 
     def _health(self) -> Health:
         return Health(
@@ -258,7 +308,8 @@ class Simulation:
             block = self._pipeline.compute(span, self._topology())
             if self._first_uncovered is None and (self._covered_at_start > block.net.covered).any():
                 self._first_uncovered = self._last_failure
-            for observer in (self._tally, self._passes, self._logs, self._recorder):
+            self._passes.add(block.here, span.start, self._ownership.soonest(block))
+            for observer in (self._tally, self._logs, self._recorder):
                 if observer:
                     observer.add(block)
             if self._batteries:

@@ -64,10 +64,10 @@ class Tally:
         """With `memory`, what happens in one period bears on later ones."""
         self._noise, self._threshold = noise, threshold
         self.outcomes = np.zeros((spots, DETECTED + 1), np.int64)
-        self.predicted, self.false_alarms = np.zeros((2, spots), np.int64)
+        self.predicted, self.false_alarms, self.not_at_sink = np.zeros((3, spots), np.int64)
         self._quiet_by_size = np.zeros(len(threshold), np.int64)
         self.fates = np.zeros(len(FATES), np.int64)
-        self.readings = self.alarms = self.alarms_at_sink = self.settled_periods = 0
+        self.readings = self.alarms = self.alarms_at_sink = 0
         self.detection, self.false_alarm = Batches(contiguous=memory), Batches(contiguous=memory)
         self.false_incidents = Batches(contiguous=True)
         self.timeline = np.zeros((_TIMELINE_ROWS, len(TIMELINE)), np.int64)
@@ -98,14 +98,16 @@ class Tally:
                 block.decisions, block.quiet, self.false_alarms, self._quiet_by_size, by_period
             )
             self.false_alarm.add(block.quiet * spots, by_period[4])
-            self.false_incidents.add(raised.settled * spots, raised.opened)
-            self.settled_periods += int(np.count_nonzero(raised.settled))
+            self.false_incidents.add(raised.settled * 1, raised.opened)
         _add_to_timeline(self.timeline, by_period, span.start, self.timeline_width)
         self._count_fates(block)
         self.readings += int(block.taken().sum() if len(block.silent) else alive * span.size)
         self.alarms += len(raised.spot)
         if block.relayed:
             self.alarms_at_sink += int(np.isfinite(block.relayed.delay).sum())
+            lost = (raised.offset * spots + raised.spot)[np.isinf(block.relayed.delay)]
+            unheard = np.isin(trials.offset * spots + trials.spot, lost)
+            np.add.at(self.not_at_sink, trials.spot[unheard & (trials.outcome == DETECTED)], 1)
 
     def _count_fates(self, block: Block) -> None:
         """Count the reports that need the radio, which a head's own reading does not."""

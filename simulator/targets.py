@@ -12,15 +12,16 @@ import numpy as np
 from pydantic import Field
 
 from placement import Layout, worst_directions
-from placement.base import Bools, Floats, Ints, Points, Settings, compiled
+from placement.base import Floats, Ints, Points, Settings, compiled
 from simulator.base import SimulationError
 from simulator.nearby import pairs_near, spot_grid
 from simulator.settings import SignalVariation
+from simulator.stays import Paths
 from simulator.streams import normals, stream_keys, uniforms
 from traces import Trace
 
 _OWN_CLOCK = 3600.0  # a trace that starts this soon after 0 s keeps its clock
-_ON_TIME = 1e-6  # in periods: a fix this near a sampling time counts as at it
+ON_TIME = 1e-6  # in periods: a fix this near a sampling time counts as at it
 
 
 class AtSpots(Settings):
@@ -41,7 +42,6 @@ class Presence(NamedTuple):
     position: Points
     velocity: Points
     gain: Floats  # the target's energy over the signal's
-    leaves: Bools  # whether this is the track's last period
 
 
 class Targets(Protocol):
@@ -49,6 +49,7 @@ class Targets(Protocol):
     origin: int  # the run's first period, on the trace's clock
     stretches: Ints  # rows of start and stop: the periods that must be simulated
     most_at_once: int
+    paths: Paths
 
     def presence(self, start: int, count: int) -> Presence: ...
 
@@ -109,13 +110,13 @@ class Moving:
     ) -> None:
         first = float(trace.time.min()) if len(trace.time) else 0.0
         if origin is None:
-            origin = 0 if 0 <= first < _OWN_CLOCK else math.floor(first / period + _ON_TIME)
+            origin = 0 if 0 <= first < _OWN_CLOCK else math.floor(first / period + ON_TIME)
         self.origin = origin
         self.names: Sequence[str] = trace.vehicles
-        self._time = (trace.time - self.origin * period) / period
-        self._fixes, self._starts = trace.position, np.asarray(trace.starts, dtype=np.int64)
-        arrive = np.ceil(self._time[self._starts[:-1]] - _ON_TIME)
-        leave = np.floor(self._time[self._starts[1:] - 1] + _ON_TIME) + 1
+        time = (trace.time - self.origin * period) / period
+        self.paths = Paths(time, trace.position, trace.starts)
+        arrive = np.ceil(time[trace.starts[:-1]] - ON_TIME)
+        leave = np.floor(time[trace.starts[1:] - 1] + ON_TIME) + 1
         self._spans = np.column_stack((arrive, leave)).astype(np.int64)
         self.stretches = _merged(self._spans)
         gone = np.searchsorted(np.sort(leave), np.sort(arrive), side="right")
@@ -132,13 +133,12 @@ class Moving:
         self._gain = 10 ** ((stated + variation.loudness_spread * spread) / 10)
 
     def presence(self, start: int, count: int) -> Presence:
-        stop = start + count
+        stop, paths = start + count, self.paths
         tracks = np.flatnonzero((self._spans[:, 0] < stop) & (self._spans[:, 1] > start))
         track, offset, position, step = _interpolate(
-            self._time, self._fixes, self._starts, self._spans, tracks, start, stop
+            paths.time, paths.position, paths.starts, self._spans, tracks, start, stop
         )
-        leaves = self._spans[:, 1][track] == offset + (start + 1)
-        return Presence(track, offset, position, step / self._period, self._gain[track], leaves)
+        return Presence(track, offset, position, step / self._period, self._gain[track])
 
     def trials(self, presence: Presence) -> tuple[Ints, Ints]:
         return pairs_near(self._grid, presence.position)
@@ -165,15 +165,17 @@ class Visiting:
         self._keys = stream_keys(seed, "visitor", ("direction", "reach", "loudness"))
         if visits.error and visits.error_model == "worst-direction":
             self._places = layout.spots + visits.error * worst_directions(layout, visits.error)
+        stay, numbers = visits.periods_per_spot, np.arange(len(layout.spots) + 1)
+        times = (numbers[:-1, None] * stay + [0.0, stay - 1.0]).ravel()
+        self.paths = Paths(times, self._places.repeat(2, axis=0), 2 * numbers)
 
     def presence(self, start: int, count: int) -> Presence:
         count = max(min(count, int(self.stretches[0, 1]) - start), 0)
         offset = np.arange(count)
-        track, turn = np.divmod(start + offset, self._visits.periods_per_spot)
+        track = (start + offset) // self._visits.periods_per_spot
         position = self._places[track] + self._displacements(start, count)
         gain = 10 ** (self._spread * normals(self._keys[2:], start, count)[0] / 10)
-        leaves = turn == self._visits.periods_per_spot - 1
-        return Presence(track, offset, position, np.zeros((count, 2)), gain, leaves)
+        return Presence(track, offset, position, np.zeros((count, 2)), gain)
 
     def trials(self, presence: Presence) -> tuple[Ints, Ints]:
         return np.arange(len(presence.track)), presence.track

@@ -175,4 +175,4 @@ def test_an_hourly_limit_sets_the_false_alarm_rate_that_meets_it():
 
     assert verdict(30.0, 100_000) == "met"
     assert verdict(20.0, 100_000) == "not met"
-    assert verdict(30.0, 300) == "undecided"
+    assert verdict(30.0, 300) == "met"

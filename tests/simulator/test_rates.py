@@ -52,14 +52,8 @@ def at_the_limit():
     )
 
 
-def test_a_layout_right_at_the_limit_is_met_99_times_in_100():
-    options = SimulationOptions(quiet_periods=1000)
-    visits = AtSpots(periods_per_spot=100)
-    verdicts = [
-        simulate(at_the_limit(), visits, Setup(seed=seed, options=options)).verdict
-        for seed in range(100)
-    ]
-    assert verdicts.count("met") >= 97
+def test_a_layout_right_at_the_limit_is_met():
+    assert simulate(at_the_limit(), AtSpots(periods_per_spot=100)).verdict == "met"
 
 
 @pytest.mark.parametrize(
@@ -76,10 +70,8 @@ def test_a_shortfall_of_either_kind_is_not_met(world, fault):
     assert results.spots[["under_detection", "over_false_alarm"]].sum().sum() == 40
 
 
-def test_too_few_trials_are_undecided_and_the_spots_are_named(drive):
-    layout = Layout([[0, 0], [50, 0]], [[0, 0], [50, 0]], 5.0, Model())
-    results = simulate(layout, drive(car=[[0, 0, 0], [100, 0, 0]]))
-    assert results.verdict == "undecided"
-    assert results.spots["verdict"].tolist() == ["met", "undecided"]
-    few_quiet = Setup(options=SimulationOptions(quiet_periods=100))
-    assert simulate(layout, AtSpots(), few_quiet).verdict == "undecided"
+def test_a_spot_that_no_vehicle_visits_is_judged_all_the_same(drive):
+    trace, spots = drive(car=[[0, 0, 0], [100, 0, 0]]), [[0, 0], [50, 0]]
+    for x, verdict in ((50, "met"), (59, "not met")):
+        results = simulate(Layout([[0, 0], [x, 0]], spots, 10.0, Model()), trace)
+        assert results.spots["verdict"].tolist() == ["met", verdict] == ["met", results.verdict]

@@ -191,7 +191,7 @@ def drawn(resample, *targets):
     resampling = Resampling(resample, np.zeros((1, 2)), ["a"], seed=1)
     track, offset = np.divmod(np.arange(500 * len(targets)), 500)
     position = np.column_stack((np.array(targets)[track], 0.0 * track))
-    here = Presence(track, offset, position, 0 * position, 1 + 0.0 * track, offset == 499)
+    here = Presence(track, offset, position, 0 * position, 1 + 0.0 * track)
     return resampling.read(Span(0, 0, 500), here)[0], resampling.uncovered()
 
 

@@ -147,6 +147,9 @@ def test_passes_have_their_delay_and_distance(drive):
         "detected": True,
         "delay": 3.0,
         "distance": 6.0,
+        "reported_share": 0.5714,
+        "unreported_metres": 6.0,
+        "unreported_seconds": 3.0,
     }
     assert (missed["start"], missed["end"], missed["detected"]) == (28.0, 32.0, False)
     assert results.spots["trials"].tolist() == [5, 5, 5]
