@@ -1,13 +1,14 @@
 """A run in plain words, for the terminal and the report alike."""
 
 import math
-from collections.abc import Iterable
+from typing import NamedTuple
 
 import pandas as pd
 
 from scenarios.run import Run
-from simulator import Alarms, AtSpots, Rate, Results, World
-from simulator.rates import fewest_trials
+from scenarios.wording import amount, counted, duration, limit_text, percent, some
+from simulator import Alarms, AtSpots, Check, Rate, Results
+from simulator.rates import VERDICT_LEVEL, significantly_over
 
 CAUSE_NAMES = {
     "weak_signal": "weak signal",
@@ -16,52 +17,15 @@ CAUSE_NAMES = {
     "asleep": "sleeping sensors",
     "dead_members": "dead members",
     "no_head": "no live head",
+    "no_sensor": "no sensor",
 }
-_REMEDIES = {
-    "lost_reports": 'Reports are lost. Raise network.retries, use network.mac = "tdma" if they '
-    "collide, or shorten the links with a smaller placement.fusion_radius.",
-    "late_reports": "Reports come after the deadline. Raise network.deadline, or cut the delay "
-    "and the clocks' error.",
-    "asleep": "Sensors sleep through targets. Raise faults.duty_cycle, or add placement.spares.",
-    "dead_members": "Clusters lose members. Plan with placement.spares = 1, repair sooner, or fit "
-    "larger batteries.",
-    "no_head": "Clusters are left without a head. Plan with placement.spares = 1, and shorten "
-    "network.election_timeout.",
-}
+_OPENINGS = {"met": "Requirement met", "not met": "Requirement not met", "undecided": "Undecided"}
 
 
-def counted(number: int, thing: str) -> str:
-    return f"{number:,} {thing}" + ("" if number == 1 else "es" if thing.endswith("s") else "s")
-
-
-def percent(share: float, like: float | None = None) -> str:
-    """A share, with enough digits to tell `like` (or itself) from 0% and from 100%."""
-    if math.isnan(share):
-        return "unknown"
-    edge = min(share, 1 - share) if like is None else min(like, 1 - like)
-    digits = 2 if edge <= 0 else min(max(2, math.ceil(-math.log10(edge)) - 1), 10)
-    return f"{share:.{digits}%}"
-
-
-def _limit(share: float) -> str:
-    return f"{100 * share:.6g}%" if share > 0.5 else f"{100 * share:.3g}%"
-
-
-def amount(value: float) -> str:
-    """A figure to three digits, or in whole numbers once it is that long."""
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-
-
-def duration(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.1f} {unit}"
-    return f"{seconds:.3g} s"
-
-
-def _some(ids: Iterable[str]) -> str:
-    names = list(ids)
-    return ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")
+class CheckLine(NamedTuple):
+    name: str
+    verdict: str
+    text: str
 
 
 def hourly_decisions(run: Run) -> float:
@@ -76,30 +40,96 @@ def shows_incidents(results: Results) -> bool:
     return bool(results.false_incidents_per_hour.trials and asked)
 
 
-def headline(run: Run) -> str:
-    """The verdict, in a sentence or two."""
-    results, total = run.results, counted(len(run.layout.spots), "spot")
-    sensors = counted(len(run.layout.sensors), "sensor")
+def key_figures(run: Run) -> list[tuple[str, str]]:
+    """What a buyer asks first: each a figure, and the words that follow it."""
+    layout, results = run.layout, run.results
+    rows = [(f"{len(layout.sensors):,}", "sensor" if len(layout.sensors) == 1 else "sensors")]
     if results is None:
-        covered = int(run.layout.covered.sum())
-        return f"Planned: {covered:,} of {total} covered by {sensors}. Not yet simulated."
-    spots = results.spots
-    if results.verdict == "met":
-        return f"Requirement met: with {sensors}, no spot falls significantly short."
-    if results.verdict == "undecided":
-        unsure = int((spots["verdict"] == "undecided").sum())
-        lack = f"{unsure:,} of {total} had" if unsure else "the false-incident limit had"
-        return f"Undecided: nothing falls significantly short, but {lack} too few trials to tell."
-    faults = [
-        f"{fault} at {int(spots[column].sum()):,} of {total}"
-        for column, fault in (
-            ("under_detection", "too few detections"),
-            ("over_false_alarm", "too many false alarms"),
+        lowest = percent(layout.planned_detection.min())
+        return [*rows, (lowest, "planned detection at the weakest place")]
+    passes, check = results.pass_counts, results.checks["detection"]
+    what = "visits to spots" if isinstance(run.inputs.targets, AtSpots) else "vehicle passes"
+    rows.append((f"{passes.detected:,} of {passes.count:,}", f"{what} caught"))
+    if not passes.count:
+        rows[-1] = ("No", "vehicle came near")
+    rows.append((percent(check.figure), f"detection at the weakest place, {_spot(run, check)}"))
+    seen, check = results.false_incidents_per_hour, results.checks["false_alarms"]
+    figure, high = (check.figure, check.high) if check.spot is None else (seen.rate, seen.high)
+    bounded = not figure or (check.spot is None and check.basis == "bound")
+    text = f"at most {amount(high)}" if bounded else amount(figure)
+    return [*rows, (text, "false incidents an hour")]
+
+
+def outcome(run: Run) -> str:
+    """The verdict, and the checks that stand in its way."""
+    if run.results is None:
+        covered, spots = int(run.layout.covered.sum()), counted(len(run.layout.spots), "spot")
+        return f"Planned, not yet simulated: {covered:,} of {spots} covered"
+    verdict = run.results.verdict
+    names = [line.name.lower() for line in check_lines(run) if line.verdict == verdict != "met"]
+    return _OPENINGS[verdict] + (f" ({', '.join(names)})" if names else "")
+
+
+def headline(run: Run) -> str:
+    figures = "; ".join(" ".join(row) for row in key_figures(run))
+    return f"{outcome(run)}. {figures}."
+
+
+def _spot(run: Run, check: Check) -> str:
+    spot = run.spots.iloc[check.spot]
+    return f"spot {spot['id']} at ({spot['x']:.1f}, {spot['y']:.1f})"
+
+
+def check_lines(run: Run) -> list[CheckLine]:
+    """Each check, with the figure that its verdict rests on."""
+    if (results := run.results) is None:
+        return []
+    checks, spots = results.checks, results.spots
+
+    def failing(column: str) -> str:
+        count = int(spots[column].sum())
+        return f"; {count:,} of {counted(len(spots), 'spot')} failing" if count else ""
+
+    check, error = checks["detection"], run.layout.model.requirement.location_error
+    where = f", with the target up to {error:g} m off" * bool(error and check.basis != "replay")
+    where += ", counting what reaches the sink" * (results.setup.network.sink is not None)
+    texts = {
+        "detection": f"{_shown(check)} a reading at {_spot(run, check)}{where}; "
+        f"required {limit_text(check.limit)}{failing('under_detection')}"
+    }
+    check = checks["false_alarms"]
+    if check.spot is None:
+        hours = duration(check.trials * results.setup.options.period)
+        evidence = f"95% interval {amount(check.low)} to {amount(check.high)}, in {hours}"
+        text = f"{amount(check.figure)} incidents an hour"
+        text = f"at most {text}" if check.basis == "bound" else text
+        text += f" ({evidence if check.basis in ('trials', 'replay') else 'computed'})"
+        texts["false_alarms"] = f"{text}; limit {check.limit:g}"
+    else:
+        texts["false_alarms"] = (
+            f"{_shown(check)} a reading at the noisiest spot; "
+            f"limit {limit_text(check.limit)}{failing('over_false_alarm')}"
         )
-        if spots[column].any()
+    if "passes" in checks:
+        check = checks["passes"]
+        texts["passes"] = f"{_shown(check, 'pass')} caught; required {limit_text(check.limit)}"
+    return [
+        CheckLine(
+            name.replace("_", " ").capitalize(),
+            checks[name].verdict,
+            "there was nothing to measure it on" if math.isnan(checks[name].figure) else text,
+        )
+        for name, text in texts.items()
     ]
-    faults += ["too many false incidents an hour"] * results.too_many_incidents
-    return f"Requirement not met: {', and '.join(faults)}."
+
+
+def _shown(check: Check, trial: str = "trial") -> str:
+    if check.basis in ("computed", "bound"):
+        return f"{'at most ' * (check.basis == 'bound')}{percent(check.figure)} (computed)"
+    figure, low, high = (
+        percent(share, check.limit) for share in (check.figure, check.low, check.high)
+    )
+    return f"{figure} (95% interval {low} to {high}, in {counted(check.trials, trial)})"
 
 
 def _measured(rate: Rate, trials: str) -> str:
@@ -115,64 +145,100 @@ def _measured(rate: Rate, trials: str) -> str:
 
 
 def facts(run: Run) -> dict[str, str]:
-    """The main figures, by label."""
-    layout, results, need = run.layout, run.results, run.scenario.requirement
-    sensors, sizes = f"{len(layout.sensors):,}", layout.clusters.sizes
-    if layout.installed:
-        sensors += f" ({layout.installed:,} installed already)"
-    if layout.proved_optimal:
-        sensors += ", proved optimal at this fusion radius"
-    elif layout.lower_bound is not None:
-        sensors += f"; covering every spot takes at least {layout.lower_bound:,} at this radius"
+    """The main figures, by label: first those about vehicles, and last those about readings."""
+    layout, results, need = run.layout, run.results, run.layout.model.requirement
+    sizes = layout.clusters.sizes
     members = f"{sizes.min()} to {sizes.max()} sensors (mean {sizes.mean():.1f})"
     if sizes.min() == sizes.max():
         members = counted(int(sizes[0]), "sensor")
-    rows = {
-        "Sensors": sensors,
-        "Spots": f"{len(layout.spots):,}, of which the plan covers {layout.covered.sum():,}",
+    covered = f"{len(layout.spots):,}, of which the plan covers {layout.covered.sum():,}"
+    rows = (_vehicles(run, results) if results else {}) | {
+        "Sensors": _sensors(run),
+        "Spots": covered + f" with {counted(layout.spares, 'spare')}" * bool(layout.spares),
         "Clusters": f"{members} within {layout.fusion_radius:.4g} m",
+        "Alarms": _alarms(run),
     }
-    hourly = hourly_decisions(run)
-    detection, false = f"required {_limit(need.detection)}", f"limit {_limit(need.false_alarm)}"
     if results is None:
-        return rows | {
-            "Detection": f"{detection}; lowest planned {percent(layout.planned_detection.min())}",
-            "False alarms": f"{false} per spot and period: up to "
-            f"{amount(need.false_alarm * hourly)} an hour for the whole network",
-        }
-    rows["Detection"] = f"{detection}; {_measured(results.detection, 'trials')}"
-    rows["False alarms"] = f"{false}; {_measured(results.false_alarm, 'quiet trials')}"
+        return rows
     if resample := results.setup.world.resample:
         rows["Readings"] = (
             f"resampled from {len(resample.readings.energy):,} recorded ones; the intervals and "
             "the verdict leave out the recording's own sampling error"
         )
-    return rows | _operation(results, hourly) | _network(results)
-
-
-def _operation(results: Results, hourly: float) -> dict[str, str]:
-    rows, passes, incidents = {}, results.pass_counts, results.false_incidents_per_hour
-    limit = results.setup.false_alarms_per_hour
-    if results.false_alarm.trials:
-        rows["Whole network"] = f"{amount(results.false_alarms_per_hour)} false alarms an hour"
-    if results.false_alarm.rate == 0:
-        spots, period = len(results.layout.spots), results.setup.options.period
-        predicted = amount(results.false_alarm.predicted * hourly)
-        quiet = duration(results.false_alarm.trials / spots * period)
-        rows["Whole network"] = f"no false alarm in {quiet}; predicted {predicted} an hour"
-    if shows_incidents(results):
-        rows["False incidents"] = (
-            f"{amount(incidents.rate)} an hour after confirming and merging (95% interval "
-            f"{amount(incidents.low)} to {amount(incidents.high)})"
-        ) + (f", limit {limit:g}" if limit else "")
-    rows["Passes"] = f"{passes.detected:,} of {passes.count:,} caught"
-    if passes.detected:
-        rows["Passes"] += f", after {passes.mean_delay:.2f} s on average"
-    if passes.reached_sink is not None:
-        rows["Passes"] += f"; {passes.reached_sink:,} known at the sink"
+    rows |= _network(results)
+    if (incidents := results.false_incidents_per_hour).trials:
+        rows["Quiet replay"] = (
+            f"{amount(incidents.rate)} false incidents an hour (95% interval "
+            f"{amount(incidents.low)} to {amount(incidents.high)}) in "
+            f"{duration(incidents.trials * results.setup.options.period)}"
+        )
+    rows["Per reading"] = f"detection {_measured(results.detection, 'trials')}"
+    rows["Per quiet reading"] = (
+        f"false alarms {_measured(results.false_alarm, 'quiet trials')}; "
+        f"set for {limit_text(need.false_alarm)}"
+    )
     misses = {CAUSE_NAMES[cause]: count for cause, count in results.misses.items() if count}
     if set(misses) - {"weak signal"}:
         rows["Misses"] = ", ".join(f"{count:,} {cause}" for cause, count in misses.items())
+    return rows
+
+
+def _sensors(run: Run) -> str:
+    layout, need = run.layout, run.layout.model.requirement
+    text = f"{len(layout.sensors):,}"
+    if layout.installed:
+        text += f" ({layout.installed:,} installed already)"
+    if layout.lower_bound is None:
+        return text
+    terms = (
+        f"for these spots and site rules, the planned signal and noise, a fusion radius of "
+        f"{layout.fusion_radius:.4g} m and false alarms of {limit_text(need.false_alarm)} a reading"
+    )
+    if need.location_error:
+        terms += f", with the target {need.location_error:g} m farther from every sensor at once"
+    if layout.proved_optimal:
+        return f"{text}, proved optimal {terms}"
+    return f"{text}; covering every spot takes at least {layout.lower_bound:,} {terms}"
+
+
+def _alarms(run: Run) -> str:
+    setup, alpha = run.inputs.setup, run.layout.model.requirement.false_alarm
+    alarms, rules = setup.alarms, []
+    if setup.false_alarms_per_hour:
+        limit = setup.false_alarms_per_hour
+        rules.append(f"planned for at most {limit:g} false incident{'s' * (limit != 1)} an hour")
+    else:
+        rules.append(
+            f"no hourly limit; {limit_text(alpha)} a reading at each spot is up to "
+            f"{amount(alpha * hourly_decisions(run))} false alarms an hour"
+        )
+    if alarms.confirm[1] > 1:
+        rules.append("confirmed by {} of {} readings".format(*alarms.confirm))
+    if alarms.merges:
+        rules.append(f"merged within {alarms.merge_distance:g} m and {alarms.merge_time:g} s")
+    return "; ".join(rules)
+
+
+def _vehicles(run: Run, results: Results) -> dict[str, str]:
+    passes = results.pass_counts
+    if isinstance(run.inputs.targets, AtSpots):
+        return {}
+    text = f"{passes.vehicles:,}, of which {passes.vehicles_never_near:,} never came near"
+    text += f"; {passes.detected:,} of {counted(passes.count, 'pass')} caught"
+    if passes.reached_sink is not None:
+        text += " and known at the sink"
+    if passes.detected:
+        text += f", after {passes.mean_delay:.2f} s on average"
+    if passes.grazing:
+        text += f"; {passes.grazing:,} stayed beyond the location error, and are not judged"
+    rows = {"Vehicles": text}
+    if not math.isnan(passes.reported_share):
+        rows["Reported"] = f"on {percent(passes.reported_share)} of the passes' way"
+        if gap := passes.longest_unreported:
+            rows["Reported"] += (
+                f"; the longest unreported stretch is {amount(gap.metres)} m and "
+                f"{duration(gap.seconds)}, by {gap.vehicle} at {gap.start:,.1f} s"
+            )
     return rows
 
 
@@ -194,110 +260,42 @@ def _network(results: Results) -> dict[str, str]:
 
 
 def weakest_spots(run: Run, count: int = 5) -> pd.DataFrame:
-    """Those most surely weak: by the top of the measured interval, then by the model."""
-    if run.results is None or not run.results.detection.trials:
+    """By the figure that the detection check rests on, and among equals by the least margin."""
+    if run.results is None:
         return run.spots.nsmallest(count, ["planned_detection", "tolerated_error"])
-    order = ["detection_high", "predicted_detection", "tolerated_error"]
-    return run.spots[run.spots["trials"] > 0].nsmallest(count, order)
-
-
-def advice(run: Run) -> list[str]:
-    """What to change, where the requirement is not met or not yet shown to be."""
-    results, steps = run.results, []
-    if bare := int((~run.layout.covered).sum()):
-        more = "Raise placement.budget"
-        if run.scenario.placement.budget is None:
-            more = "To add sensors, give these as site.installed and run `fusewatch place`"
-        steps.append(f"The layout leaves {counted(bare, 'spot')} uncovered even on paper. {more}.")
-    if results is None:
-        return steps
-    if results.spots["under_detection"].any():
-        steps += _for_misses(run, results)
-    if results.spots["over_false_alarm"].any():
-        steps.append(
-            "The noise crosses the thresholds more often than its law says. Fit a recording with "
-            "`fusewatch calibrate` and plan with the result, and look for stuck or biased sensors."
-        )
-    if results.too_many_incidents:
-        steps.append("Confirm alarms over more periods (alarms.confirm), and merge them.")
-    if results.verdict == "undecided":
-        steps += _for_more_trials(run, results)
-    return steps
-
-
-def _for_misses(run: Run, results: Results) -> list[str]:
-    failing = results.spots[results.spots["under_detection"] & run.layout.covered]
-    misses = {cause: int(failing[f"missed_{cause}"].sum()) for cause in CAUSE_NAMES}
-    # The plan allows for this many misses, and all of them would be put down to a weak signal.
-    misses["weak_signal"] -= int((failing["trials"] * (1 - failing["planned_detection"])).sum())
-    excess = sum(max(count, 0) for count in misses.values())
-    remedies = _REMEDIES | {"weak_signal": _for_weak_signal(run, results.setup.world)}
-    causes = sorted(misses, key=lambda cause: -misses[cause])
-    return [remedies[cause] for cause in causes if misses[cause] > 0.1 * excess]
-
-
-def _for_weak_signal(run: Run, world: World) -> str:
-    scenario = run.scenario
-    if scenario.actual != type(scenario.actual)() or world.resample or run.inputs.ground.replay:
-        return (
-            "Targets stand out less than the plan assumes. Plan with the actual signal and noise "
-            "(`fusewatch calibrate` fits them), or with a lower signal.energy as a margin."
-        )
-    return (
-        "Targets are farther from the spots than the plan allows for. Raise "
-        "requirement.location_error to the presence radius, or to the targets' error."
-    )
-
-
-def _for_more_trials(run: Run, results: Results) -> list[str]:
-    need, spots, steps = run.scenario.requirement, run.spots, []
-    persistence = results.setup.persistence
-    stretch = (1 + persistence) / (1 - persistence)
-    wanted = math.ceil(fewest_trials(1 - need.detection) * stretch)
-    if len(few := spots[spots["trials"] < wanted]):
-        more = "Replay more traffic, or stand a target at each spot with `--set targets=`"
-        if run.scenario.site.along_targets:
-            more += " and site.spots set to this run's spots.csv"
-        if isinstance(run.inputs.targets, AtSpots):
-            more = "Raise targets.periods_per_spot"
-        steps.append(
-            f"A spot needs {wanted} trials. Spots with fewer are: {_some(few['id'])}. {more}."
-        )
-    if need.false_alarms_per_hour is None:
-        quiet = int(spots["quiet_trials"].min())
-        wanted = math.ceil(fewest_trials(need.false_alarm) * stretch)
-    else:
-        quiet = results.false_incidents_per_hour.trials
-        hours = -math.log(0.025) / need.false_alarms_per_hour
-        wanted = math.ceil(hours * 3600 / run.scenario.simulation.period)
-    if quiet < wanted:
-        more = "Raise simulation.quiet_periods."
-        if run.inputs.ground.replay or (results.setup.world.resample and not quiet):
-            more = "Record more with no target, or set readings.quiet_distance."
-        steps.append(f"False alarms need {wanted:,} quiet periods, and had {quiet:,}. {more}")
-    return steps
+    order = ["under_detection", "worst_detection", "tolerated_error"]
+    return run.spots.sort_values(order, ascending=[False, True, True], kind="stable").head(count)
 
 
 def caveats(run: Run) -> list[str]:
     """What the run showed to be doubtful about its own figures."""
-    if (results := run.results) is None:
-        return []
-    notes = []
-    if not results.detection.trials:
+    notes, need, stated = [], run.layout.model.requirement, run.inputs.stated_false_alarm
+    if stated and not math.isclose(stated, need.false_alarm, rel_tol=1e-5):
         notes.append(
-            "No target came within the presence radius of a spot at a sampling time. Check that "
-            "the targets cross the site, and simulation.presence_radius."
+            f"requirement.false_alarms_per_hour sets false_alarm to {need.false_alarm:.3g}."
+        )
+    if (results := run.results) is None:
+        return notes
+    spots = results.spots
+    if not results.pass_counts.count:
+        notes.append(
+            "No vehicle came within the presence radius of what is guarded, so no pass was "
+            "checked. See that the targets cross the site, and simulation.presence_radius."
+        )
+    missed, level = spots["trials"] - spots["detections"], VERDICT_LEVEL / len(spots)
+    short = significantly_over(missed, spots["trials"], 1 - need.detection, level)
+    placed = isinstance(run.inputs.targets, AtSpots) or results.setup.options.presence_radius
+    if placed and (count := int((short & ~spots["under_detection"]).sum())):
+        notes.append(
+            f"At {counted(count, 'spot')}, the replayed targets were detected in fewer readings "
+            f"than required. The detection check is for a target within {need.location_error:g} m, "
+            "over the whole run. If yours stray farther, raise requirement.location_error."
         )
     if gaps := results.uncovered_distances:
-        ranges = _some(f"{near:g} to {far:g} m" for near, far, _ in gaps)
+        ranges = some(f"{near:g} to {far:g} m" for near, far, _ in gaps)
         notes.append(
             f"The recording has too few readings at {ranges}. {sum(gap[2] for gap in gaps):,} of "
             f"{results.readings:,} readings were drawn from farther off instead, or from the "
             "farthest recorded distance where there is nothing beyond."
-        )
-    if cut_off := results.health.heads_without_route:
-        notes.append(
-            f"No route leads to the sink from {counted(cut_off, 'head')}. Raise network.range, or "
-            "move the sink."
         )
     return notes

@@ -17,7 +17,10 @@ _LOOSEST_FALSE_ALARM = 0.5  # of β: a generous hourly limit must not let noise 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """`scenario` has the defaults that depend on the files filled in."""
+    """`scenario` has the defaults that depend on the files filled in.
+
+    Under an hourly limit, α is here the one for no merging. The layout has the final one.
+    """
 
     scenario: Scenario
     ground: Ground
@@ -25,6 +28,7 @@ class Inputs:
     targets: Trace | AtSpots | Replay
     setup: Setup
     warnings: tuple[str, ...]
+    stated_false_alarm: float | None = None  # as written, where an hourly limit overrides it
 
 
 def noise_law(
@@ -61,7 +65,8 @@ def read_inputs(scenario: Scenario) -> Inputs:
         warnings.append(f"noise.{key} has no effect under the {scenario.noise.law} law.")
     if ground.replay:
         warnings += _replay_warnings(ground.replay, ground.period)
-    scenario = _filled_in(scenario, ground, warnings)
+    stated = scenario.requirement.model_dump(exclude_unset=True).get("false_alarm")
+    scenario = _filled_in(scenario, ground)
     need = Requirement(**scenario.requirement.model_dump(include=set(Requirement.model_fields)))
     model = Model(
         scenario.signal, noise_law(scenario.noise, "noise", scenario.readings.files, warnings), need
@@ -69,7 +74,7 @@ def read_inputs(scenario: Scenario) -> Inputs:
     visits = AtSpots(**scenario.targets.model_dump(include=set(AtSpots.model_fields)))
     targets = ground.replay or (visits if ground.trace is None else ground.trace)
     setup = _setup(scenario, ground, _world(scenario, warnings))
-    return Inputs(scenario, ground, model, targets, setup, tuple(dict.fromkeys(warnings)))
+    return Inputs(scenario, ground, model, targets, setup, tuple(dict.fromkeys(warnings)), stated)
 
 
 def _check_readings(scenario: Scenario) -> None:
@@ -97,7 +102,7 @@ def _replay_warnings(replay: Replay, period: float) -> list[str]:
     return warnings
 
 
-def _filled_in(scenario: Scenario, ground: Ground, warnings: list[str]) -> Scenario:
+def _filled_in(scenario: Scenario, ground: Ground) -> Scenario:
     need = scenario.requirement
     if ground.frame:
         scenario = scenario.with_values("site", origin=(ground.frame.lon, ground.frame.lat))
@@ -105,10 +110,6 @@ def _filled_in(scenario: Scenario, ground: Ground, warnings: list[str]) -> Scena
         spots = len(ground.site.spots)
         limit = false_alarm_for(need.false_alarms_per_hour, spots, ground.period, scenario.alarms)
         limit = min(limit, _LOOSEST_FALSE_ALARM * need.detection)
-        if "false_alarm" in need.model_fields_set and not np.isclose(
-            limit, need.false_alarm, atol=0
-        ):
-            warnings.append(f"requirement.false_alarms_per_hour sets false_alarm to {limit:.3g}.")
         scenario = scenario.with_values("requirement", false_alarm=limit)
     return scenario.with_values("simulation", period=ground.period)
 

@@ -7,33 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from scipy.spatial import KDTree
 
-from placement import Layout, best_fusion_radius, place, tolerated_error
+from placement import Layout, tolerated_error
 from placement.base import Points, Progress, no_progress
-from placement.problem import MAX_MEMBERSHIPS
 from scenarios.inputs import Inputs
 from scenarios.schema import Scenario
-from scenarios.section import ScenarioError
-from simulator import Results, Simulation
+from simulator import Check, Results, Simulation
 from simulator.results import planned_spots
-
-
-def plan(inputs: Inputs, progress: Progress = no_progress) -> Layout:
-    """Place the sensors, or take those that were given."""
-    ground, options = inputs.ground, inputs.scenario.placement
-    if ground.sensors is None:
-        return place(ground.site, inputs.model, options, inputs.scenario.seed, progress)
-    radius = options.fusion_radius
-    if radius == "auto":
-        radius = best_fusion_radius(ground.sensors, ground.site.spots, inputs.model)
-    members = KDTree(ground.sensors).count_neighbors(KDTree(ground.site.spots), radius)
-    if members > MAX_MEMBERSHIPS:
-        raise ScenarioError(
-            f"The clusters would have {members:,} members in all, and the limit is "
-            f"{MAX_MEMBERSHIPS:,}. Lower placement.fusion_radius."
-        )
-    return Layout(ground.sensors, ground.site.spots, radius, inputs.model)
 
 
 def sensor_ids(inputs: Inputs, layout: Layout) -> tuple[str, ...]:
@@ -64,6 +44,7 @@ def simulation(
         spot_ids=inputs.ground.site.spot_ids,
         log_folder=log_folder,
         progress=progress,
+        guarded=inputs.ground.guarded,
     )
 
 
@@ -78,7 +59,8 @@ class Run:
     @cached_property
     def scenario(self) -> Scenario:
         """The scenario, with every default filled in."""
-        scenario = self.inputs.scenario
+        alpha = self.layout.model.requirement.false_alarm
+        scenario = self.inputs.scenario.with_values("requirement", false_alarm=alpha)
         return scenario.with_values("placement", fusion_radius=float(self.layout.fusion_radius))
 
     @cached_property
@@ -122,6 +104,7 @@ class Run:
             "periods": results.periods,
             "readings": results.readings,
             "verdict": results.verdict,
+            "checks": {name: self._check(check) for name, check in results.checks.items()},
             "detection": asdict(results.detection),
             "false_alarm": asdict(results.false_alarm),
             "spots_not_met": int((results.spots["verdict"] == "not met").sum()),
@@ -133,6 +116,10 @@ class Run:
             "network": asdict(results.health),
             "uncovered_distances": results.uncovered_distances,
         }
+
+    def _check(self, check: Check) -> dict[str, Any]:
+        spot = None if check.spot is None else self.spots["id"][check.spot]
+        return asdict(check) | {"spot": spot}
 
     def _places(self, points: Points, ids: tuple[str, ...] | None) -> pd.DataFrame:
         names = list(map(str, ids or range(len(points))))

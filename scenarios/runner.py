@@ -14,7 +14,8 @@ from scenarios.findings import caveats
 from scenarios.inputs import Inputs, read_inputs
 from scenarios.loading import load_scenario, scenario_text
 from scenarios.output import staged, without_nan, write_csv, write_summary
-from scenarios.run import Run, plan, simulation
+from scenarios.planning import plan
+from scenarios.run import Run, simulation
 from scenarios.schema import Scenario
 from simulator import Results
 from simulator.schedule import periods_needed

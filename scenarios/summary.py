@@ -3,12 +3,13 @@
 import textwrap
 from pathlib import Path
 
-from scenarios.findings import advice, facts, headline, percent, weakest_spots
+from scenarios.advice import advice
+from scenarios.findings import check_lines, facts, headline
 from scenarios.run import Run
 from scenarios.terminal import output, say
 
 _COLOURS = {"met": "bold green", "not met": "bold red", "undecided": "bold yellow"}
-_LABEL_WIDTH = 19
+_LABEL_WIDTH = 21
 
 
 def _say_wrapped(start: str, text: str) -> None:
@@ -19,18 +20,14 @@ def _say_wrapped(start: str, text: str) -> None:
 def print_summary(run: Run, out: Path, *, report: bool) -> None:
     say(headline(run), _COLOURS[run.results.verdict] if run.results else "bold")
     say()
+    if lines := check_lines(run):
+        for name, verdict, text in lines:
+            _say_wrapped(f"  {name}".ljust(_LABEL_WIDTH), f"{verdict}: {text}")
+        say()
     for label, text in facts(run).items():
         _say_wrapped(f"  {label}".ljust(_LABEL_WIDTH), text)
-    label = "  Weakest spots"
-    for spot in weakest_spots(run, 3).to_dict("records"):
-        figures = f"planned {percent(spot['planned_detection'])}"
-        if spot.get("trials"):
-            figures = f"{percent(spot['detection'])} of {spot['trials']:,} trials, {figures}"
-        place = f"({spot['x']:.1f}, {spot['y']:.1f})"
-        say(f"{label.ljust(_LABEL_WIDTH)}{spot['id']} at {place}: {figures}")
-        label = ""
     if steps := advice(run):
         say("\nWhat to change:", "bold")
         for step in steps:
-            _say_wrapped("  - ", step)
+            say(f"  - {step}")  # unwrapped, so that its settings can be copied
     say(f"\nResults are in {out}" + (f". Open {out / 'report.html'}" if report else ""))

@@ -34,12 +34,12 @@ def sweep(
     no_report: NoReport = False,
 ) -> None:
     """Run a scenario for every combination of values. The same command resumes a stopped sweep."""
-    from scenarios.findings import counted
     from scenarios.loading import parse_settings
     from scenarios.section import ScenarioError
     from scenarios.sweeps.runner import run_sweep
     from scenarios.sweeps.settings import parse_varied
     from scenarios.terminal import progress_bars, say, warn
+    from scenarios.wording import counted
 
     varied = parse_varied(vary or ())
     with progress_bars() as progress:

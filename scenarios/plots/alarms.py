@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from scenarios.findings import amount, hourly_decisions, percent, shows_incidents
+from scenarios.findings import hourly_decisions, shows_incidents
 from scenarios.plots import style
 from scenarios.plots.style import AMBER, BLUE, GREEN, GREY, INK
 from scenarios.run import Run
+from scenarios.wording import amount, percent
 from simulator import Results
 
 
@@ -57,8 +58,8 @@ def plot_false_alarms(run: Run, ax: Axes | None = None) -> Axes:
         rows["measured"] = (results.false_alarms_per_hour, BLUE)
         intervals["measured"] = (false.low * hourly, false.high * hourly)
         if shows_incidents(results):
-            rows["measured\nincidents"] = (incidents.rate, GREEN)
-            intervals["measured\nincidents"] = (incidents.low, incidents.high)
+            rows["incidents in\nthe replay"] = (incidents.rate, GREEN)
+            intervals["incidents in\nthe replay"] = (incidents.low, incidents.high)
     if setup.false_alarms_per_hour:
         rows["limit on\nincidents"] = (setup.false_alarms_per_hour, GREY)
     texts = {name: amount(rate) for name, (rate, _) in rows.items()}

@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from placement.base import Floats
-from scenarios.findings import counted, percent
 from scenarios.plots import style
 from scenarios.plots.style import AMBER, BLUE, INK, RED, SKY
 from scenarios.run import Run
+from scenarios.wording import counted, percent
 
 _MOST_INTERVALS = 250
 
@@ -116,7 +116,7 @@ def _draw_intervals(
     size = float(np.clip(250 / len(spots), 2.2, 6))
     for table, name, marker, colour, pale in (
         (others, "measured, 95% interval", "o", BLUE, SKY),
-        (failing, "fails significantly", "D", RED, RED),
+        (failing, "not met", "D", RED, RED),
     ):
         if len(table):
             limits = table[f"{rate}_low"], table[f"{rate}_high"]

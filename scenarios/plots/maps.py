@@ -19,6 +19,7 @@ from scenarios.plots.frame import colour_bar, finish, map_axes, points_across, s
 from scenarios.plots.style import GREEN, GREY, INK, MUTED, PINK
 from scenarios.plots.window import Window, close_up, is_large, one_per_cell, track_lines, whole_site
 from scenarios.run import Run
+from scenarios.wording import amount, duration
 
 _PIXELS = 900  # across a map, at most
 _HEAT_CELLS = 260
@@ -46,7 +47,7 @@ def heads(layout: Layout) -> Bools:
 
 
 def plot_map(run: Run, ax: Axes | None = None, *, window: Window | None = None) -> Axes:
-    """The site: spots by measured detection (planned, if not simulated), sensors and misses."""
+    """The site: spots by their worst detection (planned, if not simulated), sensors and misses."""
     view, part = window or whole_site(run), None if window else close_up(run)
     own_figure, ax = ax is None, map_axes(ax, view, _inches(run, window))
     _draw_site(ax, run, view, filled=True)
@@ -58,6 +59,7 @@ def plot_map(run: Run, ax: Axes | None = None, *, window: Window | None = None) 
     _draw_spots(ax, run, view)
     _draw_sensors(ax, run, view)
     _draw_misses(ax, run, view)
+    _draw_unreported(ax, run, view)
     if part:
         side = max(part.width, view.width / 50)  # a smaller box would be lost under the spots
         corner = (part.x - side / 2, part.y - 0.4 * side)
@@ -147,8 +149,7 @@ def _draw_site(ax: Axes, run: Run, view: Window, *, filled: bool) -> None:
 
 def _draw_spots(ax: Axes, run: Run, view: Window) -> None:
     spots = run.spots[view.holds(run.layout.spots)]
-    measured = bool(run.results and run.results.detection.trials)
-    column = "detection" if measured else "planned_detection"
+    column = "worst_detection" if run.results else "planned_detection"
     spots = spots.sort_values(column, kind="stable")
     places, values = spots[["x", "y"]].to_numpy(), spots[column].to_numpy()
     size = float(np.clip(0.65 * spacing(ax, view, places), 3.5, 8))
@@ -168,7 +169,9 @@ def _draw_spots(ax: Axes, run: Run, view: Window) -> None:
             x, y, size**2, values[rows], cmap=_SPOT_SCALE, norm=norm, lw=0, zorder=layer
         )
     ax.plot([], [], "o", color=_SPOT_SCALE(1.0), markersize=6, markeredgewidth=0, label="spot")
-    colour_bar(ax, dots, need, f"{'Measured' if measured else 'Planned'} detection")
+    colour_bar(
+        ax, dots, need, "Detection at the worst point" if run.results else "Planned detection"
+    )
     if run.results:
         for fault, name, marker, colour in (
             ("under_detection", "too few detections", "o", "#7a2800"),
@@ -209,6 +212,22 @@ def _draw_misses(ax: Axes, run: Run, view: Window) -> None:
         misses = misses[one_per_cell(misses, cell)]
     size, layer = (6, 6) if len(misses) < 200 else (3.5, 2.8)  # a crowd goes under the spots
     _mark(ax, misses, "missed pass", "x", size, color="black", mew=size / 5, zorder=layer)
+
+
+def _draw_unreported(ax: Axes, run: Run, view: Window) -> None:
+    if not run.results or not (gap := run.results.pass_counts.longest_unreported):
+        return
+    path = np.asarray(run.results.unreported_path)
+    if gap.metres and view.holds(path).any():
+        name = f"unreported {amount(gap.metres)} m, {duration(gap.seconds)}"
+        ends: dict[str, Any] = {
+            "marker": "o",
+            "markevery": [0, -1],
+            "ms": 4.5,
+            "mec": "white",
+            "mew": 0.5,
+        }
+        ax.plot(*path.T, color=PINK, linewidth=3, zorder=6.5, label=name, **ends)
 
 
 def _draw_weakest(ax: Axes, run: Run) -> None:

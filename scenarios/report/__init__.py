@@ -6,12 +6,13 @@ from typing import cast
 from matplotlib.figure import Figure
 
 from placement.base import Progress, no_progress
-from scenarios.findings import advice, caveats, facts, headline
+from scenarios.advice import advice
+from scenarios.findings import caveats, check_lines, facts, key_figures, outcome
 from scenarios.plots.style import save_figure
 from scenarios.report.chapters import chapters
 from scenarios.report.page import render
 from scenarios.report.replay import replay
-from scenarios.report.tables import tiles, weakest_table
+from scenarios.report.tables import weakest_table
 from scenarios.run import Run
 
 
@@ -28,10 +29,11 @@ def write_report(run: Run, folder: Path, progress: Progress = no_progress) -> No
         "report.html",
         title="Fusewatch report",
         verdict=run.results.verdict if run.results else "planned",
-        headline=headline(run),
+        headline=outcome(run),
         advice=advice(run),
         warnings=[*run.inputs.warnings, *caveats(run)],
-        tiles=tiles(run),
+        tiles=key_figures(run),
+        checks=check_lines(run),
         facts=facts(run),
         chapters=contents,
         files=files,

@@ -37,13 +37,15 @@ def chapters(run: Run) -> dict[str, list[Panel]]:
 
 def _maps(run: Run) -> list[Panel]:
     need = share_text(run.layout.model.requirement.detection)
-    kind = "measured" if run.results and run.results.detection.trials else "planned"
+    kind = "detection at its worst point" if run.results else "planned detection"
     reading = (
-        f"Each dot is a spot to guard, coloured by its {kind} detection: blue from the required "
+        f"Each dot is a spot to guard, coloured by its {kind}: blue from the required "
         f"{need} up, orange below. Where dots overlap, the weakest is on top."
     )
     if run.results and run.results.pass_counts.detected < run.results.pass_counts.count:
         reading += " A cross is where one or more missed passes began."
+    if run.results and (gap := run.results.pass_counts.longest_unreported) and gap.metres:
+        reading += " The pink line is the longest stretch on which a vehicle went unreported."
     circle = (
         " The dashed circle is the fusion radius of the weakest spot: the sensors in it are that "
         "spot's cluster, and the nearest is its head."
@@ -90,8 +92,8 @@ def _detection(run: Run) -> list[Panel]:
     spread = "A curve that rises left of the dashed line has spots below the requirement."
     if tried:
         spread += (
-            " With few trials a spot can measure under it by chance; the verdict allows for that, "
-            "and this count does not."
+            " With few trials a spot can measure under it by chance. The verdict does not rest on "
+            "this count."
         )
     curve = (
         "What the plan would detect if its thresholds allowed more or fewer false alarms. The "
@@ -121,23 +123,22 @@ def _detection(run: Run) -> list[Panel]:
 def _alarms(run: Run) -> list[Panel]:
     if (results := run.results) is None:
         return []
-    meaning = "A pass is one vehicle's unbroken stay near the spots."
+    meaning = "A pass is one vehicle's unbroken stay near what is guarded."
     if isinstance(run.inputs.targets, AtSpots):
         meaning = "A pass here is the target's whole stay at one spot."
     delays = Panel(
         "pass-delays",
         alarms.plot_pass_delays,
         "How soon a pass is caught",
-        f"{meaning} It is caught by the first alarm at a spot that it is near. Passes that are "
+        f"{meaning} It is caught by the first alarm that this vehicle causes. Passes that are "
         "missed keep the curve under 100%.",
     )
     hourly = Panel(
         "false-alarms",
         alarms.plot_false_alarms,
         "False alarms an hour",
-        "The limit holds for each spot and period, so the whole network raises many. An operator "
-        "sees fewer if alarms are confirmed and merged into incidents ([alarms] in the scenario). "
-        "Brackets give 95% intervals.",
+        "The first bars count every reading over a threshold. An operator sees incidents: alarms "
+        "that are confirmed and merged ([alarms] in the scenario). Brackets give 95% intervals.",
     )
     by_spot = Panel(
         "spot-false-alarms",

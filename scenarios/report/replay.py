@@ -10,11 +10,11 @@ from scipy.spatial import KDTree
 
 from placement import Model
 from placement.base import Points
-from scenarios.findings import duration
 from scenarios.ground import outlines
 from scenarios.plots.style import shortened
 from scenarios.plots.window import Window, close_up, cluster_reach, track_lines, whole_site
 from scenarios.run import Run
+from scenarios.wording import duration
 from simulator import AtSpots
 from simulator.excerpt import Snapshot
 

@@ -44,7 +44,11 @@ def layout_key(inputs: Inputs) -> str:
     can set the false-alarm limit.
     """
     ground, scenario = inputs.ground, inputs.scenario
-    return _digest([ground.site, ground.sensors, inputs.model, scenario.placement, scenario.seed])
+    read = [ground.site, ground.sensors, inputs.model, scenario.placement, scenario.seed]
+    if inputs.setup.false_alarms_per_hour and scenario.alarms.merges:
+        read += [scenario.requirement, scenario.alarms, scenario.network, ground.period]
+        read += [scenario.faults.duty_cycle, inputs.stated_false_alarm]
+    return _digest(read)
 
 
 def named_paths(value: object) -> Iterator[Path]:

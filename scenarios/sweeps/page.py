@@ -6,10 +6,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from scenarios.findings import counted
 from scenarios.plots.style import COLOURS, new_figure, plain, save_figure
 from scenarios.report.page import Section, write_page
 from scenarios.sweeps.tables import RATES
+from scenarios.wording import counted
 
 _PANELS = {
     "sensors": "Sensors",

@@ -9,7 +9,8 @@ import numpy as np
 from placement import Layout
 from scenarios.findings import caveats
 from scenarios.inputs import Inputs
-from scenarios.run import Run, plan, simulation
+from scenarios.planning import plan
+from scenarios.run import Run, simulation
 from scenarios.section import refusal
 from scenarios.sweeps.journal import Record
 
@@ -54,19 +55,22 @@ def place(inputs: Inputs) -> Record:
         "fusion_radius": float(layout.fusion_radius),
         "lower_bound": None if layout.lower_bound is None else int(layout.lower_bound),
         "installed": int(layout.installed),
+        "false_alarm": layout.model.requirement.false_alarm,
         "seconds": round(time.thread_time() - start, 3),
     }
 
 
 def simulate(inputs: Inputs, placed: Record) -> Record:
     start = time.thread_time()
+    unmerged = inputs.model.requirement.false_alarm  # what format 1's first journals planned with
     layout = Layout(
         np.array(placed["sensors"]),
         inputs.ground.site.spots,
         placed["fusion_radius"],
-        inputs.model,
+        inputs.model.with_requirement(false_alarm=placed.get("false_alarm", unmerged)),
         placed["lower_bound"],
         placed["installed"],
+        inputs.scenario.placement.spares,
     )
     run = Run(inputs, layout, simulation(inputs, layout).run())
     return {name: _figure(run.summary, path) for name, path in COLUMNS.items()} | {

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 from scenarios import load_scenario, run_scenario
-from scenarios.findings import advice, facts, headline
+from scenarios.advice import advice
+from scenarios.findings import facts, headline
 from scenarios.plots.style import new_figure, save_figure
 from scenarios.report import write_report
 from scenarios.report.page import Section, write_page

@@ -11,7 +11,8 @@ import pandas as pd
 from placement import Layout, Model, PlacementError, fusion_radius_bound
 from placement.base import Progress
 from scenarios.inputs import Inputs
-from scenarios.run import Run, plan
+from scenarios.planning import plan
+from scenarios.run import Run
 from scenarios.section import ScenarioError
 from scenarios.studies.study import follow
 from scenarios.sweeps.pool import Workers
@@ -50,19 +51,13 @@ def actual_errors(model: Model, planned: Sequence[float], steps: int) -> list[fl
 
 
 def _reach_step(model: Model) -> float:
-    reaches = fusion_radius_bound(assuming(model, 0.0), np.arange(1, 257))
+    reaches = fusion_radius_bound(model.with_requirement(location_error=0.0), np.arange(1, 257))
     reach = next(iter(reaches[np.isfinite(reaches)]), model.signal.reference_distance)
     return float(f"{reach / 8:.1g}")
 
 
 def _tidy(metres: float) -> float:
     return float(f"{metres:.12g}")
-
-
-def assuming(model: Model, error: float) -> Model:
-    return replace(
-        model, requirement=model.requirement.model_copy(update={"location_error": error})
-    )
 
 
 def visit(layout: Layout, visits: AtSpots, seed: int) -> pd.DataFrame:
@@ -72,7 +67,7 @@ def visit(layout: Layout, visits: AtSpots, seed: int) -> pd.DataFrame:
     other sensors. Time then grows with the site's size and not with its square.
     """
     clusters, parts = layout.clusters, []
-    options = SimulationOptions(quiet_periods=0)
+    options = SimulationOptions(quiet_periods=0, verdict_effort=0)
     for number, first in enumerate(range(0, len(layout.spots), _SPOTS_AT_ONCE), 1):
         last = min(first + _SPOTS_AT_ONCE, len(layout.spots))
         members = clusters.members[clusters.starts[first] : clusters.starts[last]]
@@ -82,13 +77,15 @@ def visit(layout: Layout, visits: AtSpots, seed: int) -> pd.DataFrame:
         parts.append(simulate(part, visits, setup).spots)
     table = pd.concat(parts, ignore_index=True)
     trials, hits, need = table["trials"], table["detections"], layout.model.requirement.detection
-    bound = replace(layout, model=assuming(layout.model, visits.error)).planned_detection
+    bound = replace(
+        layout, model=layout.model.with_requirement(location_error=visits.error)
+    ).planned_detection
     is_bounded = visits.error_model != "gaussian" or not visits.error
     columns = ["trials", "detections", "detection", "detection_low", "detection_high"]
     return table[[*columns, "predicted_detection"]].assign(
         bound=bound if is_bounded else np.nan,
         within_plan=is_bounded and visits.error <= layout.model.requirement.location_error,
-        # The verdict's own test, corrected for the spots of the whole site.
+        # An exact binomial test, corrected for the spots of the whole site.
         under=significantly_over(trials - hits, trials, 1 - need, VERDICT_LEVEL / (2 * len(table))),
     )
 
@@ -127,7 +124,10 @@ def _place(
     warn: Callable[[str], None],
 ) -> dict[float, Run]:
     """The spots stay as the scenario lays them, so that only the plan's ε differs."""
-    cases = {error: replace(inputs, model=assuming(inputs.model, error)) for error in planned}
+    cases = {
+        error: replace(inputs, model=inputs.model.with_requirement(location_error=error))
+        for error in planned
+    }
     futures = {error: workers.submit(plan, case) for error, case in cases.items()}
     follow(list(futures.values()), "Placing", progress)
     runs, problems = {}, []

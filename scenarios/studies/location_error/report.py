@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from placement.base import Progress
-from scenarios.findings import counted, percent
 from scenarios.inputs import read_inputs
 from scenarios.loading import load_scenario
 from scenarios.run import Run
@@ -18,7 +17,7 @@ from scenarios.studies.location_error import measure
 from scenarios.studies.location_error.figures import plot_cost, plot_detection
 from scenarios.studies.study import Chapter, Study
 from scenarios.sweeps.pool import Workers
-from simulator.rates import fewest_trials
+from scenarios.wording import counted, percent
 
 DEFAULT_SCENARIO = Path(__file__).with_name("scenario.toml")
 
@@ -123,7 +122,7 @@ def _within_plan(under: int, periods: int, need: float) -> str:
             f"In {counted(under, 'case')}, a spot was significantly under β = {need:g} although "
             "the error was within the planned ε. See whether the layouts cover every spot."
         )
-    if periods < fewest_trials(1 - need):
+    if need**periods > 0.025:  # even a spotless record's interval would reach under β
         return f"The trials are too few to test β = {need:g}. Raise targets.periods_per_spot."
     return f"No spot was significantly under β = {need:g} while the error was within the planned ε."
 

@@ -1,0 +1,67 @@
+"""From the inputs to a layout, with the thresholds that its hourly limit allows."""
+
+import math
+from dataclasses import replace
+
+from scipy.spatial import KDTree
+
+from placement import Layout, Model, PlacementOptions, best_fusion_radius, place
+from placement.base import Progress, no_progress
+from placement.problem import MAX_MEMBERSHIPS
+from scenarios.inputs import Inputs
+from scenarios.section import ScenarioError
+from simulator import false_alarm_for
+from simulator.incidents import false_alarms_for
+
+# Shares of the hourly limit. A plan aims under what a layout may use, and that is under the limit,
+# because merging's saving is known only to a tenth, and the verdict must show the limit to hold.
+_AIM, _ALLOWED = 0.6, 0.8
+_USUAL_SAVING = 4  # of merging, for the draft that is made before any cluster is known
+_DRAFT_EFFORT = 0.3
+_ATTEMPTS = 3
+
+
+def plan(inputs: Inputs, progress: Progress = no_progress) -> Layout:
+    """Place the sensors, or take those that were given."""
+    setup, options = inputs.setup, inputs.scenario.placement
+    if setup.false_alarms_per_hour is None or not setup.alarms.merges:
+        return _lay_out(inputs, inputs.model, options, progress)
+    # What merging saves depends on the clusters, and they depend on α. So a draft comes first.
+    need, spots = inputs.model.requirement, len(inputs.ground.site.spots)
+    hoped = _USUAL_SAVING * setup.false_alarms_per_hour
+    guess = min(
+        false_alarm_for(hoped, spots, setup.options.period, setup.alarms), need.detection / 2
+    )
+    if options.time_limit:
+        options = options.model_copy(update={"time_limit": options.time_limit / 2})
+    hasty = options.model_copy(update={"effort": _DRAFT_EFFORT * options.effort})
+    layout = _lay_out(inputs, inputs.model.with_requirement(false_alarm=guess), hasty, progress)
+    aim, allowed = false_alarms_for(layout, setup, (_AIM, _ALLOWED))
+    if inputs.ground.sensors is not None:
+        # A run's own scenario.toml states the α that its layout was planned with.
+        stated = inputs.stated_false_alarm or math.inf
+        kept = stated if allowed / 2 <= stated <= allowed else allowed
+        return replace(layout, model=inputs.model.with_requirement(false_alarm=kept))
+    options = options.model_copy(update={"fusion_radius": layout.fusion_radius})
+    for _ in range(_ATTEMPTS):
+        planned = aim
+        layout = _lay_out(inputs, inputs.model.with_requirement(false_alarm=aim), options, progress)
+        aim, allowed = false_alarms_for(layout, setup, (_AIM, _ALLOWED))
+        if planned <= allowed:
+            return layout
+    return _lay_out(inputs, inputs.model, options, progress)
+
+
+def _lay_out(inputs: Inputs, model: Model, options: PlacementOptions, progress: Progress) -> Layout:
+    ground, radius = inputs.ground, options.fusion_radius
+    if ground.sensors is None:
+        return place(ground.site, model, options, inputs.scenario.seed, progress)
+    if radius == "auto":
+        radius = best_fusion_radius(ground.sensors, ground.site.spots, model)
+    members = KDTree(ground.sensors).count_neighbors(KDTree(ground.site.spots), radius)
+    if members > MAX_MEMBERSHIPS:
+        raise ScenarioError(
+            f"The clusters would have {members:,} members in all, and the limit is "
+            f"{MAX_MEMBERSHIPS:,}. Lower placement.fusion_radius."
+        )
+    return Layout(ground.sensors, ground.site.spots, radius, model, spares=options.spares)

@@ -1,0 +1,40 @@
+"""Figures as a reader would say them."""
+
+import math
+from collections.abc import Iterable
+
+
+def counted(number: int, thing: str) -> str:
+    return f"{number:,} {thing}" + ("" if number == 1 else "es" if thing.endswith("s") else "s")
+
+
+def percent(share: float, like: float | None = None) -> str:
+    """A share, with enough digits to tell `like` (or itself) from 0% and from 100%."""
+    if math.isnan(share):
+        return "unknown"
+    edge = min(share, 1 - share) if like is None else min(like, 1 - like)
+    digits = 2 if edge <= 0 else min(max(2, math.ceil(-math.log10(edge)) - 1), 10)
+    return f"{share:.{digits}%}"
+
+
+def limit_text(share: float) -> str:
+    return f"{100 * share:.6g}%" if share > 0.5 else f"{100 * share:.3g}%"
+
+
+def amount(value: float) -> str:
+    """A figure to three digits, or in whole numbers once it is that long."""
+    if math.isnan(value):
+        return "unknown"
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.1f} {unit}"
+    return f"{seconds:.3g} s"
+
+
+def some(ids: Iterable[str]) -> str:
+    names = list(ids)
+    return ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")

@@ -1,0 +1,130 @@
+"""Whole runs: verdicts that are known, and advice that ends at `met` when it is followed."""
+
+import json
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from scenarios import load_scenario, run_scenario
+
+YARD = """
+site.size = [30.0, 30.0]
+site.grid = [4, 4]
+noise.variance = 4.0
+placement.fusion_radius = 9.0
+placement.effort = 0.02
+targets.periods_per_spot = 20
+simulation.quiet_periods = 0
+"""
+HOURLY = "requirement.false_alarms_per_hour=20 alarms.confirm=[2,3] alarms.merge_time=9"
+CARS = (
+    "targets.periods_per_spot= targets.model=traffic targets.waypoints=[[10,-90],[10,90]] "
+    "targets.arrivals_per_hour=60 site.grid=[1,1] site.size=[20,20] requirement.location_error=1"
+)
+CAUSES = {
+    "a gap in a given layout": ("placement.sensors=one.csv", "uncovered even on paper"),
+    "a budget": ("placement.budget=3", "Raise the budget"),
+    "scatter": ("actual.signal.scatter=3", "margin of"),
+    "a spread of loudness": ("actual.signal.loudness_spread=4", "margin of"),
+    "a faster decay": ("actual.signal.decay=2.5", "actual signal"),
+    "another law": ("actual.noise.law=coherent", "margin of"),
+    "loss": ("network.loss=0.4", "Send them again"),
+    "bursts": ("network.loss=0.4 network.burst_length=9", "own reading is enough"),
+    "collisions": (
+        "network.mac=csma network.send_window=0 network.range=1 network.loss=0.2",
+        "lost",
+    ),
+    "delay": ("network.delay=0.5 network.jitter=1", "wait longer"),
+    "sleep": ("faults.duty_cycle=[1,2]", "awake"),
+    "an outage": ("faults.outages=[{sensor=1,at=0}]", "spares"),
+    "wear": ("faults.mean_time_to_failure=300", "Repair them sooner"),
+    "batteries": ("battery.capacity=0.1", "larger"),
+    "no route": ("network.sink=[500,500]", "No route"),
+    "lost alarms": (
+        "network.sink=[40,15] network.loss=0.2 placement.fusion_radius=3 network.range=20",
+        "to the sink",
+    ),
+    "more noise": ("actual.noise.variance=6", "actual noise"),
+    "a stuck sensor": ("faults.stuck={1=99.0}", "Replace"),
+    "correlated sensors": ("actual.noise.sensor_correlation=0.8", "more noise"),
+    "lingering noise": (f"{HOURLY} actual.noise.time_correlation=0.7", "more noise"),
+    "fast cars": (f"{CARS} targets.speed=25 alarms.confirm=[2,3]", "more often"),
+    "a wide presence radius": (
+        f"{CARS} targets.waypoints=[[0,-90],[0,90]] targets.speed=1 noise.variance=9 "
+        "placement.fusion_radius=1 simulation.presence_radius=10.5 signal.energy=1500",
+        "farther from the spots",
+    ),
+}
+
+
+@pytest.mark.parametrize("cause", CAUSES)
+def test_following_the_advice_ends_at_met(fusewatch, cause):
+    Path("yard.toml").write_text(YARD)
+    Path("one.csv").write_text("x,y\n10,10\n")
+    settings, words = CAUSES[cause]
+    flags = [f"--set={setting}" for setting in settings.split()]
+    outcome = fusewatch("run", "yard.toml", "--no-report", "--check", *flags)
+    assert outcome.output.startswith("Requirement not met"), outcome
+    assert words in outcome.output.partition("What to change")[2]
+    assert "no live head" not in outcome.output or cause in ("an outage", "wear", "batteries")
+    for _ in range(3):
+        flags += shlex.split(" ".join(re.findall(r"`(--set [^`]+)`", outcome.output)))
+        outcome = fusewatch("run", "yard.toml", "--no-report", "--check", *flags)
+        if outcome.status != 1:
+            break
+    assert outcome.status == 0, (flags, outcome)
+
+
+def test_following_the_advice_on_a_recording_ends_at_met(fusewatch):
+    flags = ["--no-report", "--check", "--set=signal.energy=110", "--set=noise.variance=0.8"]
+    flags += ["--set=placement.effort=0.02", "--set=simulation.quiet_periods=0"]
+    flags += ["--set=requirement.false_alarms_per_hour=", "--set=targets.duration=100"]
+    statuses = []
+    while len(statuses) < 4 and 0 not in statuses:
+        outcome = fusewatch("run", "field-trial", *flags)
+        flags += shlex.split(" ".join(re.findall(r"`(--set [^`]+)`", outcome.output)))
+        statuses.append(outcome.status)
+    assert (statuses[0], statuses[-1]) == (1, 0), outcome
+
+
+def test_the_advice_on_an_undecided_run_settles_it(fusewatch):
+    Path("yard.toml").write_text(YARD + "simulation.verdict_effort = 0\nnetwork.loss = 0.001\n")
+    output = fusewatch("run", "yard.toml", "--no-report").output
+    assert output.startswith("Undecided (detection)")
+    flags = shlex.split(" ".join(re.findall(r"`(--set [^`]+)`", output)))
+    assert fusewatch("run", "yard.toml", "--no-report", "--check", *flags).status == 0
+
+
+@pytest.mark.parametrize("name", ["blind-road", "fast-cars", "no-way-to-the-sink", "wide-source"])
+def test_a_known_verdict(shared, name):
+    path = shared / "verdicts" / f"{name}.toml"
+    right = re.match(r"# Right: ([a-z ]+)\.", path.read_text(encoding="utf-8"))[1]
+    run = run_scenario(path)
+    assert run.results.verdict == right
+    if name == "fast-cars":
+        crossed = sum(path[:, 1].max() > 0 for path in run.inputs.ground.trace.paths())
+        assert run.results.pass_counts.count == crossed > 900
+
+
+def test_each_check_has_its_line_and_its_entry(fusewatch):
+    Path("yard.toml").write_text(YARD)
+    output = fusewatch("run", "yard.toml", "--no-report", "--set=actual.noise.variance=6").output
+    checks = json.loads(Path("out/summary.json").read_text())["checks"]
+    verdicts = {name: check["verdict"] for name, check in checks.items()}
+    assert verdicts == {"detection": "met", "false_alarms": "not met", "passes": "met"}
+    assert re.search(rf"False alarms +not met: {checks['false_alarms']['figure']:.2%}", output)
+    assert f"spot {checks['detection']['spot']} at" in output.splitlines()[0]
+
+
+def test_gps_error_moves_the_vehicle_and_not_the_spots():
+    def run(error):
+        site = {"site": {"along_targets": True}, "requirement": {"location_error": 3.0}}
+        targets = {"waypoints": [[0, 0], [100, 0]], "gps_error": error}
+        more = {"targets": targets, "placement": {"effort": 0.01, "fusion_radius": 5.0}}
+        return run_scenario(load_scenario(site | more), simulate=False)
+
+    clean, noisy = run(0.0), run(20.0)
+    assert noisy.layout.spots.tolist() == clean.layout.spots.tolist()
+    assert abs(noisy.inputs.ground.trace.position[:, 1]).max() > 10
