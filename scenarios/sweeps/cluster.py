@@ -3,15 +3,16 @@
 import pickle
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import AbstractContextManager
 from importlib.metadata import version
-from typing import Any, Self
+from typing import Any
 
 from scenarios.section import ScenarioError
 from scenarios.sweeps.pool import Value, WorkerDiedError, unpacked
 from scenarios.sweeps.worker import answer
 
 
-class Cluster:
+class Cluster(AbstractContextManager["Cluster"]):
     """Calls travel as bytes, so that Dask neither looks into them nor needs their files."""
 
     def __init__(self, address: str, warn: Callable[[str], None]) -> None:
@@ -33,9 +34,6 @@ class Cluster:
             ) from None
         if not self._client.nthreads():
             warn(f"Waiting for a worker. Start one with: dask worker {address} --nthreads 1")
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *problem: object) -> None:
         self._client.close()

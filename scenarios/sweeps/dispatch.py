@@ -23,7 +23,7 @@ def carry_out(sweep: Sweep, journal: Journal, workers: Workers) -> Iterator[tupl
     """
     todo = deque(run for run in sweep.runs if run not in journal.rows)
     waiting: dict[str, list[RunId]] = {}  # by the layout that is being placed for them
-    unplaceable: dict[str, Record] = {}
+    layouts = dict(journal.layouts)  # and the failures to place one
     busy: dict[Future[Record], RunId | str] = {}
     at_start = stamps(input_paths(sweep))
 
@@ -40,37 +40,27 @@ def carry_out(sweep: Sweep, journal: Journal, workers: Workers) -> Iterator[tupl
                     "again to resume."
                 )
         key = layout_key(inputs)
-        if key in unplaceable:
-            return unplaceable[key]
-        if key in journal.layouts:
-            busy[workers.submit(tasks.attempt, tasks.simulate, inputs, journal.layouts[key])] = run
-        elif key in waiting:
-            waiting[key].append(run)
+        if key not in layouts:
+            if key not in waiting:
+                busy[workers.submit(tasks.attempt, tasks.place, inputs)] = key
+            waiting.setdefault(key, []).append(run)
+        elif "error" in layouts[key]:
+            return layouts[key]
         else:
-            waiting[key] = [run]
-            busy[workers.submit(tasks.attempt, tasks.place, inputs)] = key
+            busy[workers.submit(tasks.attempt, tasks.simulate, inputs, layouts[key])] = run
         return None
 
     while todo or busy:
         has_room = bool(todo) and len(busy) < workers.capacity()
         for future in wait(busy, 0 if has_room else _PATIENCE, FIRST_COMPLETED).done:
-            job, outcome = busy.pop(future), _outcome(future)
+            job, died = busy.pop(future), isinstance(future.exception(), WorkerDiedError)
+            outcome = tasks.failure(WorkerDiedError()) if died else future.result()
+            if "error" not in outcome:
+                journal.add(job, outcome)
             if isinstance(job, str):
-                if "error" in outcome:
-                    unplaceable[job] = outcome
-                else:
-                    journal.add_layout(job, outcome)
+                layouts[job] = outcome
                 todo.extendleft(reversed(waiting.pop(job)))
             else:
-                if "error" not in outcome:
-                    journal.add_row(job, outcome)
                 yield job, outcome
         if has_room and (failed := begin(run := todo.popleft())):
             yield run, failed
-
-
-def _outcome(future: Future[Record]) -> Record:
-    try:
-        return future.result()
-    except WorkerDiedError as problem:
-        return tasks.failure(problem)

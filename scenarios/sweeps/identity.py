@@ -12,7 +12,6 @@ import shapely
 from pydantic import BaseModel
 
 from scenarios.inputs import Inputs
-from scenarios.schema import Scenario
 from scenarios.sweeps.settings import Sweep
 from traces import InputError
 from traces.files import find_files
@@ -87,12 +86,15 @@ def _content(file: Path) -> str:
         return "unreadable"
 
 
+def scenario_digest(sweep: Sweep) -> str:
+    return _digest([_digest(None if isinstance(one, str) else one) for one in sweep.scenarios])
+
+
 def sweep_identity(sweep: Sweep) -> dict[str, Any]:
     """What must stay the same for a sweep to resume. The number of replications need not."""
-    scenarios = [entry if isinstance(entry, Scenario) else None for entry in sweep.scenarios]
     files = [[(file, _content(file)) for file in _files(path)] for path in input_paths(sweep)]
     return {
         "varied": [[key, labels] for key, labels in sweep.labels.items()],
-        "scenario": _digest(list(map(_digest, scenarios))),
+        "scenario": scenario_digest(sweep),
         "files": _digest(files),
     }

@@ -4,7 +4,7 @@ This is a stored format, and every later release must open it. A line is a JSON 
 
     {"format": 1, "version": ..., "varied": ..., "scenario": ..., "files": ...}     the first line
     {"layout": KEY, "sensors": [[x, y], ...], "fusion_radius": ..., "lower_bound": ..., ...}
-    {"setting": 0, "replication": 1, "row": {...}}
+    {"setting": 0, "replication": 1, "revision": 2, "row": {...}}
 
 Lines are only ever added. One that was cut short by a kill is not valid JSON, and is passed over.
 """
@@ -12,16 +12,19 @@ Lines are only ever added. One that was cut short by a kill is not valid JSON, a
 import json
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from scenarios.findings import counted
 from scenarios.output import without_nan
 from scenarios.section import ScenarioError
 from scenarios.sweeps.settings import RunId
 
 JOURNAL = "sweep.jsonl"
 FORMAT = 1
+REVISION = 2  # raise it when a correction changes what a run reports. Rows of 0.1.0 state none
 
 Record = dict[str, Any]
 
@@ -30,6 +33,14 @@ _DIFFERENCES = {
     "scenario": "a different scenario, or other --set options",
     "files": "input files that have since changed",
 }
+_OLDER = "an earlier release, whose verdicts and figures have since been corrected"
+
+
+def header_in(folder: Path) -> Record:
+    """The first line of the journal in a folder, if there is one."""
+    with suppress(OSError), (folder / JOURNAL).open("rb") as lines:
+        return _parsed(lines.readline())
+    return {}
 
 
 class Journal:
@@ -49,14 +60,18 @@ class Journal:
                 self._remember(_parsed(line))
         if not line.endswith(b"\n"):
             _append(self.path, "")
+        if older := sum(_OLDER in (row.get("warnings") or "") for row in self.rows.values()):
+            warn(
+                f"{counted(older, 'finished run')} came from {_OLDER}. They are kept, and the "
+                "means include them. To run them again, choose another --out folder."
+            )
 
-    def add_layout(self, key: str, layout: Record) -> None:
-        self._add({"layout": key, **layout})
-
-    def add_row(self, run: RunId, row: Record) -> None:
-        self._add({**run._asdict(), "row": without_nan(row)})
-
-    def _add(self, record: Record) -> None:
+    def add(self, job: RunId | str, outcome: Record) -> None:
+        """Keep the row of a run, or the layout that has this key."""
+        if isinstance(job, str):
+            record = {"layout": job, **outcome}
+        else:
+            record = {**job._asdict(), "revision": REVISION, "row": without_nan(outcome)}
         _append(self.path, json.dumps(record))
         self._remember(record)
 
@@ -64,7 +79,9 @@ class Journal:
         if "layout" in record:
             self.layouts[record["layout"]] = record
         elif "row" in record:
-            self.rows[RunId(record["setting"], record["replication"])] = record["row"]
+            row = self.rows[RunId(record["setting"], record["replication"])] = record["row"]
+            if record.get("revision", 1) < REVISION:
+                row["warnings"] = f"This run is from {_OLDER}. {row.get('warnings') or ''}".strip()
 
     def _begin(self, header: Record) -> None:
         self.path.parent.mkdir(parents=True, exist_ok=True)

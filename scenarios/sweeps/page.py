@@ -11,11 +11,7 @@ from scenarios.report.page import Section, write_page
 from scenarios.sweeps.tables import RATES
 from scenarios.wording import counted
 
-_PANELS = {
-    "sensors": "Sensors",
-    "detection": "Detection",
-    "false_alarm": "False-alarm rate",
-}
+_PANELS = {"sensors": "Sensors", "detection": "Detection", "false_alarm": "False-alarm rate"}
 _MOST_NAMED = 24  # lines in a legend, or names along an axis
 
 

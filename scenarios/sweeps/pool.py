@@ -11,8 +11,8 @@ import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
-from typing import Any, Protocol, Self, TypeVar
+from contextlib import AbstractContextManager, suppress
+from typing import Any, Protocol, TypeVar
 
 from scenarios.section import ScenarioError
 
@@ -54,7 +54,7 @@ def unpacked(outcome: bytes) -> Any:
     return value
 
 
-class Pool:
+class Pool(AbstractContextManager["Pool"]):
     """Each thread of an executor looks after one process, which starts when it is needed."""
 
     def __init__(self, size: int | None = None) -> None:
@@ -64,9 +64,6 @@ class Pool:
         self._threads = ThreadPoolExecutor(self._size)
         self._processes: dict[int, subprocess.Popen[bytes]] = {}
         self._lock, self._closed = threading.Lock(), False
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *problem: object) -> None:
         with self._lock:

@@ -1,6 +1,7 @@
 """From a scenario and the values to try, to a sweep's folder."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,18 +9,20 @@ from typing import Any
 import pandas as pd
 
 from placement.base import Progress, no_progress
+from scenarios.examples import example_names
 from scenarios.output import check_folder, staged, write_csv, write_summary
 from scenarios.section import ScenarioError
 from scenarios.sweeps.cluster import Cluster
 from scenarios.sweeps.dispatch import carry_out
-from scenarios.sweeps.identity import sweep_identity
-from scenarios.sweeps.journal import Journal
+from scenarios.sweeps.identity import scenario_digest, sweep_identity
+from scenarios.sweeps.journal import Journal, header_in
 from scenarios.sweeps.pool import Pool
 from scenarios.sweeps.settings import cross
 from scenarios.sweeps.tables import TIMES, means_table, runs_table
 
 _TABLES = ("results.csv", "means.csv", "times.csv")
 _PICTURES = ("means.png", "report.html")
+_EARLIER_EXAMPLES = Path(__file__).with_name("earlier_examples")  # NAME.RELEASE.toml
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,14 @@ def run_sweep(
     if workers is not None and scheduler is not None:
         raise ScenarioError("Give --workers for this machine or --scheduler for Dask, not both.")
     sweep, out = cross(scenario, vary, replications, overrides or {}), Path(out)
+    begun = header_in(out).get("scenario")
+    if begun and str(scenario) in example_names() and begun != scenario_digest(sweep):
+        for path in _EARLIER_EXAMPLES.glob(f"{scenario}.*"):
+            with suppress(ScenarioError):  # these options may not suit it
+                earlier = cross(path, sweep.varied, replications, overrides or {})
+                if begun == scenario_digest(earlier):
+                    warn(f"The example has changed. This sweep goes on with the one in {path}.")
+                    sweep = earlier
     if invalid := [entry for entry in sweep.scenarios if isinstance(entry, str)]:
         warn(f"{len(invalid)} of {len(sweep.scenarios)} settings cannot run. {invalid[0]}")
     check_folder(out, [*_TABLES, *(_PICTURES if report else ())])

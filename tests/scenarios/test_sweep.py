@@ -249,6 +249,19 @@ def test_changed_input_is_never_mixed_in(scenario):
         sweep(scenario)
 
 
+def test_a_sweep_goes_on_with_its_example_as_it_was(scenario, monkeypatch):
+    out, warnings = scenario.parent / "out", []
+    first = sweep(scenario).results
+    monkeypatch.setattr(runner, "_EARLIER_EXAMPLES", scenario.parent)
+    with pytest.raises(ScenarioError, match="different scenario"):
+        run_sweep("starter", LOSSES, out)
+    scenario.rename(scenario.with_name("starter.0.0.1.toml"))
+    done = run_sweep("starter", LOSSES, out, replications=2, report=False, warn=warnings.append)
+    assert done.resumed == len(first)
+    assert done.results["spots"].tolist() == [6] * 4
+    assert ["example has changed" in warning for warning in warnings] == [True]
+
+
 def test_a_file_that_changes_midway_stops_the_sweep(scenario):
     def edit(task, share):
         if share:
