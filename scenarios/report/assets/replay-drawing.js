@@ -2,7 +2,7 @@
 // Draws one moment of the replay. A view is a centre (x, y) in metres and the span across it.
 
 const DEAD = 0, SILENT = 1, BRIGHTEST = 255;
-const INK = "#1c2430", BLUE = "#0072b2", RED = "#c23b00", GREEN = "#009e73", GREY = "#999999";
+const INK = "#1c2430", BLUE = "#0072b2", RED = "#c23b00", GREEN = "#009e73", GREY = "#999999", SLATE = "#8fa3b8";
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 function unpack(text, Kind) {
@@ -22,31 +22,34 @@ function readData(element) {
 // From metres to the pixels of a rectangle at (left, top).
 function projection(view, width, height, left = 0, top = 0) {
   const scale = width / view.span;
-  return {
-    width, height, scale,
-    x: (metres) => left + width / 2 + (metres - view.x) * scale,
-    y: (metres) => top + height / 2 - (metres - view.y) * scale,
-  };
+  const pixel = (x, y) => [left + width / 2 + (x - view.x) * scale, top + height / 2 - (y - view.y) * scale];
+  return { width, height, scale, pixel, at: (points, row) => pixel(points[2 * row], points[2 * row + 1]) };
 }
 
 function eachVisible(to, points, visit) {
   for (let i = 0; i < points.length / 2; i++) {
-    const x = to.x(points[2 * i]), y = to.y(points[2 * i + 1]);
+    const [x, y] = to.at(points, i);
     if (x > -40 && y > -40 && x < to.width + 40 && y < to.height + 40) visit(x, y, i);
   }
 }
 
-function disc(pen, x, y, radius) {
+// These two give back the pen in a style, ready to fill or stroke the shape.
+function disc(pen, x, y, radius, style) {
   pen.beginPath();
   pen.arc(x, y, radius, 0, 2 * Math.PI);
+  return Object.assign(pen, style);
+}
+
+function path(pen, corners, style) {
+  pen.beginPath();
+  for (const corner of corners) pen.lineTo(...corner);
+  return Object.assign(pen, style);
 }
 
 function strokeLine(pen, to, points, colour, width) {
   pen.beginPath();
-  for (let i = 0, lifted = true; i < points.length; i += 2) {
-    if (!Number.isNaN(points[i])) pen[lifted ? "moveTo" : "lineTo"](to.x(points[i]), to.y(points[i + 1]));
-    lifted = Number.isNaN(points[i]);
-  }
+  // A row of NaN ends a part. The pen itself passes over such a row.
+  for (let i = 0; i < points.length / 2; i++) pen[Number.isNaN(points[2 * i - 2]) ? "moveTo" : "lineTo"](...to.at(points, i));
   Object.assign(pen, { strokeStyle: colour, lineWidth: width, lineJoin: "round" }).stroke();
 }
 
@@ -63,7 +66,7 @@ function drawSite(pen, to, data, size) {
   strokeLine(pen, to, data.guarded, "#b5e2d5", 5);
   strokeLine(pen, to, data.tracks, "#d5d9df", 1);
   const side = clamp(size / 2, 1, 3.5);
-  pen.fillStyle = "#8fa3b8";
+  pen.fillStyle = SLATE;
   eachVisible(to, data.spots, (x, y) => pen.fillRect(x - side / 2, y - side / 2, side, side));
 }
 
@@ -72,19 +75,13 @@ function drawSensors(pen, to, data, frame, size) {
   pen.fillStyle = "#f5b400";
   eachVisible(to, data.sensors, (x, y, i) => {
     const glow = levels[i] / BRIGHTEST;
-    if (glow < 0.1) return;
-    pen.globalAlpha = 0.15 + 0.6 * glow;
-    disc(pen, x, y, size * (0.8 + 3.4 * glow));
-    pen.fill();
+    if (glow >= 0.1) disc(pen, x, y, size * (0.8 + 3.4 * glow), { globalAlpha: 0.15 + 0.6 * glow }).fill();
   });
-  pen.globalAlpha = 1;
-  Object.assign(pen, { fillStyle: INK, strokeStyle: INK });
+  Object.assign(pen, { fillStyle: INK, strokeStyle: INK, globalAlpha: 1 });
   eachVisible(to, data.sensors, (x, y, i) => {
     const dead = levels[i] === DEAD, reach = dead ? Math.max(size, 3) : size;
     const corners = dead ? [[-1, -1], [1, 1], [0, 0], [1, -1], [-1, 1]] : [[0, -1], [0.9, 0.7], [-0.9, 0.7], [0, -1]];
-    pen.beginPath();
-    for (const [across, down] of corners) pen.lineTo(x + across * reach, y + down * reach);
-    pen.lineWidth = dead ? 2 : 1;
+    path(pen, corners.map(([across, down]) => [x + across * reach, y + down * reach]), { lineWidth: dead ? 2 : 1 });
     if (levels[i] > SILENT) pen.fill();
     else pen.stroke();
   });
@@ -93,29 +90,21 @@ function drawSensors(pen, to, data, frame, size) {
 
 function drawAlarms(pen, to, data, frame, size) {
   Object.assign(pen, { strokeStyle: RED, fillStyle: RED });
-  const ringed = new Set();
+  const heads = new Set();
   for (let i = data.alarmStarts[frame]; i < data.alarmStarts[frame + 1]; i++) {
-    const spot = 2 * data.alarmSpots[i], head = 2 * data.alarmHeads[i];
-    const x = to.x(data.spots[spot]), y = to.y(data.spots[spot + 1]);
-    const headX = to.x(data.sensors[head]), headY = to.y(data.sensors[head + 1]);
-    pen.beginPath();
-    pen.moveTo(x, y);
-    pen.lineTo(headX, headY);
-    Object.assign(pen, { lineWidth: 1, globalAlpha: 0.45 }).stroke();
-    disc(pen, x, y, clamp(size / 2.2, 1.2, 3));
-    Object.assign(pen, { lineWidth: clamp(size / 3, 1, 2), globalAlpha: 1 }).fill();
-    if (ringed.has(head)) continue;
-    ringed.add(head);
-    disc(pen, headX, headY, 1.6 * size + 1.5);
-    pen.stroke();
+    const spot = to.at(data.spots, data.alarmSpots[i]), head = data.alarmHeads[i];
+    path(pen, [spot, to.at(data.sensors, head)], { lineWidth: 1, globalAlpha: 0.45 }).stroke();
+    disc(pen, ...spot, clamp(size / 2.2, 1.2, 3), { globalAlpha: 1 }).fill();
+    heads.add(head);
   }
+  pen.lineWidth = clamp(size / 3, 1, 2);
+  for (const head of heads) disc(pen, ...to.at(data.sensors, head), 1.6 * size + 1.5).stroke();
 }
 
 function drawVehicles(pen, to, data, vehicles, followed) {
   for (const vehicle of vehicles) {
-    const x = to.x(vehicle.x), y = to.y(vehicle.y);
-    disc(pen, x, y, vehicles.length > 100 ? 4 : 7);
-    Object.assign(pen, { fillStyle: BLUE, strokeStyle: "white", lineWidth: 2 }).fill();
+    const [x, y] = to.pixel(vehicle.x, vehicle.y);
+    disc(pen, x, y, vehicles.length > 100 ? 4 : 7, { fillStyle: BLUE, strokeStyle: "white", lineWidth: 2 }).fill();
     pen.stroke();
     if (vehicles.length <= 12 || vehicle.id === followed) write(pen, data.names[vehicle.id] ?? "", x + 10, y - 8, BLUE);
   }
@@ -144,12 +133,11 @@ function drawInset(pen, to, data, view) {
   Object.assign(pen, { fillStyle: "#ffffffe6", strokeStyle: GREY, lineWidth: 1 }).fill();
   pen.stroke();
   pen.clip();
-  pen.fillStyle = "#8fa3b8";
-  const stride = 2 * Math.ceil(data.spots.length / 4000);
-  for (let i = 0; i < data.spots.length; i += stride) pen.fillRect(small.x(data.spots[i]), small.y(data.spots[i + 1]), 1, 1);
+  pen.fillStyle = SLATE;
+  const count = data.spots.length / 2, [x, y] = small.pixel(view.x, view.y);
+  for (let i = 0; i < count; i += Math.ceil(count / 2000)) pen.fillRect(...small.at(data.spots, i), 1, 1);
   const across = Math.max(view.span * small.scale, 7), down = (across * to.height) / to.width;
-  Object.assign(pen, { strokeStyle: BLUE, lineWidth: 1.5 });
-  pen.strokeRect(small.x(view.x) - across / 2, small.y(view.y) - down / 2, across, down);
+  Object.assign(pen, { strokeStyle: BLUE, lineWidth: 1.5 }).strokeRect(x - across / 2, y - down / 2, across, down);
   pen.restore();
 }
 

@@ -3,11 +3,13 @@
 const element = (id) => document.getElementById(id);
 const data = readData(element("replay-data")), canvas = element("stage");
 const lastFrame = data.times.length - 1;
-const view = { x: 0, y: 0, span: 1 };
+const view = { x: 0, y: 0, span: 1, whole: true }; // a whole view fits itself to the canvas
 let moment = 0; // in frames; its fraction moves the vehicles between two readings
 let followed = null, animation = null, drag = null;
 
 const wholeSpan = () => Math.max(data.size[0], (data.size[1] * canvas.clientWidth) / canvas.clientHeight);
+const digits = data.period < 0.01 ? 3 : data.period % 1 ? 2 : 0;
+const clock = new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 const counted = (count, thing) => `${count.toLocaleString("en")} ${thing}${count === 1 ? "" : "s"}`;
 
 function vehiclesIn(frame) {
@@ -32,13 +34,9 @@ function nearest(vehicles, place) {
   return vehicles.reduce((best, vehicle) => (gap(vehicle) < gap(best) ? vehicle : best), vehicles[0]);
 }
 
-function clockText(seconds) {
-  const digits = data.period < 0.01 ? 3 : data.period % 1 ? 2 : 0;
-  return `${seconds.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits })} s`;
-}
-
 function show() {
   const frame = Math.floor(moment), vehicles = vehiclesNow();
+  if (view.whole) Object.assign(view, { x: 0, y: 0, span: wholeSpan() });
   if (!element("follow").checked) followed = null;
   else if (vehicles.length) {
     const vehicle = vehicles.find(({ id }) => id === followed) ?? nearest(vehicles, view);
@@ -47,7 +45,7 @@ function show() {
   drawMoment(canvas, data, view, frame, vehicles, followed);
   const alarms = data.alarmStarts[frame + 1] - data.alarmStarts[frame];
   element("time").value = frame;
-  element("clock").textContent = clockText(data.times[frame]);
+  element("clock").textContent = `${clock.format(data.times[frame])} s`;
   element("status").textContent = `${counted(vehicles.length, "vehicle")}, alarms at ${counted(alarms, "spot")}`;
 }
 
@@ -74,22 +72,20 @@ function play() {
   element("play").textContent = "Pause";
 }
 
-function zoom(factor) {
-  view.span = clamp(view.span / factor, Math.min(data.reach / 2, wholeSpan()), 4 * wholeSpan());
+function look(change, following = element("follow").checked) {
+  element("follow").checked = following;
+  Object.assign(view, { whole: false }, change);
   show();
+}
+
+function zoom(factor) {
+  look({ span: clamp(view.span / factor, Math.min(data.reach / 2, wholeSpan()), 4 * wholeSpan()) });
 }
 
 function follow(vehicle) {
-  element("follow").checked = true;
-  followed = vehicle?.id ?? null;
-  view.span = Math.min(view.span, (data.closeUp ?? 4 * data.reach) * Math.max(canvas.clientWidth / canvas.clientHeight, 1));
-  show();
-}
-
-function showWholeSite() {
-  element("follow").checked = false;
-  Object.assign(view, { x: 0, y: 0, span: wholeSpan() });
-  show();
+  const near = (data.closeUp ?? 4 * data.reach) * Math.max(canvas.clientWidth / canvas.clientHeight, 1);
+  followed = vehicle?.id;
+  look({ span: Math.min(view.span, near) }, true);
 }
 
 element("play").onclick = () => (animation === null ? play() : pause());
@@ -99,7 +95,7 @@ element("time").oninput = (event) => {
 };
 element("zoom-in").onclick = () => zoom(1.6);
 element("zoom-out").onclick = () => zoom(1 / 1.6);
-element("whole").onclick = showWholeSite;
+element("whole").onclick = () => look({ whole: true }, false);
 element("follow").onchange = (event) => (event.target.checked ? follow() : show());
 
 // A plain wheel scrolls the page. With Ctrl, which a pinch on a touchpad also sends, it zooms.
@@ -109,17 +105,16 @@ canvas.addEventListener("wheel", (event) => {
   zoom(Math.exp(-clamp(event.deltaY, -40, 40) / 100));
 }, { passive: false });
 canvas.onpointerdown = (event) => {
-  drag = { x: event.clientX, y: event.clientY, from: { ...view }, moved: false };
+  if (!event.isPrimary || event.button) return; // a second finger, or a menu, drags nothing
+  drag = { x: event.clientX, y: event.clientY, moved: false };
   canvas.setPointerCapture(event.pointerId);
 };
 canvas.onpointermove = (event) => {
-  if (!drag) return;
+  if (!drag || !event.isPrimary) return;
   const across = event.clientX - drag.x, down = event.clientY - drag.y, metres = view.span / canvas.clientWidth;
-  drag.moved ||= Math.hypot(across, down) > 4;
-  if (!drag.moved) return;
-  element("follow").checked = false;
-  Object.assign(view, { x: drag.from.x - across * metres, y: drag.from.y + down * metres });
-  show();
+  if (!drag.moved && Math.hypot(across, down) <= 4) return;
+  drag = { x: event.clientX, y: event.clientY, moved: true };
+  look({ x: view.x - across * metres, y: view.y + down * metres }, false);
 };
 canvas.onpointerup = (event) => {
   const metres = view.span / canvas.clientWidth;
@@ -127,14 +122,13 @@ canvas.onpointerup = (event) => {
   const y = view.y - (event.offsetY - canvas.clientHeight / 2) * metres;
   const vehicle = drag && !drag.moved && nearest(vehiclesNow(), { x, y });
   if (vehicle && Math.hypot(vehicle.x - x, vehicle.y - y) < 20 * metres) follow(vehicle);
-  drag = null;
 };
-canvas.onpointercancel = () => (drag = null);
+canvas.onlostpointercapture = () => (drag = null);
 
 const usualSpeed = roundDown(8 * data.period); // a few readings a second, whatever the period
 for (const speed of [...new Set([1, usualSpeed / 5, usualSpeed, 4 * usualSpeed])].sort((a, b) => a - b)) {
   element("speed").add(new Option(`${speed}×`, speed, false, speed === usualSpeed));
 }
-showWholeSite();
+element("whole").click();
 if (data.closeUp && data.nearest !== null) follow(vehiclesIn(0)[data.nearest]);
 new ResizeObserver(show).observe(canvas);
