@@ -1,17 +1,22 @@
 """Where the fewest sensors go: the sensing model, sites, algorithms and lower bounds."""
 
-from placement.base import PlacementError
 from placement.calibration import Calibration, Held, calibrate
-from placement.empirical import Empirical
 from placement.layout import Layout
-from placement.model import LAWS, Model, Requirement, Signal
-from placement.noise import ChiSquare, Coherent, Gaussian, NoiseLaw, Poisson
+from placement.model.detection import LAWS, Model, Requirement, Signal
+from placement.model.empirical import Empirical
+from placement.model.noise import ChiSquare, Coherent, Gaussian, NoiseLaw, Poisson
+from placement.model.radius import (
+    best_fusion_radius,
+    fusion_radius_bound,
+    required_step,
+    sensor_density,
+)
 from placement.options import PlacementOptions
 from placement.planner import place
-from placement.radius import best_fusion_radius, fusion_radius_bound, required_step, sensor_density
-from placement.site import Site
-from placement.spots import grid_spots, random_spots, spots_along, spots_over
+from placement.site.rules import Site
+from placement.site.spots import grid_spots, random_spots, spots_along, spots_over
 from placement.tolerance import tolerated_error, worst_directions
+from placement.types import PlacementError
 
 __all__ = [
     "LAWS",

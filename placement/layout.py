@@ -7,8 +7,8 @@ from itertools import chain
 import numpy as np
 from scipy.spatial import KDTree
 
-from placement.base import Bools, Floats, Ints, PlacementError, Points, ranks
-from placement.model import Model
+from placement.model.detection import Model
+from placement.types import Bools, Floats, Ints, PlacementError, Points, ranks
 
 
 @dataclass(frozen=True, eq=False)

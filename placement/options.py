@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
-from placement.algorithms import ALGORITHMS
-from placement.base import Settings
+from placement.algorithms.table import ALGORITHMS
+from placement.types import Settings
 
 MAX_SPARES = 8
 MAX_FUSION_RADIUS = 1e7  # m

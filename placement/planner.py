@@ -14,15 +14,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from placement.algorithms import ALGORITHMS, check_supported, solve
-from placement.base import Bools, PlacementError, Points, Progress, no_progress
-from placement.bound import lower_bound
+from placement.algorithms.table import ALGORITHMS, check_supported, solve
+from placement.auto_radius import ranked_radii
+from placement.bounds.prices import lower_bound
 from placement.layout import Layout
-from placement.model import Model
+from placement.model.detection import Model
 from placement.options import PlacementOptions
 from placement.problem import ENERGY_MARGIN, Problem
-from placement.site import Site
-from placement.tuning import ranked_radii
+from placement.site.rules import Site
+from placement.types import Bools, PlacementError, Points, Progress, no_progress
 
 _TUNING_SHARE = 0.4  # of a time limit
 _NUDGES = (3, 3, 3, 10, 10, 10, 100, 100, 1000, 1000)  # in margins

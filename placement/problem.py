@@ -11,11 +11,11 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from placement.base import Bools, Floats, Ints, Points, Progress, no_progress
-from placement.ground import Ground
 from placement.layout import Clusters, find_clusters
-from placement.model import Model
-from placement.site import Site
+from placement.model.detection import Model
+from placement.site.permitted import Ground
+from placement.site.rules import Site
+from placement.types import Bools, Floats, Ints, Points, Progress, no_progress
 
 if TYPE_CHECKING:  # the options list the algorithms, which import this module
     from placement.options import PlacementOptions

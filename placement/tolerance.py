@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from placement.base import Floats, Ints, Points, compiled
 from placement.layout import Layout
+from placement.types import Floats, Ints, Points, compiled
 
 _DIRECTIONS = 64
 _NARROWINGS = 10

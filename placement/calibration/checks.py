@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from placement.base import Floats
 from placement.calibration.trend import Trend
 from placement.calibration.values import Estimate, Sample
-from placement.noise import NoiseLaw
+from placement.model.noise import NoiseLaw
+from placement.types import Floats
 
 Below = Callable[[Floats], Floats]  # for each reading, the fitted chance of a value under a level
 

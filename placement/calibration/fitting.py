@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from placement.base import Floats, Ints, PlacementError
 from placement.calibration import checks
 from placement.calibration.checks import FEWEST_READINGS
 from placement.calibration.levels import fit_levels
@@ -23,9 +22,10 @@ from placement.calibration.values import (
     Sample,
     Values,
 )
-from placement.empirical import Empirical
-from placement.model import LAWS, Signal
-from placement.noise import NoiseLaw
+from placement.model.detection import LAWS, Signal
+from placement.model.empirical import Empirical
+from placement.model.noise import NoiseLaw
+from placement.types import Floats, Ints, PlacementError
 
 _FEWEST_SENSORS, _BATCHES = 8, 20  # with fewer sensors, runs of readings are the groups
 _CLOSE = 4.0  # a difference in AIC that does not tell two laws apart

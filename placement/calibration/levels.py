@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from placement.base import Floats
 from placement.calibration import checks
 from placement.calibration.maximum import Likelihood, Range, intervals, maximise
 from placement.calibration.trend import signal_ranges
 from placement.calibration.values import Sample, Values
+from placement.types import Floats
 
 _DECIBEL = math.log(10) / 10
 

@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from placement.base import Floats
 from placement.calibration.maximum import Likelihood, Range
 from placement.calibration.trend import Trend, scale_range, signed_range
 from placement.calibration.values import Sample, Values
+from placement.types import Floats
 
 Search = tuple[Likelihood, Values]
 

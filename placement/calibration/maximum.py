@@ -9,8 +9,8 @@ import numpy as np
 import scipy  # loads `optimize` on first use, which keeps `import placement` quick
 from scipy import special
 
-from placement.base import Floats, Ints
 from placement.calibration.values import Estimate, Values
+from placement.types import Floats, Ints
 
 _NUDGE = 1e-8  # small enough for a signal of a million times the noise
 _SETTLED = 0.005  # a gain in log-likelihood that is not worth another round

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from placement.base import Floats
 from placement.calibration.maximum import Likelihood, Range
 from placement.calibration.values import SIGNAL_KEYS, Sample, Values, fading
+from placement.types import Floats
 
 _WIDE = 1e9  # how far from the readings' own scale a parameter is sought
 _REWEIGHTINGS = 3

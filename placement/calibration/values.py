@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 from pydantic import Field
 
-from placement.base import Bools, Floats, Ints, Settings
-from placement.model import Signal
-from placement.noise import NoiseLaw
+from placement.model.detection import Signal
+from placement.model.noise import NoiseLaw
+from placement.types import Bools, Floats, Ints, Settings
 
 Values = dict[str, float]  # parameters, by their keys in a scenario
 

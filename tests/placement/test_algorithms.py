@@ -20,7 +20,7 @@ from placement import (
     grid_spots,
     place,
 )
-from placement.algorithms import ALGORITHMS
+from placement.algorithms.table import ALGORITHMS
 
 NOISY = Model(noise=ChiSquare(variance=5))
 GRID = Site(grid_spots((0, 0, 30, 30), 15, 15), shapely.box(0, 0, 30, 30))

@@ -19,9 +19,9 @@ from placement import (
     grid_spots,
     place,
 )
-from placement.bound import lower_bound
-from placement.credit import credit
-from placement.discs import fewest_discs
+from placement.algorithms.exact.discs import fewest_discs
+from placement.bounds.prices import lower_bound
+from placement.bounds.shares import credit
 from placement.problem import Problem
 
 COUNTS = Empirical(np.random.default_rng(0).poisson(9, 300))

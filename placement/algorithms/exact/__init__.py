@@ -1,0 +1,1 @@
+"""Integer programs, for the cases that they solve exactly."""

@@ -1,0 +1,1 @@
+"""The default algorithm, a local search. Start reading at `stages`."""

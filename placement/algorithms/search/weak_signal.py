@@ -1,0 +1,92 @@
+"""A starting layout for weak signals, where many sensors stand at each spot.
+
+There, one spot's sensors raise what its neighbours require, and no move of a single sensor shows
+the way out. With so many sensors, though, rounding hardly matters. So required(n) is replaced by
+its tangent at each cluster's present size, a linear program says how many sensors stand where, and
+the two steps alternate. The program's prices pick the positions that it is offered next.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from placement.problem import MAX_CLUSTER, Problem, required_table
+from placement.types import Floats, Ints, Points
+
+MAX_STACKED_PAIRS = 400_000  # of spots within the fusion radius of each other
+_OFFERS = 10_000  # positions priced in a round
+_PAIR_ROUNDS = 60_000
+_PENALTY = 1000.0  # sensors that the program would pay to make up one sensor's worth of lack
+
+
+def restacked(problem: Problem, sizes: Ints) -> Points | None:
+    """Sensors that cover nearly every spot, from the cluster sizes of a layout that does.
+
+    None where sensors may not share a position, or the site is too large for the programs.
+    """
+    from scipy.optimize import linprog
+
+    spots, random = problem.site.spots, np.random.default_rng(problem.seed)
+    if problem.site.vacant is not None or problem.site.separation:
+        return None
+    pairs = problem.tree.count_neighbors(problem.tree, problem.radius)
+    if pairs > MAX_STACKED_PAIRS or problem.out_of_time:
+        return None
+    anchors = problem.ground.anchors[problem.nearest <= problem.radius]
+    installed = problem.installed_clusters
+    best = problem.model.planned_energy(np.minimum(problem.nearest, problem.radius))
+    given = installed.total(problem.model.planned_energy(installed.distances))
+    stacks = positions = anchors
+    amounts = np.zeros(len(stacks))
+    rounds = int(
+        np.clip(problem.options.effort * min(_PAIR_ROUNDS / (pairs + 4 * len(spots)), 20), 4, 60)
+    )
+    for _ in range(rounds):
+        slope, height = _tangents(problem, sizes)
+        # Spares are taken to stand at the best position, and their energy does not count.
+        lack = height - given + slope * installed.sizes + problem.options.spares * (best - slope)
+        worth, members = _worth(problem, positions, slope, best)
+        result = linprog(
+            np.concatenate((np.ones(len(positions)), np.full(len(spots), _PENALTY))),
+            A_ub=-sparse.hstack((worth, sparse.eye_array(len(spots)))),
+            b_ub=-lack / best,
+        )
+        if not result.success:
+            break
+        amounts, unmet = np.split(result.x, [len(positions)])
+        sizes = members @ amounts + installed.sizes - problem.options.spares + unmet
+        stacks, amounts = positions[amounts > 1e-6], amounts[amounts > 1e-6]
+        if problem.out_of_time:
+            break
+        seeds = np.vstack((stacks, anchors))
+        seeds = seeds[random.integers(len(seeds), size=max(_OFFERS, 4 * len(spots)))]
+        spread = problem.radius * random.random((len(seeds), 1)) ** 3
+        offers = seeds + spread * random.normal(size=seeds.shape)
+        earned = -result.ineqlin.marginals @ _worth(problem, offers, slope, best)[0]
+        offers = offers[earned > 1.001][: 2 * max(len(spots), 100)]
+        offers = offers[problem.ground.is_safe(offers)]
+        positions = np.unique(np.vstack((stacks, offers, anchors)), axis=0)
+    return stacks.repeat(np.round(amounts).astype(np.int64), axis=0)
+
+
+def _tangents(problem: Problem, sizes: Floats | Ints) -> tuple[Floats, Floats]:
+    """Slopes and heights at 0. A wide secant gives the slope, as some laws' tables are rough."""
+    n = np.clip(sizes.round().astype(np.int64), problem.least_sizes, MAX_CLUSTER)
+    low, high = np.maximum(n * 3 // 4, 1), np.minimum(n * 5 // 4 + 1, MAX_CLUSTER)
+    required = required_table(problem.model, high.max())
+    slope = (required[high] - required[low]) / (high - low)
+    return slope, required[n] - slope * n
+
+
+def _worth(
+    problem: Problem, positions: Points, slope: Floats, best: Floats
+) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """What each position nets each spot, against its best; and whether it is in range."""
+    pairs = problem.tree.sparse_distance_matrix(
+        KDTree(positions), problem.radius, output_type="ndarray"
+    )
+    where, shape = (pairs["i"], pairs["j"]), (len(slope), len(positions))
+    net = (problem.model.planned_energy(pairs["v"]) - slope[pairs["i"]]) / best[pairs["i"]]
+    return sparse.csr_array((net, where), shape), sparse.csr_array(
+        (np.ones(len(net)), where), shape
+    )

@@ -1,0 +1,68 @@
+"""The table of placement algorithms."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from placement.algorithms.baselines import at_random, greedy, grid
+from placement.algorithms.paper.divide_and_conquer import clustered, divide_and_conquer
+from placement.algorithms.paper.global_optimal import place_globally
+from placement.algorithms.refusals import check_feasible
+from placement.algorithms.search.stages import quick_search, search
+from placement.problem import Problem, Solution
+from placement.types import PlacementError
+
+Solver = Callable[[Problem], Solution]
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """All honour boundaries, forbidden zones, installed sensors and spares."""
+
+    solve: Solver
+    quick: Solver | None = None  # a cheaper stand-in, for comparing fusion radii
+    every_rule: bool = False  # whether it also honours allowed positions, separation and budget
+
+
+ALGORITHMS = {
+    "search": Algorithm(search, quick_search, every_rule=True),
+    "global": Algorithm(place_globally, quick_search),
+    "divide-and-conquer": Algorithm(divide_and_conquer),
+    "clustered": Algorithm(clustered),
+    "greedy": Algorithm(greedy),
+    "grid": Algorithm(grid),
+    "random": Algorithm(at_random),
+}
+
+
+def check_supported(problem: Problem) -> None:
+    """Refuse rules that the chosen algorithm would ignore, or that contradict each other."""
+    site, options = problem.site, problem.options
+    asked = {
+        "site.allowed": site.allowed is not None,
+        "site.separation": site.separation > 0,
+        "placement.budget": options.budget is not None,
+    }
+    rules = " and ".join(rule for rule, given in asked.items() if given)
+    if rules and not ALGORITHMS[options.algorithm].every_rule:
+        raise PlacementError(
+            f"The {options.algorithm} algorithm cannot honour {rules}. "
+            'Use placement.algorithm = "search", which can.'
+        )
+    if options.budget is not None and options.budget < len(site.installed):
+        raise PlacementError(
+            f"placement.budget is {options.budget}, but it includes the {len(site.installed)} "
+            "installed sensors. Set it to their number plus the sensors that you can add."
+        )
+
+
+def solve(problem: Problem, solver: Solver) -> Solution:
+    """Run a solver on a problem that is not hopeless. A budget gives up on hopeless spots."""
+    possible = problem.least_sizes > 0
+    if problem.options.budget is not None and possible.any() and not possible.all():
+        problem = problem.only(possible)
+    check_feasible(problem)
+    if problem.covered(np.empty((0, 2))).all():
+        return Solution(np.empty((0, 2)), len(problem.site.installed))
+    return solver(problem)

@@ -1,0 +1,123 @@
+"""`fusion_radius = "auto"`: rank radii by the sensors that a short run needs at each."""
+
+from dataclasses import replace
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from placement.algorithms.table import ALGORITHMS, solve
+from placement.model.radius import fusion_radius_bound, round_between, sensor_density
+from placement.options import MAX_FUSION_RADIUS
+from placement.problem import Problem, fewest_at, size_ladder
+from placement.types import PlacementError
+
+_LADDER = (1.2, 1.45, 1.75, 2.1)  # times the starting radius
+_MOST_EXTENSIONS = 5
+_SAMPLED_SPOTS = 1000
+_TILE = 12  # starting radii
+_TASK = "Choosing the fusion radius"
+
+Score = tuple[float, float]  # spots left uncovered, sensors
+
+
+def ranked_radii(problem: Problem) -> list[float]:
+    """Radii to try in turn, best first. The problem's own radius is ignored."""
+    start = _starting_radius(problem)
+    sample = _sample(replace(problem, radius=start))
+    scores: dict[float, Score] = {}
+
+    def ranked() -> list[float]:
+        # On a tie, the smaller radius: fewer reports to send, and a tighter bound.
+        return sorted(scores, key=lambda radius: (scores[radius], radius < start, radius))
+
+    def attempt(radius: float) -> None:
+        if (
+            radius not in scores
+            and radius <= MAX_FUSION_RADIUS
+            and not (scores and sample.out_of_time)
+        ):
+            problem.progress(_TASK, min(len(scores) / (len(_LADDER) + 5), 0.95))
+            scores[radius] = _score(replace(sample, radius=radius))
+
+    attempt(start)
+    for factor in _LADDER:
+        attempt(_near(start * factor))
+        if scores[ranked()[0]][1] * 1.5 < scores[max(scores)][1]:
+            break  # larger ones only get worse, and slower
+    attempt(_near(start * 0.7))
+    for _ in range(_MOST_EXTENSIONS):
+        best = ranked()[0]
+        if best == max(scores) or scores[best][1] == np.inf:
+            attempt(_near(max(scores) * 1.4))
+        if best == min(scores) or scores[best][1] == np.inf:
+            attempt(_near(min(scores) / 1.6))
+    best = ranked()[0]
+    for factor in (1.09, 0.92):
+        attempt(_near(best * factor))
+    problem.progress(_TASK, 1.0)
+    return [radius for radius in ranked() if scores[radius][1] < np.inf] or [start]
+
+
+def _near(radius: float) -> float:
+    return float(f"{radius:.3g}")
+
+
+def _starting_radius(problem: Problem) -> float:
+    """Appendix D.1's radius of least density, or more if some spot has no sensor that near."""
+    model, site = problem.model, problem.site
+    start = model.signal.reference_distance
+    if (least := fewest_at(model, float(model.planned_energy(0.0)))) is not None:
+        sizes = size_ladder()[size_ladder() <= max(16 * least, 32)]
+        density = np.nan_to_num(sensor_density(model, sizes), nan=np.inf)
+        start = float(np.fmax(fusion_radius_bound(model, sizes[density.argmin()]), 1e-3 * start))
+    extent = float(np.linalg.norm(np.ptp(site.spots, axis=0)))
+    start = min(start, MAX_FUSION_RADIUS, max(100 * extent, 1e3 * model.signal.reference_distance))
+    if (
+        problem.options.budget is None
+        and start < (gap := _widest_gap(problem)) < MAX_FUSION_RADIUS / 2
+    ):
+        return round_between(1.01 * gap, 1.05 * gap)
+    return round_between(0.996 * start, start)
+
+
+def _widest_gap(problem: Problem) -> float:
+    """The distance within which every spot can have a sensor, and its spares."""
+    site = problem.site
+    if site.vacant is not None:
+        listed = KDTree(np.vstack((site.vacant, site.installed)))
+        return float(listed.query(site.spots, k=[1 + problem.options.spares])[0].max())
+    stranded = site.spots[~site.permits(site.spots)]
+    if not len(stranded):
+        return 0.0
+    ground = site.boundary or shapely.envelope(site.forbidden).buffer(1.0)
+    if site.forbidden is not None:
+        ground = ground.difference(site.forbidden)
+    away = shapely.distance(ground, shapely.points(stranded))
+    return float(np.fmin(away, KDTree(site.installed).query(stranded)[0]).max())
+
+
+def _sample(problem: Problem) -> Problem:
+    """The problem, or on a large site a few whole tiles of it, with its share of a budget."""
+    spots, budget = problem.site.spots, problem.options.budget
+    if len(spots) <= 2 * _SAMPLED_SPOTS:
+        return problem.hurried(1.0)
+    if budget is not None:  # which spots to give up is a question about the whole site
+        return problem.hurried((_SAMPLED_SPOTS / len(spots)) ** 0.5)
+    squares = np.floor((spots - spots.min(axis=0)) / (_TILE * problem.radius)) @ [1, 1j]
+    _, tile, counts = np.unique(squares, return_inverse=True, return_counts=True)
+    order = np.random.default_rng(problem.seed).permutation(len(counts))
+    chosen = order[: np.searchsorted(counts[order].cumsum(), _SAMPLED_SPOTS) + 1]
+    return problem.only(np.isin(tile, chosen)).hurried(1.0)
+
+
+def _score(problem: Problem) -> Score:
+    algorithm = ALGORITHMS[problem.options.algorithm]
+    try:
+        if algorithm.quick is None:
+            added = solve(problem.hurried(0.1), algorithm.solve).added
+        else:
+            added = solve(problem, algorithm.quick).added
+    except PlacementError:
+        return np.inf, np.inf
+    return int(np.count_nonzero(~problem.covered(added))), len(added)

@@ -1,0 +1,1 @@
+"""Proofs that no layout can do with fewer sensors."""

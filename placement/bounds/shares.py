@@ -1,0 +1,42 @@
+"""Credit: a share of a spot for each sensor, such that every covering cluster earns at least 1.
+
+A cluster of n covers its spot only if its mean energy is at least required(n) / n. So if a convex,
+rising function is at least 1 / n there, for every n, Jensen's inequality makes its sum over the
+cluster at least 1. That holds under any noise law, whatever the shape of required(n).
+"""
+
+import numpy as np
+
+from placement.problem import Problem, required_table
+from placement.types import Floats
+
+_ROUNDING = 1e-7  # a layout passes its check a hair short of the required energy
+_LEAST_TABLE = 128
+
+
+def credit(problem: Problem, energy: Floats) -> Floats:
+    """The credit of cluster members that bring these energies."""
+    model, spares = problem.model, problem.options.spares
+    # The least credit of a member, below, adds up over its neighbours: keep it small in a crowd.
+    crowd = problem.tree.query_ball_point(
+        problem.site.spots[:: len(problem.site.spots) // 64 + 1], problem.radius, return_length=True
+    )
+    size = min(max(_LEAST_TABLE, 8 * problem.least_sizes.max(), 2 * int(crowd.mean())), 2048)
+    required = required_table(model, size)[1:] * (1 - _ROUNDING)
+    required = np.maximum(required, np.finfo(np.float64).eps * required.max())
+    sizes = np.arange(1, len(required) + 1)
+    means = required / sizes
+
+    # Any rising line through each point is valid. Tangents to their trend are the tightest.
+    low, high = np.maximum(sizes * 2 // 3, 2), np.minimum(sizes * 3 // 2, sizes[-1])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        power = np.log(high / low) / np.log(means[low - 1] / means[high - 1])
+    power = np.clip(np.nan_to_num(power), 1, 2)
+
+    share = np.full(len(energy), 1 / (sizes[-1] + 1))  # enough for any cluster beyond the table
+    possible = (sizes > 1) & (means <= model.planned_energy(0.0))
+    for n, mean, slope in zip(sizes[possible], means[possible], power[possible], strict=True):
+        np.maximum(share, (1 + slope * (energy / mean - 1)) / n, out=share)
+    share = np.where(energy >= required[0], 1.0, np.minimum(share, 1.0))
+    # Without the strongest `spares`, the rest still earn 1; this makes the whole earn 1 as well.
+    return np.asarray(share / (1 + spares * share))

@@ -1,0 +1,101 @@
+"""The sensing model: signal decay, the requirement, and what a cluster needs to meet it.
+
+>>> model = Model()
+>>> model.required([1, 2, 3, 4]).round(3)
+array([ 6.619,  9.   , 10.76 , 12.213])
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from placement.model.empirical import Empirical
+from placement.model.noise import ChiSquare, Coherent, Gaussian, NoiseLaw, Poisson
+from placement.types import Floats, Settings
+
+LAWS: dict[str, type[NoiseLaw]] = {
+    law.name: law for law in (ChiSquare, Coherent, Gaussian, Poisson, Empirical)
+}
+
+
+class Signal(Settings):
+    """How a target's energy fades with distance."""
+
+    energy: float = Field(default=400.0, gt=0, description="W0: the energy close to the target.")
+    reference_distance: float = Field(
+        default=1.0, gt=0, description="d0: the distance at which the energy starts to fade, in m."
+    )
+    decay: float = Field(default=2.0, gt=0, le=20, description="k: the exponent of the fading.")
+
+    def at(self, distance: ArrayLike) -> Floats:
+        """W(d): the energy that reaches a sensor at this distance."""
+        ratio = np.maximum(np.asarray(distance, dtype=np.float64) / self.reference_distance, 1.0)
+        return np.asarray(self.energy / ratio**self.decay, dtype=np.float64)
+
+    def reach(self, energy: ArrayLike) -> Floats:
+        """The greatest distance at which this energy arrives, or NaN where it never does."""
+        ratio = self.energy / np.asarray(energy, dtype=np.float64)
+        return np.where(ratio >= 1, self.reference_distance * ratio ** (1 / self.decay), np.nan)
+
+
+class Requirement(Settings):
+    """What every spot must achieve."""
+
+    detection: float = Field(
+        default=0.9, gt=0, lt=1, description="β: the least chance of detection in one period."
+    )
+    false_alarm: float = Field(
+        default=0.01,
+        gt=0,
+        lt=1,
+        description="α: the greatest chance of a false alarm, per spot and period.",
+    )
+    location_error: float = Field(
+        default=0.0, ge=0, description="ε: how far from a spot the target may be, in m."
+    )
+
+    @model_validator(mode="after")
+    def _better_than_chance(self) -> Self:
+        if self.detection <= self.false_alarm:
+            raise ValueError("detection must be above false_alarm, or noise alone would meet it")
+        return self
+
+
+@dataclass(frozen=True)
+class Model:
+    """A signal, a noise law and a requirement. `size` is a cluster's number of sensors."""
+
+    signal: Signal = field(default_factory=Signal)
+    noise: NoiseLaw = field(default_factory=ChiSquare)
+    requirement: Requirement = field(default_factory=Requirement)
+
+    def with_requirement(self, **changes: float) -> Self:
+        """A copy with some figures of the requirement changed."""
+        return replace(self, requirement=self.requirement.model_copy(update=changes))
+
+    def planned_energy(self, distance: ArrayLike) -> Floats:
+        """W(d + ε): the least energy that a sensor at this distance from a spot can count on."""
+        return self.signal.at(np.asarray(distance) + self.requirement.location_error)
+
+    def threshold(self, size: ArrayLike) -> Floats:
+        """η: the mean reading above which a head raises an alarm. Infinite with no sensor."""
+        values = self.noise.threshold(np.maximum(size, 1), self.requirement.false_alarm)
+        return np.where(np.asarray(size) > 0, values, np.inf)
+
+    def required(self, size: ArrayLike) -> Floats:
+        """The total energy that covers a spot. Infinite with no sensor.
+
+        Under a discrete law it can fall as well as rise with the size.
+        """
+        need = self.requirement
+        values = self.noise.required(np.maximum(size, 1), need.false_alarm, need.detection)
+        return np.where(np.asarray(size) > 0, values, np.inf)
+
+    def detection(self, size: ArrayLike, energy: ArrayLike) -> Floats:
+        """Equation (3): the chance of an alarm, given the cluster's total signal energy."""
+        fused = np.maximum(size, 1)
+        chance = self.noise.exceedance(fused, self.threshold(fused), energy)
+        return np.where(np.asarray(size) > 0, chance, 0.0)

@@ -1,0 +1,1 @@
+"""A site: its spots, and where its sensors may stand."""

@@ -1,0 +1,102 @@
+"""A site: the spots to guard, and the rules on where sensors may stand."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+from shapely import Geometry
+
+from placement.layout import as_points
+from placement.types import Bools, PlacementError, Points
+
+MAX_SPOTS = 250_000
+MAX_COORDINATE = 1e9  # m; beyond it a float cannot hold a position to a micrometre
+
+
+def check_area(shape: Geometry, what: str) -> None:
+    """Refuse a shape that has no well-defined inside."""
+    if not isinstance(shape, Geometry) or not 0 < shape.area < math.inf:
+        raise PlacementError(f"The {what} encloses no area. Give one or more polygons.")
+    if not shape.is_valid:
+        raise PlacementError(
+            f"The {what} is not a valid polygon ({shapely.is_valid_reason(shape)}). "
+            "Redraw it so that its edges do not cross."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """What to guard, and where new sensors may stand.
+
+    They stay within `boundary` and out of `forbidden`, and `separation` metres from every other
+    sensor. Given `allowed`, they stand only on those positions, one on each. `installed` sensors
+    are already there: they stay, whatever the rules say, and count towards the total.
+    Messages call the spots by their `spot_ids`, or else by their row numbers from 0.
+    """
+
+    spots: Points
+    boundary: Geometry | None = None
+    forbidden: Geometry | None = None
+    allowed: Points | None = None
+    installed: Points = field(default_factory=lambda: np.empty((0, 2)))
+    separation: float = 0.0
+    spot_ids: tuple[str, ...] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "spots", as_points(self.spots, "spots"))
+        object.__setattr__(self, "installed", as_points(self.installed, "installed sensors"))
+        if self.allowed is not None:
+            object.__setattr__(self, "allowed", as_points(self.allowed, "allowed positions"))
+        if not 0 < len(self.spots) <= MAX_SPOTS:
+            raise PlacementError(
+                f"A site needs 1 to {MAX_SPOTS:,} spots; this one has {len(self.spots):,}."
+            )
+        if self.spot_ids is not None and len(self.spot_ids) != len(self.spots):
+            raise PlacementError(
+                f"There are {len(self.spots):,} spots and {len(self.spot_ids):,} spot_ids. "
+                "Give one for each spot."
+            )
+        if np.abs(self.spots).max() > MAX_COORDINATE:
+            raise PlacementError(
+                f"Spots must lie within {MAX_COORDINATE:g} m of the origin. Check their units."
+            )
+        if not 0 <= self.separation < math.inf:
+            raise PlacementError(f"The separation must be 0 m or more, not {self.separation}.")
+        for shape, what in ((self.boundary, "boundary"), (self.forbidden, "forbidden zone")):
+            if shape is not None:
+                check_area(shape, what)
+                shapely.prepare(shape)
+
+    def permits(self, points: Points) -> Bools:
+        """Whether each point is within the boundary, edge included, and in no forbidden zone."""
+        permitted = np.ones(len(points), dtype=np.bool_)
+        if self.boundary is not None:
+            permitted &= shapely.intersects_xy(self.boundary, points)
+        if self.forbidden is not None:
+            permitted &= ~shapely.intersects_xy(self.forbidden, points)
+        return permitted
+
+    @cached_property
+    def vacant(self) -> Points | None:
+        """The allowed positions that can take a new sensor."""
+        if self.allowed is None:
+            return None
+        points = np.unique(self.allowed, axis=0)
+        gap = KDTree(self.installed).query(points)[0]
+        return np.asarray(points[self.permits(points) & (gap > 0) & (gap >= self.separation)])
+
+    def breach(self, added: Points) -> str | None:
+        """A rule that these new sensors break, if there is one."""
+        if not self.permits(added).all():
+            return "a sensor is outside the boundary or in a forbidden zone"
+        if self.vacant is not None:
+            taken = set(map(tuple, added))
+            if len(taken) < len(added) or not taken <= set(map(tuple, self.vacant)):
+                return "a sensor is not on a vacant allowed position"
+        gaps = KDTree(np.vstack((self.installed, added))).query(added, k=2)[0][:, 1]
+        if (gaps < self.separation).any():
+            return "two sensors are closer than the separation"
+        return None
