@@ -2,9 +2,10 @@
 
 from placement.calibration import Calibration, Held, calibrate
 from placement.layout import Layout
-from placement.model.detection import LAWS, Model, Requirement, Signal
+from placement.model.detection import LAWS, Model, Requirement
 from placement.model.empirical import Empirical
 from placement.model.noise import ChiSquare, Coherent, Gaussian, NoiseLaw, Poisson
+from placement.model.propagation import Signal
 from placement.model.radius import (
     best_fusion_radius,
     fusion_radius_bound,

@@ -7,6 +7,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from placement.algorithms.table import ALGORITHMS, solve
+from placement.arrays import by_square
 from placement.model.radius import fusion_radius_bound, round_between, sensor_density
 from placement.options import MAX_FUSION_RADIUS
 from placement.problem import Problem, fewest_at, size_ladder
@@ -32,11 +33,8 @@ def ranked_radii(problem: Problem) -> list[float]:
         return sorted(scores, key=lambda radius: (scores[radius], radius < start, radius))
 
     def attempt(radius: float) -> None:
-        if (
-            radius not in scores
-            and radius <= MAX_FUSION_RADIUS
-            and not (scores and sample.out_of_time)
-        ):
+        too_late = scores and sample.out_of_time
+        if radius not in scores and radius <= MAX_FUSION_RADIUS and not too_late:
             problem.progress(_TASK, min(len(scores) / (len(_LADDER) + 5), 0.95))
             scores[radius] = _score(replace(sample, radius=radius))
 
@@ -73,10 +71,8 @@ def _starting_radius(problem: Problem) -> float:
         start = float(np.fmax(fusion_radius_bound(model, sizes[density.argmin()]), 1e-3 * start))
     extent = float(np.linalg.norm(np.ptp(site.spots, axis=0)))
     start = min(start, MAX_FUSION_RADIUS, max(100 * extent, 1e3 * model.signal.reference_distance))
-    if (
-        problem.options.budget is None
-        and start < (gap := _widest_gap(problem)) < MAX_FUSION_RADIUS / 2
-    ):
+    gap = _widest_gap(problem) if problem.options.budget is None else 0.0
+    if start < gap < MAX_FUSION_RADIUS / 2:
         return round_between(1.01 * gap, 1.05 * gap)
     return round_between(0.996 * start, start)
 
@@ -104,8 +100,8 @@ def _sample(problem: Problem) -> Problem:
         return problem.hurried(1.0)
     if budget is not None:  # which spots to give up is a question about the whole site
         return problem.hurried((_SAMPLED_SPOTS / len(spots)) ** 0.5)
-    squares = np.floor((spots - spots.min(axis=0)) / (_TILE * problem.radius)) @ [1, 1j]
-    _, tile, counts = np.unique(squares, return_inverse=True, return_counts=True)
+    tile = by_square((spots - spots.min(axis=0)) / (_TILE * problem.radius))[1]
+    counts = np.bincount(tile)
     order = np.random.default_rng(problem.seed).permutation(len(counts))
     chosen = order[: np.searchsorted(counts[order].cumsum(), _SAMPLED_SPOTS) + 1]
     return problem.only(np.isin(tile, chosen)).hurried(1.0)
@@ -114,10 +110,8 @@ def _sample(problem: Problem) -> Problem:
 def _score(problem: Problem) -> Score:
     algorithm = ALGORITHMS[problem.options.algorithm]
     try:
-        if algorithm.quick is None:
-            added = solve(problem.hurried(0.1), algorithm.solve).added
-        else:
-            added = solve(problem, algorithm.quick).added
+        effort = 1.0 if algorithm.quick else 0.1
+        added = solve(problem.hurried(effort), algorithm.quick or algorithm.solve).added
     except PlacementError:
         return np.inf, np.inf
     return int(np.count_nonzero(~problem.covered(added))), len(added)

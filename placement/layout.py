@@ -1,5 +1,6 @@
 """A layout: sensors, the spots that they guard, and the clusters that follow from them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -7,8 +8,9 @@ from itertools import chain
 import numpy as np
 from scipy.spatial import KDTree
 
+from placement.arrays import as_points, ranks
 from placement.model.detection import Model
-from placement.types import Bools, Floats, Ints, PlacementError, Points, ranks
+from placement.types import Bools, Floats, Ints, Points
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +34,11 @@ class Clusters:
         """Sum a value per member into a value per spot."""
         return np.bincount(self.spots, values, len(self.starts) - 1).astype(np.float64)
 
-    def without_strongest(self, lost: int, model: Model) -> tuple[Ints, Floats]:
-        """Each cluster's size and planned energy, once its `lost` strongest members have failed."""
-        energy = np.where(ranks(self.sizes) >= lost, model.planned_energy(self.distances), 0.0)
-        return np.maximum(self.sizes - lost, 0), self.total(energy)
+    def after_losses(self, most: int, model: Model) -> Iterator[tuple[Ints, Floats]]:
+        """The sizes and planned energies once the strongest 0, 1, ... `most` members are lost."""
+        energy, rank = model.planned_energy(self.distances), ranks(self.sizes)
+        for lost in range(most + 1):
+            yield np.maximum(self.sizes - lost, 0), self.total(np.where(rank >= lost, energy, 0.0))
 
 
 def find_clusters(sensors: Points, spots: Points, radius: float) -> Clusters:
@@ -47,16 +50,6 @@ def find_clusters(sensors: Points, spots: Points, radius: float) -> Clusters:
     distances = np.linalg.norm(sensors[members] - spots[spot], axis=1)
     order = np.lexsort((distances, spot))
     return Clusters(np.concatenate(([0], np.cumsum(sizes))), members[order], distances[order])
-
-
-def as_points(values: object, what: str) -> Points:
-    """Check that `values` are finite x, y pairs."""
-    points = np.ascontiguousarray(values, dtype=np.float64)
-    if points.size == 0:
-        return points.reshape(0, 2)
-    if points.ndim != 2 or points.shape[1] != 2 or not np.isfinite(points).all():
-        raise PlacementError(f"The {what} must be finite x, y pairs, in an array of shape (n, 2).")
-    return points
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,15 +79,13 @@ class Layout:
     @cached_property
     def planned_detection(self) -> Floats:
         """The promise at each spot: the chance of detection with W(d + ε)."""
-        return self.model.detection(*self.clusters.without_strongest(0, self.model))
+        return self.model.detection(*next(self.clusters.after_losses(0, self.model)))
 
     @property
     def covered(self) -> Bools:
         """Whether each spot meets the requirement, also after losing up to `spares` members."""
-        chances = [self.planned_detection] + [
-            self.model.detection(*self.clusters.without_strongest(lost, self.model))
-            for lost in range(1, self.spares + 1)
-        ]
+        left = self.clusters.after_losses(self.spares, self.model)
+        chances = [self.model.detection(sizes, energy) for sizes, energy in left]
         return np.asarray(np.min(chances, axis=0) >= self.model.requirement.detection - 1e-10)
 
     @property

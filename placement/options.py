@@ -1,19 +1,16 @@
 """The settings of a placement: a scenario's `[placement]` table."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from placement.algorithms.table import ALGORITHMS
 from placement.types import Settings
 
 MAX_SPARES = 8
 MAX_FUSION_RADIUS = 1e7  # m
-
-if TYPE_CHECKING:
-    AlgorithmName = str
-else:
-    AlgorithmName = Literal[*ALGORITHMS]
+AlgorithmName = Literal[
+    "search", "global", "divide-and-conquer", "clustered", "greedy", "grid", "random"
+]
 
 
 class PlacementOptions(Settings):

@@ -10,6 +10,7 @@
 import math
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -20,7 +21,7 @@ from placement.bounds.prices import lower_bound
 from placement.layout import Layout
 from placement.model.detection import Model
 from placement.options import PlacementOptions
-from placement.problem import ENERGY_MARGIN, Problem
+from placement.problem import ENERGY_MARGIN, PLACING, Problem
 from placement.site.rules import Site
 from placement.types import Bools, PlacementError, Points, Progress, no_progress
 
@@ -58,20 +59,14 @@ def place(
 def _place(problem: Problem) -> Layout:
     site, options = problem.site, problem.options
     solution = solve(problem, ALGORITHMS[options.algorithm].solve)
+    problem.progress(PLACING, 1.0)
     added = _off_the_edges(problem, solution.added)
     sensors = np.vstack((site.installed, added[np.lexsort(added.T)]))
     bound = solution.lower_bound or lower_bound(problem, len(sensors))
-    layout = Layout(
-        sensors,
-        site.spots,
-        problem.radius,
-        problem.model,
-        bound,
-        len(site.installed),
-        options.spares,
-    )
+    installed, spares = len(site.installed), options.spares
+    layout = Layout(sensors, site.spots, problem.radius, problem.model, bound, installed, spares)
 
-    # The check shares no arithmetic with the board that the algorithms work on.
+    # The check shares no arithmetic with the draft that the algorithms work on.
     fault, covered = site.breach(added), problem.covered(added) & layout.covered
     if options.budget is None and not covered.all():
         fault = f"it leaves {problem.name(np.flatnonzero(~covered))} uncovered"
@@ -89,12 +84,12 @@ def _off_the_edges(problem: Problem, added: Points) -> Points:
     """Nudge sensors that are within the margin of a cluster's edge, where that loses nothing."""
     if problem.site.vacant is not None or not (edgy := _on_an_edge(problem, added)).any():
         return added
-    random, margin = np.random.default_rng(problem.seed), problem.ground.margin
+    random, margin = np.random.default_rng(problem.seed), problem.area.margin
     covered = problem.covered(added)
     for nudge in _NUDGES:
         turn = random.uniform(0, 2 * np.pi, (len(added), 1))
         moved = added + nudge * margin * np.hstack((np.cos(turn), np.sin(turn)))
-        moves = edgy & ~_on_an_edge(problem, moved) & problem.ground.is_safe(moved)
+        moves = edgy & ~_on_an_edge(problem, moved) & problem.area.is_safe(moved)
         while moves.any():
             tried = np.where(moves[:, None], moved, added)
             lost = problem.site.spots[covered & ~problem.covered(tried, ENERGY_MARGIN / 2)]
@@ -108,10 +103,6 @@ def _off_the_edges(problem: Problem, added: Points) -> Points:
 
 
 def _on_an_edge(problem: Problem, sensors: Points) -> Bools:
-    inner, outer = (
-        problem.tree.query_ball_point(
-            sensors, problem.radius + side * problem.ground.margin, return_length=True
-        )
-        for side in (-1, 1)
-    )
-    return np.asarray(inner != outer)
+    count = partial(problem.tree.query_ball_point, sensors, return_length=True)
+    radius, margin = problem.radius, problem.area.margin
+    return np.asarray(count(radius - margin) != count(radius + margin))

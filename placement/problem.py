@@ -4,25 +4,25 @@ import math
 import time
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from placement.arrays import by_square
 from placement.layout import Clusters, find_clusters
 from placement.model.detection import Model
-from placement.site.permitted import Ground
+from placement.options import PlacementOptions
+from placement.site.permitted import PermittedArea
 from placement.site.rules import Site
 from placement.types import Bools, Floats, Ints, Points, Progress, no_progress
-
-if TYPE_CHECKING:  # the options list the algorithms, which import this module
-    from placement.options import PlacementOptions
 
 MAX_CLUSTER = 2048  # sensors within the fusion radius of one spot
 MAX_SENSORS = 500_000
 MAX_MEMBERSHIPS = 20_000_000  # the sizes of all clusters, summed
+PLACING = "Placing sensors"  # the task, as progress shows it
 _NAMED_SPOTS = 5
 _WORK_BY_SPOTS = {225: 3.5e8, 1000: 1.6e9, 10_000: 4e9}  # beyond the last, it grows in proportion
 ENERGY_MARGIN = 1e-6  # the share by which a plan exceeds the required energy
@@ -54,18 +54,7 @@ def fewest_at(model: Model, energy: float) -> int | None:
     return None
 
 
-def coverage(clusters: Clusters, model: Model, spares: int, margin: float = 0.0) -> Bools:
-    """Whether each spot is covered, and stays so as its strongest `spares` members fail."""
-    required = required_table(model, clusters.sizes.max()) * (1 + margin)
-    covered = np.ones(len(clusters.sizes), dtype=np.bool_)
-    for failed in range(spares + 1):
-        sizes, energy = clusters.without_strongest(failed, model)
-        covered &= energy >= required[sizes]
-    return covered
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(NamedTuple):
     """The sensors that an algorithm adds, and a lower bound on the total if it found one."""
 
     added: Points
@@ -79,7 +68,7 @@ class Problem:
     site: Site
     model: Model
     radius: float
-    options: "PlacementOptions"
+    options: PlacementOptions
     seed: int = 1
     progress: Progress = no_progress
     deadline: float = math.inf  # on the monotonic clock
@@ -120,8 +109,8 @@ class Problem:
         return replace(self, site=replace(site, spots=site.spots[rows], spot_ids=ids))
 
     @cached_property
-    def ground(self) -> Ground:
-        return Ground(self.site, self.radius)
+    def area(self) -> PermittedArea:
+        return PermittedArea(self.site, self.radius)
 
     @cached_property
     def tree(self) -> KDTree:
@@ -132,26 +121,24 @@ class Problem:
         return find_clusters(self.site.installed, self.site.spots, self.radius)
 
     def covered(self, added: Points, margin: float = 0.0) -> Bools:
-        """Whether these sensors, with the installed ones, cover each spot."""
+        """Whether these sensors, with the installed ones, cover each spot, spares and all."""
         sensors = np.vstack((self.site.installed, added))
         clusters = find_clusters(sensors, self.site.spots, self.radius)
-        return coverage(clusters, self.model, self.options.spares, margin)
+        required = required_table(self.model, clusters.sizes.max()) * (1 + margin)
+        left = clusters.after_losses(self.options.spares, self.model)
+        return np.asarray(np.all([energy >= required[sizes] for sizes, energy in left], axis=0))
 
     @cached_property
     def parts(self) -> Ints:
         """A number for each spot, such that no sensor can serve spots with different numbers."""
         # One spot stands for each small square, so that dense sites have few pairs.
-        side, spots = self.radius / 8, self.site.spots
-        square = np.floor((spots - spots.min(axis=0)) / side)
-        _, first, inverse = np.unique(square @ [1, 1j], return_index=True, return_inverse=True)
+        spots = self.site.spots
+        first, inverse = by_square((spots - spots.min(axis=0)) / (self.radius / 8))
         offset = np.linalg.norm(spots - spots[first][inverse], axis=1)
         slack = np.zeros(len(first))
-        np.maximum.at(slack, inverse, offset + self.ground.margin)
-        one, other = (
-            KDTree(spots[first])
-            .query_pairs(2 * (self.radius + slack.max()), output_type="ndarray")
-            .T
-        )
+        np.maximum.at(slack, inverse, offset + self.area.margin)
+        reach = 2 * (self.radius + slack.max())
+        one, other = KDTree(spots[first]).query_pairs(reach, output_type="ndarray").T
         apart = np.linalg.norm(spots[first[one]] - spots[first[other]], axis=1)
         linked = apart <= 2 * self.radius + slack[one] + slack[other]
         links = coo_array((linked[linked], (one[linked], other[linked])), shape=(len(first),) * 2)
@@ -160,18 +147,20 @@ class Problem:
     @cached_property
     def nearest(self) -> Floats:
         """How near to each spot a new sensor can stand."""
-        return np.asarray(np.linalg.norm(self.ground.anchors - self.site.spots, axis=1))
+        return np.asarray(np.linalg.norm(self.area.anchors - self.site.spots, axis=1))
+
+    @cached_property
+    def anchors(self) -> Points:
+        """Those nearest positions, for the spots that have one in range."""
+        return self.area.anchors[self.nearest <= self.radius]
 
     @cached_property
     def least_sizes(self) -> Ints:
         """The fewest working sensors that could cover each spot; 0 where no number could."""
-        spots = self.site.spots
-        listed = self.site.installed
-        if self.site.vacant is not None:
-            listed = np.vstack((listed, self.site.vacant))
-        tree = KDTree(listed)
+        spots, installed, vacant = self.site.spots, self.site.installed, self.site.vacant
+        tree = KDTree(installed if vacant is None else np.vstack((installed, vacant)))
         # On open ground, any number of sensors can stand at the nearest point.
-        free = self.nearest if self.site.vacant is None else np.full(len(spots), np.inf)
+        free = self.nearest if vacant is None else np.full(len(spots), np.inf)
         on_hand = tree.query_ball_point(spots, self.radius, return_length=True)
         best = self.model.planned_energy(np.minimum(free, tree.query(spots)[0]))
         most = np.where(free <= self.radius, MAX_CLUSTER, np.minimum(on_hand, MAX_CLUSTER))

@@ -3,39 +3,31 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from placement.compiling import compiled, subroutine
 from placement.layout import Layout
-from placement.types import Floats, Ints, Points, compiled
+from placement.model.propagation import Propagation, energy_at_squared
+from placement.types import Floats, Ints, Points
 
 _DIRECTIONS = 64
 _NARROWINGS = 10
 _RINGS = 32
 
 
-@compiled
-def _fading_at(
-    members: Points, x: Floats, y: Floats, reference: float, decay: float, total: Floats
-) -> None:
-    """Fill `total` with the members' summed fading at each point."""
-    for i in range(len(x)):
-        total[i] = 0.0
+@subroutine
+def _energies(law: Propagation, members: Points, x: Floats, y: Floats, total: Floats) -> None:
+    """Fill `total` with the energy that the members get from each point."""
+    total[:] = 0.0
     for member in range(len(members)):
         east, north = members[member, 0], members[member, 1]
-        if decay == 2.0:  # vectorises, which a general power does not
-            for i in range(len(x)):
-                total[i] += reference**2 / max(
-                    (east - x[i]) ** 2 + (north - y[i]) ** 2, reference**2
-                )
-        else:
-            for i in range(len(x)):
-                squared = ((east - x[i]) ** 2 + (north - y[i]) ** 2) / reference**2
-                total[i] += max(squared, 1.0) ** (-decay / 2)
+        for i in range(len(x)):
+            total[i] += energy_at_squared(law, (east - x[i]) ** 2 + (north - y[i]) ** 2)
 
 
 @compiled
 def _weakest(
-    starts: Ints, members: Points, errors: Floats, reference: float, decay: float
+    law: Propagation, starts: Ints, members: Points, errors: Floats
 ) -> tuple[Floats, Points]:
-    """The least total fading on a circle around each spot, and the direction in which it lies.
+    """The least total energy on a circle around each spot, and the direction in which it lies.
 
     `members` are relative to their spots. Every dip of a coarse scan is narrowed down.
     """
@@ -51,7 +43,7 @@ def _weakest(
             continue
         for i in range(_DIRECTIONS):
             x[i], y[i] = error * east[i], error * north[i]
-        _fading_at(cluster, x, y, reference, decay, scan)
+        _energies(law, cluster, x, y, scan)
         lowest = np.argmin(scan)
         for i in range(_DIRECTIONS):
             if i != lowest and not scan[i - 1] > scan[i] <= scan[(i + 1) % _DIRECTIONS]:
@@ -62,7 +54,7 @@ def _weakest(
                     sine = sines[turn] * (2 * side - 1)
                     side_x[side] = error * (across * cosines[turn] - up * sine)
                     side_y[side] = error * (up * cosines[turn] + across * sine)
-                _fading_at(cluster, side_x, side_y, reference, decay, sides)
+                _energies(law, cluster, side_x, side_y, sides)
                 for side in range(2):
                     if sides[side] < energy:
                         across, up, energy = side_x[side] / error, side_y[side] / error, sides[side]
@@ -72,13 +64,13 @@ def _weakest(
 
 
 def _worst(layout: Layout, error: ArrayLike) -> tuple[Floats, Points]:
-    clusters, signal = layout.clusters, layout.model.signal
+    clusters = layout.clusters
     members = layout.sensors[clusters.members] - layout.spots[clusters.spots]
     errors = np.zeros(len(layout.spots)) + np.asarray(error)
-    fading, directions = _weakest(
-        clusters.starts, members, errors, signal.reference_distance, signal.decay
-    )
-    return signal.energy * fading, directions
+    law = Propagation.of(layout.model.signal)
+    # A unit source, so that rounding settles ties between directions alike at every loudness.
+    least, directions = _weakest(law._replace(energy=1.0), clusters.starts, members, errors)
+    return law.energy * least, directions
 
 
 def worst_directions(layout: Layout, error: float) -> Points:

@@ -37,9 +37,8 @@ def _why(problem: Problem, spots: Ints) -> PlacementError:
     listed = site.vacant is not None
     far = spots[problem.nearest[spots] > problem.radius]
     if len(far):
-        more = (
-            "allow more positions" if listed else "widen the boundary or shrink the forbidden zones"
-        )
+        widen = "widen the boundary or shrink the forbidden zones"
+        more = "allow more positions" if listed else widen
         worst = float(problem.nearest[far].max())
         enough = f" to over {worst:.4g} m" if listed and np.isfinite(worst) else ""
         return PlacementError(
@@ -55,12 +54,11 @@ def _why(problem: Problem, spots: Ints) -> PlacementError:
             f"nearer by, {_EASE}.{_or_budget(problem)}"
         )
     nearest = float(problem.nearest[spots].min())
-    kept_off = nearest > 1e3 * problem.ground.margin
-    where = (
-        f"the nearest permitted position, {nearest:.4g} m away," if kept_off else "the spot itself"
-    )
+    kept_off = nearest > 1e3 * problem.area.margin
+    where = f"the nearest permitted position, {nearest:.4g} m away,"
     return PlacementError(
-        f"The signal is too weak to cover {problem.name(spots)}. A sensor on {where} can count on "
+        f"The signal is too weak to cover {problem.name(spots)}. A sensor on "
+        f"{where if kept_off else 'the spot itself'} can count on "
         f"an energy of {float(model.planned_energy(nearest)):.4g}, where one alone needs "
         f"{required_table(model, 1)[1]:.4g}, and even the limit of {MAX_CLUSTER:,} sensors in a "
         f"cluster would not do. Check signal.energy, {'let sensors stand nearer, ' * kept_off}"
@@ -83,3 +81,8 @@ def no_layout_found(problem: Problem, spots: Ints) -> PlacementError:
         f"No layout was found that covers {problem.name(spots)} along with the rest: {cause}. "
         f"{remedy[0].upper()}{remedy[1:]}.{_or_budget(problem)}"
     )
+
+
+def use_search(reason: str) -> PlacementError:
+    """The error for a site that is beyond one of the lesser algorithms."""
+    return PlacementError(f'{reason}. Use placement.algorithm = "search".')

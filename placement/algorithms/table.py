@@ -1,23 +1,22 @@
 """The table of placement algorithms."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-
-import numpy as np
+from typing import NamedTuple
 
 from placement.algorithms.baselines import at_random, greedy, grid
 from placement.algorithms.paper.divide_and_conquer import clustered, divide_and_conquer
 from placement.algorithms.paper.global_optimal import place_globally
 from placement.algorithms.refusals import check_feasible
 from placement.algorithms.search.stages import quick_search, search
+from placement.arrays import NO_POINTS
+from placement.options import AlgorithmName
 from placement.problem import Problem, Solution
 from placement.types import PlacementError
 
 Solver = Callable[[Problem], Solution]
 
 
-@dataclass(frozen=True)
-class Algorithm:
+class Algorithm(NamedTuple):
     """All honour boundaries, forbidden zones, installed sensors and spares."""
 
     solve: Solver
@@ -25,7 +24,7 @@ class Algorithm:
     every_rule: bool = False  # whether it also honours allowed positions, separation and budget
 
 
-ALGORITHMS = {
+ALGORITHMS: dict[AlgorithmName, Algorithm] = {
     "search": Algorithm(search, quick_search, every_rule=True),
     "global": Algorithm(place_globally, quick_search),
     "divide-and-conquer": Algorithm(divide_and_conquer),
@@ -63,6 +62,6 @@ def solve(problem: Problem, solver: Solver) -> Solution:
     if problem.options.budget is not None and possible.any() and not possible.all():
         problem = problem.only(possible)
     check_feasible(problem)
-    if problem.covered(np.empty((0, 2))).all():
-        return Solution(np.empty((0, 2)), len(problem.site.installed))
+    if problem.covered(NO_POINTS).all():
+        return Solution(NO_POINTS, len(problem.site.installed))
     return solver(problem)

@@ -1,4 +1,4 @@
-"""Credit: a share of a spot for each sensor, such that every covering cluster earns at least 1.
+"""A share of a spot for each sensor, such that every covering cluster earns at least 1.
 
 A cluster of n covers its spot only if its mean energy is at least required(n) / n. So if a convex,
 rising function is at least 1 / n there, for every n, Jensen's inequality makes its sum over the
@@ -14,10 +14,10 @@ _ROUNDING = 1e-7  # a layout passes its check a hair short of the required energ
 _LEAST_TABLE = 128
 
 
-def credit(problem: Problem, energy: Floats) -> Floats:
-    """The credit of cluster members that bring these energies."""
+def spot_shares(problem: Problem, energy: Floats) -> Floats:
+    """The shares of cluster members that bring these energies."""
     model, spares = problem.model, problem.options.spares
-    # The least credit of a member, below, adds up over its neighbours: keep it small in a crowd.
+    # The least share of a member, below, adds up over its neighbours: keep it small in a crowd.
     crowd = problem.tree.query_ball_point(
         problem.site.spots[:: len(problem.site.spots) // 64 + 1], problem.radius, return_length=True
     )

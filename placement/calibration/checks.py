@@ -71,10 +71,8 @@ def false_alarms(noise: NoiseLaw, background: Floats, limit: float) -> tuple[flo
 
 
 def excess(share: float, nominal: float, count: int) -> str | None:
-    if (
-        share > _EXCESS * nominal
-        and special.bdtrc(round(share * count) - 1, count, nominal) < _LEVEL
-    ):
+    chance = special.bdtrc(round(share * count) - 1, count, nominal) if count else 1.0
+    if share > _EXCESS * nominal and chance < _LEVEL:
         return f"{share:.2%} of the background is over the threshold for {nominal:.2%}"
     return None
 
@@ -87,12 +85,8 @@ def undetermined(estimates: dict[str, Estimate], sample: Sample) -> list[str]:
         if not found.determined or (name != "background" and found.high > _VAGUE * found.low)
     ]
     notes = []
-    knee = estimates.get("reference_distance")
-    if (
-        knee
-        and knee.low == -math.inf
-        and -math.inf < estimates["energy"].low < estimates["energy"].high
-    ):
+    knee, energy = estimates.get("reference_distance"), estimates.get("energy")
+    if knee and energy and knee.low == -math.inf < energy.low < energy.high:
         vague = [name for name in vague if name not in ("energy", "reference_distance")]
         notes.append(
             "The readings cannot determine energy and reference_distance apart: they do not "

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from placement.calibration import checks
+import placement.calibration.checks as checks
 from placement.calibration.checks import FEWEST_READINGS
 from placement.calibration.levels import fit_levels
 from placement.calibration.likelihoods import SEARCHES, unsuitable
@@ -22,9 +22,10 @@ from placement.calibration.values import (
     Sample,
     Values,
 )
-from placement.model.detection import LAWS, Signal
+from placement.model.detection import LAWS
 from placement.model.empirical import Empirical
 from placement.model.noise import NoiseLaw
+from placement.model.propagation import Signal
 from placement.types import Floats, Ints, PlacementError
 
 _FEWEST_SENSORS, _BATCHES = 8, 20  # with fewer sensors, runs of readings are the groups
@@ -134,11 +135,11 @@ def _linear(sample: Sample, law: str | None, held: Values, false_alarm: float) -
     ruled_out = {name: reason for name, reason in reasons.items() if reason}
     if law in ruled_out:
         raise PlacementError(f"The {law} law cannot be fitted: {ruled_out[law]}. Try another law.")
-    fits = [
-        (_fit_law if name in SEARCHES else _fit_empirical)(name, sample, trend, held, false_alarm)
-        for name in reasons
-        if name not in ruled_out
-    ]
+    if law == Empirical.name:
+        fits = [_fit_empirical(sample, trend, held, false_alarm)]
+    else:
+        suited = [name for name in reasons if name not in ruled_out]
+        fits = [_fit_law(name, sample, trend, held, false_alarm) for name in suited]
     # Rounding keeps laws that are the same here in the table's order.
     least = min(fit.row.aic for fit in fits)
     fits.sort(key=lambda fit: round(fit.row.aic - least, 1))
@@ -163,9 +164,7 @@ def _linear(sample: Sample, law: str | None, held: Values, false_alarm: float) -
 
 
 def _signal(values: Values) -> Signal | None:
-    if "energy" not in values:
-        return None
-    return Signal(**{name: values[name] for name in SIGNAL_KEYS})
+    return Signal(**{name: values[name] for name in SIGNAL_KEYS}) if "energy" in values else None
 
 
 def _fit_law(law: str, sample: Sample, trend: Trend, held: Values, false_alarm: float) -> _Fit:
@@ -184,12 +183,10 @@ def _fit_law(law: str, sample: Sample, trend: Trend, held: Values, false_alarm: 
     return _Fit(noise, likelihood, values, row)
 
 
-def _fit_empirical(
-    law: str, sample: Sample, trend: Trend, held: Values, false_alarm: float
-) -> _Fit:
+def _fit_empirical(sample: Sample, trend: Trend, held: Values, false_alarm: float) -> _Fit:
     if not sample.quiet.any():
         raise PlacementError(
-            f"The {law} law needs background readings, and every reading has a target. Record "
+            "The empirical law needs background readings, and every reading has a target. Record "
             "some with none, or give a quiet distance."
         )
     noise = Empirical(sample.energy[sample.quiet])

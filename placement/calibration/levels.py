@@ -1,12 +1,11 @@
 """The signal's fit to readings in decibels, which scatter log-normally."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from placement.calibration import checks
+import placement.calibration.checks as checks
 from placement.calibration.maximum import Likelihood, Range, intervals, maximise
 from placement.calibration.trend import signal_ranges
 from placement.calibration.values import Sample, Values
@@ -15,15 +14,10 @@ from placement.types import Floats
 _DECIBEL = math.log(10) / 10
 
 
-class LevelFit(NamedTuple):
-    sample: Sample  # the readings that were used
-    likelihood: Likelihood
-    values: Values
-    warnings: list[str]
-
-
-def fit_levels(sample: Sample, background: Floats, held: Values) -> LevelFit:
-    """With no background, this is least squares in dB."""
+def fit_levels(
+    sample: Sample, background: Floats, held: Values
+) -> tuple[Sample, Likelihood, Values, list[str]]:
+    """The readings used, their fit, and warnings. With no background, least squares in dB."""
     likelihood, values = _fit(sample, background, held)
     if len(background):
         # The sum is close to log-normal only where the signal is the greater part of it.
@@ -48,7 +42,7 @@ def fit_levels(sample: Sample, background: Floats, held: Values) -> LevelFit:
             "if on noise, and this fit takes that for signal and so overstates the range. Record "
             "with no target too, or give a quiet distance."
         )
-    return LevelFit(sample, likelihood, values, notes)
+    return sample, likelihood, values, notes
 
 
 def _log_normal(signal: Floats, scatter: float, background: Floats) -> tuple[Floats, Floats]:

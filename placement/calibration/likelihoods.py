@@ -34,14 +34,9 @@ def _gaussian(sample: Sample, trend: Trend) -> Search:
         return -(residual**2 / values["variance"] + math.log(values["variance"])) / 2
 
     variance = max(float(np.mean((sample.energy - trend.mean) ** 2)), float(trend.variance.min()))
-    ranges = {
-        "variance": scale_range(variance),
-        "background": signed_range(sample, math.sqrt(variance)),
-    }
-    return Likelihood(terms, ranges), {
-        "variance": variance,
-        "background": trend.values["background"],
-    }
+    background = signed_range(sample, math.sqrt(variance))
+    likelihood = Likelihood(terms, {"variance": scale_range(variance), "background": background})
+    return likelihood, {"variance": variance, "background": trend.values["background"]}
 
 
 def _poisson(sample: Sample, trend: Trend) -> Search:

@@ -143,11 +143,8 @@ def _interval_end(
 ) -> float:
     """Walk along the ridge until the profile has fallen by `reach` standard errors."""
     index, span = list(likelihood.ranges).index(name), likelihood.ranges[name]
-    origin, peak, others = (
-        likelihood.point(best),
-        likelihood.total(best),
-        likelihood.holding([name]),
-    )
+    origin, peak = likelihood.point(best), likelihood.total(best)
+    others = likelihood.holding([name])
     room = (span.ends[int(ridge[index] > 0)] - origin[index]) / ridge[index]
     inside, inside_fall, anchor = 0.0, 0.0, best
     outside, outside_fall = math.inf, math.inf

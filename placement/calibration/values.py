@@ -8,13 +8,14 @@ from itertools import pairwise
 import numpy as np
 from pydantic import Field
 
-from placement.model.detection import Signal
+from placement.arrays import floats
 from placement.model.noise import NoiseLaw
+from placement.model.propagation import Propagation, Signal, energy_at
 from placement.types import Bools, Floats, Ints, Settings
 
 Values = dict[str, float]  # parameters, by their keys in a scenario
 
-SIGNAL_KEYS = tuple(Signal.model_fields)
+SIGNAL_KEYS = Propagation._fields
 
 
 class Held(Settings):
@@ -122,5 +123,4 @@ class Sample:
 def fading(values: Values, distance: Floats) -> Floats:
     if "energy" not in values:
         return np.zeros(len(distance))
-    ratio = np.maximum(distance / values["reference_distance"], 1.0)
-    return np.asarray(values["energy"] * ratio ** -values["decay"])
+    return floats(energy_at(Propagation(*(values[name] for name in SIGNAL_KEYS)), distance))

@@ -1,4 +1,4 @@
-"""The sensing model: signal decay, the requirement, and what a cluster needs to meet it.
+"""The sensing model: the requirement, and what a cluster needs to meet it.
 
 >>> model = Model()
 >>> model.required([1, 2, 3, 4]).round(3)
@@ -14,31 +14,12 @@ from pydantic import Field, model_validator
 
 from placement.model.empirical import Empirical
 from placement.model.noise import ChiSquare, Coherent, Gaussian, NoiseLaw, Poisson
+from placement.model.propagation import Signal
 from placement.types import Floats, Settings
 
 LAWS: dict[str, type[NoiseLaw]] = {
     law.name: law for law in (ChiSquare, Coherent, Gaussian, Poisson, Empirical)
 }
-
-
-class Signal(Settings):
-    """How a target's energy fades with distance."""
-
-    energy: float = Field(default=400.0, gt=0, description="W0: the energy close to the target.")
-    reference_distance: float = Field(
-        default=1.0, gt=0, description="d0: the distance at which the energy starts to fade, in m."
-    )
-    decay: float = Field(default=2.0, gt=0, le=20, description="k: the exponent of the fading.")
-
-    def at(self, distance: ArrayLike) -> Floats:
-        """W(d): the energy that reaches a sensor at this distance."""
-        ratio = np.maximum(np.asarray(distance, dtype=np.float64) / self.reference_distance, 1.0)
-        return np.asarray(self.energy / ratio**self.decay, dtype=np.float64)
-
-    def reach(self, energy: ArrayLike) -> Floats:
-        """The greatest distance at which this energy arrives, or NaN where it never does."""
-        ratio = self.energy / np.asarray(energy, dtype=np.float64)
-        return np.where(ratio >= 1, self.reference_distance * ratio ** (1 / self.decay), np.nan)
 
 
 class Requirement(Settings):

@@ -18,7 +18,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from placement.types import Floats, PlacementError, compiled
+from placement.arrays import floats
+from placement.compiling import compiled
+from placement.types import Floats, PlacementError
 
 Normals = Callable[[int], Floats]  # independent arrays of standard normals, by number
 
@@ -43,10 +45,6 @@ class NoiseLaw(ABC):
     @abstractmethod
     def readings(self, energy: Floats, normals: Normals) -> Floats:
         """One reading for each signal energy. May overwrite the arrays that `normals` returns."""
-
-
-def _floats(values: ArrayLike) -> Floats:
-    return np.asarray(values, dtype=np.float64)
 
 
 def _check_positive(law: str, **values: float) -> None:
@@ -93,8 +91,8 @@ class _SquaredNormal(NoiseLaw):
         _check_positive(self.name, variance=self.variance, samples=self.samples)
 
     def threshold(self, size: ArrayLike, false_alarm: float) -> Floats:
-        freedom = _floats(size) * self.samples
-        return _floats(self.variance * special.chdtri(freedom, false_alarm) / freedom)
+        freedom = floats(size) * self.samples
+        return floats(self.variance * special.chdtri(freedom, false_alarm) / freedom)
 
 
 class ChiSquare(_SquaredNormal):
@@ -103,14 +101,14 @@ class ChiSquare(_SquaredNormal):
     name = "chi-square"
 
     def exceedance(self, size: ArrayLike, threshold: ArrayLike, energy: ArrayLike) -> Floats:
-        size = _floats(size)
-        margin = (size * _floats(threshold) - _floats(energy)) * self.samples / self.variance
-        return _floats(special.chdtrc(size * self.samples, np.maximum(margin, 0.0)))
+        size = floats(size)
+        margin = (size * floats(threshold) - floats(energy)) * self.samples / self.variance
+        return floats(special.chdtrc(size * self.samples, np.maximum(margin, 0.0)))
 
     def required(self, size: ArrayLike, false_alarm: float, detection: float) -> Floats:
-        freedom = _floats(size) * self.samples
+        freedom = floats(size) * self.samples
         spread = special.chdtri(freedom, false_alarm) - special.chdtri(freedom, detection)
-        return _floats(self.variance * spread / self.samples)
+        return floats(self.variance * spread / self.samples)
 
     def readings(self, energy: Floats, normals: Normals) -> Floats:
         if self.samples > 1:
@@ -127,24 +125,24 @@ class Coherent(_SquaredNormal):
     name = "coherent"
 
     def exceedance(self, size: ArrayLike, threshold: ArrayLike, energy: ArrayLike) -> Floats:
-        freedom = _floats(size) * self.samples
-        limit = np.maximum(freedom * _floats(threshold) / self.variance, 0.0)
+        freedom = floats(size) * self.samples
+        limit = np.maximum(freedom * floats(threshold) / self.variance, 0.0)
         # Past this the chance is 1 to double precision, and the series converges slowly.
         certain = (np.sqrt(limit) + 10) ** 2
-        shift = np.minimum(_floats(energy) * self.samples / self.variance, certain)
-        return _floats(1 - special.chndtr(limit, freedom, shift))
+        shift = np.minimum(floats(energy) * self.samples / self.variance, certain)
+        return floats(1 - special.chndtr(limit, freedom, shift))
 
     def required(self, size: ArrayLike, false_alarm: float, detection: float) -> Floats:
-        freedom = _floats(size) * self.samples
+        freedom = floats(size) * self.samples
         shift = special.chndtrinc(special.chdtri(freedom, false_alarm), freedom, 1 - detection)
-        return _floats(self.variance * shift / self.samples)
+        return floats(self.variance * shift / self.samples)
 
     def readings(self, energy: Floats, normals: Normals) -> Floats:
         unit = self.variance / self.samples
         values = (np.sqrt(energy) + math.sqrt(unit) * normals(0)) ** 2
         if self.samples > 1:
             values += unit * _chi_square_from(normals(1), self.samples - 1)
-        return _floats(values)
+        return floats(values)
 
 
 @dataclass(frozen=True)
@@ -159,17 +157,17 @@ class Gaussian(NoiseLaw):
         _check_positive(self.name, variance=self.variance)
 
     def threshold(self, size: ArrayLike, false_alarm: float) -> Floats:
-        deviation = np.sqrt(self.variance / _floats(size))
-        return _floats(self.background - special.ndtri(false_alarm) * deviation)
+        deviation = np.sqrt(self.variance / floats(size))
+        return floats(self.background - special.ndtri(false_alarm) * deviation)
 
     def exceedance(self, size: ArrayLike, threshold: ArrayLike, energy: ArrayLike) -> Floats:
-        size = _floats(size)
-        margin = _floats(energy) + size * (self.background - _floats(threshold))
-        return _floats(special.ndtr(margin / np.sqrt(size * self.variance)))
+        size = floats(size)
+        margin = floats(energy) + size * (self.background - floats(threshold))
+        return floats(special.ndtr(margin / np.sqrt(size * self.variance)))
 
     def required(self, size: ArrayLike, false_alarm: float, detection: float) -> Floats:
         spread = special.ndtri(detection) - special.ndtri(false_alarm)
-        return _floats(spread * np.sqrt(_floats(size) * self.variance))
+        return floats(spread * np.sqrt(floats(size) * self.variance))
 
     def readings(self, energy: Floats, normals: Normals) -> Floats:
         return energy + self.background + math.sqrt(self.variance) * normals(0)
@@ -184,7 +182,7 @@ def _poisson_quantile(mean: Floats, normal: Floats) -> Floats:
         count[low] += 1
     while (high := (count > 0) & (special.pdtrc(np.maximum(count - 1, 0), mean) <= tail)).any():
         count[high] -= 1
-    return _floats(count)
+    return floats(count)
 
 
 _SUMMED_MEAN = 200.0  # up to here, summing the Poisson terms beats the incomplete gamma function
@@ -220,21 +218,21 @@ class Poisson(NoiseLaw):
         _check_positive(self.name, background=self.background)
 
     def _limit(self, size: Floats, false_alarm: float) -> Floats:
-        normal = _floats(-special.ndtri(false_alarm))
+        normal = floats(-special.ndtri(false_alarm))
         return _poisson_quantile(size * self.background, normal).reshape(size.shape)
 
     def threshold(self, size: ArrayLike, false_alarm: float) -> Floats:
-        return self._limit(_floats(size), false_alarm) / _floats(size)
+        return self._limit(floats(size), false_alarm) / floats(size)
 
     def exceedance(self, size: ArrayLike, threshold: ArrayLike, energy: ArrayLike) -> Floats:
-        size = _floats(size)
-        limit = np.floor(size * _floats(threshold) * (1 + 1e-12))
-        chance = special.pdtrc(np.maximum(limit, 0), size * self.background + _floats(energy))
+        size = floats(size)
+        limit = np.floor(size * floats(threshold) * (1 + 1e-12))
+        chance = special.pdtrc(np.maximum(limit, 0), size * self.background + floats(energy))
         return np.where(limit < 0, 1.0, chance)
 
     def required(self, size: ArrayLike, false_alarm: float, detection: float) -> Floats:
-        mean = special.gammaincinv(self._limit(_floats(size), false_alarm) + 1, detection)
-        return _floats(mean - _floats(size) * self.background)
+        mean = special.gammaincinv(self._limit(floats(size), false_alarm) + 1, detection)
+        return floats(mean - floats(size) * self.background)
 
     def readings(self, energy: Floats, normals: Normals) -> Floats:
         mean, normal = (energy + self.background).ravel(), normals(0).ravel()

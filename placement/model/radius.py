@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from placement.layout import as_points
+from placement.arrays import as_points
 from placement.model.detection import Model
 from placement.types import Floats, PlacementError, Points
 

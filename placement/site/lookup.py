@@ -1,13 +1,15 @@
 """Spatial look-ups for compiled code, which cannot call SciPy's trees or Shapely."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 from shapely import Geometry
 
-from placement.types import Floats, Ints, Points, ranks, subroutine
+from placement.arrays import ranks
+from placement.compiling import formula, subroutine
+from placement.types import Floats, Ints, Points
 
 
 class Cells(NamedTuple):
@@ -23,6 +25,13 @@ class Cells(NamedTuple):
         return cls(1 / side, int(0.809 * math.sqrt(count)) | 1, count - 1)
 
 
+@formula
+def cell_of(cells: Cells, x: Any, y: Any) -> Any:
+    """The number of the cell that holds a point, or of those that hold arrays of them."""
+    row, column = np.int64(np.floor(y * cells.per_metre)), np.int64(np.floor(x * cells.per_metre))
+    return (row * cells.width + column) & cells.mask
+
+
 class PointIndex(NamedTuple):
     """Points sorted by cell. `order` gives their places in the input."""
 
@@ -35,8 +44,7 @@ class PointIndex(NamedTuple):
     def of(cls, points: Points, side: float) -> "PointIndex":
         """An index for queries whose radius is at most a few times `side`."""
         cells = Cells.sized(side, len(points))
-        column, row = np.floor(points * cells.per_metre).astype(np.int64).T
-        cell = (row * cells.width + column) & cells.mask
+        cell = cell_of(cells, points[:, 0], points[:, 1])
         order = np.argsort(cell, kind="stable")
         starts = np.searchsorted(cell[order], np.arange(cells.mask + 1))
         # A second lap lets a row of cells run on past the last one.
@@ -50,9 +58,8 @@ def gather(index: PointIndex, x: float, y: float, radius: float, found: Ints) ->
     points, total, count = index.points, len(index.points), 0
     left = math.floor((x - radius) * per_metre)
     span = math.floor((x + radius) * per_metre) - left + 1
-    for row in range(
-        math.floor((y - radius) * per_metre), math.floor((y + radius) * per_metre) + 1
-    ):
+    bottom, top = math.floor((y - radius) * per_metre), math.floor((y + radius) * per_metre)
+    for row in range(bottom, top + 1):
         cell = (row * width + left) & mask
         for place in range(index.starts[cell], index.starts[cell + span]):
             point = np.uint64(place - total if place >= total else place)

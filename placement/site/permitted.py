@@ -8,9 +8,10 @@ import shapely
 from scipy.spatial import KDTree
 from shapely import Geometry
 
+from placement.arrays import ranks
 from placement.site.lookup import Outline, edges_of
 from placement.site.rules import Site
-from placement.types import Bools, Floats, Points, ranks
+from placement.types import Bools, Floats, Points
 
 MARGIN = 1e-6  # m that a sensor keeps from every limit, so that rounding its position is harmless
 _POSTS_PER_RADIUS = 16
@@ -19,7 +20,7 @@ _CORNERS = np.array([[1.0, 1.0], [1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]])
 
 
 @dataclass(frozen=True, eq=False)
-class Ground:
+class PermittedArea:
     """The permitted ground of a site, for sensors that serve spots within `radius`."""
 
     site: Site
@@ -84,9 +85,9 @@ class Ground:
         lines = shapely.linestrings(self.edges)
         spot, line = shapely.STRtree(lines).query_nearest(stranded, all_matches=False)
         feet = shapely.get_point(shapely.shortest_line(lines[line], stranded[spot]), 0)
-        return self.step_inside(np.vstack((points, shapely.get_coordinates(feet))))
+        return self._step_inside(np.vstack((points, shapely.get_coordinates(feet))))
 
-    def step_inside(self, points: Points) -> Points:
+    def _step_inside(self, points: Points) -> Points:
         """Move points from the edge to safe ground. One in a very sharp corner is dropped."""
         moved = []
         for step, directions in ((3, 8), (100, 64)):

@@ -9,7 +9,7 @@ import shapely
 from scipy.spatial import KDTree
 from shapely import Geometry
 
-from placement.layout import as_points
+from placement.arrays import as_points
 from placement.types import Bools, PlacementError, Points
 
 MAX_SPOTS = 250_000

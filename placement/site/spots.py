@@ -14,9 +14,9 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from shapely import Geometry
 
-from placement.layout import as_points
+from placement.arrays import as_points, ranks
 from placement.site.rules import MAX_SPOTS, check_area
-from placement.types import Floats, Ints, PlacementError, Points, ranks
+from placement.types import Floats, Ints, PlacementError, Points
 
 MAX_PATH_SAMPLES = 200_000_000
 _SAMPLES_PER_ERROR = 8

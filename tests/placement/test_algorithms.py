@@ -1,4 +1,5 @@
 from itertools import combinations
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -21,6 +22,7 @@ from placement import (
     place,
 )
 from placement.algorithms.table import ALGORITHMS
+from placement.options import AlgorithmName
 
 NOISY = Model(noise=ChiSquare(variance=5))
 GRID = Site(grid_spots((0, 0, 30, 30), 15, 15), shapely.box(0, 0, 30, 30))
@@ -143,3 +145,7 @@ def test_an_algorithm_says_which_rules_it_cannot_honour(algorithm):
 def test_options_survive_a_round_trip():
     for settings in (PlacementOptions(), options("greedy", budget=4, time_limit=2.5)):
         assert PlacementOptions(**settings.model_dump(mode="json", exclude_none=True)) == settings
+
+
+def test_the_options_name_exactly_the_listed_algorithms():
+    assert get_args(AlgorithmName) == tuple(ALGORITHMS)

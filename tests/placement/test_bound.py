@@ -21,7 +21,7 @@ from placement import (
 )
 from placement.algorithms.exact.discs import fewest_discs
 from placement.bounds.prices import lower_bound
-from placement.bounds.shares import credit
+from placement.bounds.shares import spot_shares
 from placement.problem import Problem
 
 COUNTS = Empirical(np.random.default_rng(0).poisson(9, 300))
@@ -51,7 +51,7 @@ def brute_force(site, model, radius, positions, spares, choose):
 
 @pytest.mark.parametrize("spares", [0, 1, 2])
 @pytest.mark.parametrize("noise", LAWS, ids=lambda noise: noise.name)
-def test_a_cluster_that_only_just_covers_earns_a_credit_of_one(noise, spares):
+def test_a_cluster_that_only_just_covers_earns_a_share_of_one(noise, spares):
     random, model = np.random.default_rng(0), Model(noise=noise)
     problem = Problem(Site([[0, 0]]), model, 10.0, PlacementOptions(spares=spares))
     clusters = []
@@ -60,7 +60,7 @@ def test_a_cluster_that_only_just_covers_earns_a_credit_of_one(noise, spares):
             energy = random.dirichlet(np.full(size, evenness)) * model.required(size)
             clusters.append(np.append(energy, np.full(spares, energy.max())))
     ends = np.cumsum([0, *map(len, clusters)])
-    earned = np.add.reduceat(credit(problem, np.concatenate(clusters)), ends[:-1])
+    earned = np.add.reduceat(spot_shares(problem, np.concatenate(clusters)), ends[:-1])
     assert earned.min() == pytest.approx(1, abs=1e-9)
 
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from numba import njit
 from scipy.stats import chi2
 
 from placement import (
@@ -13,6 +14,7 @@ from placement import (
     Site,
     place,
 )
+from placement.internal import Propagation, energy_at_squared
 
 
 def test_energy_is_flat_up_to_the_reference_distance_and_then_fades():
@@ -58,3 +60,12 @@ def test_a_budget_counts_only_the_spots_that_have_their_spares():
     options = PlacementOptions(fusion_radius=7.0, budget=3, spares=1, effort=0.02)
     layout = place(Site([[0, 0], [100, 0], [200, 0]]), Model(), options)
     assert (layout.spares, layout.covered.sum()) == (1, 1)
+
+
+@pytest.mark.parametrize("decay", [2, 3.5])
+def test_compiled_code_gets_the_same_decay_law(decay):
+    signal, distances = Signal(energy=80, reference_distance=1.7, decay=decay), [0, 1, 1.7, 3, 90]
+    at = njit(lambda law, squared: energy_at_squared(law, squared))
+    expected = [80 * (1.7 / max(distance, 1.7)) ** decay for distance in distances]
+    assert [at(Propagation.of(signal), float(d * d)) for d in distances] == pytest.approx(expected)
+    assert signal.at(distances) == pytest.approx(expected)

@@ -6,7 +6,7 @@ that need to be considered.
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -14,6 +14,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from placement.arrays import NO_POINTS, pairs_within
 from placement.problem import Problem, Solution, required_table
 from placement.types import Floats, Ints, Points
 
@@ -35,8 +36,7 @@ _SOLVER_SETTINGS: dict[str, float] = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class _Program:
+class _Program(NamedTuple):
     positions: Points
     covers: sparse.csc_array  # spots by positions
     demand: Ints  # the sensors that each spot still needs
@@ -63,9 +63,8 @@ def fewest_discs(problem: Problem, achieved: int) -> Solution | None:
     amounts, bound = _minimise(
         problem, ones, program.most * ones, program.covers, program.demand, ones, achieved - 1
     )
-    return Solution(
-        _sensors(problem, program, amounts), math.ceil(np.clip(bound - 1e-4, 0, achieved))
-    )
+    bound = math.ceil(np.clip(bound - 1e-4, 0, achieved))
+    return Solution(_sensors(problem, program, amounts), bound)
 
 
 def best_discs(problem: Problem, budget: int) -> Points | None:
@@ -127,53 +126,44 @@ def _program(problem: Problem) -> _Program | None:
         return None
     reach = problem.radius
     if site.vacant is None:
-        reach += _TOLERANCE * problem.radius + problem.ground.margin
+        reach += _TOLERANCE * problem.radius + problem.area.margin
     demand = np.maximum(copies - problem.installed_clusters.sizes, 0)
-    sets = KDTree(site.spots[demand > 0]).query_ball_point(positions, reach)
+    spots, demand = site.spots[demand > 0], demand[demand > 0]
+    sets = KDTree(spots).query_ball_point(positions, reach)
     # A listed position takes one sensor, so with spares a lesser one may still be needed.
     single = site.vacant is not None and copies > 1
-    kept = [k for k, spots in enumerate(sets) if spots] if single else _undominated(sets.tolist())
-    sizes = [len(spots) for spots in sets[kept]]
+    kept = [k for k, held in enumerate(sets) if held] if single else _undominated(sets.tolist())
+    sizes = [len(held) for held in sets[kept]]
     if not 0 < sum(sizes) <= MAX_EXACT_ENTRIES * problem.options.effort:
         return None
-    covers = sparse.csc_array(
-        (np.ones(sum(sizes)), np.concatenate(sets[kept]), np.cumsum([0, *sizes])),
-        shape=(np.count_nonzero(demand), len(kept)),
-    )
-    return _Program(
-        positions[kept], covers, demand[demand > 0], 1 if single else copies, site.spots[demand > 0]
-    )
+    entries = np.ones(sum(sizes)), np.concatenate(sets[kept]), np.cumsum([0, *sizes])
+    covers = sparse.csc_array(entries, shape=(len(spots), len(kept)))
+    return _Program(positions[kept], covers, demand, 1 if single else copies, spots)
 
 
 def _crossings(problem: Problem) -> Points:
     """The corners of every shape in which discs and the permitted ground overlap."""
-    spots, ground = np.unique(problem.site.spots, axis=0), problem.ground
+    spots, area = np.unique(problem.site.spots, axis=0), problem.area
     radius, tree = problem.radius, KDTree(spots)
     reach = radius * (1 + _TOLERANCE)
     one, other = tree.query_pairs(2 * reach, output_type="ndarray").T
     half = (spots[other] - spots[one]) / 2
-    across = (
-        half[:, ::-1]
-        * [1, -1]
-        * np.sqrt(np.maximum(radius**2 / (half**2).sum(axis=1) - 1, 0))[:, None]
-    )
+    height = np.sqrt(np.maximum(radius**2 / (half**2).sum(axis=1) - 1, 0))
+    across = half[:, ::-1] * [1, -1] * height[:, None]
     points = np.vstack((spots, spots[one] + half + across, spots[one] + half - across))
-    if ground.surrounds_spots:
+    if area.surrounds_spots:
         return points
 
-    pairs = tree.sparse_distance_matrix(
-        KDTree(ground.edges.mean(axis=1)), radius + ground.piece, output_type="ndarray"
-    )
-    start, end = ground.edges[pairs["j"]].transpose(1, 0, 2)
-    leg, offset = end - start, spots[pairs["i"]] - start
+    spot, edge, _ = pairs_within(tree, KDTree(area.edges.mean(axis=1)), radius + area.piece)
+    start, end = area.edges[edge].transpose(1, 0, 2)
+    leg, offset = end - start, spots[spot] - start
     length = np.maximum((leg**2).sum(axis=1), 1e-300)
     foot = (offset * leg).sum(axis=1) / length
-    chord = np.sqrt(
-        np.maximum(radius**2 - ((offset - foot[:, None] * leg) ** 2).sum(axis=1), 0) / length
-    )
+    aside = ((offset - foot[:, None] * leg) ** 2).sum(axis=1)
+    chord = np.sqrt(np.maximum(radius**2 - aside, 0) / length)
     # Where a circle runs past an edge's end, clipping yields that corner of the ground.
     on_edges = [start + leg * np.clip(foot + side * chord, 0, 1)[:, None] for side in (-1, 1)]
-    inside = shapely.intersects_xy(ground.region, points)
+    inside = shapely.intersects_xy(area.region, points)
     return np.unique(np.vstack((points[inside], *on_edges)), axis=0)
 
 
@@ -196,13 +186,13 @@ def _undominated(sets: list[list[int]]) -> list[int]:
 def _sensors(problem: Problem, program: _Program, solution: Floats | None) -> Points:
     """Turn chosen crossings into positions that are well inside their discs."""
     if solution is None:
-        return np.empty((0, 2))
+        return NO_POINTS
     amounts = solution[: len(program.positions)].round().astype(np.int64)
     positions = program.positions.copy()
     for chosen in np.flatnonzero(amounts) if problem.site.vacant is None else ():
         spots = program.spots[program.covers[:, [chosen]].indices]
         positions[chosen] = _well_inside(problem, positions[chosen], spots)
-    return problem.ground.legal(positions.repeat(amounts, axis=0))
+    return problem.area.legal(positions.repeat(amounts, axis=0))
 
 
 def _well_inside(problem: Problem, corner: Floats, spots: Points) -> Floats:
@@ -211,5 +201,5 @@ def _well_inside(problem: Problem, corner: Floats, spots: Points) -> Floats:
     centre = np.reshape(circle.bounds, (2, 2)).mean(axis=0) if circle.area else spots[0] - corner
     fan = np.outer(problem.radius * 0.25 ** np.arange(1, 9), np.exp(1j * np.arange(64))).ravel()
     tried = corner + np.vstack((centre, np.column_stack((fan.real, fan.imag))))
-    furthest = np.where(problem.ground.is_safe(tried), cdist(tried, spots).max(axis=1), np.inf)
+    furthest = np.where(problem.area.is_safe(tried), cdist(tried, spots).max(axis=1), np.inf)
     return np.asarray(tried[furthest.argmin()])

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from placement.algorithms.kernels.annealing import anneal
-from placement.algorithms.kernels.draft import added_sensors, new_board, with_room
+from placement.algorithms.draft import Draft
+from placement.algorithms.paper.solver import anneal
+from placement.algorithms.refusals import use_search
 from placement.bounds.prices import lower_bound
-from placement.problem import Problem, Solution
+from placement.problem import PLACING, Problem, Solution
 from placement.types import PlacementError
 
 MAX_GLOBAL_SPOTS = 500
@@ -20,26 +21,24 @@ def place_globally(problem: Problem) -> Solution:
     bound = lower_bound(problem)
     if bound - installed > MAX_GLOBAL_SENSORS:
         raise _too_large(f"needs at least {bound - installed:,} new sensors")
-    board = with_room(
-        problem, new_board(problem, np.empty((0, 2)), problem.seed), MAX_GLOBAL_SENSORS
-    )
-    random, everything = np.random.default_rng(problem.seed), np.arange(len(spots))
-    anchors = problem.ground.anchors[problem.nearest <= problem.radius]
+    draft, random = Draft(problem), np.random.default_rng(problem.seed)
+    draft.make_room(MAX_GLOBAL_SENSORS)
+    every_spot = np.argsort(draft.rows)
     reach = float(np.linalg.norm(np.ptp(spots, axis=0))) + problem.radius
-    count = 0
-    while board.state["uncovered"][0]:
-        count += 1
-        if count > MAX_GLOBAL_SENSORS or not len(anchors):
+
+    n = 0
+    while len(draft.uncovered):
+        n += 1
+        if n > MAX_GLOBAL_SENSORS or not len(problem.anchors):
             raise _too_large(f"was not covered by {MAX_GLOBAL_SENSORS} new sensors")
-        problem.progress("Placing sensors", min(count / (bound - installed + 2), 0.9))
-        trials = round(_TRIALS * problem.options.effort * count * (count + 1))
-        anneal(board, random.choice(anchors, count), everything, spots[0], reach, trials)
-    problem.progress("Placing sensors", 1.0)
-    return Solution(added_sensors(board), bound)
+        problem.progress(PLACING, min(n / (bound - installed + 2), 0.9))
+        trials = round(_TRIALS * problem.options.effort * n * (n + 1))
+        anneal(draft, random.choice(problem.anchors, n), every_spot, spots[0], reach, trials)
+    return Solution(draft.added, bound)
 
 
 def _too_large(reason: str) -> PlacementError:
-    return PlacementError(
+    return use_search(
         f"The global algorithm takes at most {MAX_GLOBAL_SPOTS} spots and {MAX_GLOBAL_SENSORS} new "
-        f'sensors, and this site {reason}. Use placement.algorithm = "search".'
+        f"sensors, and this site {reason}"
     )

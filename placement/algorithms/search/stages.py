@@ -4,81 +4,78 @@ import math
 
 import numpy as np
 
+from placement.algorithms.draft import Draft
 from placement.algorithms.exact.discs import MAX_EXACT_SPOTS, fewest_discs, is_disc_cover
-from placement.algorithms.kernels.draft import Board, added_sensors, uncovered_spots
-from placement.algorithms.kernels.local_search import WORK_AT_ONCE, filled_board, thin_out
+from placement.algorithms.kernels.local_search import WORK_AT_ONCE, thin_out
 from placement.algorithms.refusals import no_layout_found
 from placement.algorithms.search.budget import most_spots
-from placement.algorithms.search.first_cover import first_cover, rank
+from placement.algorithms.search.first_cover import filled, first_cover
 from placement.bounds.prices import part_bounds
-from placement.problem import Problem, Solution
+from placement.problem import PLACING, Problem, Solution
 from placement.types import Ints, Points
 
 _WORK_PER_SENSOR = 3e7
 _OPENING = 0.05  # the share of the work that is done before the bound is sought
 _BEFORE_EXACT = 0.35
-_TASK = "Placing sensors"
 
 
 def search(problem: Problem) -> Solution:
     """The fewest sensors that the work allowed can find, and a lower bound."""
-    problem.progress(_TASK, 0.0)
-    board = first_cover(problem)
-    work = _open(problem, board)
+    problem.progress(PLACING, 0.0)
+    draft = first_cover(problem)
+    work = _open(problem, draft)
     installed, budget = len(problem.site.installed), problem.options.budget
-    uncovered, count = rank(board)
+    uncovered, count = draft.rank()
     bounds = part_bounds(problem, math.inf if uncovered else count - installed)
     bound = installed + int(bounds.sum())
     if not uncovered and (budget is None or bound <= budget):
-        _thin(problem, board, bound, work, _OPENING, _BEFORE_EXACT)
+        _thin(problem, draft, bound, work, _OPENING, _BEFORE_EXACT)
         left = 1.0 if budget is None else 0.6
-        if bound < rank(board)[1] and is_disc_cover(problem):
-            board, bounds, spent = _exactly(problem, board, bounds)
+        if bound < draft.rank()[1] and is_disc_cover(problem):
+            draft, bounds, spent = _exactly(problem, draft, bounds)
             bound, left = installed + int(bounds.sum()), left - spent * (left - _BEFORE_EXACT)
-        _thin(problem, board, bound, work, _BEFORE_EXACT, left)
-    added = _within_budget(problem, board, work / 2)
-    problem.progress(_TASK, 1.0)
-    return Solution(added, bound)
+        _thin(problem, draft, bound, work, _BEFORE_EXACT, left)
+    return Solution(_within_budget(problem, draft, work / 2), bound)
 
 
 def quick_search(problem: Problem) -> Solution:
     """The opening of `search`, by which fusion radii are compared."""
-    board = first_cover(problem.hurried(_OPENING))
-    work = _open(problem, board)
-    return Solution(_within_budget(problem.hurried(_OPENING), board, work * _OPENING / 2))
+    draft = first_cover(problem.hurried(_OPENING))
+    work = _open(problem, draft)
+    return Solution(_within_budget(problem.hurried(_OPENING), draft, work * _OPENING / 2))
 
 
-def _open(problem: Problem, board: Board) -> float:
+def _open(problem: Problem, draft: Draft) -> float:
     """Thin out a first cover a little. Returns the work allowed for the whole search."""
-    uncovered, count = rank(board)
+    uncovered, count = draft.rank()
     if uncovered and problem.options.budget is None:
-        raise no_layout_found(problem, uncovered_spots(board))
+        raise no_layout_found(problem, draft.uncovered)
     spots = len(problem.site.spots)
     by_sensors = _WORK_PER_SENSOR * (count - len(problem.site.installed)) * max(spots / 500, 1)
     work = float(min(problem.work, by_sensors) * problem.options.effort)
-    _thin(problem, board, len(problem.site.installed) + 1, work, 0.0, _OPENING)
+    _thin(problem, draft, len(problem.site.installed) + 1, work, 0.0, _OPENING)
     return work
 
 
 def _thin(
-    problem: Problem, board: Board, fewest: int, work: float, start: float, end: float
+    problem: Problem, draft: Draft, fewest: int, work: float, start: float, end: float
 ) -> None:
-    """Thin the board out, with the share of the work from `start` to `end`."""
+    """Thin the draft out, with the share of the work from `start` to `end`."""
     rounds = math.ceil(work * (end - start) / WORK_AT_ONCE)
     for done in range(1, rounds + 1):
-        uncovered, count = rank(board)
+        uncovered, count = draft.rank()
         if uncovered or count <= fewest or problem.out_of_time:
             return
-        thin_out(board, fewest, work * (end - start) / rounds)
-        problem.progress(_TASK, start + (end - start) * done / rounds)
+        thin_out(draft.arrays, fewest, int(work * (end - start) / rounds), np.empty((count, 2)))
+        problem.progress(PLACING, start + (end - start) * done / rounds)
 
 
-def _exactly(problem: Problem, board: Board, bounds: Ints) -> tuple[Board, Ints, float]:
+def _exactly(problem: Problem, draft: Draft, bounds: Ints) -> tuple[Draft, Ints, float]:
     """Give the smallest parts that still have a gap to the integer program.
 
-    Returns the better board, the raised bounds, and the share of the search that this replaces.
+    Returns the better draft, the raised bounds, and the share of the search that this replaces.
     """
-    sensors, bounds = added_sensors(board), bounds.copy()
+    sensors, bounds = draft.added, bounds.copy()
     home = problem.parts[problem.tree.query(sensors)[1]]
     counts, sizes = np.bincount(home, minlength=len(bounds)), np.bincount(problem.parts)
     unproved = np.flatnonzero(counts > bounds)
@@ -95,13 +92,13 @@ def _exactly(problem: Problem, board: Board, bounds: Ints) -> tuple[Board, Ints,
             kept[home == part] = False
             better.append(exact.added)
     if better:
-        start = problem.ground.legal(np.vstack((sensors[kept], *better)))
-        board = min(board, filled_board(problem, start), key=rank)
-    return board, bounds, 0.8 * tried / len(problem.site.spots)
+        start = problem.area.legal(np.vstack((sensors[kept], *better)))
+        draft = min(draft, filled(problem, start), key=Draft.rank)
+    return draft, bounds, 0.8 * tried / len(problem.site.spots)
 
 
-def _within_budget(problem: Problem, board: Board, work: float) -> Points:
-    budget, (uncovered, count) = problem.options.budget, rank(board)
+def _within_budget(problem: Problem, draft: Draft, work: float) -> Points:
+    budget, (uncovered, count) = problem.options.budget, draft.rank()
     if budget is None or (count <= budget and not uncovered):
-        return added_sensors(board)
-    return most_spots(problem, added_sensors(board), budget, work)
+        return draft.added
+    return most_spots(problem, draft.added, budget, work)

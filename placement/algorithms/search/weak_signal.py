@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from placement.arrays import pairs_within
 from placement.problem import MAX_CLUSTER, Problem, required_table
 from placement.types import Floats, Ints, Points
 
@@ -32,16 +33,13 @@ def restacked(problem: Problem, sizes: Ints) -> Points | None:
     pairs = problem.tree.count_neighbors(problem.tree, problem.radius)
     if pairs > MAX_STACKED_PAIRS or problem.out_of_time:
         return None
-    anchors = problem.ground.anchors[problem.nearest <= problem.radius]
-    installed = problem.installed_clusters
+    anchors, installed = problem.anchors, problem.installed_clusters
     best = problem.model.planned_energy(np.minimum(problem.nearest, problem.radius))
     given = installed.total(problem.model.planned_energy(installed.distances))
     stacks = positions = anchors
     amounts = np.zeros(len(stacks))
-    rounds = int(
-        np.clip(problem.options.effort * min(_PAIR_ROUNDS / (pairs + 4 * len(spots)), 20), 4, 60)
-    )
-    for _ in range(rounds):
+    rounds = problem.options.effort * min(_PAIR_ROUNDS / (pairs + 4 * len(spots)), 20)
+    for _ in range(int(np.clip(rounds, 4, 60))):
         slope, height = _tangents(problem, sizes)
         # Spares are taken to stand at the best position, and their energy does not count.
         lack = height - given + slope * installed.sizes + problem.options.spares * (best - slope)
@@ -64,7 +62,7 @@ def restacked(problem: Problem, sizes: Ints) -> Points | None:
         offers = seeds + spread * random.normal(size=seeds.shape)
         earned = -result.ineqlin.marginals @ _worth(problem, offers, slope, best)[0]
         offers = offers[earned > 1.001][: 2 * max(len(spots), 100)]
-        offers = offers[problem.ground.is_safe(offers)]
+        offers = offers[problem.area.is_safe(offers)]
         positions = np.unique(np.vstack((stacks, offers, anchors)), axis=0)
     return stacks.repeat(np.round(amounts).astype(np.int64), axis=0)
 
@@ -82,11 +80,10 @@ def _worth(
     problem: Problem, positions: Points, slope: Floats, best: Floats
 ) -> tuple[sparse.csr_array, sparse.csr_array]:
     """What each position nets each spot, against its best; and whether it is in range."""
-    pairs = problem.tree.sparse_distance_matrix(
-        KDTree(positions), problem.radius, output_type="ndarray"
+    spot, position, distance = pairs_within(problem.tree, KDTree(positions), problem.radius)
+    where, shape = (spot, position), (len(slope), len(positions))
+    net, ones = (
+        (problem.model.planned_energy(distance) - slope[spot]) / best[spot],
+        np.ones(len(spot)),
     )
-    where, shape = (pairs["i"], pairs["j"]), (len(slope), len(positions))
-    net = (problem.model.planned_energy(pairs["v"]) - slope[pairs["i"]]) / best[pairs["i"]]
-    return sparse.csr_array((net, where), shape), sparse.csr_array(
-        (np.ones(len(net)), where), shape
-    )
+    return sparse.csr_array((net, where), shape), sparse.csr_array((ones, where), shape)

@@ -1,0 +1,135 @@
+"""A layout being edited: the algorithms' handle on the arrays that the kernels work on."""
+
+import numpy as np
+
+import placement.algorithms.kernels.draft as kernels
+from placement.arrays import NO_POINTS
+from placement.model.propagation import Propagation
+from placement.problem import (
+    ENERGY_MARGIN,
+    MAX_CLUSTER,
+    MAX_MEMBERSHIPS,
+    MAX_SENSORS,
+    Problem,
+    required_table,
+)
+from placement.site.lookup import Cells, PointIndex
+from placement.types import Bools, Ints, PlacementError, Points
+
+_HOPELESS = 1e6  # times the table's greatest entry: what a cluster too large for it needs
+
+
+class Draft:
+    """The installed sensors and some added ones. `rows` turns the site's spots into the arrays'."""
+
+    def __init__(
+        self, problem: Problem, added: Points = NO_POINTS, room: int = 0, seed: int | None = None
+    ) -> None:
+        self.problem = problem
+        self._load(added, problem.seed if seed is None else seed, 0, room)
+        self.rows = np.argsort(self.arrays.lookup.order)
+
+    @property
+    def added(self) -> Points:
+        sensors = self.arrays.sensors[self.state["installed"] : self.state["count"]]
+        return np.column_stack((sensors["x"], sensors["y"]))
+
+    @property
+    def uncovered(self) -> Ints:
+        """The spots that are not covered, in order."""
+        return np.sort(self.arrays.lookup.order[self.arrays.uncovered[: self.state["uncovered"]]])
+
+    @property
+    def cluster_sizes(self) -> Ints:
+        return np.asarray(self.arrays.spots["size"][self.rows], dtype=np.int64)
+
+    def covers(self, spots: Ints) -> Bools:
+        return np.asarray(self.arrays.spots["shortfall"][self.rows[spots]] <= 0)
+
+    def rank(self) -> tuple[int, int]:
+        """Lower is better: the spots left uncovered, then the sensors."""
+        return self.state["uncovered"], self.state["count"]
+
+    def add(self, points: Points) -> None:
+        """Add sensors, for which there must be room."""
+        kernels.append(self.arrays, points)
+
+    def remove(self, numbers: Ints) -> None:
+        """Take away these rows of `added`, which are in rising order. Later ones fill the gaps."""
+        for number in numbers[::-1]:
+            kernels.remove(self.arrays, self.state["installed"] + number)
+
+    def make_room(self, more: int = 1) -> None:
+        """Grow the arrays, if need be, to take `more` sensors in any one cluster."""
+        state, spots, most = self.state, self.arrays.spots, len(self.arrays.required) - 2
+        if state["largest"] + more > most:
+            state["largest"] = spots["size"].max()
+        cluster = state["largest"] + more
+        if cluster <= most and state["count"] + more <= len(self.arrays.sensors):
+            return
+        if cluster > MAX_CLUSTER:
+            crowded = self.problem.name(np.flatnonzero(self.cluster_sizes + more > MAX_CLUSTER))
+            raise PlacementError(
+                f"The layout would pass the limit of {MAX_CLUSTER:,} sensors in one cluster, at "
+                f"{crowded}. Use a smaller fusion radius, or a milder requirement."
+            )
+        if state["count"] > MAX_SENSORS or spots["size"].sum() > MAX_MEMBERSHIPS:
+            raise PlacementError(
+                f"The layout would pass the limit of {MAX_SENSORS:,} sensors, or of "
+                f"{MAX_MEMBERSHIPS:,} cluster members in all. Split the site, or ease the "
+                "requirement."
+            )
+        self._load(self.added, int(state["random"]), cluster, 0)
+        self.state["work"], self.arrays.spots["weight"] = state["work"], spots["weight"]
+
+    def _load(self, added: Points, seed: int, cluster: int, room: int) -> None:
+        """Fill new arrays, with at least `room` for sensors, and `cluster` at any one spot."""
+        problem, site, area = self.problem, self.problem.site, self.problem.area
+        index = PointIndex.of(site.spots, problem.radius)
+        least = problem.least_sizes[index.order]
+        cluster = max(cluster, 2 * least.max(), 2 * problem.installed_clusters.sizes.max())
+        required = required_table(problem.model, min(cluster, MAX_CLUSTER)) * (1 + ENERGY_MARGIN)
+        required[0] = 0.0
+        spots = np.zeros(len(least), kernels.SPOT)
+        spots["anchor_x"], spots["anchor_y"] = area.anchors[index.order].T
+        spots["nearest"] = problem.nearest[index.order]
+        spots["least"], spots["scale"], spots["weight"] = least, 1 / required[least], 1.0
+        spots["shortfall"], spots["slot"] = 1 + problem.options.spares, np.arange(len(spots))
+
+        state = np.zeros(1, kernels.STATE)
+        state["radius"], state["margin"] = problem.radius, area.margin
+        state["error"] = problem.model.requirement.location_error
+        state["free"] = site.vacant is None
+        state["ceiling"] = 2 * required.max()  # more is of no use, and would swamp the running sums
+        state["installed"], state["uncovered"] = len(site.installed), len(spots)
+        state["random"] = np.random.default_rng(seed).integers(2**63)
+        if site.vacant is not None:
+            state["separation"] = max(site.separation, np.finfo(np.float64).tiny)
+        elif site.separation:
+            state["separation"] = site.separation + area.margin
+
+        sensors = np.vstack((site.installed, added))
+        room = max(room, 2 * len(sensors) + len(spots) + len(required))
+        cells = Cells.sized(max(2 * problem.radius, site.separation), room)
+        self.state = state[0]
+        self.arrays = kernels.Arrays(
+            state,
+            Propagation.of(problem.model.signal),
+            index,
+            spots,
+            np.zeros((len(spots), problem.options.spares)),
+            np.arange(len(spots)),
+            np.append(required, _HOPELESS * required.max()),
+            np.zeros(room, kernels.SENSOR),
+            cells,
+            np.full(cells.mask + 1, -1),
+            area.outline,
+            PointIndex.of(area.posts, problem.radius),
+            np.zeros(max(len(spots), len(area.posts)) + 1, np.int64),
+            np.zeros(room, np.int64),
+            np.zeros(len(spots), kernels.NEARBY),
+            np.zeros((3, kernels.TRIES)),
+        )
+        self.add(sensors)
+        if spots["size"].max() > len(required) * 0.75 and len(required) <= MAX_CLUSTER:
+            self._load(added, seed, 2 * (len(required) - 1), room)

@@ -1,0 +1,91 @@
+"""The compiled branch and bound that limits what any position earns at given prices."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from placement.compiling import compiled, subroutine
+from placement.site.lookup import PointIndex, gather
+from placement.types import Floats, Ints, Points
+
+BINS = 8192
+QUARTERS = np.array([[-1.0, -1.0], [-1.0, 1.0], [1.0, -1.0], [1.0, 1.0]])
+DIAGONAL = math.sqrt(2) * (1 + 1e-9)
+
+
+class Market(NamedTuple):
+    """The spots that get a price, and the share that each lacks."""
+
+    spots: PointIndex
+    lacking: Floats
+    parts: Ints
+    radius: float
+    shares: Floats  # by distance, in equal bins up to `radius`, each at its near end
+
+
+@compiled
+def richest(
+    market: Market, prices: Floats, tiles: Floats, leaf: float, tolerance: float
+) -> tuple[Points, Floats, int]:
+    """Find the position that earns most in each tile, by quartering it down to `leaf`.
+
+    Returns those that earn over 1, for each spot a limit on what any position in range earns, and
+    the count of work.
+    """
+    index, lacking, radius, shares = market.spots, market.lacking, market.radius, market.shares
+    found, count, looks = np.empty((len(tiles), 2)), 0, 0
+    overpriced = np.ones(len(prices))
+    near, priced = np.empty(len(prices) + 1, np.int64), np.empty((len(prices), 4))
+    stack = np.empty((256, 4))  # squares: x, y from the tile's centre, half side, most earned
+    for tile in range(len(tiles)):
+        x, y, half = tiles[tile, 0], tiles[tile, 1], tiles[tile, 2]
+        size = 0
+        for place in range(gather(index, x, y, radius + half * DIAGONAL, near)):
+            spot = near[place]
+            if prices[spot] > 0:
+                priced[size, 0] = index.points[spot, 0] - x
+                priced[size, 1] = index.points[spot, 1] - y
+                priced[size, 2], priced[size, 3] = prices[spot], lacking[spot]
+                near[size] = spot
+                size += 1
+        best, limit, depth = 1.0, 1.0, 1
+        stack[0] = 0.0, 0.0, half, _most_earned(priced, size, shares, radius, 0.0, 0.0, half)
+        while depth:
+            depth -= 1
+            dx, dy, half, most = stack[depth, 0], stack[depth, 1], stack[depth, 2], stack[depth, 3]
+            if most <= best * (1 + tolerance) or half <= leaf:
+                limit = max(limit, most)
+                if most > best * (1 + tolerance):
+                    best, found[count, 0], found[count, 1] = most, x + dx, y + dy
+                continue
+            half, first, looks = half / 2, depth, looks + 4 * size
+            for quarter in range(4):
+                cx, cy = dx + half * QUARTERS[quarter, 0], dy + half * QUARTERS[quarter, 1]
+                most = _most_earned(priced, size, shares, radius, cx, cy, half)
+                place, depth = depth, depth + 1  # the most promising quarter goes on top
+                while place > first and stack[place - 1, 3] > most:
+                    for field in range(4):
+                        stack[place, field] = stack[place - 1, field]
+                    place -= 1
+                stack[place, 0], stack[place, 1] = cx, cy
+                stack[place, 2], stack[place, 3] = half, most
+        count += best > 1
+        for place in range(size):
+            overpriced[near[place]] = max(overpriced[near[place]], limit)
+    return found[:count], overpriced, looks
+
+
+@subroutine
+def _most_earned(
+    priced: Floats, size: int, shares: Floats, radius: float, x: float, y: float, half: float
+) -> float:
+    """What a sensor earns if it stands at the square's nearest point to every spot at once."""
+    total, per_metre = 0.0, BINS / radius
+    for spot in range(size):
+        dx = max(abs(priced[spot, 0] - x) - half, 0.0)
+        dy = max(abs(priced[spot, 1] - y) - half, 0.0)
+        distance = math.sqrt(dx * dx + dy * dy)
+        share = min(shares[np.uint64(min(distance * per_metre, BINS))], priced[spot, 3])
+        total += priced[spot, 2] * share * (distance <= radius)
+    return total

@@ -1,0 +1,86 @@
+"""How much energy gets from a target to a sensor. Everything that needs to know asks here.
+
+Python asks a `Signal`. Compiled code takes `Propagation.of(signal)` and calls the same formulas.
+They work from the length of the path, in any number of dimensions. What belongs to one
+target, sensor or path (loudness, gain, screening) is a factor on the result.
+
+>>> Signal().at([0, 2, 10]), float(energy_at_squared(Propagation.of(Signal()), 10.0**2))
+(array([400., 100.,   4.]), 4.0)
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from placement.arrays import floats
+from placement.compiling import formula
+from placement.types import Floats, Settings
+
+Numbers = Any  # a float in compiled code, and a float or an array in Python
+
+
+class Signal(Settings):
+    """How a target's energy fades with distance."""
+
+    energy: float = Field(default=400.0, gt=0, description="W0: the energy close to the target.")
+    reference_distance: float = Field(
+        default=1.0, gt=0, description="d0: the distance at which the energy starts to fade, in m."
+    )
+    decay: float = Field(default=2.0, gt=0, le=20, description="k: the exponent of the fading.")
+
+    def at(self, distance: ArrayLike) -> Floats:
+        """W(d): the energy that reaches a sensor at this distance."""
+        return floats(energy_at(Propagation.of(self), np.maximum(floats(distance), 0.0)))
+
+    def reach(self, energy: ArrayLike) -> Floats:
+        """The greatest distance at which this energy arrives, or NaN where it never does."""
+        distance = reach_of(Propagation.of(self), floats(energy))
+        return np.where(self.energy / floats(energy) >= 1, distance, np.nan)
+
+
+class Propagation(NamedTuple):
+    """A signal's figures, in the form that compiled code can take."""
+
+    energy: float
+    reference_distance: float
+    decay: float
+
+    @classmethod
+    def of(cls, signal: Signal) -> "Propagation":
+        return cls(*(float(getattr(signal, name)) for name in cls._fields))
+
+
+@formula
+def is_inverse_square(law: Propagation) -> bool:
+    """Whether the law takes no root or power. Loops over it then become vector instructions."""
+    return law.decay == 2
+
+
+@formula
+def _law(law: Propagation, far: Numbers, near: float, squared: bool) -> Numbers:
+    """W, where far / near is d / d0 or its square. The lower bound rests on W never rising."""
+    far = np.maximum(far, near)
+    if is_inverse_square(law):
+        return law.energy * near / (far if squared else far * far)
+    return law.energy / (far / near) ** (law.decay / 2 if squared else law.decay)
+
+
+@formula
+def energy_at(law: Propagation, distance: Numbers) -> Numbers:
+    return _law(law, distance / law.reference_distance, 1.0, False)
+
+
+@formula
+def energy_at_squared(law: Propagation, squared_distance: Numbers) -> Numbers:
+    """The same from d², for inner loops: it spares them a root and a division."""
+    return _law(law, squared_distance, law.reference_distance**2, True)
+
+
+@formula
+def reach_of(law: Propagation, energy: Numbers) -> Numbers:
+    """The inverse of W: the greatest distance at which this energy, or else all there is, comes."""
+    ratio = np.maximum(law.energy / energy, 1.0)
+    spread = np.sqrt(ratio) if is_inverse_square(law) else ratio ** (1 / law.decay)
+    return law.reference_distance * spread
