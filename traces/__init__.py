@@ -2,17 +2,18 @@
 
 from traces.base import InputError
 from traces.editing import Selection, select, shifted, with_gps_error
-from traces.export import points_geojson, trace_geojson, write_csv
-from traces.files import read_text
-from traces.frame import Frame
-from traces.guard import plain_cell
+from traces.files.formulas import plain_cell
+from traces.files.opening import read_text
+from traces.geography.frame import Frame
 from traces.options import FileOptions, TraceOptions
-from traces.points import PointTable, read_points
-from traces.reader import read_trace
 from traces.readings import Readings, read_readings
-from traces.shapes import Shape, read_shape
-from traces.summary import summarise
-from traces.synthetic import Motion, generate
+from traces.recorded.export import points_geojson, trace_geojson, write_csv
+from traces.recorded.reader import read_trace
+from traces.recorded.summary import summarise
+from traces.sites.points import PointTable, read_points
+from traces.sites.shapes import Shape, read_shape
+from traces.synthetic.models import generate
+from traces.synthetic.motion import Motion
 from traces.trace import Origin, Trace
 
 __all__ = [

@@ -7,9 +7,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from traces import limits
 from traces.base import Floats, InputError, Points, Settings, quoted, setting
-from traces.frame import TRUE_WITHIN, Frame, wrapped
+from traces.files import limits
+from traces.geography.frame import TRUE_WITHIN, Frame, wrapped
 from traces.synthetic.motion import stream
 from traces.trace import Trace
 
@@ -110,7 +110,7 @@ def _moment(
         raise InputError(f"The trace has no dates. Give {setting(key)} in seconds.")
     if when.tzinfo:
         return when.timestamp()
-    from traces.clocks import from_local_time
+    from traces.times.clocks import from_local_time
 
     local = np.array([when.replace(tzinfo=UTC).timestamp()])
     return float(

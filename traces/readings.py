@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from traces.base import Floats, InputError, Ints, Points, quoted
-from traces.files import open_file
-from traces.frame import Frame, reprojected
+from traces.files.opening import open_file
+from traces.geography.frame import Frame, reprojected
 from traces.options import TraceOptions
-from traces.shapes import checked_positions
+from traces.sites.shapes import checked_positions
 
 if TYPE_CHECKING:
-    from traces.tables import Table
+    from traces.tables.table import Table
 
 DECIBEL_NAMES = ("rssi", "rss", "spl")
 
@@ -58,10 +58,10 @@ class Readings:
 
 def read_readings(path: str | Path, options: TraceOptions | None = None) -> Readings:
     """Read a table with ``energy`` or ``level_db``. A row without a value is a lost reading."""
-    from traces.tables import read_table
     from traces.tables.columns import find_column
-    from traces.tables.timing import table_times
+    from traces.tables.reader import read_table
     from traces.tables.vehicles import tracks
+    from traces.times.columns import table_times
 
     options = options or TraceOptions()
     table = read_table(open_file(path, options.encoding), options)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from traces.base import Floats, Ints, Points
-from traces.frame import Frame, reprojected
+from traces.geography.frame import Frame, reprojected
 
 
 @dataclass(frozen=True)

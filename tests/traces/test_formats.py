@@ -19,13 +19,13 @@ from hypothesis import strategies as st
 from traces import (
     InputError,
     TraceOptions,
-    limits,
     read_points,
     read_readings,
     read_shape,
     read_trace,
     summarise,
 )
+from traces.files import limits
 
 STAMPS = ["2024-05-21T23:59:50Z", "2024-05-22T00:00:00Z", "2024-05-22T00:00:10Z"]
 PLACES = [[-10.5, 50.0], [-10.5, 50.001], [-10.5, 50.002]]

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from traces import limits
 from traces.base import Floats, InputError, Points
-from traces.files import HEAD, File
-from traces.fixes import Fixes, exact_motion
+from traces.files import limits
+from traces.files.opening import HEAD, File
+from traces.formats.fixes import Fixes, exact_motion
 from traces.options import TraceOptions
 
 

@@ -8,13 +8,13 @@ from xml.parsers import expat
 import numpy as np
 import pyarrow as pa
 
-from traces import limits
 from traces.base import InputError, quoted
-from traces.files import CHUNK, File
-from traces.fixes import Fixes, distinct_names
+from traces.files import limits
+from traces.files.opening import CHUNK, File
+from traces.formats.fixes import Fixes, distinct_names
 from traces.options import TraceOptions
 from traces.tables.table import Table
-from traces.tables.times import read_times
+from traces.times.seconds import read_times
 
 
 def is_xml(file: File) -> bool:

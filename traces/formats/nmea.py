@@ -11,12 +11,12 @@ from operator import xor
 
 import numpy as np
 
-from traces import limits
 from traces.base import Floats, InputError
-from traces.clocks import DAY
-from traces.files import File
-from traces.fixes import Fixes
+from traces.files import limits
+from traces.files.opening import File
+from traces.formats.fixes import Fixes
 from traces.options import TraceOptions
+from traces.times.clocks import DAY
 
 SENTENCE = re.compile(r"\$((?!P)[A-Z]{2}(RMC|GGA|GNS|GLL|ZDA),[^$*\n]*)(?:\*([0-9A-Fa-f]{2}))?")
 # Where each sentence has its time, its latitude and its status, and the statuses of no fix.

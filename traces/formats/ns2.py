@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from traces import limits
 from traces.base import InputError, quoted
-from traces.files import File
-from traces.fixes import Fixes, exact_motion
+from traces.files import limits
+from traces.files.opening import File
+from traces.formats.fixes import Fixes, exact_motion
 from traces.options import TraceOptions
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"

@@ -6,12 +6,12 @@ from math import isfinite
 
 import numpy as np
 
-from traces import limits
 from traces.base import InputError, Points, quoted, setting
-from traces.files import File
-from traces.fixes import Fixes
+from traces.files import limits
+from traces.files.opening import File
+from traces.formats.fixes import Fixes
 from traces.formats.markup import Walker, number, root_name
-from traces.frame import on_the_globe
+from traces.geography.frame import on_the_globe
 from traces.options import TraceOptions
 
 ASKS_FOR_DEGREES = re.compile(

@@ -9,16 +9,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from traces.base import InputError, quoted, setting
-from traces.files import File
-from traces.fixes import Fixes
-from traces.formats.layouts import known_layout
+from traces.files.opening import File
+from traces.formats.datasets import known_layout
+from traces.formats.fixes import Fixes
 from traces.formats.markup import is_xml, root_name
 from traces.options import TraceOptions
-from traces.tables import Table, read_table
-from traces.tables.binary import from_dataframe
 from traces.tables.columns import Positions, find_column, find_geometry, find_globe, find_plane
-from traces.tables.timing import table_times
+from traces.tables.reader import read_table
+from traces.tables.table import Table
+from traces.tables.typed import from_dataframe
 from traces.tables.vehicles import tracks, vehicle_by_content, vehicle_column
+from traces.times.columns import table_times
 
 STATUS_COLUMNS = ("valid", "fix", "fixtype", "gpsfix", "gpsstatus", "gpsvalid", "fixquality")
 VOID = ("v", "void", "no fix", "nofix", "none", "false", "invalid", "0")

@@ -8,8 +8,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from traces import limits
 from traces.base import Floats, InputError, Points, Settings
+from traces.files import limits
 
 Bounds = tuple[float, float, float, float]  # xmin, ymin, xmax, ymax
 Segment = tuple[str, Floats, Points]

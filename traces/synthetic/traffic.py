@@ -6,8 +6,8 @@ from itertools import count
 
 import numpy as np
 
-from traces import limits
 from traces.base import InputError, Ints, Points
+from traces.files import limits
 from traces.synthetic.driving import given_paths
 from traces.synthetic.motion import (
     DEFAULT_DURATION,

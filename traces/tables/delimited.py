@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from traces import limits
 from traces.base import InputError, quoted
-from traces.files import File
+from traces.files import limits
+from traces.files.opening import File
 from traces.options import FileOptions
 from traces.tables.header import (
     FIRST_ROWS,

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import pyarrow.compute as pc
 
-from traces import limits
 from traces.base import InputError
+from traces.files import limits
 from traces.tables.names import UNIT_WORDS, is_known
 from traces.tables.table import Table
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from traces.base import InputError, Ints, quoted
-from traces.guard import unguarded
+from traces.files.formulas import unguarded
 from traces.tables.names import Heading, heading
 from traces.threads import in_parts
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from traces import limits
 from traces.base import InputError, Points, setting
-from traces.fixes import Fixes
-from traces.frame import crs_to_lonlat, on_the_globe
+from traces.files import limits
+from traces.formats.fixes import Fixes
+from traces.geography.frame import crs_to_lonlat, on_the_globe
 from traces.options import METRES_IN, FileOptions
 
 EXAMINED_FIXES = 200_000

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from traces import limits
 from traces.base import InputError, setting
-from traces.cleaning import Cleaned, clean
-from traces.files import find_files, open_file
-from traces.fixes import Fixes, distinct_names
-from traces.frame import TRUE_WITHIN
+from traces.files import limits
+from traces.files.opening import find_files, open_file
+from traces.formats.fixes import Fixes, distinct_names
+from traces.geography.frame import TRUE_WITHIN
+from traces.geography.units import with_standard_units
 from traces.options import TraceOptions
+from traces.recorded.cleaning import Cleaned, clean
 from traces.trace import Origin, Trace
-from traces.units import with_standard_units
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,7 +82,7 @@ def _read_files(
     source: str, options: TraceOptions
 ) -> tuple[dict[str, tuple[Fixes, str]], list[str]]:
     """Each file's fixes and units under a short name of its own, and what was passed over."""
-    from traces.formats import read_fixes
+    from traces.formats.known import read_fixes
 
     paths, notes = find_files(source), []
     if len(paths) > 1:

@@ -8,9 +8,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from traces.base import Floats, setting
-from traces.clocks import DAY
 from traces.options import TraceOptions
 from traces.tables.table import Table, cast_cells, is_blank
+from traces.times.clocks import DAY
 
 CLOCK = (
     r"(?P<hour>\d{1,3}):(?P<minute>\d\d?)(?::(?P<second>\d\d?(?:[.,]\d+)?))?"

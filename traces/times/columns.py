@@ -8,10 +8,10 @@ import numpy as np
 from traces.base import InputError, Ints, quoted, setting
 from traces.options import TraceOptions
 from traces.tables.columns import find_column
-from traces.tables.dates import CLOCK
 from traces.tables.numbers import looks_numeric, numbers
 from traces.tables.table import Table
-from traces.tables.times import Times, read_times, with_dates
+from traces.times.dates import CLOCK
+from traces.times.seconds import Times, read_times, with_dates
 
 MILLISECONDS = ("ms", "msec", "millis", "millisecond", "milliseconds")
 _DAY = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}"

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from traces.base import InputError, Points, quoted
-from traces.files import open_file
-from traces.frame import Frame, on_the_globe, wrapped
-from traces.geojson import coordinates, features, load_json, stated_system
+from traces.files.geojson import coordinates, features, load_json, stated_system
+from traces.files.opening import open_file
+from traces.geography.frame import Frame, on_the_globe, wrapped
+from traces.geography.units import standard_units
 from traces.options import FileOptions
-from traces.units import standard_units
 
 WIDEST_SITE = 5.0  # degrees; anything wider is far more likely a site in metres
 SAY_METRES = 'If it is in metres, add "crs": "local" at the top level of the file'

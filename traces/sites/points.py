@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from traces.base import InputError, Points
-from traces.files import File, open_file
-from traces.geojson import coordinates, features, is_json, load_json
+from traces.files.geojson import coordinates, features, is_json, load_json
+from traces.files.opening import File, open_file
 from traces.options import FileOptions
-from traces.shapes import checked_positions, coordinate_system
+from traces.sites.shapes import checked_positions, coordinate_system
 
 if TYPE_CHECKING:
-    from traces.tables import Table
     from traces.tables.columns import Positions
+    from traces.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +29,8 @@ class PointTable:
 
 def read_points(path: str | Path, options: FileOptions | None = None) -> PointTable:
     """Read a table or GeoJSON points. No row is ever dropped: one without a position is refused."""
-    from traces.tables import read_table
     from traces.tables.columns import find_column, find_geometry, find_globe, find_plane
+    from traces.tables.reader import read_table
 
     options = options or FileOptions()
     file = open_file(path, options.encoding)

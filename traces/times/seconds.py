@@ -8,11 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from traces.base import Floats, InputError, Ints, quoted, setting
-from traces.clocks import DAY, from_local_time, past_midnight
 from traces.options import TraceOptions
-from traces.tables.dates import CLOCK, parse_dates, seconds_of_day, stored_seconds
 from traces.tables.numbers import looks_numeric, numbers
 from traces.tables.table import Table, is_blank
+from traces.times.clocks import DAY, from_local_time, past_midnight
+from traces.times.dates import CLOCK, parse_dates, seconds_of_day, stored_seconds
 
 SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "days": DAY}
 EPOCH_SECONDS = (3e8, 4.2e9)  # from 1979 to 2103

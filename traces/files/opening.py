@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Literal, cast
 
-from traces import limits
 from traces.base import InputError, quoted, setting
+from traces.files import limits
 
 CHUNK = 1 << 20
 HEAD = 1 << 16

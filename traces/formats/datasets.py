@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 
 from traces.base import setting
 from traces.options import TraceOptions
-from traces.tables import Table
 from traces.tables.names import heading
+from traces.tables.table import Table
 
 Layout = tuple[Table, dict[str, Any]]  # the table, and the options that it implies
 NGSIM_COLUMNS = ("Vehicle_ID", "Frame_ID", "Total_Frames", "Global_Time", "Local_X", "Local_Y")

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from traces.base import Floats, InputError, Ints, Points, setting
-from traces.clocks import DAY
-from traces.fixes import Fixes
-from traces.frame import BLOCK, Frame
+from traces.formats.fixes import Fixes
+from traces.geography.frame import BLOCK, Frame
 from traces.options import TraceOptions
+from traces.times.clocks import DAY
 from traces.trace import Trace
 
 SHORTEST_JUMP = 10.0  # metres; at 30 fixes a second, mere noise would pass any speed limit

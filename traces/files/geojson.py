@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from traces import limits
 from traces.base import InputError, Points, quoted
-from traces.files import File
+from traces.files import limits
+from traces.files.opening import File
 
 Json = dict[str, Any]
 

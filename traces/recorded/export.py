@@ -7,8 +7,8 @@ from typing import IO, Any
 import numpy as np
 
 from traces.base import Points
-from traces.frame import Frame
-from traces.guard import plain_cell
+from traces.files.formulas import plain_cell
+from traces.geography.frame import Frame
 from traces.trace import Trace
 
 

@@ -8,15 +8,15 @@ import numpy as np
 import pyarrow as pa
 
 from traces.base import InputError, Points, quoted
-from traces.files import File
-from traces.fixes import Fixes, distinct_names
+from traces.files.geojson import Json, coordinates, features, is_json, load_json, stated_system
+from traces.files.opening import File
+from traces.formats.fixes import Fixes, distinct_names
 from traces.formats.tabular import table_fixes
-from traces.geojson import Json, coordinates, features, is_json, load_json, stated_system
 from traces.options import TraceOptions
-from traces.tables import Table
-from traces.tables.binary import from_records, json_cells
 from traces.tables.columns import find_column
-from traces.tables.times import read_times
+from traces.tables.table import Table
+from traces.tables.typed import from_records, json_cells
+from traces.times.seconds import read_times
 
 TIME_LISTS = ("datetimes", "coordtimes", "times", "timestamps", "time", "timestamp")
 Line = tuple[Points, list[Any]]

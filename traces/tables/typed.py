@@ -8,9 +8,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from traces import limits
 from traces.base import InputError, quoted, setting
-from traces.files import File
+from traces.files import limits
+from traces.files.opening import File
 from traces.options import FileOptions
 from traces.tables.header import (
     FIRST_ROWS,

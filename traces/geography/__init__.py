@@ -1,0 +1,1 @@
+"""Coordinate systems, units, and the flat frame that everything is brought into."""

@@ -1,0 +1,1 @@
+"""The files that describe a site: its shapes, and its lists of points."""

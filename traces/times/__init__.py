@@ -1,0 +1,1 @@
+"""Times as tables write them, turned into seconds."""
