@@ -11,6 +11,7 @@ from traces.base import Floats, InputError, Points, Settings, quoted, setting
 from traces.files import limits
 from traces.geography.frame import TRUE_WITHIN, Frame, wrapped
 from traces.synthetic.motion import stream
+from traces.times.clocks import from_local_time
 from traces.trace import Trace
 
 Name = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
@@ -110,12 +111,9 @@ def _moment(
         raise InputError(f"The trace has no dates. Give {setting(key)} in seconds.")
     if when.tzinfo:
         return when.timestamp()
-    from traces.times.clocks import from_local_time
-
     local = np.array([when.replace(tzinfo=UTC).timestamp()])
-    return float(
-        from_local_time(local, np.zeros(1, np.int64), timezone, key, lambda _: str(when))[0][0]
-    )
+    utc, _ = from_local_time(local, np.zeros(1, np.int64), timezone, key, lambda _: str(when))
+    return float(utc[0])
 
 
 def _only_vehicles(trace: Trace, names: tuple[str, ...], source: str) -> Trace:

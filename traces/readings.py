@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from traces.base import Floats, InputError, Ints, Points, quoted
+from traces.base import Flags, Floats, InputError, Ints, Points, quoted
 from traces.files.opening import open_file
 from traces.geography.frame import Frame, reprojected
+from traces.geography.units import checked_positions
 from traces.options import TraceOptions
-from traces.sites.shapes import checked_positions
 
 if TYPE_CHECKING:
     from traces.tables.table import Table
@@ -47,12 +47,10 @@ class Readings:
         if frame is None:
             return self
 
-        def moved(points: Points | None) -> Points | None:
-            return (
-                None if points is None else _absent_as_nan(reprojected(points, self.frame, frame))
-            )
-
-        sensors, targets = moved(self.sensor_position), moved(self.target_position)
+        sensors, targets = (
+            None if points is None else reprojected(points, self.frame, frame)
+            for points in (self.sensor_position, self.target_position)
+        )
         return replace(self, sensor_position=sensors, target_position=targets, frame=frame)
 
 
@@ -76,14 +74,14 @@ def read_readings(path: str | Path, options: TraceOptions | None = None) -> Read
     sensor, sensor_names = None, tuple[str, ...]()
     if (column := find_column(table, "sensor")) is not None:
         sensor, sensor_names = table.labels(column)
-        if "" in sensor_names and (unnamed := kept & (sensor == sensor_names.index(""))).any():
-            raise table.fault(int(unnamed.argmax()), column, "names no sensor. Fill it in.")
+        if "" in sensor_names:
+            unnamed = kept & (sensor == sensor_names.index(""))
+            table.refuse(unnamed, column, "names no sensor. Fill it in.")
     time = None
     if (column := find_column(table, "time", options.time_column)) is not None:
         series = run if sensor is None else run * len(sensor_names) + sensor
         time = table_times(table, series, options)[0].seconds
-        if (untimed := kept & np.isnan(time)).any():
-            raise table.fault(int(untimed.argmax()), column, "is no time. Fill it in.")
+        table.refuse(kept & np.isnan(time), column, "is no time. Fill it in.")
     return Readings(
         energy=energy[kept],
         in_decibels=in_decibels,
@@ -116,8 +114,7 @@ def _energies(table: "Table") -> tuple[Floats, bool]:
         )
     values, heading = numbers(table, column), table.headings[column]
     if heading.unit == "db" or heading.name in DECIBEL_NAMES:
-        if (absurd := np.abs(values) > 1000).any():
-            raise table.fault(int(absurd.argmax()), column, "cannot be decibels. Correct it.")
+        table.refuse(np.abs(values) > 1000, column, "cannot be decibels. Correct it.")
         return 10 ** (values / 10), True
     # Gaussian noise makes some energies negative, but only decibels make nearly all of them so.
     if heading.name == "level" or (values < 0).sum() > 0.9 * len(values):
@@ -129,7 +126,7 @@ def _energies(table: "Table") -> tuple[Floats, bool]:
 
 
 def _places(
-    table: "Table", kept: "np.typing.NDArray[np.bool_]", options: TraceOptions
+    table: "Table", kept: Flags, options: TraceOptions
 ) -> tuple[Points | None, Points | None, Frame | None]:
     from traces.tables.columns import find_globe, find_plane
 
@@ -167,10 +164,6 @@ def _places(
         points[known] = checked_positions(found.values[known], units, options.crs, table.source)
         if options.crs or units == "degrees":
             frame = frame or Frame.around(points[known])
-            points = _absent_as_nan(frame.to_local(points))
+            points = frame.to_local(points)
         places.append(points)
     return places[0], places[1] if targets else None, frame
-
-
-def _absent_as_nan(points: Points) -> Points:
-    return np.where(np.isfinite(points), points, np.nan)

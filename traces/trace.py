@@ -4,9 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from traces.base import Floats, Ints, Points
+from traces.base import Flags, Floats, Ints, Points
 from traces.geography.frame import Frame, reprojected
 
 
@@ -77,7 +76,7 @@ class Trace:
     def segment_of_fixes(self) -> Ints:
         return np.repeat(np.arange(len(self.vehicles)), np.diff(self.starts))
 
-    def joined(self) -> NDArray[np.bool_]:
+    def joined(self) -> Flags:
         """For each fix but the last, whether the vehicle travels from it to the next."""
         joined = np.ones(max(len(self.time) - 1, 0), bool)
         joined[self.starts[1:-1] - 1] = False

@@ -134,7 +134,8 @@ def open_file(source: str | Path, encoding: str | None = None) -> File:
     with _unpacked(path) as stream:
         start = stream.read(HEAD)
         if start.startswith(b"PK\x03\x04"):
-            return File(path, "xlsx", _workbook_size(path, start + _rest(path, stream)))
+            whole = start + stream.read(limits.MAX_DOCUMENT_BYTES)
+            return File(path, "xlsx", _workbook_size(path, whole))
         if not start.startswith(b"PAR1"):
             _refuse_binary(path, start, _marked_encoding(start) or encoding)
         stream.seek(0)
@@ -207,13 +208,8 @@ def _only_member(path: Path, names: list[str]) -> str | None:
     return files[0]
 
 
-def _rest(path: Path, stream: IO[bytes]) -> bytes:
-    data = stream.read(limits.MAX_DOCUMENT_BYTES)
-    File(path, size=len(data) + HEAD).check_document_size()
-    return data
-
-
 def _workbook_size(path: Path, data: bytes) -> int:
+    File(path, size=len(data)).check_document_size()
     size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
     _check_size(path, size)
     return size

@@ -5,11 +5,11 @@ from traces.formats import bonnmotion, gpx, kml, nmea, ns2, sumo, tabular, timed
 from traces.formats.fixes import Fixes
 from traces.options import TraceOptions
 
-# The first that recognises a file reads it. Tables come last, since almost any text may be one.
-FORMATS = (gpx, kml, sumo, timed_json, nmea, ns2, bonnmotion, tabular)
+# The first that recognises a file reads it. Any other file is taken for a table.
+FORMATS = (gpx, kml, sumo, timed_json, nmea, ns2, bonnmotion)
 
 
 def read_fixes(file: File, options: TraceOptions) -> Fixes:
-    module = next(module for module in FORMATS if module.recognises(file))
+    module = next((module for module in FORMATS if module.recognises(file)), tabular)
     fixes: Fixes = module.read(file, options)
     return fixes

@@ -8,7 +8,7 @@ from xml.parsers import expat
 import numpy as np
 import pyarrow as pa
 
-from traces.base import InputError, quoted
+from traces.base import InputError, Ints, Points, quoted
 from traces.files import limits
 from traces.files.opening import CHUNK, File
 from traces.formats.fixes import Fixes, distinct_names
@@ -151,18 +151,18 @@ class TimedTracks:
         stamps = pa.concat_arrays([*self._packed, pa.array(self._stamps, pa.string())])
         table = Table(str(file), kind, ("time",), [stamps], lambda row: f"line {self._lines[row]}")
         track = np.array(self._tracks, dtype=np.int64)
-        times = read_times(table, 0, track, options)
+        table.warnings.extend(file.warnings)
         names = self.names
         if len(names) > 1:
             names = distinct_names([name or file.stem for name in names])
-        return Fixes(
-            format=kind,
-            time=times.seconds,
-            position=np.array(self._lonlat).reshape(-1, 2),
-            track=track,
-            vehicles=tuple(names[owner] for owner in self._owners),
-            units="degrees",
-            clock=times.clock,
-            dated=times.dated,
-            warnings=(*file.warnings, *table.warnings),
-        )
+        vehicles = [names[owner] for owner in self._owners]
+        return stamped(table, np.array(self._lonlat).reshape(-1, 2), track, vehicles, options)
+
+
+def stamped(
+    stamps: Table, lonlat: Points, track: Ints, vehicles: list[str], options: TraceOptions
+) -> Fixes:
+    """Fixes in degrees, whose times are the one column of a table."""
+    times = read_times(stamps, 0, track, options)
+    parts = times.seconds, lonlat, track, tuple(vehicles), "degrees", times.clock, times.dated
+    return Fixes(stamps.format, *parts, warnings=tuple(stamps.warnings))

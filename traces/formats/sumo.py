@@ -6,7 +6,7 @@ from math import isfinite
 
 import numpy as np
 
-from traces.base import InputError, Points, quoted, setting
+from traces.base import InputError, Ints, Points, quoted, setting
 from traces.files import limits
 from traces.files.opening import File
 from traces.formats.fixes import Fixes
@@ -86,7 +86,7 @@ def _seconds(text: str) -> float:
     return seconds
 
 
-def _steps_are_metres(table: Points, track: "np.typing.NDArray[np.int64]") -> bool:
+def _steps_are_metres(table: Points, track: Ints) -> bool:
     """Whether the positions are off the globe, or change as fast as the stated speeds."""
     if on_the_globe(table[:, 1:3]).mean() < 0.9:
         return True

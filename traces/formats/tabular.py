@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from traces.base import InputError, quoted, setting
+from traces.base import Flags, InputError, quoted, setting
 from traces.files.opening import File
 from traces.formats.datasets import known_layout
 from traces.formats.fixes import Fixes
@@ -16,17 +16,13 @@ from traces.formats.markup import is_xml, root_name
 from traces.options import TraceOptions
 from traces.tables.columns import Positions, find_column, find_geometry, find_globe, find_plane
 from traces.tables.reader import read_table
-from traces.tables.table import Table
+from traces.tables.table import Table, flags
 from traces.tables.typed import from_dataframe
 from traces.tables.vehicles import tracks, vehicle_by_content, vehicle_column
 from traces.times.columns import table_times
 
 STATUS_COLUMNS = ("valid", "fix", "fixtype", "gpsfix", "gpsstatus", "gpsvalid", "fixquality")
 VOID = ("v", "void", "no fix", "nofix", "none", "false", "invalid", "0")
-
-
-def recognises(file: File) -> bool:
-    return True
 
 
 def read(file: File, options: TraceOptions) -> Fixes:
@@ -131,7 +127,7 @@ def _degrees_by_content(table: Table, options: TraceOptions) -> Positions | None
     )
 
 
-def _void(table: Table) -> "np.typing.NDArray[np.bool_]":
+def _void(table: Table) -> Flags:
     """The rows that the receiver itself marked as having no fix."""
     void = np.zeros(len(table), bool)
     for column, heading in enumerate(table.headings):
@@ -140,5 +136,5 @@ def _void(table: Table) -> "np.typing.NDArray[np.bool_]":
             marked = pc.is_in(pc.utf8_lower(table.text(column)), pa.array(VOID))
             # A column that is 0 or "none" throughout is one that the logger does not fill in.
             if not pc.all(marked).as_py():
-                void |= marked.to_numpy(zero_copy_only=False)
+                void |= flags(marked)
     return void

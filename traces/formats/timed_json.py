@@ -11,19 +11,18 @@ from traces.base import InputError, Points, quoted
 from traces.files.geojson import Json, coordinates, features, is_json, load_json, stated_system
 from traces.files.opening import File
 from traces.formats.fixes import Fixes, distinct_names
+from traces.formats.markup import stamped
 from traces.formats.tabular import table_fixes
 from traces.options import TraceOptions
 from traces.tables.columns import find_column
 from traces.tables.table import Table
 from traces.tables.typed import from_records, json_cells
-from traces.times.seconds import read_times
 
 TIME_LISTS = ("datetimes", "coordtimes", "times", "timestamps", "time", "timestamp")
 Line = tuple[Points, list[Any]]
 
 
-def recognises(file: File) -> bool:
-    return is_json(file)
+recognises = is_json
 
 
 def read(file: File, options: TraceOptions) -> Fixes:
@@ -131,19 +130,9 @@ def _from_lines(
     table = Table(
         source, "geojson", ("time",), [cells], lambda row: f"position {row + 1}", decimal="."
     )
-    times = read_times(table, 0, track, options)
     names = _vehicle_names(source, used, options)
-    return Fixes(
-        format="geojson",
-        time=times.seconds,
-        position=np.concatenate([points for points, _ in flat]),
-        track=track,
-        vehicles=tuple(name for name, own in zip(names, lines, strict=True) for _ in own),
-        units="degrees",
-        clock=times.clock,
-        dated=times.dated,
-        warnings=tuple(table.warnings),
-    )
+    vehicles = [name for name, own in zip(names, lines, strict=True) for _ in own]
+    return stamped(table, np.concatenate([points for points, _ in flat]), track, vehicles, options)
 
 
 def _vehicle_names(source: str, used: list[Json], options: TraceOptions) -> list[str]:

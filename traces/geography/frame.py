@@ -2,15 +2,12 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from traces.base import Floats, InputError, Points, quoted
+from traces.base import Flags, Floats, Points
 from traces.threads import in_parts
-
-if TYPE_CHECKING:
-    from pyproj import Proj
 
 EQUATORIAL_RADIUS = 6_378_137.0
 ECCENTRICITY = 0.0818191908426215
@@ -57,7 +54,7 @@ class Frame:
 
 
 @lru_cache(maxsize=16)
-def _projection(frame: Frame) -> "Proj":
+def _projection(frame: Frame) -> Any:
     from pyproj import Proj
 
     return Proj(proj="sterea", lon_0=frame.lon, lat_0=frame.lat, ellps="WGS84")
@@ -91,7 +88,7 @@ def wrapped(degrees: Points) -> Points:
     return (degrees + 180.0) % 360.0 - 180.0
 
 
-def on_the_globe(lonlat: Points) -> "np.typing.NDArray[np.bool_]":
+def on_the_globe(lonlat: Points) -> Flags:
     """Which rows can be a longitude and a latitude. Some sources count longitude up to 360."""
     return (lonlat[:, 0] >= -180) & (lonlat[:, 0] <= 360) & (np.abs(lonlat[:, 1]) <= 90)
 
@@ -101,21 +98,3 @@ def reprojected(points: Points, source: Frame | None, target: Frame | None) -> P
     if source is None or target is None or source == target:
         return points
     return target.to_local(source.to_lonlat(points))
-
-
-def crs_to_lonlat(points: Points, crs: str, subject: str) -> Points:
-    """Convert eastings and northings, in a coordinate system's own units, to WGS 84."""
-    from pyproj import CRS, Transformer
-    from pyproj.exceptions import ProjError
-
-    try:
-        system = CRS(crs)
-        if not (system.is_projected or system.is_geographic):
-            raise ProjError("not a map's coordinate system")
-        transformer = Transformer.from_crs(system, "EPSG:4326", always_xy=True)
-        return np.column_stack(transformer.transform(points[:, 0], points[:, 1]))
-    except (ProjError, UnicodeError) as error:
-        raise InputError(
-            f"{subject}: {quoted(crs)} is not a known coordinate system for maps. "
-            "Give a code such as EPSG:32633."
-        ) from error

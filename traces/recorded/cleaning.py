@@ -1,14 +1,13 @@
 """From fixes as recorded to segments of motion, counting everything that is changed."""
 
 from collections import Counter
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from traces.base import Floats, InputError, Ints, Points, setting
+from traces.base import Flags, Floats, InputError, Ints, Points, setting
 from traces.formats.fixes import Fixes
 from traces.geography.frame import BLOCK, Frame
 from traces.options import TraceOptions
@@ -18,17 +17,11 @@ from traces.trace import Trace
 SHORTEST_JUMP = 10.0  # metres; at 30 fixes a second, mere noise would pass any speed limit
 LONGEST_EXCURSION = 10  # fixes; a vehicle that stays away longer has really moved
 TOO_MANY = 0.25  # a larger share of impossible steps means that the file was misread
+Counts = dict[str, int]
 
 
-@dataclass(frozen=True)
-class Cleaned:
-    trace: Trace
-    dropped: dict[str, int]
-    repairs: dict[str, int]
-
-
-def clean(fixes: Fixes, options: TraceOptions, source: str) -> Cleaned:
-    """Clean fixes whose positions are in metres or degrees, and project them."""
+def clean(fixes: Fixes, options: TraceOptions, source: str) -> tuple[Trace, Counts, Counts]:
+    """Clean and project fixes in metres or degrees. Also count the drops and the repairs."""
     dropped, repairs = Counter(fixes.dropped), Counter[str]()
     usable = _usable(fixes, dropped, source)
     # NumPy sorts 16-bit keys by radix, in linear time.
@@ -71,14 +64,14 @@ def clean(fixes: Fixes, options: TraceOptions, source: str) -> Cleaned:
         breaks |= gaps | jumps
     starts = np.concatenate([[0], np.flatnonzero(breaks) + 1, [len(time)]])
     vehicles = tuple(fixes.vehicles[code] for code in track[starts[:-1]].tolist())
-    return Cleaned(Trace(time, position, starts, vehicles, frame), dict(+dropped), dict(+repairs))
+    return Trace(time, position, starts, vehicles, frame), dict(+dropped), dict(+repairs)
 
 
-def _changes(values: NDArray[Any]) -> NDArray[np.bool_]:
+def _changes(values: NDArray[Any]) -> Flags:
     return np.asarray(values[1:] != values[:-1])
 
 
-def _usable(fixes: Fixes, dropped: Counter[str], source: str) -> NDArray[np.bool_]:
+def _usable(fixes: Fixes, dropped: Counter[str], source: str) -> Flags:
     x, y = fixes.position.T
     faults = {
         "void": np.isnan(x) | np.isnan(y),
@@ -98,7 +91,7 @@ def _usable(fixes: Fixes, dropped: Counter[str], source: str) -> NDArray[np.bool
     return usable
 
 
-def _is_placeholder(fixes: Fixes) -> NDArray[np.bool_]:
+def _is_placeholder(fixes: Fixes) -> Flags:
     """Among modern dates, 1970-01-01 and anything earlier is how a logger writes "no time"."""
     early = fixes.time < (DAY if fixes.dated else -np.inf)
     return early & bool(early.any() and (fixes.time > 3e8).any())
@@ -119,7 +112,7 @@ def _check_repeats(
     fixes: Fixes,
     time: Floats,
     position: Points,
-    repeated: NDArray[np.bool_],
+    repeated: Flags,
     options: TraceOptions,
     source: str,
 ) -> None:
@@ -142,7 +135,7 @@ def _check_repeats(
         )
 
 
-def _too_fast(time: Floats, position: Points, options: TraceOptions) -> NDArray[np.bool_]:
+def _too_fast(time: Floats, position: Points, options: TraceOptions) -> Flags:
     too_fast = np.empty(len(time) - 1, bool)
     for first in range(0, len(too_fast), BLOCK):
         rows = slice(first, first + BLOCK + 1)
@@ -152,9 +145,7 @@ def _too_fast(time: Floats, position: Points, options: TraceOptions) -> NDArray[
     return too_fast
 
 
-def _check_jumps(
-    jumps: NDArray[np.bool_], breaks: NDArray[np.bool_], options: TraceOptions, source: str
-) -> None:
+def _check_jumps(jumps: Flags, breaks: Flags, options: TraceOptions, source: str) -> None:
     steps = int((~breaks).sum())
     # In a short trace, a single wild fix already makes a large share of the steps.
     if jumps.sum() > max(TOO_MANY * steps, 4) or jumps.sum() == steps > 2:
@@ -166,8 +157,8 @@ def _check_jumps(
 
 
 def _without_excursions(
-    time: Floats, position: Points, track: Ints, jumps: NDArray[np.bool_], options: TraceOptions
-) -> NDArray[np.bool_]:
+    time: Floats, position: Points, track: Ints, jumps: Flags, options: TraceOptions
+) -> Flags:
     """Drop short runs of fixes that the vehicle cannot have reached, and did not stay at."""
 
     def reachable(a: int, b: int) -> bool:
@@ -193,7 +184,7 @@ def _without_excursions(
     return keep
 
 
-def _runs_between(breaks: NDArray[np.bool_], jumps: NDArray[np.bool_]) -> list[tuple[int, int]]:
+def _runs_between(breaks: Flags, jumps: Flags) -> list[tuple[int, int]]:
     """The unbroken stretches of fixes that have a jump in them."""
     starts = np.concatenate([[0], np.flatnonzero(breaks) + 1, [len(breaks) + 1]])
     stretches = np.unique(np.searchsorted(starts, np.flatnonzero(jumps & ~breaks), "right") - 1)

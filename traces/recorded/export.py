@@ -30,10 +30,8 @@ def trace_geojson(trace: Trace) -> dict[str, Any]:
     for number, name in enumerate(trace.vehicles):
         rows = slice(*trace.starts[number : number + 2])
         path, times = positions[rows].tolist(), _times(trace, rows)
-        if len(path) == 1:
-            features.append(_feature("Point", path[0], {"vehicle": name, "datetimes": times}))
-        else:
-            features.append(_feature("LineString", path, {"vehicle": name, "datetimes": times}))
+        kind, coordinates = ("Point", path[0]) if len(path) == 1 else ("LineString", path)
+        features.append(_feature(kind, coordinates, {"vehicle": name, "datetimes": times}))
     return _collection(features, trace.frame)
 
 
@@ -67,8 +65,5 @@ def _feature(kind: str, coordinates: Any, properties: dict[str, Any]) -> dict[st
 
 
 def _collection(features: list[dict[str, Any]], frame: Frame | None) -> dict[str, Any]:
-    return {
-        "type": "FeatureCollection",
-        **({} if frame else {"crs": "local"}),
-        "features": features,
-    }
+    system = {} if frame else {"crs": "local"}
+    return {"type": "FeatureCollection", **system, "features": features}

@@ -14,9 +14,9 @@ from traces.files import limits
 from traces.files.opening import find_files, open_file
 from traces.formats.fixes import Fixes, distinct_names
 from traces.geography.frame import TRUE_WITHIN
-from traces.geography.units import with_standard_units
 from traces.options import TraceOptions
-from traces.recorded.cleaning import Cleaned, clean
+from traces.recorded.cleaning import Counts, clean
+from traces.recorded.units import with_standard_units
 from traces.trace import Origin, Trace
 
 if TYPE_CHECKING:
@@ -57,11 +57,11 @@ def read_trace(
                 f"{name}: a time is beyond the limit of {limits.MAX_SECONDS:,.0f} seconds. "
                 f"Correct it, or set {setting('time_unit')}."
             )
-        cleaned = clean(fixes, options, name)
+        trace, dropped, repairs = clean(fixes, options, name)
         warnings = [*dict.fromkeys([*notes, *fixes.warnings])]
         if len(warnings) > MOST_WARNINGS:
             warnings[MOST_WARNINGS:] = [f"{name}: {len(warnings) - MOST_WARNINGS:,} more warnings."]
-        warnings += _doubts(cleaned, options, name)
+        warnings += _doubts(trace, dropped, repairs, options, name)
     origin = Origin(
         source=name,
         format=fixes.format,
@@ -71,11 +71,11 @@ def read_trace(
         clock=fixes.clock,
         dated=fixes.dated,
         exact=fixes.exact,
-        dropped=cleaned.dropped,
-        repairs=cleaned.repairs,
+        dropped=dropped,
+        repairs=repairs,
         warnings=tuple(warnings),
     )
-    return replace(cleaned.trace, origin=origin)
+    return replace(trace, origin=origin)
 
 
 def _read_files(
@@ -145,14 +145,16 @@ def _merged(parts: dict[str, Fixes], source: str) -> Fixes:
     )
 
 
-def _doubts(cleaned: Cleaned, options: TraceOptions, source: str) -> list[str]:
+def _doubts(
+    trace: Trace, dropped: Counts, repairs: Counts, options: TraceOptions, source: str
+) -> list[str]:
     """What is odd about a trace that could be read."""
-    trace, doubts = cleaned.trace, []
-    kept, lost = len(trace.time), sum(cleaned.dropped.values())
+    doubts = []
+    kept, lost = len(trace.time), sum(dropped.values())
     if lost > 0.1 * (kept + lost):
-        reasons = ", ".join(f"{count:,} {reason}" for reason, count in cleaned.dropped.items())
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in dropped.items())
         doubts.append(f"{source}: {lost:,} of {kept + lost:,} fixes were dropped ({reasons}).")
-    gaps = cleaned.repairs.get("split at a gap", 0)
+    gaps = repairs.get("split at a gap", 0)
     if gaps > 0.25 * kept:
         doubts.append(
             f"{source}: {gaps:,} steps last longer than {options.max_gap:g} s, and the vehicle "

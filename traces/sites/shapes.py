@@ -11,7 +11,7 @@ from traces.base import InputError, Points, quoted
 from traces.files.geojson import coordinates, features, load_json, stated_system
 from traces.files.opening import open_file
 from traces.geography.frame import Frame, on_the_globe, wrapped
-from traces.geography.units import standard_units
+from traces.geography.units import checked_positions
 from traces.options import FileOptions
 
 WIDEST_SITE = 5.0  # degrees; anything wider is far more likely a site in metres
@@ -121,11 +121,8 @@ def coordinate_system(
                 f"{source}: latitude seems to come first, but GeoJSON has [lon, lat]. "
                 f"Swap them. {SAY_METRES}."
             )
-        return (
-            "m",
-            None,
-            (f"{source}: the coordinates cannot be degrees, and were read as metres.",),
-        )
+        doubt = f"{source}: the coordinates cannot be degrees, and were read as metres."
+        return "m", None, (doubt,)
     spread = max(np.ptp(wrapped(points[:, 0] - points[0, 0])), np.ptp(points[:, 1]))
     if spread > WIDEST_SITE:
         raise InputError(
@@ -133,17 +130,6 @@ def coordinate_system(
             f'{SAY_METRES}; if it is in degrees, add "crs": "EPSG:4326".'
         )
     return "degrees", None, ()
-
-
-def checked_positions(values: Points, units: str | None, crs: str | None, source: str) -> Points:
-    """Metres or degrees, where every position must be usable."""
-    points, geographic = standard_units(values, units, crs, source)
-    wrong = ~on_the_globe(points) if geographic else ~np.isfinite(points).all(axis=1)
-    if wrong.any():
-        x, y = values[wrong.argmax()]
-        kind = "a longitude and latitude" if geographic else "a position"
-        raise InputError(f"{source}: ({x:g}, {y:g}) is not {kind}. Correct it.")
-    return points.copy()
 
 
 def _parts(geometry: Any, place: str) -> Iterator[Any]:

@@ -5,15 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from traces.base import InputError, Points
-from traces.synthetic.motion import (
-    Ground,
-    Motion,
-    Segment,
-    check_size,
-    segment,
-    stream,
-    travelled,
-)
+from traces.synthetic.motion import Ground, Motion, Segment, check_size, segment, stream, travelled
 
 
 def given_paths(motion: Motion, ground: Ground) -> list[Points]:

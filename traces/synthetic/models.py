@@ -10,8 +10,6 @@ from traces.synthetic.traffic import traffic
 from traces.synthetic.wandering import gauss_markov, manhattan, random_waypoint
 from traces.trace import Trace
 
-__all__ = ["MODELS", "Bounds", "Motion", "generate"]
-
 
 class Model(NamedTuple):
     move: Callable[[Motion, Ground, int], Iterator[Segment]]

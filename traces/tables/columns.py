@@ -10,7 +10,7 @@ from traces.base import Floats, InputError, Points, quoted, setting
 from traces.options import METRES_IN, Column, FileOptions
 from traces.tables.names import ROLES, heading
 from traces.tables.numbers import angles, numbers
-from traces.tables.table import Table
+from traces.tables.table import Table, flags
 
 
 @dataclass(frozen=True)
@@ -136,5 +136,5 @@ def _signed(table: Table, column: int, letters: str, negative: str) -> Floats:
             is_course = table.headings[other].name in ("heading", "course", "direction", "bearing")
             if seen and seen <= set(letters) and not is_course and not (values < 0).any():
                 flip = pc.equal(pc.utf8_upper(table.text(other)), negative)
-                return np.where(flip.to_numpy(zero_copy_only=False), -values, values)
+                return np.where(flags(flip), -values, values)
     return values

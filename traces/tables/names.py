@@ -1,9 +1,9 @@
 """The usual names of columns. Each role lists its names in tiers, the most telling first."""
 
 import re
-import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
+from unicodedata import combining, normalize
 
 
 def _tiers(*tiers: str) -> tuple[frozenset[str], ...]:
@@ -127,10 +127,11 @@ def heading(text: str) -> Heading:
     >>> heading(" Pos_X [ft]"), heading("timestampMs")
     (Heading(name='posx', unit='ft'), Heading(name='timestamp', unit='ms'))
     """
-    text = "".join(c for c in unicodedata.normalize("NFKD", text[:200]) if not _is_accent(c))
+    text = "".join(c for c in normalize("NFKD", text[:200]) if not combining(c))
     whole = "".join(_words(text))
     if whole in KNOWN:
-        return Heading(whole, "db" if whole.endswith(("db", "dbm")) else _unit_alone(whole))
+        alone = UNIT_WORDS.get(whole) if len(whole) > 2 else None
+        return Heading(whole, "db" if whole.endswith(("db", "dbm")) else alone)
     if nested := re.search(r"\.(lat|latitude|lon|lng|longitude)\s*$", text, re.IGNORECASE):
         return Heading(f"position{nested[1].lower()}")  # as in "fix.latitude"
     if bracket := re.fullmatch(r"(.+?)[(\[](.*)[)\]]\s*", text):
@@ -151,13 +152,5 @@ def is_known(text: str) -> bool:
     return not text.lstrip("-")[:1].isdigit() and heading(text).name in KNOWN
 
 
-def _unit_alone(name: str) -> str | None:
-    return UNIT_WORDS.get(name) if len(name) > 2 else None
-
-
 def _words(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", text.casefold())
-
-
-def _is_accent(character: str) -> bool:
-    return bool(unicodedata.combining(character))

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from traces.base import Floats, setting
-from traces.tables.table import Table, cast_cells, is_blank
+from traces.tables.table import Table, cast_cells, flags, is_blank
 
 _GROUPING = r"[ '\x{2019}\x{a0}\x{202f}\x{2009}]"
 _NUMERIC = re.compile(r"[-+\u2212]?[\d.,'\u2019\s]+([eE][-+]?\d+)?")
@@ -29,10 +29,8 @@ def numbers(table: Table, column: int) -> Floats:
         return values
     text = _tidied(table.text(column))
     mark = table.decimal or _decimal_mark(table, column, text)
-    wrong = pc.invert(pc.match_substring_regex(text, _written_with(mark))).fill_null(False)
-    if pc.any(wrong).as_py():
-        problem = f"is not a number with {mark!r} as its decimal mark. Correct or empty the cell."
-        raise table.fault(pc.index(wrong, True).as_py(), column, problem)
+    problem = f"is not a number with {mark!r} as its decimal mark. Correct or empty the cell."
+    table.refuse(pc.invert(pc.match_substring_regex(text, _written_with(mark))), column, problem)
     text = pc.replace_substring(text, "," if mark == "." else ".", "")
     return _floats(pc.replace_substring(text, ",", "."))
 
@@ -50,18 +48,17 @@ def angles(table: Table, column: int) -> Floats:
         rf"(?:(?P<minutes>{part})\s*['\x{{2032}}]\s*(?:(?P<seconds>{part})\s*(?:\"|″|'')\s*)?)?"
         r"(?P<after>[NSEW]?)$",
     )
-    wrong = pc.and_not(fields.is_null(), is_blank(text))
-    if pc.any(wrong).as_py():
-        problem = "is not an angle. Write decimal degrees, such as -2.9251."
-        raise table.fault(pc.index(wrong, True).as_py(), column, problem)
+    problem = "is not an angle. Write decimal degrees, such as -2.9251."
+    table.refuse(pc.and_not(fields.is_null(), is_blank(text)), column, problem)
     before, *parts, after = fields.flatten()
-    degrees, minutes, seconds = (
-        _floats(pc.binary_join_element_wise("0", pc.replace_substring(cells, ",", "."), ""))
-        for cells in parts
-    )
+    degrees, minutes, seconds = map(unsigned, parts)
     negative = pc.match_substring_regex(pc.binary_join_element_wise(before, after, ""), "[-SW]")
-    sign = np.where(negative.fill_null(False).to_numpy(zero_copy_only=False), -1.0, 1.0)
-    return sign * (degrees + minutes / 60 + seconds / 3600)
+    return np.where(flags(negative), -1.0, 1.0) * (degrees + minutes / 60 + seconds / 3600)
+
+
+def unsigned(digits: pa.Array) -> Floats:
+    """The numbers that a pattern has picked out of cells, zero where it found none."""
+    return _floats(pc.binary_join_element_wise("0", pc.replace_substring(digits, ",", "."), ""))
 
 
 def looks_numeric(table: Table, column: int) -> bool:

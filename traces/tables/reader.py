@@ -1,4 +1,4 @@
-"""The one table reader, which serves traces, spots, sensors and measured readings."""
+"""Reading any kind of file as a table."""
 
 from traces.base import InputError
 from traces.files.opening import File
@@ -7,8 +7,6 @@ from traces.tables.delimited import read_delimited
 from traces.tables.header import without_total
 from traces.tables.table import Table
 from traces.tables.typed import read_parquet, read_workbook
-
-__all__ = ["Table", "read_table"]
 
 READERS = {"text": read_delimited, "parquet": read_parquet, "xlsx": read_workbook}
 

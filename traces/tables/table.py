@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from traces.base import InputError, Ints, quoted
+from traces.base import Flags, InputError, Ints, quoted
 from traces.files.formulas import unguarded
 from traces.tables.names import Heading, heading
 from traces.threads import in_parts
@@ -48,20 +48,15 @@ class Table:
     def sample(self, column: int) -> list[str]:
         """Some cells that are not blank, from all along a column."""
         if column not in self._samples:
-            self._samples[column] = self._sample(column)
+            rows, cells = np.arange(0, len(self), len(self) // SAMPLE_ROWS + 1), []
+            with suppress(InputError):
+                cells = self._as_text(self.columns[column].take(rows), column).to_pylist()
+            self._samples[column] = [cell for cell in cells if cell.lower() not in BLANKS]
         return self._samples[column]
 
     @cached_property
     def _samples(self) -> dict[int, list[str]]:
         return {}
-
-    def _sample(self, column: int) -> list[str]:
-        rows = np.arange(0, len(self), len(self) // SAMPLE_ROWS + 1)
-        try:
-            cells = self._as_text(self.columns[column].take(rows), column).to_pylist()
-        except InputError:
-            return []
-        return [cell for cell in cells if cell.lower() not in BLANKS]
 
     def labels(self, column: int) -> tuple[Ints, tuple[str, ...]]:
         """A code for each row, and the names behind the codes in order of appearance."""
@@ -83,6 +78,11 @@ class Table:
             f"{self.source}, {self.locate(int(row))}: {quoted(cell)} "
             f"in {quoted(self.names[column])} {problem}"
         )
+
+    def refuse(self, wrong: Flags | pa.Array, column: int, problem: str) -> None:
+        """Raise a fault for the first row that is marked wrong, if there is one."""
+        if (wrong := flags(wrong)).any():
+            raise self.fault(int(wrong.argmax()), column, problem)
 
     def listing(self) -> str:
         if not self.headed:
@@ -126,3 +126,8 @@ def cast_cells(cells: pa.Array, kind: pa.DataType) -> pa.Array | None:
 
 def is_blank(cells: pa.Array) -> pa.Array:
     return pc.is_in(pc.utf8_lower(cells), pa.array(BLANKS))
+
+
+def flags(cells: Flags | pa.Array) -> Flags:
+    """Arrow's truth values as NumPy's, with a missing one as false."""
+    return np.asarray(cells.fill_null(False) if isinstance(cells, pa.Array) else cells)

@@ -102,13 +102,9 @@ def _typed_table(
         is_text = pa.types.is_large_string(cells.type) or pa.types.is_string_view(cells.type)
         return cells.cast(pa.string()) if is_text else cells
 
+    headings, cells = column_names(source, names, len(names)), list(map(plain, columns))
     return Table(
-        source=source,
-        format=kind,
-        names=column_names(source, names, len(names)),
-        columns=[plain(cells) for cells in columns],
-        locate=lambda row: f"row {row + 1}",
-        decimal=options.decimal,
+        source, kind, headings, cells, lambda row: f"row {row + 1}", decimal=options.decimal
     )
 
 

@@ -26,14 +26,12 @@ def table_times(table: Table, track: Ints, options: TraceOptions) -> tuple[Times
     if any(re.fullmatch(rf"{CLOCK}\s*(Z|[-+][\d:]+)?", cell) for cell in sample):
         date = _only(table, rf"{_DAY}( 00:00:00)?") if date is None else date
     elif options.date_column is None:
-        if (
-            date is not None
-            and date != time
-            and all(re.fullmatch(r"\d{1,6}(\.\d+)?", c) for c in sample)
-        ):
-            date = _dates_beside_numbers(table, date, time, options)
-        else:
-            date = None
+        small = date != time and all(re.fullmatch(r"\d{1,6}(\.\d+)?", c) for c in sample)
+        date = (
+            _dates_beside_numbers(table, date, time, options)
+            if small and date is not None
+            else None
+        )
     if date is not None and date != time:
         columns["date"] = table.names[date]
         table = with_dates(table, date, time)

@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from traces.base import Floats, setting
+from traces.base import Flags, Floats, setting
 from traces.options import TraceOptions
-from traces.tables.table import Table, cast_cells, is_blank
+from traces.tables.numbers import unsigned
+from traces.tables.table import Table, cast_cells, flags, is_blank
 from traces.times.clocks import DAY
 
 CLOCK = (
@@ -25,7 +25,6 @@ _ZONE_HOURS = {
     **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
     **{"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AEST": 10, "AEDT": 11},
 }
-Flags = NDArray[np.bool_]
 
 
 class _Fields:
@@ -34,29 +33,24 @@ class _Fields:
     def __init__(self, table: Table, column: int, text: pa.Array, pattern: str) -> None:
         self.table, self.column = table, column
         self.groups = pc.extract_regex(text, pattern)
-        self.blank: Flags = is_blank(text).to_numpy(zero_copy_only=False)
-        self.refuse(
-            self.groups.is_null().to_numpy(zero_copy_only=False),
-            f"is not a known way to write a time. Correct it, or set {setting('time_format')}.",
+        self.blank = flags(is_blank(text))
+        problem = (
+            f"is not a known way to write a time. Correct it, or set {setting('time_format')}."
         )
+        self.refuse(flags(self.groups.is_null()), problem)
 
     def text(self, name: str) -> pa.Array:
         return pc.struct_field(self.groups, name).fill_null("")
 
     def has(self, name: str, value: str | None = None) -> Flags:
         cells = self.text(name)
-        found = pc.not_equal(cells, "") if value is None else pc.equal(cells, value)
-        return np.asarray(found.to_numpy(zero_copy_only=False))
+        return flags(pc.not_equal(cells, "") if value is None else pc.equal(cells, value))
 
     def number(self, name: str) -> Floats:
-        digits = pc.binary_join_element_wise(
-            "0", pc.replace_substring(self.text(name), ",", "."), ""
-        )
-        return np.asarray(digits.cast(pa.float64()).to_numpy())
+        return unsigned(self.text(name))
 
     def refuse(self, wrong: Flags, problem: str) -> None:
-        if (wrong := wrong & ~self.blank).any():
-            raise self.table.fault(int(wrong.argmax()), self.column, problem)
+        self.table.refuse(wrong & ~self.blank, self.column, problem)
 
     def clock(self, last_hour: int) -> Floats:
         hour, minute, second = map(self.number, ("hour", "minute", "second"))

@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from traces.base import Floats, InputError, Ints, quoted, setting
+from traces.base import Flags, Floats, InputError, Ints, quoted, setting
 from traces.options import TraceOptions
 from traces.tables.numbers import looks_numeric, numbers
-from traces.tables.table import Table, is_blank
+from traces.tables.table import Table, flags, is_blank
 from traces.times.clocks import DAY, from_local_time, past_midnight
 from traces.times.dates import CLOCK, parse_dates, seconds_of_day, stored_seconds
 
@@ -69,11 +69,7 @@ def _six_digits(cells: pa.Array) -> pa.Array:
 
 
 def _dated(
-    table: Table,
-    seconds: Floats,
-    local: "np.typing.NDArray[np.bool_]",
-    track: Ints,
-    options: TraceOptions,
+    table: Table, seconds: Floats, local: Flags, track: Ints, options: TraceOptions
 ) -> Times:
     local = local & np.isfinite(seconds)
     if not local.any():
@@ -103,10 +99,8 @@ def _formatted(table: Table, column: int, track: Ints, options: TraceOptions) ->
             f"{quoted(pattern)}: {error}. Correct {setting('time_format')}."
         ) from error
     seconds = stored_seconds(pa.array(parsed))
-    wrong = np.isnan(seconds) & ~is_blank(table.text(column)).to_numpy(zero_copy_only=False)
-    if wrong.any():
-        problem = f"does not fit {quoted(pattern)}. Correct it or {setting('time_format')}."
-        raise table.fault(int(wrong.argmax()), column, problem)
+    problem = f"does not fit {quoted(pattern)}. Correct it or {setting('time_format')}."
+    table.refuse(np.isnan(seconds) & ~flags(is_blank(table.text(column))), column, problem)
     if not re.search("%[djcx]", pattern):
         return Times(past_midnight(seconds % DAY, track), False, "times of day")
     local = np.full(len(seconds), "%z" not in pattern.lower())
