@@ -31,7 +31,7 @@ from placement import (
     place,
     random_spots,
 )
-from placement.algorithms import ALGORITHMS
+from placement.internal import ALGORITHMS
 
 RADIUS = 7.76
 NOISY = Model(noise=ChiSquare(variance=5))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from placement.base import Points
+from placement.internal import Points
 from scenarios.section import ScenarioError
 from traces import Frame, PointTable, Readings, Shape, Trace
 

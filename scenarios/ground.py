@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from placement import Site, grid_spots, random_spots, spots_along, spots_over
-from placement.base import Points
+from placement.internal import Points
 from scenarios.geography import (
     Source,
     choose_frame,

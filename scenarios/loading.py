@@ -14,7 +14,7 @@ from scenarios.examples import example_names, example_path
 from scenarios.problems import explain, line_of, misplaced_truth
 from scenarios.schema import SPOT_SOURCES, Scenario
 from scenarios.section import ScenarioError
-from traces.files import open_file
+from traces.internal import open_file
 
 MOST_BYTES = 10_000_000
 

@@ -6,8 +6,7 @@ from dataclasses import replace
 from scipy.spatial import KDTree
 
 from placement import Layout, Model, PlacementOptions, best_fusion_radius, place
-from placement.base import Progress, no_progress
-from placement.problem import MAX_MEMBERSHIPS
+from placement.internal import MAX_MEMBERSHIPS, Progress, no_progress
 from scenarios.inputs import Inputs
 from scenarios.section import ScenarioError
 from simulator import false_alarm_for

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from placement import Layout, tolerated_error
-from placement.base import Points, Progress, no_progress
+from placement.internal import Points, Progress, no_progress
 from scenarios.inputs import Inputs
 from scenarios.schema import Scenario
 from simulator import Check, Results, Simulation

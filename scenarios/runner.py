@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from placement import Layout
-from placement.base import Progress, no_progress
+from placement.internal import Progress, no_progress
 from scenarios.findings import caveats
 from scenarios.inputs import Inputs, read_inputs
 from scenarios.loading import load_scenario, scenario_text

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, model_validator
 
 from placement import LAWS, PlacementOptions, Requirement, Signal
-from placement.base import Settings
+from placement.internal import Settings
 from scenarios.section import InputPath
 from scenarios.targets import TargetsSection
 from simulator import (

@@ -22,7 +22,7 @@ from traces import (
     shifted,
     with_gps_error,
 )
-from traces.synthetic import MODELS, Bounds
+from traces.internal import MODELS, Bounds
 
 AT_SPOTS = "at-spots"
 GPS_INTERVAL = 1.0  # seconds between the fixes that exact motion gets before error is added

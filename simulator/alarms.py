@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv
 
-from placement.base import Bools, Ints, Points, compiled
+from placement.internal import Bools, Ints, Points, compiled
 from simulator.base import Bytes
 from simulator.nearby import SpotGrid, spot_grid, spots_near
 from simulator.sensing import Span

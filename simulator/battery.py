@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from placement.base import Floats, Ints
+from placement.internal import Floats, Ints
 from simulator.block import Block
 from simulator.routes import Routes
 from simulator.settings import Battery

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from placement import Layout
-from placement.base import Bools, Floats
+from placement.internal import Bools, Floats
 from simulator.alarms import Desk, Raised
 from simulator.base import Bytes
 from simulator.faults import Quirks

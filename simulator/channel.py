@@ -13,7 +13,7 @@ import simpy
 from scipy.spatial import KDTree
 
 from placement import Layout
-from placement.base import Floats
+from placement.internal import Floats
 from simulator.base import Bytes, Keys, SimulationError
 from simulator.radio import hearing_range
 from simulator.sensing import Span

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from placement.base import Floats, Ints, Points
+from placement.internal import Floats, Ints, Points
 from simulator.block import Block
 
 _MOST_READINGS = 2_000_000

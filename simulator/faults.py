@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 import simpy
 
-from placement.base import Floats, Ints
+from placement.internal import Floats, Ints
 from simulator.base import Bytes, SimulationError
 from simulator.reports import ASLEEP, NO_BYTES, NO_FLOATS
 from simulator.sensing import Span

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from placement.base import Floats, Ints, compiled
+from placement.internal import Floats, Ints, compiled
 from simulator.base import SHORT_BLOCK, Bytes
 from simulator.reports import ARRIVED, ASLEEP, LATE, LOST
 from simulator.topology import Topology

@@ -13,7 +13,7 @@ from scipy import special
 from scipy.optimize import brentq
 
 from placement import Layout
-from placement.base import Floats, Ints, Points
+from placement.internal import Floats, Ints, Points
 from simulator.alarms import Desk, false_alarm_for
 from simulator.fusion import decide
 from simulator.probes import WORK, bench, entries_of, network_work

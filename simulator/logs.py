@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from placement.base import Floats, Ints, compiled
+from placement.internal import Floats, Ints, compiled
 from simulator.block import Block
 from simulator.reports import FATES
 

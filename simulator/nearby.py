@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement.base import Ints, Points, compiled
+from placement.internal import Ints, Points, compiled
 
 _SIDE = 2**20  # the most cells along either axis
 

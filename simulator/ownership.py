@@ -3,7 +3,7 @@
 import numpy as np
 
 from placement import Layout, Signal
-from placement.base import Floats, Ints, Points, compiled
+from placement.internal import Floats, Ints, Points, compiled
 from simulator.base import Bytes
 from simulator.block import Block
 from simulator.fusion import Decisions

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from placement.base import Bools, Floats, Ints, Points, compiled
+from placement.internal import Bools, Floats, Ints, Points, compiled
 from simulator.stays import Paths, Stays, along
 from simulator.targets import ON_TIME, Presence
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from placement import Layout
-from placement.base import Bools, Floats, Ints, Points
+from placement.internal import Bools, Floats, Ints, Points
 from simulator.base import Bytes
 from simulator.block import Pipeline
 from simulator.fusion import CAUSES, DETECTED, decide, judge

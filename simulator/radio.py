@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import comb
 
-from placement.base import Floats, Ints, Points, compiled
+from placement.internal import Floats, Ints, Points, compiled
 from simulator.base import SHORT_BLOCK, Bytes, Keys
 from simulator.settings import Network
 from simulator.streams import bits, normal, uniform

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from placement.base import Bools, Floats, Ints, compiled
+from placement.internal import Bools, Floats, Ints, compiled
 
 VERDICT_LEVEL = 0.01
 RISK = VERDICT_LEVEL / 3  # for each of a run's three checks

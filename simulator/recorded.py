@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from placement import Layout
-from placement.base import Bools, Floats, Ints, Points
+from placement.internal import Bools, Floats, Ints, Points
 from simulator.base import SimulationError
 from simulator.sensing import Span
 from simulator.streams import stream_keys, uniforms

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from placement import Layout
-from placement.base import Floats, compiled
+from placement.internal import Floats, compiled
 from simulator.base import Bytes, Keys
 from simulator.channel import Channel
 from simulator.radio import JITTER, distance_loss, erasures, link_key, link_model

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from placement import Layout
-from placement.base import Floats, Ints, Points
+from placement.internal import Floats, Ints, Points
 from simulator.excerpt import Snapshot
 from simulator.fusion import CAUSES, DETECTED
 from simulator.passes import PassCounts

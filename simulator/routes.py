@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from placement import Layout
-from placement.base import Bools, Floats, Ints, compiled
+from placement.internal import Bools, Floats, Ints, compiled
 from simulator.base import Keys
 from simulator.radio import (
     ALARM,

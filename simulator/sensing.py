@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from placement import ChiSquare, Empirical, Gaussian, NoiseLaw, Signal
-from placement.base import Floats, Points, compiled
+from placement.internal import Floats, Points, compiled
 from simulator.settings import NoiseCorrelation
 from simulator.streams import normals, stream_keys
 from simulator.targets import Presence

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from placement.base import Settings
+from placement.internal import Settings
 
 MOST_PERIODS = 10**9
 

@@ -27,7 +27,7 @@ import shapely
 import simpy
 
 from placement import Layout
-from placement.base import Bools, Floats, Progress, no_progress
+from placement.internal import Bools, Floats, Progress, no_progress
 from simulator import results
 from simulator.base import SimulationError
 from simulator.battery import Batteries

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from placement.base import Bools, Floats, Ints, Points
+from placement.internal import Bools, Floats, Ints, Points
 
 _PAIRS_AT_ONCE = 4_000_000
 _TOUCH = 1e-8  # of a leg: stretches this close are one

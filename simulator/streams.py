@@ -10,7 +10,7 @@ from hashlib import blake2b
 
 import numpy as np
 
-from placement.base import Floats, compiled
+from placement.internal import Floats, compiled
 from simulator.base import Keys
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from placement import NoiseLaw
-from placement.base import Bools, Floats, Ints, compiled
+from placement.internal import Bools, Floats, Ints, compiled
 from simulator.block import Block
 from simulator.fusion import DETECTED, Decisions, Trials
 from simulator.rates import Batches

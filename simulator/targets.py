@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from placement import Layout, worst_directions
-from placement.base import Floats, Ints, Points, Settings, compiled
+from placement.internal import Floats, Ints, Points, Settings, compiled
 from simulator.base import SimulationError
 from simulator.nearby import pairs_near, spot_grid
 from simulator.settings import SignalVariation

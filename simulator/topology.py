@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement.base import Bools, Floats, Ints, compiled
+from placement.internal import Bools, Floats, Ints, compiled
 
 
 class Topology(NamedTuple):

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from placement import Layout
-from placement.base import Bools, Floats, Ints, Points
+from placement.internal import Bools, Floats, Ints, Points
 from simulator.fusion import CAUSES, DETECTED
 from simulator.incidents import Incidents, chances, largest_clump
 from simulator.probes import NEW_NETWORK, SHORTFALLS, Prober, Service, bench

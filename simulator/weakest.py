@@ -3,7 +3,7 @@
 import numpy as np
 
 from placement import Layout, Signal
-from placement.base import Floats, Points
+from placement.internal import Floats, Points
 
 _RINGS = 4
 _DIPS = 4  # of the first scan, the lowest few are followed down

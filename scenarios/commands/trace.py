@@ -55,7 +55,7 @@ def trace(
     from traces import Selection, TraceOptions, read_trace, select, summarise
     from traces import trace_geojson as as_geojson
     from traces import write_csv as write_fixes
-    from traces.files import find_files
+    from traces.internal import find_files
 
     if crop is not None:
         stated["crop"] = crop.split(",")

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from placement import Calibration, NoiseLaw, Signal
-from placement.base import Floats
+from placement.internal import Floats
 from scenarios.plots.style import BLACK, BLUE, RED, new_figure, plain
 from traces import Readings
 

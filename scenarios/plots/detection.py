@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from placement.base import Floats
+from placement.internal import Floats
 from scenarios.plots import style
 from scenarios.plots.style import AMBER, BLUE, INK, RED, SKY
 from scenarios.run import Run

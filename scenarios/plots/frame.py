@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 
-from placement.base import Points
+from placement.internal import Points
 from scenarios.plots import style
 from scenarios.plots.style import GREY, INK, MUTED
 from scenarios.plots.window import Window, usual_gap

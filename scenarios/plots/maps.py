@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from shapely.plotting import patch_from_polygon
 
 from placement import Layout
-from placement.base import Bools, Floats, Points
+from placement.internal import Bools, Floats, Points
 from scenarios.findings import weakest_spots
 from scenarios.ground import outlines
 from scenarios.plots import style

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from placement import Empirical, Layout, NoiseLaw
-from placement.base import Floats, Ints
+from placement.internal import Floats, Ints
 from scenarios.plots import style
 from scenarios.plots.style import AMBER, BLUE, GREEN, INK, MUTED
 from scenarios.run import Run

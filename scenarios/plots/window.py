@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from placement.base import Bools, Ints, Points
+from placement.internal import Bools, Ints, Points
 from scenarios.findings import weakest_spots
 from scenarios.run import Run
 from traces import Trace

@@ -5,7 +5,7 @@ from typing import cast
 
 from matplotlib.figure import Figure
 
-from placement.base import Progress, no_progress
+from placement.internal import Progress, no_progress
 from scenarios.advice import advice
 from scenarios.findings import caveats, check_lines, facts, key_figures, outcome
 from scenarios.plots.style import save_figure

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
 from placement import Model
-from placement.base import Points
+from placement.internal import Points
 from scenarios.ground import outlines
 from scenarios.plots.style import shortened
 from scenarios.plots.window import Window, close_up, cluster_reach, track_lines, whole_site

@@ -14,7 +14,7 @@ from pydantic import BaseModel
 from scenarios.inputs import Inputs
 from scenarios.sweeps.settings import Sweep
 from traces import InputError
-from traces.files import find_files
+from traces.internal import find_files
 
 
 def _digest(value: object) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from placement.base import Progress, no_progress
+from placement.internal import Progress, no_progress
 from scenarios.examples import example_names
 from scenarios.output import check_folder, staged, write_csv, write_summary
 from scenarios.section import ScenarioError

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from placement import Layout, Model, PlacementError, fusion_radius_bound
-from placement.base import Progress
+from placement.internal import Progress
 from scenarios.inputs import Inputs
 from scenarios.planning import plan
 from scenarios.run import Run

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from placement.base import Progress
+from placement.internal import Progress
 from scenarios.inputs import read_inputs
 from scenarios.loading import load_scenario
 from scenarios.run import Run

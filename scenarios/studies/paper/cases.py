@@ -21,8 +21,7 @@ from placement import (
     random_spots,
     sensor_density,
 )
-from placement.base import Progress
-from placement.options import AlgorithmName
+from placement.internal import AlgorithmName, Progress
 from scenarios.studies.study import follow
 from scenarios.sweeps.pool import Workers
 

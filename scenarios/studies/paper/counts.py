@@ -5,7 +5,7 @@ from itertools import product
 import pandas as pd
 
 from placement import Model, Signal
-from placement.options import AlgorithmName
+from placement.internal import AlgorithmName
 from scenarios.plots.style import BLACK, new_figure
 from scenarios.studies.paper.cases import RADIUS, Bench, Case, advised_radius
 from scenarios.studies.paper.claims import (

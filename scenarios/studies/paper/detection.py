@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from placement import Layout, Model, calibrate
-from placement.options import AlgorithmName
+from placement.internal import AlgorithmName
 from scenarios.plots.style import BLACK, new_figure, plain
 from scenarios.section import ScenarioError, naming
 from scenarios.studies.paper.cases import RADIUS, Bench, Case, advised_radius

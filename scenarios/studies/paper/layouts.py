@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
 from placement import Layout
-from placement.options import AlgorithmName
+from placement.internal import AlgorithmName
 from scenarios.plots.style import GREY, new_figure
 from scenarios.studies.paper.cases import SIDE, Bench, Case
 from scenarios.studies.paper.claims import (

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from placement.base import Progress
+from placement.internal import Progress
 from scenarios.section import ScenarioError
 from scenarios.studies.paper import counts, theory
 from scenarios.studies.paper.cases import RADIUS, SIDE, Bench

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from placement.options import AlgorithmName
+from placement.internal import AlgorithmName
 from scenarios.plots.style import new_figure
 from scenarios.studies.paper.cases import Bench, Case
 from scenarios.studies.paper.claims import Claim, Experiment
