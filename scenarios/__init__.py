@@ -4,18 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from scenarios.loading import load_scenario
+    from scenarios.errors import ScenarioError
+    from scenarios.inputs.from_trace import scenario_for_trace
     from scenarios.plots.alarms import plot_false_alarms, plot_pass_delays
     from scenarios.plots.detection import plot_detection, plot_detection_cdf, plot_tolerated_error
     from scenarios.plots.maps import plot_heat_map, plot_map
     from scenarios.plots.network import plot_timeline
     from scenarios.plots.roc import plot_roc
-    from scenarios.quick import scenario_for_trace
     from scenarios.run import Run
-    from scenarios.runner import run_scenario
-    from scenarios.schema import Scenario
-    from scenarios.section import ScenarioError
-    from scenarios.sweeps.runner import run_sweep
+    from scenarios.schema.loading import load_scenario
+    from scenarios.schema.sections import Scenario
+    from scenarios.sweeps.workflow import run_sweep
+    from scenarios.workflow import run_scenario
 
 __all__ = [
     "Run",
@@ -39,9 +39,9 @@ __all__ = [
 # Imported on first use, because the command line passes through here and must start quickly.
 _HOMES = {
     "Run": "run",
-    "Scenario": "schema",
-    "ScenarioError": "section",
-    "load_scenario": "loading",
+    "Scenario": "schema.sections",
+    "ScenarioError": "errors",
+    "load_scenario": "schema.loading",
     "plot_detection": "plots.detection",
     "plot_detection_cdf": "plots.detection",
     "plot_false_alarms": "plots.alarms",
@@ -51,9 +51,9 @@ _HOMES = {
     "plot_roc": "plots.roc",
     "plot_timeline": "plots.network",
     "plot_tolerated_error": "plots.detection",
-    "run_scenario": "runner",
-    "run_sweep": "sweeps.runner",
-    "scenario_for_trace": "quick",
+    "run_scenario": "workflow",
+    "run_sweep": "sweeps.workflow",
+    "scenario_for_trace": "inputs.from_trace",
 }
 
 

@@ -58,7 +58,7 @@ def main(arguments: list[str] | None = None) -> None:
             raise
         sys.exit(130)
     except (ValueError, OSError, MemoryError) as problem:
-        from scenarios.section import refusal
+        from scenarios.errors import refusal
         from scenarios.terminal import errors, printable
 
         if (message := refusal(problem)) is None:

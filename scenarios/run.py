@@ -10,8 +10,8 @@ import pandas as pd
 
 from placement import Layout, tolerated_error
 from placement.internal import Points, Progress, no_progress
-from scenarios.inputs import Inputs
-from scenarios.schema import Scenario
+from scenarios.inputs.reading import Inputs
+from scenarios.schema.sections import Scenario
 from simulator import Check, Results, Simulation
 from simulator.results import planned_spots
 

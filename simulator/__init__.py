@@ -1,9 +1,8 @@
 """Replays targets through a layout, and counts what happened."""
 
-from simulator.alarms import false_alarm_for
-from simulator.base import SimulationError
-from simulator.rates import Rate
-from simulator.recorded import Replay, Resample
+from simulator.checks.verdict import Check
+from simulator.heads.alarms import false_alarm_for
+from simulator.measures.rates import Rate
 from simulator.results import Results
 from simulator.settings import (
     Alarms,
@@ -18,8 +17,9 @@ from simulator.settings import (
 )
 from simulator.setup import Setup, World
 from simulator.simulation import Simulation, simulate
-from simulator.targets import AtSpots
-from simulator.verdict import Check
+from simulator.types import SimulationError
+from simulator.world.recordings import Replay, Resample
+from simulator.world.targets import AtSpots
 
 __all__ = [
     "Alarms",

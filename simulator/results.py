@@ -9,14 +9,14 @@ import pandas as pd
 
 from placement import Layout
 from placement.internal import Floats, Ints, Points
-from simulator.excerpt import Snapshot
-from simulator.fusion import CAUSES, DETECTED
-from simulator.passes import PassCounts
-from simulator.probes import SHORTFALLS
-from simulator.rates import Rate, clopper_pearson
+from simulator.checks.probes import SHORTFALLS
+from simulator.checks.verdict import VERDICTS, BySpot, Check, Detection, Verdict
+from simulator.heads.fusion import CAUSES, DETECTED
+from simulator.measures.excerpt import Snapshot
+from simulator.measures.passes import PassCounts
+from simulator.measures.rates import Rate, clopper_pearson
+from simulator.measures.tally import CERTAIN, TIMELINE, Tally
 from simulator.setup import Setup
-from simulator.tally import CERTAIN, TIMELINE, Tally
-from simulator.verdict import VERDICTS, BySpot, Check, Detection, Verdict
 
 
 @dataclass(frozen=True)

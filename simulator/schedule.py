@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from placement import Layout
-from simulator.base import SimulationError
-from simulator.block import targets_of
-from simulator.recorded import Replay
-from simulator.sensing import Span
+from simulator.pipeline import targets_of
 from simulator.settings import MOST_PERIODS
 from simulator.setup import Setup
-from simulator.targets import AtSpots, Targets
+from simulator.types import SimulationError
+from simulator.world.recordings import Replay
+from simulator.world.sensing import Span
+from simulator.world.targets import AtSpots, Targets
 from traces import Trace
 
 _BLOCK_CELLS = 2**17  # keeps a block's arrays in the processor's cache

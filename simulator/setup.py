@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field, replace
 
 from placement import NoiseLaw, Signal
-from simulator.recorded import Resample
 from simulator.settings import (
     Alarms,
     Battery,
@@ -13,6 +12,7 @@ from simulator.settings import (
     SignalVariation,
     SimulationOptions,
 )
+from simulator.world.recordings import Resample
 
 
 @dataclass(frozen=True, kw_only=True)

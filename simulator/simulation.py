@@ -29,27 +29,27 @@ import simpy
 from placement import Layout
 from placement.internal import Bools, Floats, Progress, no_progress
 from simulator import results
-from simulator.base import SimulationError
-from simulator.battery import Batteries
-from simulator.block import Pipeline, presence_radius
-from simulator.excerpt import Recorder
-from simulator.faults import Nodes, Process, index_of
-from simulator.fusion import CAUSES
-from simulator.incidents import largest_clump
-from simulator.logs import Logs
-from simulator.ownership import Ownership
-from simulator.passes import Passes
-from simulator.probes import WORK, Service, network_work
-from simulator.recorded import Replay
-from simulator.reports import FATES
+from simulator.checks.incidents import largest_clump
+from simulator.checks.probes import WORK, Service, network_work
+from simulator.checks.verdict import VERDICTS, Judge, check_passes
+from simulator.heads.fusion import CAUSES
+from simulator.measures.excerpt import Recorder
+from simulator.measures.logs import Logs
+from simulator.measures.ownership import Ownership
+from simulator.measures.passes import Passes
+from simulator.measures.tally import CERTAIN, Tally
+from simulator.network.batteries import Batteries
+from simulator.network.faults import Nodes, Process, index_of
+from simulator.network.reports import FATES
+from simulator.network.topology import Topology
+from simulator.pipeline import Pipeline, presence_radius
 from simulator.results import Health, Results
 from simulator.schedule import Schedule, block_size
 from simulator.setup import Setup
-from simulator.stays import find_stays, whole_tracks
-from simulator.tally import CERTAIN, Tally
-from simulator.targets import AtSpots, Visiting
-from simulator.topology import Topology
-from simulator.verdict import VERDICTS, Judge, check_passes
+from simulator.types import SimulationError
+from simulator.world.recordings import Replay
+from simulator.world.stays import find_stays, whole_tracks
+from simulator.world.targets import AtSpots, Visiting
 from traces import Trace
 
 MOST_SENSORS = 1_000_000

@@ -48,8 +48,8 @@ def calibrate(
     """Fit the signal and the noise to measured readings, and print them as scenario sections."""
     stated = {key: value for key, value in locals().items() if value is not None}
     import placement
-    from scenarios.calibration import in_words, summarise
-    from scenarios.section import naming
+    from scenarios.errors import naming
+    from scenarios.outputs.calibration import in_words, summarise
     from scenarios.terminal import say, warn
     from traces import TraceOptions, read_readings
 

@@ -18,7 +18,7 @@ def init(
     ] = Path("scenario.toml"),
 ) -> None:
     """Write a commented scenario to start from, with the files that it needs."""
-    from scenarios.section import ScenarioError
+    from scenarios.errors import ScenarioError
     from scenarios.terminal import say
 
     if example not in example_names():

@@ -27,7 +27,7 @@ def checked(model: Any, stated: dict[str, Any]) -> Any:
     """The settings that a command's flags state, or a refusal that names the flag."""
     from pydantic import ValidationError
 
-    from scenarios.section import ScenarioError
+    from scenarios.errors import ScenarioError
 
     try:
         return model(**{key: value for key, value in stated.items() if key in model.model_fields})
@@ -40,7 +40,7 @@ def checked(model: Any, stated: dict[str, Any]) -> Any:
 
 
 def check_picture(plot: Path | None) -> None:
-    from scenarios.section import ScenarioError
+    from scenarios.errors import ScenarioError
 
     if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise ScenarioError(f"--plot {plot}: end the name in .png, .svg, .pdf.")

@@ -8,7 +8,7 @@ from typer import Argument, Exit, Option
 from scenarios.commands.options import DEFAULT_OUT, Check, NoReport, Out, ScenarioName, Sets
 
 if TYPE_CHECKING:
-    from scenarios.schema import Scenario
+    from scenarios.schema.sections import Scenario
 
 
 def run(
@@ -32,9 +32,9 @@ def run(
     check: Check = False,
 ) -> None:
     """Place sensors, replay the targets through them, and report."""
-    from scenarios.loading import load_scenario, parse_settings
-    from scenarios.quick import assumptions, scenario_for_trace
-    from scenarios.section import ScenarioError
+    from scenarios.errors import ScenarioError
+    from scenarios.inputs.from_trace import assumptions, scenario_for_trace
+    from scenarios.schema.loading import load_scenario, parse_settings
     from scenarios.terminal import say
 
     overrides = parse_settings(settings or ())
@@ -61,7 +61,7 @@ def place(
     ] = False,
 ) -> None:
     """Place sensors, without simulating."""
-    from scenarios.loading import load_scenario, parse_settings
+    from scenarios.schema.loading import load_scenario, parse_settings
 
     loaded = load_scenario(scenario, parse_settings(settings or ()))
     _carry_out(loaded, scenario, out, no_report, check, simulate=False)
@@ -79,8 +79,8 @@ def simulate(
     check: Check = False,
 ) -> None:
     """Validate a layout from anywhere."""
-    from scenarios.loading import load_scenario, parse_settings
-    from scenarios.section import ScenarioError
+    from scenarios.errors import ScenarioError
+    from scenarios.schema.loading import load_scenario, parse_settings
 
     given = {"placement.sensors": str(sensors.absolute())} if sensors else {}
     loaded = load_scenario(scenario, parse_settings(settings or ()) | given)
@@ -98,10 +98,10 @@ def _carry_out(
     *,
     simulate: bool = True,
 ) -> None:
-    from scenarios.runner import run_scenario
-    from scenarios.section import naming
-    from scenarios.summary import print_summary
+    from scenarios.errors import naming
+    from scenarios.outputs.summary import print_summary
     from scenarios.terminal import progress_bars, warn
+    from scenarios.workflow import run_scenario
 
     with naming(name), progress_bars() as progress:
         done = run_scenario(

@@ -38,8 +38,8 @@ def location_error(
     workers: Workers = None,
 ) -> None:
     """What a target that misses its spot costs in sensors and in detection."""
-    from scenarios.loading import parse_settings
-    from scenarios.section import ScenarioError
+    from scenarios.errors import ScenarioError
+    from scenarios.schema.loading import parse_settings
     from scenarios.studies.location_error.report import location_error_study
 
     try:

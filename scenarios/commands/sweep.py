@@ -34,12 +34,12 @@ def sweep(
     no_report: NoReport = False,
 ) -> None:
     """Run a scenario for every combination of values. The same command resumes a stopped sweep."""
-    from scenarios.loading import parse_settings
-    from scenarios.section import ScenarioError
-    from scenarios.sweeps.runner import run_sweep
+    from scenarios.errors import ScenarioError
+    from scenarios.outputs.wording import counted
+    from scenarios.schema.loading import parse_settings
     from scenarios.sweeps.settings import parse_varied
+    from scenarios.sweeps.workflow import run_sweep
     from scenarios.terminal import progress_bars, say, warn
-    from scenarios.wording import counted
 
     varied = parse_varied(vary or ())
     with progress_bars() as progress:

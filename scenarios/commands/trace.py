@@ -51,7 +51,7 @@ def trace(
 ) -> None:
     """Say how a trace was read: format, columns, units, vehicles, speeds and what was dropped."""
     stated = {key: value for key, value in locals().items() if value is not None}
-    from scenarios.section import ScenarioError
+    from scenarios.errors import ScenarioError
     from traces import Selection, TraceOptions, read_trace, select, summarise
     from traces import trace_geojson as as_geojson
     from traces import write_csv as write_fixes

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from scenarios.findings import hourly_decisions, shows_incidents
+from scenarios.outputs.findings import hourly_decisions, shows_incidents
+from scenarios.outputs.wording import amount, percent
 from scenarios.plots import style
 from scenarios.plots.style import AMBER, BLUE, GREEN, GREY, INK
 from scenarios.run import Run
-from scenarios.wording import amount, percent
 from simulator import Results
 
 

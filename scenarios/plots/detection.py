@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from placement.internal import Floats
+from scenarios.outputs.wording import counted, percent
 from scenarios.plots import style
 from scenarios.plots.style import AMBER, BLUE, INK, RED, SKY
 from scenarios.run import Run
-from scenarios.wording import counted, percent
 
 _MOST_INTERVALS = 250
 

@@ -12,14 +12,14 @@ from shapely.plotting import patch_from_polygon
 
 from placement import Layout
 from placement.internal import Bools, Floats, Points
-from scenarios.findings import weakest_spots
-from scenarios.ground import outlines
+from scenarios.inputs.site import outlines
+from scenarios.outputs.findings import weakest_spots
+from scenarios.outputs.wording import amount, duration
 from scenarios.plots import style
 from scenarios.plots.frame import colour_bar, finish, map_axes, points_across, spacing
 from scenarios.plots.style import GREEN, GREY, INK, MUTED, PINK
 from scenarios.plots.window import Window, close_up, is_large, one_per_cell, track_lines, whole_site
 from scenarios.run import Run
-from scenarios.wording import amount, duration
 
 _PIXELS = 900  # across a map, at most
 _HEAT_CELLS = 260

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from scenarios.findings import CAUSE_NAMES
+from scenarios.outputs.findings import CAUSE_NAMES
+from scenarios.outputs.wording import percent
 from scenarios.plots import style
 from scenarios.plots.maps import heads
 from scenarios.plots.style import AMBER, BLUE, GREEN, GREY, RED
 from scenarios.run import Run
-from scenarios.wording import percent
 from simulator import Results
 
 _LOW = (style.SIZE[0], 2.6)

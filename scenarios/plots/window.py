@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from placement.internal import Bools, Ints, Points
-from scenarios.findings import weakest_spots
+from scenarios.outputs.findings import weakest_spots
 from scenarios.run import Run
 from traces import Trace
 

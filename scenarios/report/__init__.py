@@ -6,8 +6,8 @@ from typing import cast
 from matplotlib.figure import Figure
 
 from placement.internal import Progress, no_progress
-from scenarios.advice import advice
-from scenarios.findings import caveats, check_lines, facts, key_figures, outcome
+from scenarios.outputs.advice import advice
+from scenarios.outputs.findings import caveats, check_lines, facts, key_figures, outcome
 from scenarios.plots.style import save_figure
 from scenarios.report.chapters import chapters
 from scenarios.report.page import render

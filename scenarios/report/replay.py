@@ -10,13 +10,13 @@ from scipy.spatial import KDTree
 
 from placement import Model
 from placement.internal import Points
-from scenarios.ground import outlines
+from scenarios.inputs.site import outlines
+from scenarios.outputs.wording import duration
 from scenarios.plots.style import shortened
 from scenarios.plots.window import Window, close_up, cluster_reach, track_lines, whole_site
 from scenarios.run import Run
-from scenarios.wording import duration
 from simulator import AtSpots
-from simulator.excerpt import Snapshot
+from simulator.measures.excerpt import Snapshot
 
 MOST_BYTES = 4_000_000  # before Base64 adds a third; this leaves room for the figures in 10 MB
 DEAD, SILENT, _DARK, _BRIGHTEST = 0, 1, 2, 255

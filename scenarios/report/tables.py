@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from scenarios.findings import CAUSE_NAMES, weakest_spots
+from scenarios.outputs.findings import CAUSE_NAMES, weakest_spots
+from scenarios.outputs.wording import percent
 from scenarios.plots.style import shortened
 from scenarios.run import Run
-from scenarios.wording import percent
 
 _WEAKEST = 10
 

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from placement.internal import Progress
-from scenarios.output import staged, write_csv, write_summary
+from scenarios.outputs.folder import staged, write_csv, write_summary
 from scenarios.plots.style import save_figure
 from scenarios.report.page import Section, write_page
 

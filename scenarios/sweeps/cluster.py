@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 from importlib.metadata import version
 from typing import Any
 
-from scenarios.section import ScenarioError
+from scenarios.errors import ScenarioError
 from scenarios.sweeps.pool import Value, WorkerDiedError, unpacked
 from scenarios.sweeps.worker import answer
 

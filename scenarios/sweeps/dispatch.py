@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
-from scenarios.inputs import read_inputs
-from scenarios.section import ScenarioError
+from scenarios.errors import ScenarioError
+from scenarios.inputs.reading import read_inputs
 from scenarios.sweeps import tasks
 from scenarios.sweeps.identity import input_paths, layout_key, named_paths, stamps
 from scenarios.sweeps.journal import Journal, Record

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 from pydantic import BaseModel
 
-from scenarios.inputs import Inputs
+from scenarios.inputs.reading import Inputs
 from scenarios.sweeps.settings import Sweep
 from traces import InputError
 from traces.internal import find_files

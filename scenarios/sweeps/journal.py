@@ -17,9 +17,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from scenarios.findings import counted
-from scenarios.output import without_nan
-from scenarios.section import ScenarioError
+from scenarios.errors import ScenarioError
+from scenarios.outputs.findings import counted
+from scenarios.outputs.folder import without_nan
 from scenarios.sweeps.settings import RunId
 
 JOURNAL = "sweep.jsonl"

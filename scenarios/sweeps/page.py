@@ -6,10 +6,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from scenarios.outputs.wording import counted
 from scenarios.plots.style import COLOURS, new_figure, plain, save_figure
 from scenarios.report.page import Section, write_page
 from scenarios.sweeps.tables import RATES
-from scenarios.wording import counted
 
 _PANELS = {"sensors": "Sensors", "detection": "Detection", "false_alarm": "False-alarm rate"}
 _MOST_NAMED = 24  # lines in a legend, or names along an axis

@@ -14,7 +14,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, suppress
 from typing import Any, Protocol, TypeVar
 
-from scenarios.section import ScenarioError
+from scenarios.errors import ScenarioError
 
 ATTEMPTS = 4  # as under Dask: a call that ends this many workers is to blame for it
 MOST_WORKERS = 1024

@@ -10,10 +10,10 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from scenarios.loading import load_scenario, parse_value
-from scenarios.problems import scenario_keys, unknown_key
-from scenarios.schema import Scenario
-from scenarios.section import ScenarioError
+from scenarios.errors import ScenarioError
+from scenarios.schema.loading import load_scenario, parse_value
+from scenarios.schema.messages import scenario_keys, unknown_key
+from scenarios.schema.sections import Scenario
 
 MOST_RUNS = 250_000
 

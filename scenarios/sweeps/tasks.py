@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from placement import Layout
-from scenarios.findings import caveats
-from scenarios.inputs import Inputs
+from scenarios.errors import refusal
+from scenarios.inputs.reading import Inputs
+from scenarios.outputs.findings import caveats
 from scenarios.planning import plan
 from scenarios.run import Run, simulation
-from scenarios.section import refusal
 from scenarios.sweeps.journal import Record
 
 _RATE = {"": "rate", "_low": "low", "_high": "high", "_predicted": "predicted", "_trials": "trials"}

@@ -10,9 +10,9 @@ import pytest
 
 from placement import Signal, calibrate
 from scenarios import load_scenario
-from scenarios.inputs import read_inputs
+from scenarios.inputs.reading import read_inputs
 from scenarios.plots.calibration import draw_calibration
-from scenarios.schema import NoiseSection
+from scenarios.schema.sections import NoiseSection
 from traces import read_readings
 
 SITE = "[site]\nsize = [10.0, 10.0]\ngrid = [2, 2]\n"

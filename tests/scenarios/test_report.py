@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from scenarios import load_scenario, run_scenario
-from scenarios.advice import advice
-from scenarios.findings import facts, headline
+from scenarios.outputs.advice import advice
+from scenarios.outputs.findings import facts, headline
 from scenarios.plots.style import new_figure, save_figure
 from scenarios.report import write_report
 from scenarios.report.page import Section, write_page

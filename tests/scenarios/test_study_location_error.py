@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from scenarios import load_scenario
-from scenarios.inputs import read_inputs
+from scenarios.inputs.reading import read_inputs
 from scenarios.studies.location_error.measure import default_errors
 from scenarios.studies.location_error.report import location_error_study
 from scenarios.studies.study import write_study

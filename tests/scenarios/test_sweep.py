@@ -12,7 +12,7 @@ from scipy import stats
 
 from scenarios import ScenarioError, load_scenario, run_scenario, run_sweep
 from scenarios.cli import main
-from scenarios.inputs import read_inputs
+from scenarios.inputs.reading import read_inputs
 from scenarios.sweeps import runner, tasks
 from scenarios.sweeps.identity import layout_key
 from scenarios.sweeps.settings import parse_varied

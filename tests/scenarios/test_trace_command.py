@@ -6,7 +6,7 @@ from typer import Typer
 from typer.testing import CliRunner
 
 from scenarios.commands.trace import trace
-from scenarios.section import ScenarioError
+from scenarios.errors import ScenarioError
 from traces import Selection, TraceOptions, read_trace
 
 

@@ -13,7 +13,7 @@ from simulator import (
     World,
     simulate,
 )
-from simulator.rates import clopper_pearson
+from simulator.measures.rates import clopper_pearson
 
 
 def test_spot_intervals_are_clopper_pearson():

@@ -17,9 +17,9 @@ from simulator import (
     World,
     simulate,
 )
-from simulator.recorded import Resampling
-from simulator.sensing import Span
-from simulator.targets import Presence
+from simulator.world.recordings import Resampling
+from simulator.world.sensing import Span
+from simulator.world.targets import Presence
 from traces import Readings, read_readings
 
 SENSORS = {"a": (0.0, 3.0), "b": (8.0, -4.0), "c": (16.0, 2.0)}

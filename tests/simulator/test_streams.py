@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import stats
 
-from simulator.streams import normal, normals, stream_keys, uniforms
+from simulator.world.streams import normal, normals, stream_keys, uniforms
 
 
 def test_normals_are_normal_far_into_the_tails():

@@ -25,8 +25,8 @@ from simulator import (
     World,
     simulate,
 )
-from simulator.incidents import false_alarms_for
-from simulator.rates import weigh
+from simulator.checks.incidents import false_alarms_for
+from simulator.measures.rates import weigh
 
 BRIEF, ONCE = SimulationOptions(quiet_periods=0), AtSpots(periods_per_spot=1)
 RUNS = 100

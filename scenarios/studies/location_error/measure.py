@@ -10,15 +10,15 @@ import pandas as pd
 
 from placement import Layout, Model, PlacementError, fusion_radius_bound
 from placement.internal import Progress
-from scenarios.inputs import Inputs
+from scenarios.errors import ScenarioError
+from scenarios.inputs.reading import Inputs
 from scenarios.planning import plan
 from scenarios.run import Run
-from scenarios.section import ScenarioError
 from scenarios.studies.study import follow
 from scenarios.sweeps.pool import Workers
 from scenarios.sweeps.settings import replication_seed
 from simulator import AtSpots, Setup, SimulationOptions, simulate
-from simulator.rates import VERDICT_LEVEL, clopper_pearson, significantly_over
+from simulator.measures.rates import VERDICT_LEVEL, clopper_pearson, significantly_over
 
 ERROR_MODELS: tuple[str, ...] = get_args(AtSpots.model_fields["error_model"].annotation)
 MOST_PLANNED = 8

@@ -8,16 +8,16 @@ from typing import Any
 import pandas as pd
 
 from placement.internal import Progress
-from scenarios.inputs import read_inputs
-from scenarios.loading import load_scenario
+from scenarios.errors import ScenarioError
+from scenarios.inputs.reading import read_inputs
+from scenarios.outputs.wording import counted, percent
 from scenarios.run import Run
-from scenarios.schema import Scenario
-from scenarios.section import ScenarioError
+from scenarios.schema.loading import load_scenario
+from scenarios.schema.sections import Scenario
 from scenarios.studies.location_error import measure
 from scenarios.studies.location_error.figures import plot_cost, plot_detection
 from scenarios.studies.study import Chapter, Study
 from scenarios.sweeps.pool import Workers
-from scenarios.wording import counted, percent
 
 DEFAULT_SCENARIO = Path(__file__).with_name("scenario.toml")
 

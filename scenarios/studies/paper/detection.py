@@ -10,8 +10,8 @@ import pandas as pd
 
 from placement import Layout, Model, calibrate
 from placement.internal import AlgorithmName
+from scenarios.errors import ScenarioError, naming
 from scenarios.plots.style import BLACK, new_figure, plain
-from scenarios.section import ScenarioError, naming
 from scenarios.studies.paper.cases import RADIUS, Bench, Case, advised_radius
 from scenarios.studies.paper.claims import Claim, Experiment, count, count_claim
 from scenarios.studies.paper.drawing import COLOUR

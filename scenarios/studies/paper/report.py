@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from placement.internal import Progress
-from scenarios.section import ScenarioError
+from scenarios.errors import ScenarioError
 from scenarios.studies.paper import counts, theory
 from scenarios.studies.paper.cases import RADIUS, SIDE, Bench
 from scenarios.studies.paper.claims import comparison, with_notes

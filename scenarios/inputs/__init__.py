@@ -1,0 +1,1 @@
+"""From a scenario and its files to a site, a model and targets, in one frame."""

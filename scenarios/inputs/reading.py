@@ -1,0 +1,159 @@
+"""Everything that a run needs, read from its files. It can be sent to another machine."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from placement import LAWS, Empirical, Model, NoiseLaw, Poisson, Requirement, Signal
+from scenarios.errors import ScenarioError, naming
+from scenarios.inputs.frames import in_degrees_only
+from scenarios.inputs.site import Ground, read_ground
+from scenarios.schema.sections import NoiseSection, Scenario
+from simulator import AtSpots, Replay, Resample, Setup, World, false_alarm_for
+from traces import Trace, TraceOptions, read_readings
+
+_LOOSEST_FALSE_ALARM = 0.5  # of β: a generous hourly limit must not let noise do the detecting
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """`scenario` has the defaults that depend on the files filled in.
+
+    Under an hourly limit, α is here the one for no merging. The layout has the final one.
+    """
+
+    scenario: Scenario
+    ground: Ground
+    model: Model
+    targets: Trace | AtSpots | Replay
+    setup: Setup
+    warnings: tuple[str, ...]
+    stated_false_alarm: float | None = None  # as written, where an hourly limit overrides it
+
+
+def noise_law(
+    section: NoiseSection, key: str, files: TraceOptions, warnings: list[str]
+) -> NoiseLaw:
+    law = LAWS[section.law]
+    if law is Empirical:
+        if section.file is None:
+            raise ScenarioError(f"The empirical law needs {key}.file: background readings.")
+        with naming(f"{key}.file", "readings.files"):
+            readings = read_readings(section.file, files)
+            warnings += readings.warnings
+            quiet = readings.distance > (section.quiet_distance or np.finfo(float).max)
+            if not quiet.any():
+                raise ScenarioError(f"every row has a target. Set {key}.quiet_distance.")
+            return Empirical(readings.energy[quiet])
+    if law is Poisson and section.background is None:
+        raise ScenarioError(f"The poisson law needs {key}.background: the mean count of noise.")
+    with naming(key):
+        return law(**section.model_dump(include=_parameters(law), exclude_none=True))
+
+
+def _parameters(law: type) -> set[str]:
+    return {"file", "quiet_distance"} if law is Empirical else {field.name for field in fields(law)}
+
+
+def read_inputs(scenario: Scenario) -> Inputs:
+    """Read and check every file that the scenario names."""
+    warnings: list[str] = []
+    _check_readings(scenario)
+    ground = read_ground(scenario, warnings.append)
+    unused = scenario.noise.model_dump(exclude_defaults=True, exclude={"law"})
+    for key in sorted(set(unused) - _parameters(LAWS[scenario.noise.law])):
+        warnings.append(f"noise.{key} has no effect under the {scenario.noise.law} law.")
+    if ground.replay:
+        warnings += _replay_warnings(ground.replay, ground.period)
+    stated = scenario.requirement.model_dump(exclude_unset=True).get("false_alarm")
+    scenario = _filled_in(scenario, ground)
+    need = Requirement(**scenario.requirement.model_dump(include=set(Requirement.model_fields)))
+    model = Model(
+        scenario.signal, noise_law(scenario.noise, "noise", scenario.readings.files, warnings), need
+    )
+    visits = AtSpots(**scenario.targets.model_dump(include=set(AtSpots.model_fields)))
+    targets = ground.replay or (visits if ground.trace is None else ground.trace)
+    setup = _setup(scenario, ground, _world(scenario, warnings))
+    return Inputs(scenario, ground, model, targets, setup, tuple(dict.fromkeys(warnings)), stated)
+
+
+def _check_readings(scenario: Scenario) -> None:
+    readings = scenario.readings
+    if (readings.replay or readings.resample) and scenario.actual != type(scenario.actual)():
+        raise ScenarioError("[readings] and [actual] both say what sensors read. Remove one.")
+    if readings.replay and scenario.targets != type(scenario.targets)():
+        raise ScenarioError("readings.replay brings its own targets. Remove [targets].")
+
+
+def _replay_warnings(replay: Replay, period: float) -> list[str]:
+    warnings = []
+    if abs(period / replay.cadence - 1) > 0.05:
+        warnings.append(
+            f"The recording has a reading every {replay.cadence:g} s, and simulation.period is "
+            f"{period:g} s. Periods without a reading count as lost reports."
+        )
+    if dropped := len(replay.readings.energy) - len(replay.rows(period).period):
+        warnings.append(f"{dropped:,} readings were a sensor's second in a period, and are unused.")
+    if replay.wander > 1:
+        warnings.append(
+            f"A recorded sensor is up to {replay.wander:.1f} m from its median position. Clusters "
+            "go by the median positions, and predictions by each row's own."
+        )
+    return warnings
+
+
+def _filled_in(scenario: Scenario, ground: Ground) -> Scenario:
+    need = scenario.requirement
+    if ground.frame:
+        scenario = scenario.with_values("site", origin=(ground.frame.lon, ground.frame.lat))
+    if need.false_alarms_per_hour is not None:
+        spots = len(ground.site.spots)
+        limit = false_alarm_for(need.false_alarms_per_hour, spots, ground.period, scenario.alarms)
+        limit = min(limit, _LOOSEST_FALSE_ALARM * need.detection)
+        scenario = scenario.with_values("requirement", false_alarm=limit)
+    return scenario.with_values("simulation", period=ground.period)
+
+
+def _world(scenario: Scenario, warnings: list[str]) -> World:
+    actual, readings = scenario.actual, scenario.readings
+    signal = actual.signal.model_dump(include=set(Signal.model_fields), exclude_none=True)
+    noise = actual.noise.model_dump(include=set(NoiseSection.model_fields), exclude_none=True)
+    resample = None
+    if readings.resample:
+        with naming("readings.resample", "readings.files"):
+            resample = Resample(
+                read_readings(readings.resample, readings.files), readings.quiet_distance
+            )
+        warnings += resample.readings.warnings
+    return World(
+        signal=scenario.signal.model_copy(update=signal),
+        noise=noise_law(
+            scenario.noise.model_copy(update=noise), "actual.noise", readings.files, warnings
+        )
+        if noise
+        else None,
+        variation=actual.signal,
+        correlation=actual.noise,
+        resample=resample,
+    )
+
+
+def _setup(scenario: Scenario, ground: Ground, world: World) -> Setup:
+    network = scenario.network
+    if network.sink_lonlat:
+        if network.sink:
+            raise ScenarioError("Give network.sink or network.sink_lonlat, not both.")
+        if ground.frame is None:
+            raise in_degrees_only("network.sink_lonlat")
+        sink = ground.frame.to_local(np.array([network.sink_lonlat]))[0]
+        network = network.model_copy(update={"sink": tuple(sink.tolist())})
+    return Setup(
+        seed=scenario.seed,
+        options=scenario.simulation,
+        world=world,
+        network=network,
+        faults=scenario.faults,
+        battery=scenario.battery,
+        alarms=scenario.alarms,
+        false_alarms_per_hour=scenario.requirement.false_alarms_per_hour,
+    )

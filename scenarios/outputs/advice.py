@@ -1,0 +1,328 @@
+"""What to change when the requirement is not met. Each step ends in settings that can be pasted."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+from scipy.optimize import brentq
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.spatial import KDTree
+
+from placement import Gaussian, Poisson, Signal
+from scenarios.outputs.wording import amount, counted
+from scenarios.run import Run
+from scenarios.schema.sections import NoiseSection
+from simulator import Results
+
+_WORTH_NAMING = 0.1  # of the misses
+_SPARE_DECIBELS, _RECORDING_DECIBELS = 0.3, 2.0
+_BEARABLE = 10  # false incidents an hour
+_MOST_RETRIES = 7
+
+Settings = dict[str, object]  # by dotted key; None takes a key out
+
+
+def advice(run: Run) -> list[str]:
+    """What to change, where the requirement is not met or not yet shown to be."""
+    steps = list(_for_gaps(run))
+    if (results := run.results) is None:
+        return steps
+    verdicts = {name: check.verdict for name, check in results.checks.items()}
+    if verdicts["detection"] == "not met":
+        steps += _for_misses(run, results)
+    elif verdicts.get("passes") == "not met":
+        steps += _for_passes(run, results)
+    if verdicts["false_alarms"] == "not met":
+        steps += _for_false_alarms(run, results)
+    if results.verdict == "undecided":
+        steps += _for_evidence(run, results)
+    hourly = results.false_incidents_per_hour.rate
+    if results.setup.false_alarms_per_hour is None and hourly > _BEARABLE:
+        words = f"An operator would see {amount(hourly)} false incidents an hour. To plan for one"
+        keys: Settings = {"requirement.false_alarm": None, "requirement.false_alarms_per_hour": 1}
+        keys |= {"alarms.confirm": [2, 3], "alarms.merge_time": 30}
+        keys |= {"alarms.merge_distance": 2 * float(run.layout.fusion_radius)}
+        steps.append(_step(words, keys | _replanned(run)))
+    return list(dict.fromkeys(steps))
+
+
+def _step(words: str, keys: Settings) -> str:
+    def flag(key: str, value: object) -> str:
+        text = json.dumps(value, separators=(",", ":"), ensure_ascii=False).strip('"')
+        text = "" if value is None else f"{value:.6g}" if isinstance(value, float) else text
+        return f'--set "{key}={text}"' if set(text) & set(" [(&;'") else f"--set {key}={text}"
+
+    return f"{words}: `{' '.join(flag(*item) for item in keys.items())}`"
+
+
+def _replanned(run: Run) -> Settings:
+    """What lets the planner add to a layout that was given."""
+    given = run.scenario.placement.sensors
+    return {"site.installed": given.as_posix(), "placement.sensors": None} if given else {}
+
+
+def _for_gaps(run: Run) -> Iterator[str]:
+    if not (bare := int((~run.layout.covered).sum())):
+        return
+    words = f"The layout leaves {counted(bare, 'spot')} uncovered even on paper"
+    if keys := _replanned(run):
+        yield _step(f"{words}. Keep its sensors, and let `fusewatch run` add to them", keys)
+    elif run.scenario.placement.budget is not None:
+        yield _step(f"{words}. Raise the budget, or lift it", {"placement.budget": None})
+    else:
+        yield f"{words}. Plan a new layout, and test it with readings.resample."
+
+
+def _for_misses(run: Run, results: Results) -> Iterator[str]:
+    lost = {cause: share for cause, share in results.shortfall.items() if cause != "no_sensor"}
+    if not run.layout.covered.all() and not _world_differs(run):
+        lost["weak_signal"] = 0.0  # the gaps on paper explain these
+    for cause in sorted(lost, key=lambda cause: -lost[cause]):
+        if lost[cause] > _WORTH_NAMING * sum(results.shortfall.values()):
+            yield _REMEDIES[cause](run, results)
+
+
+def _world_differs(run: Run) -> bool:
+    scenario = run.scenario
+    recorded = scenario.readings.replay or scenario.readings.resample
+    bent = scenario.faults.stuck or scenario.faults.bias
+    return bool(scenario.actual != type(scenario.actual)() or recorded or bent)
+
+
+def _for_weak_signal(run: Run, results: Results) -> str:
+    world, model, scenario = results.setup.world, run.layout.model, run.scenario
+    if scenario.faults.stuck or scenario.faults.bias:
+        return _for_bad_sensors()
+    if not _world_differs(run):
+        return _alone_suffices(run, "Missing readings leave the clusters too weak")
+    signal = world.signal or model.signal
+    if world.resample or run.inputs.ground.replay:
+        words = (
+            "Recorded targets stand out less than the plan assumes. Fit the recording with "
+            f"`fusewatch calibrate`, or plan for a target {_RECORDING_DECIBELS:g} dB quieter"
+        )
+        quieter = signal.energy / 10 ** (_RECORDING_DECIBELS / 10)
+        return _step(words, {"signal.energy": quieter} | _replanned(run))
+    variation, need = world.variation, model.requirement.detection
+    spread = math.hypot(variation.scatter, variation.loudness_spread) * max(
+        special.ndtri(need), 0.5
+    )
+    margin = spread + _noise_margin(run, results) + _SPARE_DECIBELS * (bool(spread or world.noise))
+    if (
+        scenario.actual.signal.energy
+        and model.signal.energy <= signal.energy / 10 ** (margin / 10) * 1.001
+    ):
+        margin = 10 * math.log10(signal.energy / model.signal.energy) + 1.0  # that was too little
+    return _step(
+        "Targets stand out less than the plan assumes. Plan for the actual signal"
+        + (f", with a margin of {margin:.1f} dB" if margin else ""),
+        _with_margin(run, signal, margin),
+    )
+
+
+def _with_margin(run: Run, signal: Signal, decibels: float) -> Settings:
+    """The actual energy is stated, or it would follow the planned one down."""
+    keys: Settings = {"signal.energy": signal.energy / 10 ** (decibels / 10)}
+    keys["actual.signal.energy"] = signal.energy
+    for key in ("reference_distance", "decay"):
+        if getattr(signal, key) != getattr(run.layout.model.signal, key):
+            keys[f"signal.{key}"] = getattr(signal, key)
+    return keys | _replanned(run)
+
+
+def _noise_margin(run: Run, results: Results) -> float:
+    """How much more energy the clusters need in the actual noise than in the planned, in dB."""
+    model, sizes = run.layout.model, np.unique(np.maximum(run.layout.clusters.sizes, 1))
+    noise, threshold = results.setup.world.noise or model.noise, model.threshold(sizes)
+
+    def spare(decibels: float) -> float:
+        chance = noise.exceedance(sizes, threshold, model.required(sizes) * 10 ** (decibels / 10))
+        return float(chance.min() - model.requirement.detection + 1e-9)
+
+    return float(brentq(spare, 0, 100, xtol=0.01)) if spare(0) < 0 < spare(100) else 0.0
+
+
+def _alone_suffices(run: Run, words: str) -> str:
+    model = run.layout.model
+    reach = float(model.signal.reach(model.required(1))) - model.requirement.location_error
+    if not 0 < reach < 1.01 * run.layout.fusion_radius:
+        spares = run.scenario.placement.spares + 1
+        return _step(f"{words}. Add spare members", {"placement.spares": spares} | _replanned(run))
+    words += ". Keep each head so near its spot that its own reading is enough"
+    return _step(words, {"placement.fusion_radius": 0.98 * reach} | _replanned(run))
+
+
+def _for_lost_reports(run: Run, results: Results) -> str:
+    network = results.setup.network
+    if network.retries == _MOST_RETRIES or network.burst_length or network.loss > 0.5:
+        return _alone_suffices(run, "Reports are lost, and sending them again does not help")
+    return _step("Reports are lost. Send them again", {"network.retries": _MOST_RETRIES})
+
+
+def _for_late_reports(run: Run, results: Results) -> str:
+    network, faults, period = (
+        results.setup.network,
+        results.setup.faults,
+        results.setup.options.period,
+    )
+    adrift = faults.clock_drift * 1e-6 * (faults.clock_sync or results.periods * period)
+    slowest = (network.retries + 1) * network.delay + 8 * (
+        network.jitter + faults.clock_offset + adrift
+    )
+    keys: Settings = {"network.deadline": max(slowest + period, 2 * (network.deadline or 0.0))}
+    if network.mac == "csma" and network.send_window is None:
+        keys["network.send_window"] = period / 2  # which would otherwise grow with the deadline
+    return _step("Reports come after the deadline. Let the heads wait longer", keys)
+
+
+def _for_sleep(run: Run, results: Results) -> str:
+    return _step("Sensors sleep through targets. Keep them awake", {"faults.duty_cycle": [1, 1]})
+
+
+def _for_deaths(run: Run, results: Results) -> str:
+    setup, need = results.setup, run.layout.model.requirement.detection
+    life, repair = setup.faults.mean_time_to_failure, setup.faults.mean_time_to_repair
+    if results.battery is not None and not results.battery.all():
+        lasted = max(results.health.first_death or 0.0, setup.options.period)
+        charge = (setup.battery.capacity or 0.0) * results.periods * setup.options.period / lasted
+        return _step(
+            "Batteries run out. Fit larger ones", {"battery.capacity": min(1.5 * charge, 1e6)}
+        )
+    if life and (repair is None or repair > life * (1 - need)):
+        keys: Settings = {"faults.mean_time_to_repair": life * (1 - need) / 20}
+        return _step("Failed sensors stay down too long. Repair them sooner", keys)
+    keys = {"placement.spares": run.scenario.placement.spares + 1} | _replanned(run)
+    if life and setup.network.election_timeout > life * (1 - need) / 20:
+        keys["network.election_timeout"] = life * (1 - need) / 20
+    return _step("Clusters lose their members or their head. Plan with spares", keys)
+
+
+def _for_the_sink(run: Run, results: Results) -> str:
+    network = results.setup.network
+    if results.health.heads_without_route:
+        nodes = np.vstack((run.layout.sensors, np.reshape(network.sink or (), (-1, 2))))
+        hop = 1.05 * _longest_hop(nodes)
+        keys: Settings = {"network.range": hop}
+        if network.path_loss:
+            radio = network.radio
+            loss = (
+                radio.reference_loss + 10 * radio.exponent * math.log10(hop) + 3 * radio.shadowing
+            )
+            keys["network.radio.power"] = max(radio.sensitivity + loss, radio.power)
+        return _step("No route leads to the sink. Move it, or use radios that reach farther", keys)
+    words = "Alarms are lost on the way to the sink"
+    if results.health.failures and not (network.loss or network.path_loss):
+        return _for_deaths(run, results)
+    if network.retries < _MOST_RETRIES and not network.burst_length:
+        return _step(f"{words}. Send them again", {"network.retries": _MOST_RETRIES})
+    keys = {"network.loss": network.loss / 4} if network.loss else {}
+    keys |= {"network.radio.power": network.radio.power + 10} if network.path_loss else {}
+    return _step(f"{words}. Use better links", keys)
+
+
+def _longest_hop(nodes: np.ndarray) -> float:
+    """The least radio range that joins all the nodes, to within a factor of the search."""
+    tree, reach = KDTree(nodes), 1.0
+    while True:
+        links = tree.sparse_distance_matrix(tree, reach, output_type="coo_matrix")
+        links.data += 1e-9  # nodes at one position are linked too
+        if (spanning := minimum_spanning_tree(links)).nnz == len(nodes) - 1:
+            return float(spanning.max())
+        reach *= 2
+
+
+_REMEDIES = {
+    "weak_signal": _for_weak_signal,
+    "lost_reports": _for_lost_reports,
+    "late_reports": _for_late_reports,
+    "asleep": _for_sleep,
+    "dead_members": _for_deaths,
+    "no_head": _for_deaths,
+    "not_at_sink": _for_the_sink,
+}
+
+
+def _for_bad_sensors() -> str:
+    return _step(
+        "Replace the stuck and biased sensors", {"faults.stuck": None, "faults.bias": None}
+    )
+
+
+def _for_passes(run: Run, results: Results) -> Iterator[str]:
+    setup, model = results.setup, run.layout.model
+    radius, error = setup.options.presence_radius or 0.0, model.requirement.location_error
+    if radius > error:
+        words = "Vehicles pass farther from the spots than the plan allows for. Plan for them"
+        yield _step(words, {"requirement.location_error": radius} | _replanned(run))
+    if (quietest := min(setup.world.variation.loudness.values(), default=0.0)) < 0:
+        signal = setup.world.signal or model.signal
+        yield _step("Plan for the quietest vehicle", _with_margin(run, signal, -quietest))
+    passes, period = results.passes, setup.options.period
+    stays = (passes["end"] - passes["start"])[~passes["detected"]]
+    looks = 2 * setup.alarms.confirm[1]
+    if (short := stays.quantile(0.25)) < looks * period:
+        words = f"Missed vehicles stay {stays.median():.2g} s, too short to be confirmed"
+        faster = max(short / looks, period / 20, 0.001)
+        yield _step(f"{words}. Read more often", {"simulation.period": float(f"{faster:.2g}")})
+    elif results.health.failures:
+        yield _for_deaths(run, results)
+    elif radius <= error and quietest >= 0:
+        words = "Vehicles are missed behind louder ones, or between the spots. Guard more widely"
+        wider = max(1.5 * error, model.signal.reference_distance)
+        keys: Settings = {"requirement.location_error": wider}
+        keys["simulation.presence_radius"] = radius or max(error, model.signal.reference_distance)
+        yield _step(words, keys | _replanned(run))
+
+
+def _for_false_alarms(run: Run, results: Results) -> Iterator[str]:
+    scenario, world, model = run.scenario, results.setup.world, run.layout.model
+    if scenario.faults.stuck or scenario.faults.bias:
+        yield _for_bad_sensors()
+        return
+    actual = scenario.actual.noise.model_dump(
+        mode="json", include=set(NoiseSection.model_fields), exclude_none=True
+    )
+    planned = scenario.noise.model_dump(mode="json")
+    differs = {key: value for key, value in actual.items() if value != planned[key]}
+    ties = world.correlation
+    if differs and not (ties.sensor_correlation or ties.time_correlation):
+        keys: Settings = {f"noise.{key}": value for key, value in differs.items()}
+        words = (
+            "The actual noise is not the planned one (`fusewatch calibrate` fits it). Plan for it"
+        )
+        yield _step(words, keys | _replanned(run))
+        return
+    key = "background" if isinstance(model.noise, Gaussian | Poisson) else "variance"
+    words = "Noise crosses the thresholds more often than its law says"
+    if not hasattr(model.noise, key):
+        yield f"{words}. Record more background on this site, and give it as noise.file."
+        return
+    # One member's threshold for a rarer alarm also holds if all the members' noise is the same.
+    check, alpha = results.checks["false_alarms"], model.requirement.false_alarm
+    size = max(int(run.layout.clusters.sizes.max()), 1) if ties.sensor_correlation else 1
+    wanted = model.noise.threshold(1, alpha * check.limit / check.high / 2)
+
+    def short(value: float) -> float:
+        return float(replace(model.noise, **{key: value}).threshold(size, alpha) - wanted)  # type: ignore[type-var]
+
+    now = getattr(model.noise, key)
+    keys = {f"noise.{key}": float(brentq(short, now, 1e3 * (abs(now) + abs(wanted))))}
+    if not (world.resample or run.inputs.ground.replay):
+        keys[f"actual.noise.{key}"] = actual.get(key, now)
+    yield _step(f"{words}. Raise them by planning for more noise", keys | _replanned(run))
+
+
+def _for_evidence(run: Run, results: Results) -> Iterator[str]:
+    checks = results.checks
+    recorded = bool(run.inputs.ground.replay)
+    if recorded and checks["detection"].verdict == "undecided":
+        yield "The recording passes some spots too seldom. Record more, or use readings.resample."
+    unheard = results.setup.world.resample and not results.false_alarm.trials
+    if checks["false_alarms"].verdict == "undecided" and (recorded or unheard):
+        yield "Record more with no target, or set readings.quiet_distance."
+    elif not recorded:
+        effort = max(10 * results.setup.options.verdict_effort, 1.0)
+        yield _step("Let the verdict make more trials", {"simulation.verdict_effort": effort})

@@ -1,0 +1,33 @@
+"""A run's summary in the terminal."""
+
+import textwrap
+from pathlib import Path
+
+from scenarios.outputs.advice import advice
+from scenarios.outputs.findings import check_lines, facts, headline
+from scenarios.run import Run
+from scenarios.terminal import output, say
+
+_COLOURS = {"met": "bold green", "not met": "bold red", "undecided": "bold yellow"}
+_LABEL_WIDTH = 21
+
+
+def _say_wrapped(start: str, text: str) -> None:
+    width = max(output.width, 60) if output.is_terminal else 1000
+    say(textwrap.fill(text, width, initial_indent=start, subsequent_indent=" " * len(start)))
+
+
+def print_summary(run: Run, out: Path, *, report: bool) -> None:
+    say(headline(run), _COLOURS[run.results.verdict] if run.results else "bold")
+    say()
+    if lines := check_lines(run):
+        for name, verdict, text in lines:
+            _say_wrapped(f"  {name}".ljust(_LABEL_WIDTH), f"{verdict}: {text}")
+        say()
+    for label, text in facts(run).items():
+        _say_wrapped(f"  {label}".ljust(_LABEL_WIDTH), text)
+    if steps := advice(run):
+        say("\nWhat to change:", "bold")
+        for step in steps:
+            say(f"  - {step}")  # unwrapped, so that its settings can be copied
+    say(f"\nResults are in {out}" + (f". Open {out / 'report.html'}" if report else ""))

@@ -1,0 +1,141 @@
+"""Reading and writing scenario files."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from glob import glob
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import ValidationError
+
+from scenarios.errors import ScenarioError
+from scenarios.examples import example_names, example_path
+from scenarios.schema.messages import explain, line_of, misplaced_truth
+from scenarios.schema.sections import SPOT_SOURCES, Scenario
+from traces.internal import open_file
+
+MOST_BYTES = 10_000_000
+
+_FILE_KEYS = {
+    *("spots", "boundary", "route", "area", "forbidden", "allowed", "installed"),
+    *("sensors", "trace", "file", "replay", "resample"),
+}
+
+
+def parse_value(text: str) -> Any:
+    """A value as TOML would read it, or else the text itself. Empty text is None."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return text.strip() or None
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """Overrides from the command line's `section.key=value`."""
+    pairs = [setting.partition("=") for setting in settings]
+    for key, equals, _ in pairs:
+        if not equals or not key.strip():
+            raise ScenarioError(f"--set {key} is not section.key=value, as in signal.energy=900.")
+    return {key.strip(): parse_value(value) for key, _, value in pairs}
+
+
+def load_scenario(
+    source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Read a scenario from a file, a bundled example's name, or nested dictionaries.
+
+    `overrides` has dotted keys. A value of None restores the default.
+
+    >>> load_scenario("starter", {"signal.energy": 900}).signal.energy
+    900.0
+    """
+    overrides = overrides or {}
+    if isinstance(source, Mapping):
+        name, text, folder, data = "The scenario", "", Path(), deepcopy(dict(source))
+    else:
+        path = _find(source)
+        name, text, folder = str(source), open_file(path).read_utf8().decode(), path.parent
+        data = _parse(name, text)
+    _drop_other_targets(data, overrides)
+    for key, value in overrides.items():
+        _override(data, key, value)
+    try:
+        scenario = Scenario.model_validate(data, context={"folder": folder})
+    except ValidationError as problem:
+        key, message = explain(problem, data)
+    else:
+        if not (key := misplaced_truth(data, scenario) or ""):
+            return scenario
+        message = f"{key}: should be a number, not true or false."
+    line = line_of(key, text)
+    if key in overrides or (overrides and not line):
+        name += ", with --set"
+    elif line:
+        name += f", line {line}"
+    raise ScenarioError(f"{name}: {message}")
+
+
+def scenario_text(scenario: Scenario) -> str:
+    """The scenario as TOML, with every default filled in and every path absolute."""
+    return tomli_w.dumps(scenario.model_dump(mode="json", exclude_none=True))
+
+
+def _find(source: str | Path) -> Path:
+    path = Path(source)
+    if not path.is_file() and str(source) in example_names():
+        return example_path(str(source))
+    if (path / "scenario.toml").is_file():
+        path /= "scenario.toml"
+    if not path.is_file():
+        raise ScenarioError(
+            f"{source}: there is no such scenario file. Write one with `fusewatch init`, "
+            f"or name a bundled example: {', '.join(example_names())}."
+        )
+    if path.stat().st_size > MOST_BYTES:
+        raise ScenarioError(
+            f"{source}: a scenario file may have {MOST_BYTES:,} bytes (the limit). "
+            "Keep spots and traces in files of their own."
+        )
+    return path
+
+
+def _parse(name: str, text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ScenarioError(f"{name}: its lists are nested too deeply. Flatten them.") from None
+    except ValueError as problem:
+        raise ScenarioError(
+            f"{name}: this is not valid TOML: {problem}. Write key = value, with a decimal point "
+            "in numbers, straight quotes around text, plain spaces, and / in paths."
+        ) from None
+
+
+def _drop_other_targets(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    """A trace in place of a model, or the reverse, starts `[targets]` afresh."""
+    targets = data.get("targets")
+    if isinstance(targets, dict):
+        other = "targets.model" if "trace" in targets else "targets.trace"
+        if overrides.get(other):
+            targets.clear()
+
+
+def _override(data: dict[str, Any], key: str, value: Any) -> None:
+    *sections, name = key.split(".")
+    for section in sections:
+        data = data.setdefault(section, {})
+        if not isinstance(data, dict):
+            raise ScenarioError(f"--set {key}: {section} is a value, not a section. Set it whole.")
+    if value and sections == ["site"] and name in SPOT_SOURCES:
+        for rival in SPOT_SOURCES:
+            data.pop(rival, None)
+    # A path typed on the command line is meant from the current folder, if something is there.
+    is_path = name in _FILE_KEYS and isinstance(value, str | Path)
+    if is_path and (Path(value).exists() or glob(str(value))):  # noqa: PTH207
+        value = str(Path(value).absolute())
+    if value is None:
+        data.pop(name, None)
+    else:
+        data[name] = value

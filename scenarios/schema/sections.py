@@ -1,0 +1,236 @@
+"""The scenario file's sections. Most keys are declared by the package that uses them."""
+
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, model_validator
+
+from placement import LAWS, PlacementOptions, Requirement, Signal
+from placement.internal import Settings
+from scenarios.errors import InputPath
+from scenarios.inputs.targets import TargetsSection
+from simulator import (
+    Alarms,
+    Battery,
+    Faults,
+    Network,
+    NoiseCorrelation,
+    SignalVariation,
+    SimulationOptions,
+)
+from traces import FileOptions, TraceOptions
+
+SPOT_SOURCES = ("spots", "grid", "random", "route", "area", "along_targets")
+
+Line = tuple[tuple[float, float], ...]
+LonLat = tuple[Annotated[float, Field(ge=-180, le=180)], Annotated[float, Field(ge=-90, le=90)]]
+
+
+def _known_law(name: str) -> str:
+    if name not in LAWS:
+        raise ValueError(f"there is no law {name!r}; choose from {', '.join(LAWS)}")
+    return name
+
+
+LawName = Annotated[str, AfterValidator(_known_law)]
+
+
+class SiteSection(Settings):
+    """What to guard, and where sensors may stand. Give exactly one source of spots."""
+
+    size: tuple[PositiveFloat, PositiveFloat] | None = Field(
+        default=None, description="Sensors stay in [0, width] × [0, height], in m."
+    )
+    boundary: InputPath | None = Field(
+        default=None, description="Sensors stay within the polygons of this GeoJSON file."
+    )
+    spots: InputPath | None = Field(
+        default=None, description="Spots from a table with x, y or lon, lat, and optional ids."
+    )
+    grid: tuple[PositiveInt, PositiveInt] | None = Field(
+        default=None, description="Spots on a grid of [columns, rows], edges included."
+    )
+    random: PositiveInt | None = Field(default=None, description="This many spots at random.")
+    route: InputPath | Line | None = Field(
+        default=None,
+        description="Spots within ε of every point of a route: GeoJSON lines, or [[x, y], ...].",
+    )
+    area: bool | InputPath = Field(
+        default=False,
+        description="Spots within ε of every point of the site (`true`), or of GeoJSON polygons.",
+    )
+    along_targets: bool = Field(
+        default=False, description="Spots within ε of every point of the targets' paths."
+    )
+    forbidden: InputPath | None = Field(
+        default=None, description="No new sensor stands in the polygons of this GeoJSON file."
+    )
+    allowed: InputPath | None = Field(
+        default=None, description="New sensors stand only at the positions in this table."
+    )
+    installed: InputPath | None = Field(
+        default=None, description="A table of the sensors that are there already."
+    )
+    separation: float = Field(
+        default=0.0, ge=0, description="The least distance from a new sensor to any other, in m."
+    )
+    origin: LonLat | None = Field(
+        default=None,
+        description="The [lon, lat] of x = y = 0. Default: the middle of the geographic input.",
+    )
+    files: FileOptions = Field(
+        default=FileOptions(), description="How the site's files and sensor tables are written."
+    )
+
+    @model_validator(mode="after")
+    def _one_source_of_spots(self) -> Self:
+        given = [key for key in SPOT_SOURCES if getattr(self, key)]
+        if len(given) != 1:
+            found = " and ".join(given) or "none"
+            raise ValueError(f"give exactly one of {', '.join(SPOT_SOURCES)}; this has {found}")
+        if self.size and self.boundary:
+            raise ValueError("give size or boundary, not both")
+        if (self.grid or self.random or self.area is True) and not (self.size or self.boundary):
+            raise ValueError(f"{given[0]} needs a region to fill; add size or boundary")
+        return self
+
+
+class NoiseSection(Settings):
+    """The noise law that the plan assumes."""
+
+    law: LawName = Field(
+        default="chi-square", description=f"One of {', '.join(f'`{law}`' for law in LAWS)}."
+    )
+    variance: float = Field(
+        default=1.0, gt=0, description="σ², under `chi-square`, `coherent` and `gaussian`."
+    )
+    samples: int = Field(
+        default=1,
+        ge=1,
+        le=1_000_000,
+        description="The samples averaged in a reading, under `chi-square` and `coherent`.",
+    )
+    background: float | None = Field(
+        default=None,
+        description="The mean reading with no target: needed by `poisson`, 0 under `gaussian`.",
+    )
+    file: InputPath | None = Field(
+        default=None, description="The table of background readings that `empirical` needs."
+    )
+    quiet_distance: float | None = Field(
+        default=None,
+        gt=0,
+        description="Rows of `file` with the target beyond this, in m, are background too.",
+    )
+
+
+class RequirementSection(Requirement):
+    """What every spot must achieve."""
+
+    false_alarms_per_hour: float | None = Field(
+        default=None,
+        gt=0,
+        description="A limit on false incidents for the whole network. It sets `false_alarm`.",
+    )
+
+
+class PlacementSection(PlacementOptions):
+    """How sensors are placed."""
+
+    sensors: InputPath | None = Field(
+        default=None, description="Place nothing, and use the sensors in this table."
+    )
+
+
+class NetworkSection(Network):
+    """How reports reach heads, and alarms the sink."""
+
+    sink_lonlat: LonLat | None = Field(
+        default=None, description="The sink as [lon, lat], on a geographic site."
+    )
+
+
+_PLANNED = "As in the plan, if not given."
+
+
+class ActualSignal(SignalVariation):
+    """The simulated targets, where they differ from the plan."""
+
+    energy: float | None = Field(default=None, gt=0, description=_PLANNED)
+    reference_distance: float | None = Field(default=None, gt=0, description=_PLANNED)
+    decay: float | None = Field(default=None, gt=0, le=20, description=_PLANNED)
+
+
+class ActualNoise(NoiseCorrelation):
+    """The simulated noise, where it differs from the plan. Heads keep the planned thresholds."""
+
+    law: LawName | None = Field(default=None, description=_PLANNED)
+    variance: float | None = Field(default=None, gt=0, description=_PLANNED)
+    samples: int | None = Field(default=None, ge=1, le=1_000_000, description=_PLANNED)
+    background: float | None = Field(default=None, description=_PLANNED)
+    file: InputPath | None = Field(default=None, description=_PLANNED)
+    quiet_distance: float | None = Field(default=None, gt=0, description=_PLANNED)
+
+
+class ActualSection(Settings):
+    signal: ActualSignal = ActualSignal()
+    noise: ActualNoise = ActualNoise()
+
+
+class ReadingsSection(Settings):
+    """Simulate on measured energy. Set one of `replay` and `resample`."""
+
+    replay: InputPath | None = Field(
+        default=None,
+        description="Send this recording's own sensors, targets and readings through the heads.",
+    )
+    resample: InputPath | None = Field(
+        default=None,
+        description="Each sensor draws a reading of this recording, taken at about its distance.",
+    )
+    quiet_distance: float | None = Field(
+        default=None, gt=0, description="A target beyond this counts as absent, in m."
+    )
+    files: TraceOptions = Field(
+        default=TraceOptions(), description="How the tables of readings are written."
+    )
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if self.replay and self.resample:
+            raise ValueError("give replay or resample, not both")
+        return self
+
+
+class ReportSection(Settings):
+    """The stretch of the run that the report plays back."""
+
+    replay_start: float | None = Field(
+        default=None,
+        ge=0,
+        description="Its start, in s from the start of the run. Default: the first trial.",
+    )
+    replay_duration: float = Field(default=180.0, gt=0, description="Its length, in s.")
+
+
+class Scenario(Settings):
+    """Everything that a run depends on."""
+
+    seed: int = Field(default=1, ge=0, lt=2**63, description="The source of all randomness.")
+    site: SiteSection
+    signal: Signal = Signal()
+    noise: NoiseSection = NoiseSection()
+    requirement: RequirementSection = RequirementSection()
+    placement: PlacementSection = PlacementSection()
+    targets: TargetsSection = TargetsSection()
+    simulation: SimulationOptions = SimulationOptions()
+    network: NetworkSection = NetworkSection()
+    faults: Faults = Faults()
+    battery: Battery = Battery()
+    alarms: Alarms = Alarms()
+    actual: ActualSection = ActualSection()
+    readings: ReadingsSection = ReadingsSection()
+    report: ReportSection = ReportSection()
+
+    def with_values(self, section: str, **values: object) -> Self:
+        """A copy in which some keys of one section are filled in, unchecked."""
+        return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})

@@ -1,0 +1,1 @@
+"""The verdict, and the evidence that it gathers beyond the replay."""

@@ -1,0 +1,176 @@
+"""How often noise alone troubles the operator: a bound, trials, and the α that meets a limit.
+
+Spots with the same cluster alarm together, so all three work on the distinct clusters.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+from scipy.optimize import brentq
+
+from placement import Layout
+from placement.internal import Floats, Ints, Points
+from simulator.checks.probes import WORK, bench, entries_of, network_work
+from simulator.heads.alarms import Desk, false_alarm_for
+from simulator.heads.fusion import decide
+from simulator.measures.rates import Batches
+from simulator.settings import Alarms, Faults
+from simulator.setup import Setup, World
+from simulator.world.sensing import Span
+
+_CELLS = 2**17
+_COUNTER = 2**60
+_SURVEYED = 150  # incidents, to learn how much merging saves to within about a tenth
+_SURVEY_LIMITS = 200  # or this many times the mean wait at the limit, if that comes first
+
+
+def _openings(owner: Ints, points: Points, owners: int, distance: float) -> Ints:
+    """For each owner, a bound on the incidents that alarms at its points could open at once."""
+    if not distance:
+        return np.bincount(owner, minlength=owners)
+    low, high = np.full((owners, 2), np.inf), np.full((owners, 2), -np.inf)
+    np.minimum.at(low, owner, points)
+    np.maximum.at(high, owner, points)
+    cells = np.floor((points - low[owner]) * (math.sqrt(2) / distance))
+    cells[(np.hypot(*(high - low).T) <= distance)[owner]] = 0
+    occupied = np.unique(np.column_stack((owner, cells)), axis=0)[:, 0]
+    return np.bincount(occupied.astype(np.int64), minlength=owners)
+
+
+def largest_clump(layout: Layout, setup: Setup) -> float:
+    """About the most incidents that one burst of noise opens."""
+    alarms, clusters, spots = setup.alarms, layout.clusters, layout.spots
+    distance, (needed, window) = alarms.merge_distance, alarms.confirm
+    wide = _openings(clusters.members, spots[clusters.spots], len(layout.sensors), distance).max()
+    everywhere = _openings(np.zeros(len(spots), np.int64), spots, 1, distance)[0]
+    ties = setup.world.correlation
+    lasts = (window - needed + 1) / (1 - ties.time_correlation)
+    lasts = math.ceil(lasts / (alarms.lasting(setup.options.period) + 1))
+    return float(max(wide + ties.sensor_correlation**2 * (everywhere - wide), 1) * lasts)
+
+
+class Incidents:
+    """False incidents in the network as it starts: one that has died earns no credit for that."""
+
+    def __init__(self, layout: Layout, setup: Setup, ids: Sequence[str]) -> None:
+        self._layout, self._setup, self._ids = layout, setup, ids
+        self._hourly = 3600 / setup.options.period
+        known: dict[bytes, int] = {}
+        members = np.split(layout.clusters.members, layout.clusters.starts[1:-1])
+        # Where reports can be lost, it also matters which member is the head.
+        heads = int(not setup.reports_arrive)
+        keys = (own[:heads].tobytes() + np.sort(own).tobytes() for own in members)
+        self._cluster = np.array([known.setdefault(key, len(known)) for key in keys])
+        self._distinct = np.unique(self._cluster, return_index=True)[1]
+
+    @cached_property
+    def _anchors(self) -> Ints:
+        distance = self._setup.alarms.merge_distance
+        return _openings(self._cluster, self._layout.spots, len(self._distinct), distance)
+
+    def bound(self, chance: Floats | float) -> float:
+        """The most incidents an hour, if each spot's decisions are independent, with this chance.
+
+        It is exact without merging. With it, it leaves out what different clusters share.
+        """
+        alarms, sizes = self._setup.alarms, self._layout.clusters.sizes
+        chance, (needed, window) = (chance * (sizes > 0))[self._distinct], alarms.confirm
+        opens = special.betainc(needed, window - needed + 1, chance)
+        if alarms.lasting(self._setup.options.period) + 1 >= window:
+            # An incident opens as a run of alarms starts, or as the run outlasts an incident.
+            others = special.comb(window - 1, needed - 1) * (1 - chance) ** (window - needed)
+            opens = np.minimum(opens, chance**needed * (1 - chance) * others + opens**2)
+        return float(self._anchors @ opens * self._hourly)
+
+    @property
+    def work_an_hour(self) -> float:
+        members = self._layout.clusters.sizes[self._distinct].sum()
+        return float(len(self._layout.sensors) + len(self._distinct) + members / 8) * self._hourly
+
+    def trials(self, hours: float) -> Iterator[Batches]:
+        """The incidents of ever more quiet periods, each time half as many again, up to `hours`."""
+        layout, setup, alarms = self._layout, self._setup, self._setup.alarms
+        pipeline, period = bench(layout, setup, self._ids), setup.options.period
+        sensors = np.arange(len(layout.sensors))
+        size = int(np.clip(_CELLS // max(len(sensors), len(self._distinct)), 64, 4096))
+        size = max(min(size, int(WORK / 4 / network_work(layout, setup))), 8)
+        whole = pipeline.connect(*np.ones((2, len(sensors)), dtype=bool))
+        # Noise does not depend on what becomes of the reports, so one block of those serves all.
+        span, quirks = Span(0, _COUNTER, size), pipeline.quirks
+        fate = pipeline.delivery.send(span, whole, quirks.silent(span), quirks.lag(span)).fate
+        starts, entries = entries_of(layout.clusters.starts, self._distinct)
+        members = layout.clusters.members[entries]
+        net = whole._replace(head=whole.head[self._distinct], link=whole.link[entries])
+        heads = Desk(layout.spots[self._distinct], Alarms(confirm=alarms.confirm), period)
+        spots = np.argsort(self._cluster, kind="stable")
+        spot_starts = np.r_[0, np.cumsum(np.bincount(self._cluster))]
+        counts, quiet = Batches(contiguous=True), np.ones(size, dtype=bool)
+        nothing, far = np.zeros((len(sensors), size)), np.full((len(sensors), 1), np.inf)
+        end, look = math.ceil(hours * self._hourly), 4096
+        for start in range(0, end, size):
+            span = Span(start, _COUNTER + start, size)
+            if resampling := pipeline.resampling:
+                readings = resampling.draw(far, resampling.luck(span))
+            else:
+                readings = pipeline.sensing.readings(span, nothing)[0]
+            quirks.distort(readings, sensors)
+            exceeded = decide(starts, members, net, readings, pipeline.threshold, fate).exceeded
+            raised = heads.raise_alarms(span, exceeded, net.head, quiet)
+            bounds, entries = entries_of(spot_starts, raised.spot)
+            offset = raised.offset.repeat(np.diff(bounds))
+            if alarms.merges and len(offset):
+                order = np.lexsort((spots[entries], offset))
+                offset = offset[pipeline.desk.merge(start + offset, spots[entries][order])[1]]
+            counts.add(raised.settled * 1, np.bincount(offset, minlength=size))
+            if start + size >= min(look, end):
+                look = (start + size) * 3 // 2
+                yield counts
+
+
+def false_alarms_for(layout: Layout, setup: Setup, shares: Sequence[float]) -> list[float]:
+    """The α at which this layout, as planned, raises each share of the hourly limit.
+
+    Where trials can show it, merging's whole saving is counted, and elsewhere the bound's. No α is
+    under the one that would meet the limit with no merging at all.
+    """
+    limit, period = setup.false_alarms_per_hour or math.inf, setup.options.period
+    ids = tuple(map(str, range(len(layout.sensors))))
+    setup = replace(setup, world=World(), faults=Faults(duty_cycle=setup.faults.duty_cycle))
+    incidents, most = Incidents(layout, setup, ids), layout.model.requirement.detection / 2
+    least = min(false_alarm_for(limit, len(layout.spots), period, setup.alarms), most)
+
+    def reaching(rate: float) -> float:
+        if not incidents.bound(least) < rate < incidents.bound(most):
+            return least if incidents.bound(least) >= rate else most
+        found = brentq(lambda log: incidents.bound(math.exp(log)) - rate, *np.log([least, most]))
+        return max(float(f"{math.exp(found):.4g}"), least)
+
+    share_left, hours = 1.0, _SURVEY_LIMITS / limit
+    if incidents.work_an_hour * hours <= WORK:
+        tried = replace(
+            layout, model=layout.model.with_requirement(false_alarm=reaching(1.5 * limit))
+        )
+        for counts in Incidents(tried, setup, ids).trials(hours):
+            seen = counts.clumped(1.0, 3600 / period, level=0.5)
+            if seen.rate * seen.trials * period / 3600 >= _SURVEYED:
+                break
+        # Not α itself: under a discrete law the chance can be well below it.
+        expected = incidents.bound(chances(tried, setup)[1])
+        share_left = min(seen.high / expected, 1.0) if expected else 1.0
+    return [reaching(share * limit / share_left) for share in shares]
+
+
+def chances(layout: Layout, setup: Setup) -> tuple[Floats, Floats]:
+    """Each spot's least and greatest chance of a false alarm, whichever of its reports arrive."""
+    sizes, noise = layout.clusters.sizes, setup.world.noise or layout.model.noise
+    fused = np.arange(1, sizes.max() + 1)
+    chance = noise.exceedance(fused, layout.model.threshold(fused), 0.0)
+    least = most = chance
+    if not setup.reports_arrive:
+        asleep = setup.faults.duty_cycle[0] < setup.faults.duty_cycle[1]
+        least, most = np.minimum.accumulate(chance) * (not asleep), np.maximum.accumulate(chance)
+    return np.r_[0.0, least][sizes], np.r_[0.0, most][sizes]

@@ -1,0 +1,214 @@
+"""Trials of the verdict's own, which draw on streams that the replay never reads.
+
+A probe is a spot with a target at one point, or with none. What becomes of reports does not
+depend on the targets, so one period of the network serves as a trial for every probe at once.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from placement import Layout
+from placement.internal import Bools, Floats, Ints, Points
+from simulator.heads.fusion import CAUSES, DETECTED, decide, judge
+from simulator.measures.rates import weigh
+from simulator.network.topology import Topology
+from simulator.pipeline import Pipeline
+from simulator.setup import Setup
+from simulator.types import Bytes
+from simulator.world.sensing import Span, from_decibels
+from simulator.world.streams import normals, stream_keys, uniforms
+from simulator.world.targets import AtSpots
+
+SHORTFALLS = (*CAUSES, "not_at_sink")
+
+# Work is counted and not timed, so that a verdict is the same on every machine. 1 is about 5 ns.
+WORK = 8e8  # for each check
+_WORK_OF_A_SPAN, _WORK_OF_A_FRAME = 6e4, 2e3
+_FIRST_ROUND = 256, 4096  # the fewest and the most trials, as work allows
+_CELLS = 2**17
+_COUNTER = 2**61
+
+
+class Service(NamedTuple):
+    """How long the network was on duty, in periods, and its failures that were not at random."""
+
+    periods: int
+    spells: Floats  # rows of sensor, from and to, in s
+
+
+NEW_NETWORK = Service(1, np.empty((0, 3)))
+
+
+class Outcomes(NamedTuple):
+    """By probe."""
+
+    trials: Ints
+    alarms: Ints
+    finding: Ints  # as `weigh` gives it
+    causes: Floats  # by SHORTFALLS too: the share of the first round's trials that each lost
+
+
+def bench(layout: Layout, setup: Setup, ids: Sequence[str]) -> Pipeline:
+    """The run's network and world, without its vehicles."""
+    variation = setup.world.variation.model_copy(update={"loudness": {}})
+    return Pipeline(
+        layout, AtSpots(), replace(setup, world=replace(setup.world, variation=variation)), ids
+    )
+
+
+def network_work(layout: Layout, setup: Setup) -> float:
+    """The work of one period of the network."""
+    frames = 0 if setup.network.mac == "ideal" else _WORK_OF_A_FRAME
+    return len(layout.sensors) * (1 + frames) + len(layout.clusters.members) / 8
+
+
+def entries_of(starts: Ints, chosen: Ints) -> tuple[Ints, Ints]:
+    """For some of the runs that `starts` marks: their own starts, and the entries in them."""
+    sizes = starts[chosen + 1] - starts[chosen]
+    own = np.r_[0, np.cumsum(sizes)]
+    return own, np.arange(own[-1]) + np.repeat(starts[chosen] - own[:-1], sizes)
+
+
+class Prober:
+    def __init__(self, layout: Layout, setup: Setup, ids: Sequence[str], service: Service) -> None:
+        self._layout, self._setup, self._service = layout, setup, service
+        self._pipeline = bench(layout, setup.without_memory(), ids)
+        self._keys = stream_keys(setup.seed, "trial", ("time", "loudness"))
+        self._failure_keys = stream_keys(setup.seed, "trial failure", ids)
+        self._drawn, self._work = 0, 0.0
+        faults = setup.faults
+        self._at_random = service is not NEW_NETWORK and bool(faults.mean_time_to_failure)
+        self._one_by_one = self._at_random or bool(faults.clock_drift)
+
+    def run(
+        self, spots: Ints, targets: Points | None, limit: float, excess: float, work: float
+    ) -> Outcomes:
+        """Try each probe until its misses, or with no target its alarms, are judged."""
+        trials, alarms, finding = np.zeros((3, len(spots)), np.int64)
+        causes, sizes = np.zeros((len(spots), len(SHORTFALLS))), self._layout.clusters.sizes
+        steady = network_work(self._layout, self._setup) + _WORK_OF_A_SPAN * self._one_by_one
+        count = 0
+        while len(open_ := np.flatnonzero(finding == 0)):
+            each = steady + (sizes[spots[open_]] + 1).sum()
+            wanted = (
+                max(trials.max() // 2, 1) if count else np.clip(WORK / 16 / each, *_FIRST_ROUND)
+            )
+            # A first round is always made, since it shows a gross shortfall.
+            room = (work - self._work) / each if count else wanted * (work > 0)
+            if (count := int(min(wanted, room, 2**20))) < 1:
+                break
+            blame = targets is not None and not trials.any()
+            where = None if targets is None else targets[open_]
+            for span, net in self._spans(count):
+                self._work += span.size * each + _WORK_OF_A_SPAN * (not self._one_by_one)
+                for rows, raised, lost in self._try(span, net, spots[open_], where, blame):
+                    alarms[open_[rows]] += raised
+                    causes[open_[rows]] += lost / count
+            trials[open_] += count
+            events = alarms if targets is None else trials - alarms
+            finding[open_] = weigh(events[open_], trials[open_], limit, excess, len(spots))
+        return Outcomes(trials, alarms, finding, causes)
+
+    def _spans(self, count: int) -> Iterator[tuple[Span, Topology]]:
+        """Moments spread evenly over the time on duty, gathered where the network is the same."""
+        (sensor, since, until), sensors = self._service.spells.T, len(self._layout.sensors)
+        period, timeout = self._setup.options.period, self._setup.network.election_timeout
+        shares = (np.arange(count) + uniforms(self._keys[:1], self._drawn, count)[0]) / count
+        periods = (shares * self._service.periods).astype(np.int64)
+        times = (periods + 1e-6) * period
+        era = np.searchsorted(np.sort(np.r_[since, since + timeout, until]), times, side="right")
+        longest = 1 if self._one_by_one else int(np.clip(_CELLS // sensors, 64, 4096))
+        cuts = np.union1d(np.flatnonzero(np.diff(era)) + 1, np.r_[0:count:longest, count])
+        for first, size in zip(cuts.tolist(), np.diff(cuts).tolist(), strict=False):
+            alive, trusted = self._survivors(times[first])
+            down = (since <= times[first]) & (times[first] < until)
+            alive[sensor[down].astype(int)] = False
+            trusted[sensor[down & (since + timeout <= times[first])].astype(int)] = False
+            # Each phase of the duty cycle gets its turn, however short the time on duty.
+            start = (
+                periods[first] - (periods[first] - self._drawn) % self._setup.faults.duty_cycle[1]
+            )
+            yield (
+                Span(int(start), _COUNTER + self._drawn, size),
+                self._pipeline.connect(alive, trusted),
+            )
+            self._drawn += size
+
+    def _survivors(self, time: float) -> tuple[Bools, Bools]:
+        """Who is alive and who trusted, drawn afresh from the law of the random failures."""
+        faults, timeout = self._setup.faults, self._setup.network.election_timeout
+        down = noticed = 0.0
+        if self._at_random and (life := faults.mean_time_to_failure):
+            down, noticed = -np.expm1(-np.maximum([time, time - timeout], 0.0) / life)
+            if repair := faults.mean_time_to_repair:
+                down = repair / (life + repair)
+                noticed = down * np.exp(-timeout / repair)
+        luck = uniforms(self._failure_keys, self._drawn, 1)[:, 0]
+        return luck >= down, luck >= noticed
+
+    def _try(
+        self, span: Span, net: Topology, spots: Ints, targets: Points | None, blame: bool
+    ) -> Iterator[tuple[Ints, Ints, Ints | int]]:
+        """Some probes at a time: their rows, their alarms, and their misses by cause."""
+        pipeline, layout, variation = self._pipeline, self._layout, self._setup.world.variation
+        quirks, clusters, threshold = pipeline.quirks, layout.clusters, pipeline.threshold
+        fate = pipeline.delivery.send(span, net, quirks.silent(span), quirks.lag(span)).fate
+        loudness = variation.loudness_spread * normals(self._keys[1:], span.counter, span.size)
+        gain = pipeline.sensing.scatter(span) * from_decibels(loudness)
+        drawn, resampling = pipeline.sensing.normals(span), pipeline.resampling
+        luck = resampling.luck(span) if resampling else gain
+        heard = None if targets is None else self._heard(span, net, spots)
+        parts = int(clusters.sizes[spots].sum()) * span.size // _CELLS + 1
+        for rows in np.array_split(np.arange(len(spots)), min(parts, len(spots))):
+            # Each membership acts as a sensor of its own, since each probe has its own target.
+            starts, entries = entries_of(clusters.starts, spots[rows])
+            sensors, members = clusters.members[entries], np.arange(len(entries))
+            distance = np.full((len(entries), 1), np.inf)
+            if targets is not None:
+                away = layout.sensors[sensors] - targets[rows].repeat(np.diff(starts), axis=0)
+                distance = np.hypot(*away.T)[:, None]
+            energy = pipeline.signal.at(distance) * gain[sensors]
+            if resampling:
+                readings = resampling.draw(distance, luck[sensors])
+            else:
+                readings = pipeline.noise.readings(energy, lambda n, own=sensors: drawn(n)[own])  # type: ignore[misc]
+            quirks.distort(readings, sensors)
+            part = net._replace(head=net.head[spots[rows]], link=net.link[entries])
+            exceeded = decide(starts, members, part, readings, threshold, fate).exceeded
+            known = exceeded if heard is None else exceeded & heard[part.head]
+            lost: Ints | int = 0
+            if blame:
+                probe, offset = (np.ascontiguousarray(axis) for axis in np.nonzero(known == 0))
+                cause = judge(
+                    starts,
+                    members,
+                    part,
+                    energy,
+                    readings,
+                    fate,
+                    threshold,
+                    exceeded,
+                    probe,
+                    offset,
+                )[2]
+                cells = probe * (DETECTED + 1) + cause  # detected and yet missed: not at the sink
+                lost = np.bincount(cells, minlength=len(rows) * (DETECTED + 1)).reshape(
+                    len(rows), -1
+                )
+            yield rows, np.count_nonzero(known, axis=1), lost
+
+    def _heard(self, span: Span, net: Topology, spots: Ints) -> Bytes | None:
+        """By head and period: whether an alarm would reach the sink. None if there is no sink."""
+        if (routes := self._pipeline.routes) is None:
+            return None
+        heads, first = np.unique(net.head[spots], return_index=True)
+        heads, theirs = heads[heads >= 0], spots[first[heads >= 0]]
+        offset = np.arange(span.size).repeat(len(heads))
+        relayed = routes.relay(span, net, offset, np.tile(theirs, span.size))
+        self._work += 2.0 * relayed.sent.sum()
+        heard = np.zeros((len(net.alive), span.size), np.uint8)
+        heard[heads] = np.isfinite(relayed.delay).reshape(span.size, -1).T
+        return heard

@@ -1,0 +1,1 @@
+"""What the cluster heads do: fuse, confirm and merge."""

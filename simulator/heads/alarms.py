@@ -1,0 +1,137 @@
+"""From decisions to alarms and incidents: m of n, and the merging of neighbours."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaincinv
+
+from placement.internal import Bools, Ints, Points, compiled
+from simulator.settings import Alarms
+from simulator.types import Bytes
+from simulator.world.nearby import SpotGrid, spot_grid, spots_near
+from simulator.world.sensing import Span
+
+
+def false_alarm_for(per_hour: float, spots: int, period: float, alarms: Alarms) -> float:
+    """The α at which a network confirms `per_hour` false alarms an hour. Merging only lowers it."""
+    needed, window = alarms.confirm
+    confirmed = min(per_hour * period / 3600 / spots, 1.0)
+    return float(betaincinv(needed, window - needed + 1, confirmed))
+
+
+class Raised(NamedTuple):
+    """A block's alarms, by period and then by spot."""
+
+    grid: Bytes  # by spot and period
+    offset: Ints
+    spot: Ints
+    incident: Ints | None  # by alarm, where alarms are merged
+    opened: Ints  # by period: how many incidents began
+    settled: Bools  # by period: whether the whole window of decisions was free of targets
+
+
+@compiled
+def _confirm(exceeded: Bytes, head: Ints, history: Ints, needed: int, window: int) -> Bytes:
+    alarm = np.empty(exceeded.shape, np.uint8)
+    for spot in range(len(exceeded)):
+        recent, votes = history[spot], 0
+        for age in range(window):
+            votes += (recent >> age) & 1
+        for i in range(exceeded.shape[1]):
+            votes += exceeded[spot, i] - (recent >> (window - 1))
+            recent = ((recent << 1) | exceeded[spot, i]) & ((1 << window) - 1)
+            alarm[spot, i] = votes >= needed and head[spot] >= 0
+        history[spot] = recent
+    return alarm
+
+
+@compiled
+def _by_period(alarm: Bytes) -> tuple[Ints, Ints, Ints]:
+    count = alarm.shape[1]
+    per_period = np.zeros(count, np.int64)
+    for spot in range(len(alarm)):
+        for i in range(count):
+            per_period[i] += alarm[spot, i]
+    cursor = np.cumsum(per_period) - per_period
+    offsets, spots = np.empty(per_period.sum(), np.int64), np.empty(per_period.sum(), np.int64)
+    found = np.empty(count + 1, np.uint32)
+    for spot in range(len(alarm)):
+        # Gathered without a branch, because alarms are too random to predict.
+        filled = np.uint32(0)
+        for i in range(count):
+            found[filled] = i
+            filled = np.uint32(filled + alarm[spot, i])
+        for hit in range(filled):
+            place = np.uint64(cursor[found[hit]])
+            offsets[place], spots[place] = found[hit], spot
+            cursor[found[hit]] += 1
+    return offsets, spots, per_period
+
+
+@compiled
+def _merge(
+    grid: SpotGrid,
+    points: Points,
+    periods: Ints,
+    spots: Ints,
+    lasting: int,
+    open_until: Ints,
+    open_incident: Ints,
+    known: int,
+) -> tuple[Ints, Bools]:
+    incident, opens = np.empty(len(spots), np.int64), np.zeros(len(spots), np.bool_)
+    near = np.empty(len(points), np.int64)
+    for alarm in range(len(spots)):
+        spot, period = spots[alarm], periods[alarm]
+        if open_until[spot] < period:
+            for other in near[: spots_near(grid, points[spot, 0], points[spot, 1], near, 0)]:
+                open_until[other], open_incident[other] = period + lasting, known
+            opens[alarm] = True
+            known += 1
+        incident[alarm] = open_incident[spot]
+    return incident, opens
+
+
+class Desk:
+    """Confirms decisions and merges alarms.
+
+    An incident is anchored at its first alarm. If alarms were chained instead, a noisy network
+    would merge into one endless incident, and look quiet.
+    """
+
+    def __init__(self, spots: Points, alarms: Alarms, period: float) -> None:
+        self._spots, (self._needed, self._window) = spots, alarms.confirm
+        self._merges = alarms.merges
+        self._grid = spot_grid(spots, alarms.merge_distance)
+        self._lasting = alarms.lasting(period)
+        self._history = np.zeros(len(spots), np.int64)
+        self._open_until, self._open_incident = np.full((2, len(spots)), -1)
+        self._incidents = 0
+        self._next: int | None = None
+        self._last_unquiet = -1
+
+    def raise_alarms(self, span: Span, exceeded: Bytes, head: Ints, quiet: Bools) -> Raised:
+        if span.counter != self._next:
+            self._history[:] = 0
+            self._last_unquiet = span.start - 1
+        self._next = span.counter + span.size
+        grid, settled = exceeded, quiet
+        if self._window > 1:
+            grid = _confirm(exceeded, head, self._history, self._needed, self._window)
+            periods = span.start + np.arange(span.size)
+            unquiet = np.maximum.accumulate(np.where(quiet, self._last_unquiet, periods))
+            self._last_unquiet = int(unquiet[-1])
+            settled = periods - unquiet >= self._window
+        offset, spot, opened = _by_period(grid)
+        incident = None
+        if self._merges:
+            incident, opens = self.merge(span.start + offset, spot)
+            opened = np.bincount(offset[opens], minlength=span.size)
+        return Raised(grid, offset, spot, incident, opened, settled)
+
+    def merge(self, periods: Ints, spots: Ints) -> tuple[Ints, Bools]:
+        """The incident of each alarm, and whether the alarm opens it."""
+        state = (self._lasting, self._open_until, self._open_incident, self._incidents)
+        incident, opens = _merge(self._grid, self._spots, periods, spots, *state)
+        self._incidents += int(opens.sum())
+        return incident, opens

@@ -1,0 +1,152 @@
+"""Value fusion at the heads, and why a head missed a target."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from placement.internal import Floats, Ints, compiled
+from simulator.network.reports import ARRIVED, ASLEEP, LATE, LOST
+from simulator.network.topology import Topology
+from simulator.types import SHORT_BLOCK, Bytes
+
+CAUSES = (
+    *("weak_signal", "lost_reports", "late_reports", "asleep"),  # numbered as the reports' fates
+    *("dead_members", "no_head", "no_sensor"),
+)
+_WEAK, _DEAD_MEMBERS, _NO_HEAD, _NO_SENSOR = 0, 4, 5, 6
+DETECTED = len(CAUSES)
+
+
+class Decisions(NamedTuple):
+    """By spot and period."""
+
+    mean: Floats
+    fused: NDArray[np.int32]  # how many readings; one column where that is the same throughout
+    exceeded: Bytes
+
+
+@compiled
+def fuse(
+    starts: Ints, members: Ints, net: Topology, readings: Floats, threshold: Floats
+) -> tuple[Floats, NDArray[np.int32], Bytes]:
+    """Compare the mean of the live members' readings with the threshold for that many."""
+    spots, count = len(starts) - 1, readings.shape[1]
+    mean, exceeded = np.empty((spots, count)), np.empty((spots, count), np.uint8)
+    fused, live = np.zeros((spots, 1), np.int32), np.empty(len(readings), np.int64)
+    total = np.empty(count)
+    for spot in range(spots):
+        size = 0
+        for entry in range(starts[spot], starts[spot + 1]):
+            if net.link[entry] >= 0:
+                live[size] = members[entry]
+                size += 1
+        for i in range(count):
+            total[i] = 0.0
+        # Three at a time spares two of three trips through `total`, and adds in the same order.
+        for member in range(0, size - 2, 3):
+            one, two, three = live[member], live[member + 1], live[member + 2]
+            for i in range(count):
+                total[i] = total[i] + readings[one, i] + readings[two, i] + readings[three, i]
+        for member in range(size - size % 3, size):
+            one = live[member]
+            for i in range(count):
+                total[i] += readings[one, i]
+        fused[spot, 0], limit = size, threshold[size]
+        for i in range(count):
+            mean[spot, i] = value = total[i] / size
+            exceeded[spot, i] = value > limit
+    return mean, fused, exceeded
+
+
+@compiled
+def fuse_arrivals(
+    starts: Ints, members: Ints, net: Topology, readings: Floats, threshold: Floats, fate: Bytes
+) -> tuple[Floats, NDArray[np.int32], Bytes]:
+    """Compare the mean of what arrived with the threshold for that many readings."""
+    spots, count = len(starts) - 1, readings.shape[1]
+    mean, exceeded = np.zeros((spots, count)), np.empty((spots, count), np.uint8)
+    fused, links = np.zeros((spots, count), np.int32), net.link
+    # Frequent failures make blocks too short to vectorise, and then a sum is best kept at hand.
+    for spot in range(spots if count < SHORT_BLOCK else 0):
+        for i in range(count):
+            total, size = 0.0, 0
+            for entry in range(np.uint64(starts[spot]), np.uint64(starts[spot + 1])):
+                if links[entry] >= 0:
+                    arrived = fate[np.uint64(links[entry]), i] == ARRIVED
+                    total += readings[np.uint64(members[entry]), i] * arrived
+                    size += arrived
+            mean[spot, i], fused[spot, i] = total / size, size
+            exceeded[spot, i] = mean[spot, i] > threshold[size]
+    for spot in range(0 if count < SHORT_BLOCK else spots):
+        for entry in range(starts[spot], starts[spot + 1]):
+            link, sensor = links[entry], members[entry]
+            for i in range(count if link >= 0 else 0):
+                arrived = fate[link, i] == ARRIVED
+                mean[spot, i] += readings[sensor, i] * arrived
+                fused[spot, i] += arrived
+        for i in range(count):
+            mean[spot, i] /= fused[spot, i]
+            exceeded[spot, i] = mean[spot, i] > threshold[np.uint32(fused[spot, i])]
+    return mean, fused, exceeded
+
+
+def decide(
+    starts: Ints, members: Ints, net: Topology, readings: Floats, threshold: Floats, fate: Bytes
+) -> Decisions:
+    """`fate` is empty if every report arrived."""
+    if len(fate):
+        return Decisions(*fuse_arrivals(starts, members, net, readings, threshold, fate))
+    return Decisions(*fuse(starts, members, net, readings, threshold))
+
+
+class Trials(NamedTuple):
+    """By detection trial."""
+
+    spot: Ints
+    offset: Ints
+    fused: Ints
+    energy: Floats  # the signal in the readings that were fused
+    outcome: Ints  # DETECTED, or an index into CAUSES
+
+
+@compiled
+def judge(
+    starts: Ints,
+    members: Ints,
+    net: Topology,
+    energy: Floats,
+    readings: Floats,
+    fate: Bytes,
+    threshold: Floats,
+    exceeded: Bytes,
+    spots: Ints,
+    offsets: Ints,
+) -> tuple[Ints, Floats, Ints]:
+    """A miss is blamed on missing readings only if the whole cluster would have raised an alarm."""
+    fused, signal = np.zeros(len(spots), np.int64), np.zeros(len(spots))
+    outcome = np.full(len(spots), _WEAK)
+    missing = np.zeros(_DEAD_MEMBERS + 1)
+    for trial in range(len(spots)):
+        spot, i = spots[trial], offsets[trial]
+        size, total = starts[spot + 1] - starts[spot], 0.0
+        missing[:] = -np.inf
+        for entry in range(starts[spot], starts[spot + 1]):
+            link, sensor = net.link[entry], members[entry]
+            state = _DEAD_MEMBERS if link < 0 else fate[link, i] if len(fate) else ARRIVED
+            total += readings[sensor, i]
+            missing[state] = max(missing[state], readings[sensor, i])
+            if state == ARRIVED:
+                fused[trial] += 1
+                signal[trial] += energy[sensor, i]
+        if exceeded[spot, i]:
+            outcome[trial] = DETECTED
+        elif net.head[spot] < 0:
+            outcome[trial] = _NO_HEAD if size else _NO_SENSOR
+        elif total / size > threshold[size]:
+            # The strongest reading that went missing takes the blame.
+            missing[_WEAK] = -np.inf
+            for cause in (LOST, LATE, ASLEEP, _DEAD_MEMBERS):
+                if missing[cause] > missing[outcome[trial]]:
+                    outcome[trial] = cause
+    return fused, signal, outcome

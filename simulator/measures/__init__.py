@@ -1,0 +1,1 @@
+"""What the replay counts and keeps."""

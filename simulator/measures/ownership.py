@@ -1,0 +1,145 @@
+"""Whose alarm it is: the vehicle that gave the cluster most energy, unless noise alone did it."""
+
+import numpy as np
+
+from placement import Layout, Signal
+from placement.internal import Floats, Ints, Points, compiled
+from simulator.heads.fusion import Decisions
+from simulator.network.reports import ARRIVED
+from simulator.pipeline import Block
+from simulator.types import Bytes
+from simulator.world.targets import Presence
+
+# Clusters' starts and members, the members' links, and the fates of the links' reports.
+_Wiring = tuple[Ints, Ints, Ints, Bytes]
+
+
+@compiled
+def _arrived(wiring: _Wiring, entry: int, i: int) -> bool:
+    link, fate = wiring[2][entry], wiring[3]
+    return bool(link >= 0 and (not len(fate) or fate[link, i] == ARRIVED))
+
+
+@compiled
+def _by_noise(
+    wiring: _Wiring, decisions: Decisions, added: Floats, threshold: Floats, spot: int, i: int
+) -> int:
+    """1 if this decision would have been the same with no target about."""
+    if not decisions.exceeded[spot, i]:
+        return 0
+    starts, members = wiring[:2]
+    signal, size = 0.0, 0
+    for entry in range(starts[spot], starts[spot + 1]):
+        if _arrived(wiring, entry, i):
+            signal, size = signal + added[members[entry], i], size + 1
+    return int(decisions.mean[spot, i] - signal / size > threshold[size])
+
+
+@compiled
+def _loudest(wiring: _Wiring, heard: Floats, total: Floats, spot: int, i: int) -> int:
+    starts, members = wiring[:2]
+    total[:] = 0.0
+    for entry in range(starts[spot], starts[spot + 1]):
+        if _arrived(wiring, entry, i):
+            for vehicle in range(len(total)):
+                total[vehicle] += heard[members[entry], vehicle]
+    return int(total.argmax())
+
+
+@compiled
+def _credit(
+    wiring: _Wiring,
+    decisions: Decisions,
+    added: Floats,
+    threshold: Floats,
+    confirm: tuple[int, int],
+    alarms: tuple[Ints, Ints, Floats],
+    here: Presence,
+    order: Ints,
+    sensors: Points,
+    fading: tuple[float, float],
+    start: int,
+    noise_history: Ints,
+    last_credited: Ints,
+) -> Floats:
+    (needed, window), (offsets, spots, delays), count = confirm, alarms, added.shape[1]
+    bounds = np.searchsorted(offsets, np.arange(count + 1))
+    soonest, first = np.full(len(order), np.inf), 0
+    heard, total = np.empty((0, 0)), np.empty(0)
+    while first < len(order):
+        i, last = here.offset[order[first]], first + 1
+        while last < len(order) and here.offset[order[last]] == i:
+            last += 1
+        vehicles = last - first
+        if vehicles > 1 and bounds[i] < bounds[i + 1]:
+            heard, total = np.empty((len(sensors), vehicles)), np.empty(vehicles)
+            for vehicle in range(vehicles):
+                row = order[first + vehicle]
+                for sensor in range(len(sensors)):
+                    across = here.position[row, 0] - sensors[sensor, 0]
+                    up = here.position[row, 1] - sensors[sensor, 1]
+                    squared = max(across * across + up * up, fading[0] ** 2)
+                    heard[sensor, vehicle] = here.gain[row] / squared ** (fading[1] / 2)
+        for alarm in range(bounds[i], bounds[i + 1]):
+            spot, delay = spots[alarm], delays[alarm] if len(delays) else 0.0
+            row = order[first + (_loudest(wiring, heard, total, spot, i) if vehicles > 1 else 0)]
+            # An alarm that rests on earlier decisions alone may be that of a vehicle now gone.
+            fresh = decisions.exceeded[spot, i] or last_credited[here.track[row]] >= start + i - 1
+            if delay < soonest[row] and fresh:
+                votes = 0
+                for j in range(i - window + 1, i + 1):
+                    if j < 0:
+                        votes += (noise_history[spot] >> (-j - 1)) & 1
+                    else:
+                        votes += _by_noise(wiring, decisions, added, threshold, spot, j)
+                if votes < needed:
+                    soonest[row] = delay
+                    if vehicles == 1 and not delay:
+                        break
+        for row in order[first:last]:
+            if soonest[row] < np.inf:
+                last_credited[here.track[row]] = start + i
+        first = last
+    for spot in range(len(noise_history) if window > 1 else 0):
+        for j in range(max(count - window + 1, 0), count):
+            vote = _by_noise(wiring, decisions, added, threshold, spot, j)
+            noise_history[spot] = (noise_history[spot] << 1 | vote) & ((1 << window) - 1)
+    return soonest
+
+
+class Ownership:
+    def __init__(
+        self,
+        layout: Layout,
+        signal: Signal,
+        threshold: Floats,
+        confirm: tuple[int, int],
+        tracks: int,
+    ) -> None:
+        self._layout, self._signal = layout, signal
+        self._threshold, self._confirm = threshold, confirm
+        self._noise_history = np.zeros(len(layout.spots), np.int64)
+        self._last_credited = np.full(tracks, -2)
+        self._next: int | None = None
+
+    def soonest(self, block: Block) -> Floats:
+        """For each row of `here`: how soon an alarm of its own is known, in s. Infinite if none."""
+        span, clusters, raised = block.span, self._layout.clusters, block.raised
+        if span.counter != self._next:
+            self._noise_history[:] = 0
+        self._next = span.counter + span.size
+        return _credit(
+            (clusters.starts, clusters.members, block.net.link, block.reports.fate),
+            block.decisions,
+            block.added,
+            self._threshold,
+            self._confirm,
+            (raised.offset, raised.spot, block.relayed.delay if block.relayed else np.empty(0)),
+            block.here,
+            np.argsort(block.here.offset, kind="stable"),
+            self._layout.sensors,
+            (self._signal.reference_distance, self._signal.decay),
+            span.start,
+            self._noise_history,
+            self._last_credited,
+        )

@@ -1,0 +1,233 @@
+"""Passes: which stays near the guarded ground were caught, and how much of each was reported.
+
+A vehicle counts as reported for one period from each reading behind an alarm of its own.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from placement.internal import Bools, Floats, Ints, Points, compiled
+from simulator.world.stays import Paths, Stays, along
+from simulator.world.targets import ON_TIME, Presence
+
+_CHUNK = 2**16
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Part of a pass. `start` is in s from the start of the run."""
+
+    vehicle: str
+    start: float
+    seconds: float
+    metres: float
+
+
+@dataclass(frozen=True)
+class PassCounts:
+    count: int
+    detected: int
+    mean_delay: float  # in s, over the detected passes
+    reached_sink: int | None
+    vehicles: int = 0
+    vehicles_never_near: int = 0
+    grazing: int = 0  # passes that stayed farther off than the plan's promise reaches
+    reported_share: float = math.nan  # of the way that the passes travelled
+    longest_unreported: Stretch | None = None
+
+
+class _Records(NamedTuple):
+    """By pass. Times are in periods, and those of an alarm yet to come are infinite."""
+
+    approach: Floats
+    start: Floats
+    end: Floats
+    alarm: Floats
+    at_sink: Floats
+    known_until: Floats  # up to here, the pass is divided into reported and unreported
+    unreported: Floats  # in m
+    before_alarm: Floats  # in m
+    gap_start: Floats  # the longest unreported stretch
+    gap_end: Floats
+    gap_metres: Floats
+
+
+@compiled
+def _close_gap(
+    records: _Records, number: int, until: float, time: Floats, odometer: Floats
+) -> None:
+    since, metres = records.known_until[number], 0.0
+    for moment, sign in ((since, -1.0), (until, 1.0)):
+        fix = min(max(np.searchsorted(time, moment), 1), len(time) - 1)
+        share = (time[fix] - moment) / max(time[fix] - time[fix - 1], 1e-12)
+        metres += sign * (odometer[fix] - share * (odometer[fix] - odometer[fix - 1]))
+    records.unreported[number] += metres
+    longest = (records.gap_metres[number], records.gap_end[number] - records.gap_start[number])
+    if (metres, until - since) > longest:
+        records.gap_start[number], records.gap_end[number] = since, until
+        records.gap_metres[number] = metres
+    records.known_until[number] = until
+
+
+@compiled
+def _follow(
+    records: _Records,
+    cursor: Ints,
+    stop: Ints,
+    paths: tuple[Floats, Floats, Ints],
+    tracks: Ints,
+    periods: Floats,
+    soonest: Floats,
+) -> None:
+    """Close the passes that have ended by each row's period, and note the row's alarm, if any."""
+    time, odometer, starts = paths
+    for row in range(len(tracks)):
+        track, now = tracks[row], periods[row]
+        while cursor[track] < stop[track]:
+            number = cursor[track]
+            over = records.end[number] < now - ON_TIME
+            alarmed = not over and soonest[row] < np.inf and records.approach[number] <= now
+            until = min(now, records.end[number])
+            if (over or alarmed) and until > records.known_until[number]:
+                first, last = starts[track], starts[track + 1]
+                _close_gap(records, number, until, time[first:last], odometer[first:last])
+            if alarmed:
+                if now < records.alarm[number]:
+                    records.alarm[number] = now
+                    records.before_alarm[number] = records.unreported[number]
+                records.at_sink[number] = min(records.at_sink[number], now + soonest[row])
+                records.known_until[number] = max(records.known_until[number], now + 1)
+            if not over:
+                break
+            cursor[track] += 1
+
+
+class Passes:
+    def __init__(
+        self,
+        paths: Paths,
+        stays: Stays,
+        vehicles: Sequence[str],
+        period: float,
+        earshot: float,
+        *,
+        sink: bool,
+    ) -> None:
+        """The approach to a pass is the last `earshot` metres before it."""
+        self._paths, self._stays, self._period, self._sink = paths, stays, period, sink
+        self._vehicles, self._track = np.array(vehicles, dtype=object), paths.track_of(stays.enter)
+        bounds = np.searchsorted(self._track, np.arange(len(vehicles) + 1))
+        self._cursor, self._stop = bounds[:-1].copy(), bounds[1:]
+        start, end = along(paths.time, stays.enter), along(paths.time, stays.leave)
+        self._entered = along(paths.odometer, stays.enter)
+        self._way = along(paths.odometer, stays.leave) - self._entered
+        approach = along(paths.time, self._approaches(earshot)) - ON_TIME
+        never, nothing = np.full((2, len(start)), np.inf), np.zeros((5, len(start)))
+        self._records = _Records._make((approach, start, end, *never, start.copy(), *nothing))
+
+    def _approaches(self, earshot: float) -> Floats:
+        paths, (enter, leave, _) = self._paths, self._stays
+        if not len(enter):
+            return enter
+        # The first half of the way from one stay to the next is a departure, and counts for none.
+        follows = np.r_[False, np.diff(self._track) == 0]
+        halfway = np.where(follows, (np.roll(self._entered + self._way, 1) + self._entered) / 2, 0)
+        metres = np.maximum(self._entered - earshot, halfway)
+        place = np.interp(metres, paths.odometer, np.arange(len(paths.time)))
+        earliest = np.where(follows, np.roll(leave, 1), paths.starts[self._track])
+        return np.asarray(np.clip(place, earliest, enter))
+
+    def add(self, here: Presence, start: int, soonest: Floats) -> None:
+        self._advance(here.track, here.offset.astype(float) + start, soonest / self._period)
+
+    def _advance(self, tracks: Ints, periods: Floats, soonest: Floats) -> None:
+        paths = (self._paths.time, self._paths.odometer, self._paths.starts)
+        _follow(self._records, self._cursor, self._stop, paths, tracks, periods, soonest)
+
+    def ended(self, now: float) -> Ints:
+        """The passes that are over before this period, in the order of their ends."""
+        tracks = np.arange(len(self._vehicles))
+        self._advance(tracks, np.full(len(tracks), now), np.full(len(tracks), np.inf))
+        over = np.flatnonzero(np.arange(len(self._track)) < self._cursor[self._track])
+        return over[np.argsort(self._records.end[over], kind="stable")]
+
+    def judged(self, chosen: Ints) -> Bools:
+        """For each of these passes that the plan answers for, whether it was caught."""
+        return np.isfinite(self._records.alarm[chosen[self._stays.promised[chosen]]])
+
+    def counts(self, chosen: Ints) -> PassCounts:
+        records, way = self._records, self._way[chosen].sum()
+        delays = np.maximum(records.alarm - records.start, 0.0)[chosen]
+        delays = delays[np.isfinite(delays)]
+        longest = None
+        if (number := self._longest(chosen)) is not None:
+            start, end = records.gap_start[number], records.gap_end[number]
+            figures = (start * self._period, (end - start) * self._period)
+            longest = Stretch(
+                self._vehicles[self._track[number]],
+                *(round(float(figure), 3) for figure in (*figures, records.gap_metres[number])),
+            )
+        return PassCounts(
+            count=len(chosen),
+            detected=len(delays),
+            mean_delay=float(delays.mean() * self._period) if len(delays) else math.nan,
+            reached_sink=len(delays) if self._sink else None,
+            vehicles=len(set(self._vehicles)),
+            vehicles_never_near=len({*self._vehicles} - {*self._vehicles[np.unique(self._track)]}),
+            grazing=len(chosen) - int(self._stays.promised[chosen].sum()),
+            reported_share=float(_reported(records.unreported[chosen].sum(), way)),
+            longest_unreported=longest,
+        )
+
+    def _longest(self, chosen: Ints) -> int | None:
+        records = self._records
+        periods, metres = (records.gap_end - records.gap_start)[chosen], records.gap_metres[chosen]
+        if not periods.any():
+            return None
+        return int(chosen[np.where(metres == metres.max(), periods, -1).argmax()])
+
+    def longest_unreported(self, chosen: Ints) -> Points:
+        """The path of the longest unreported stretch."""
+        if (number := self._longest(chosen)) is None:
+            return np.empty((0, 2))
+        fixes = np.arange(*self._paths.starts[self._track[number] :][:2])
+        moments = (self._records.gap_start[number], self._records.gap_end[number])
+        low, high = np.interp(moments, self._paths.time[fixes], fixes)
+        return self._paths.points(np.r_[low, fixes[(low < fixes) & (fixes < high)], high])
+
+    def tables(self, chosen: Ints) -> Iterator[pd.DataFrame]:
+        """These passes, a part at a time."""
+        for first in range(0, max(len(chosen), 1), _CHUNK):
+            yield self._table(chosen[first : first + _CHUNK])
+
+    def _table(self, rows: Ints) -> pd.DataFrame:
+        def seconds(periods: Floats) -> Floats:
+            return np.where(np.isfinite(periods), periods * self._period, np.nan).round(6)
+
+        records = _Records(*(column[rows] for column in self._records))
+        detected, (x, y) = np.isfinite(records.alarm), self._paths.points(self._stays.enter[rows]).T
+        columns = {
+            "vehicle": self._vehicles[self._track[rows]],
+            "start": seconds(records.start),
+            "end": seconds(records.end),
+            "x": x.round(3),
+            "y": y.round(3),
+            "detected": detected,
+            "delay": seconds(np.maximum(records.alarm - records.start, 0.0)),
+            "distance": np.where(detected, records.before_alarm, np.nan).round(3),
+        }
+        if self._sink:
+            columns["sink_delay"] = seconds(np.maximum(records.at_sink - records.start, 0.0))
+        columns["reported_share"] = _reported(records.unreported, self._way[rows]).round(4)
+        columns["unreported_metres"] = records.gap_metres.round(3)
+        columns["unreported_seconds"] = seconds(records.gap_end - records.gap_start)
+        return pd.DataFrame(columns)
+
+
+def _reported(unreported: Floats, way: Floats) -> Floats:
+    return np.asarray(np.clip(1 - unreported / np.where(way > 0, way, np.nan), 0.0, 1.0))

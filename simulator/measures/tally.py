@@ -1,0 +1,121 @@
+"""The running counts of a simulation. All are whole numbers, so block sizes cannot change them."""
+
+import numpy as np
+
+from placement import NoiseLaw
+from placement.internal import Bools, Floats, Ints, compiled
+from simulator.heads.fusion import DETECTED, Decisions, Trials
+from simulator.measures.rates import Batches
+from simulator.network.reports import ARRIVED, FATES
+from simulator.pipeline import Block
+
+TIMELINE = ("periods", "trials", "detections", "quiet", "false_alarms", "covered", "alive")
+_TIMELINE_ROWS = 200
+CERTAIN = 2**32  # a probability of 1, in fixed point
+
+
+@compiled
+def _count_trials(
+    trials: Trials, chance: Floats, outcomes: Ints, predicted: Ints, by_period: Ints
+) -> None:
+    for trial in range(len(trials.spot)):
+        spot, offset, outcome = trials.spot[trial], trials.offset[trial], trials.outcome[trial]
+        outcomes[spot, outcome] += 1
+        if trials.fused[trial]:
+            predicted[spot] += round(chance[trial] * CERTAIN)
+        by_period[1, offset] += 1
+        by_period[2, offset] += outcome == DETECTED
+
+
+@compiled
+def _count_quiet(
+    decisions: Decisions, quiet: Bools, false_alarms: Ints, by_size: Ints, by_period: Ints
+) -> None:
+    exceeded, fused, periods = decisions.exceeded, decisions.fused, quiet.sum()
+    for spot in range(len(exceeded)):
+        count = np.int64(0)
+        for i in range(len(quiet)):
+            false = np.int64(exceeded[spot, i] & quiet[i])
+            by_period[4, i] += false
+            count += false
+        false_alarms[spot] += count
+        if fused.shape[1] == 1:
+            by_size[fused[spot, 0]] += periods
+        else:
+            for i in range(len(quiet)):
+                by_size[fused[spot, i]] += quiet[i]
+
+
+@compiled
+def _add_to_timeline(timeline: Ints, by_period: Ints, start: int, width: int) -> None:
+    row, left = start // width, width - start % width
+    for i in range(by_period.shape[1]):
+        if not left:
+            row, left = row + 1, width
+        for column in range(len(by_period)):
+            timeline[row, column] += by_period[column, i]
+        left -= 1
+
+
+class Tally:
+    def __init__(
+        self, spots: int, periods: int, noise: NoiseLaw, threshold: Floats, *, memory: bool
+    ) -> None:
+        """With `memory`, what happens in one period bears on later ones."""
+        self._noise, self._threshold = noise, threshold
+        self.outcomes = np.zeros((spots, DETECTED + 1), np.int64)
+        self.predicted, self.false_alarms, self.not_at_sink = np.zeros((3, spots), np.int64)
+        self._quiet_by_size = np.zeros(len(threshold), np.int64)
+        self.fates = np.zeros(len(FATES), np.int64)
+        self.readings = self.alarms = self.alarms_at_sink = 0
+        self.detection, self.false_alarm = Batches(contiguous=memory), Batches(contiguous=memory)
+        self.false_incidents = Batches(contiguous=True)
+        self.timeline = np.zeros((_TIMELINE_ROWS, len(TIMELINE)), np.int64)
+        self.timeline_width = periods // _TIMELINE_ROWS + 1
+
+    def total(self, column: str) -> int:
+        return int(self.timeline[:, TIMELINE.index(column)].sum())
+
+    def expected_false_alarms(self) -> float:
+        sizes = np.flatnonzero(self._quiet_by_size[1:]) + 1
+        chance = self._noise.exceedance(sizes, self._threshold[sizes], 0.0)
+        return float(chance @ self._quiet_by_size[sizes])
+
+    def add(self, block: Block) -> None:
+        span, net, trials, raised = block.span, block.net, block.trials, block.raised
+        alive, spots = np.count_nonzero(net.alive), len(net.head)
+        by_period = np.zeros((len(TIMELINE), span.size), np.int64)
+        by_period[0], by_period[3] = 1, block.quiet
+        by_period[5], by_period[6] = np.count_nonzero(net.covered), alive
+        if len(trials.spot):
+            size = np.maximum(trials.fused, 1)
+            limit = self._threshold[trials.fused]
+            chance = self._noise.exceedance(size, np.where(trials.fused, limit, 0.0), trials.energy)
+            _count_trials(trials, chance, self.outcomes, self.predicted, by_period)
+            self.detection.add(by_period[1], by_period[2])
+        if block.quiet.any():
+            _count_quiet(
+                block.decisions, block.quiet, self.false_alarms, self._quiet_by_size, by_period
+            )
+            self.false_alarm.add(block.quiet * spots, by_period[4])
+            self.false_incidents.add(raised.settled * 1, raised.opened)
+        _add_to_timeline(self.timeline, by_period, span.start, self.timeline_width)
+        self._count_fates(block)
+        self.readings += int(block.taken().sum() if len(block.silent) else alive * span.size)
+        self.alarms += len(raised.spot)
+        if block.relayed:
+            self.alarms_at_sink += int(np.isfinite(block.relayed.delay).sum())
+            lost = (raised.offset * spots + raised.spot)[np.isinf(block.relayed.delay)]
+            unheard = np.isin(trials.offset * spots + trials.spot, lost)
+            np.add.at(self.not_at_sink, trials.spot[unheard & (trials.outcome == DETECTED)], 1)
+
+    def _count_fates(self, block: Block) -> None:
+        """Count the reports that need the radio, which a head's own reading does not."""
+        fate, own = block.reports.fate, block.net.sender == block.net.receiver
+        self.fates[ARRIVED] += (len(own) - np.count_nonzero(own)) * block.span.size
+        if len(fate):
+            heads_own = fate[own] if len(block.silent) else fate[:0]
+            for failure in range(ARRIVED + 1, len(FATES)):
+                count = np.count_nonzero(fate == failure) - np.count_nonzero(heads_own == failure)
+                self.fates[failure] += count
+                self.fates[ARRIVED] -= count

@@ -1,0 +1,1 @@
+"""The network: who is alive, and what becomes of reports and alarms."""

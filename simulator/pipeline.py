@@ -1,0 +1,170 @@
+"""One block of periods, from the targets' positions to the alarms."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from placement import Layout
+from placement.internal import Bools, Floats
+from simulator.heads.alarms import Desk, Raised
+from simulator.heads.fusion import Decisions, Trials, decide, judge
+from simulator.network.faults import Quirks
+from simulator.network.reports import LOST, Delivery, Reports
+from simulator.network.routes import Relayed, Routes
+from simulator.network.topology import Topology, connect
+from simulator.setup import Setup
+from simulator.types import Bytes
+from simulator.world.recordings import Replay, Replaying, Resampling
+from simulator.world.sensing import Sensing, Span
+from simulator.world.targets import AtSpots, Moving, Presence, Targets, Visiting
+from traces import Trace
+
+
+class Block(NamedTuple):
+    span: Span
+    net: Topology
+    here: Presence
+    quiet: Bools  # by period
+    readings: Floats
+    added: Floats  # the part of each reading that is due to targets
+    silent: Bytes  # by sensor and period: the fate of a reading that was never sent; may be empty
+    reports: Reports
+    decisions: Decisions
+    trials: Trials
+    raised: Raised
+    relayed: Relayed | None
+
+    def taken(self) -> Bools:
+        """By sensor and period: whether there was a reading."""
+        alive = np.broadcast_to(self.net.alive[:, None], self.readings.shape)
+        return alive & (self.silent == 0) if len(self.silent) else alive
+
+
+class Pipeline:
+    """The stages that every block passes through, in order."""
+
+    def __init__(
+        self, layout: Layout, targets: Trace | AtSpots | Replay, setup: Setup, ids: Sequence[str]
+    ) -> None:
+        world, period, seed = setup.world, setup.options.period, setup.seed
+        model, clusters = layout.model, layout.clusters
+        self.signal, self.noise = world.signal or model.signal, world.noise or model.noise
+        sizes = np.arange(clusters.sizes.max() + 1)
+        self.threshold, self._required = model.threshold(sizes), model.required(sizes)
+        self._clusters, self._planned = clusters, model.planned_energy(clusters.distances)
+        self.targets = targets_of(layout, targets, setup)
+        self.sensing = Sensing(
+            layout.sensors,
+            ids,
+            self.signal,
+            self.noise,
+            world.variation.scatter,
+            world.correlation,
+            seed,
+        )
+        self._replaying = None
+        if isinstance(targets, Replay):
+            self._replaying = Replaying(targets, ids, period)
+            targets.check_layout(layout, ids, presence_radius(layout, setup))
+        self.resampling = world.resample and Resampling(world.resample, layout.sensors, ids, seed)
+        if self._replaying or self.resampling:
+            # A recording does not say what noise alone would have read. A reading is put down to
+            # a target if that much at each member would double a cluster's chance of an alarm.
+            rare, most = model.requirement.false_alarm, max(sizes[-1], 1)
+            self._audible = float(model.noise.required(most, rare, rare * (2 - rare))) / most
+            self._usual_noise = float(model.noise.threshold(1, 0.5))
+        no_background = self.resampling and not self.resampling.has_background
+        self.recorded_only = bool(self._replaying or no_background)
+        self.quirks = Quirks(setup.faults, ids, period, seed)
+        self.delivery = Delivery(layout, ids, setup)
+        self.desk = Desk(layout.spots, setup.alarms, period)
+        self.routes = None
+        if setup.network.sink is not None:
+            self.routes = Routes(layout, ids, setup.network, self.delivery.deadline, seed)
+
+    def connect(self, alive: Bools, trusted: Bools) -> Topology:
+        if self.routes:
+            self.routes.mend(trusted)
+        starts, members = self._clusters.starts, self._clusters.members
+        return Topology(*connect(starts, members, self._planned, self._required, alive, trusted))
+
+    def compute(self, span: Span, net: Topology) -> Block:
+        here = self.targets.presence(span.start, span.size)
+        quiet = np.ones(span.size, dtype=bool)
+        quiet[here.offset] = False
+        lag = self.quirks.lag(span)
+        energy, readings, added, silent = self._read(span, here, lag)
+        reports = self.delivery.send(span, net, silent, lag)
+        starts, members = self._clusters.starts, self._clusters.members
+        decisions = decide(starts, members, net, readings, self.threshold, reports.fate)
+        near = self.targets.trials(here)
+        spots, offsets = near[1], here.offset[near[0]]
+        if self.targets.most_at_once > 1:  # two targets at one spot make one trial
+            spots, offsets = np.divmod(np.unique(spots * span.size + offsets), span.size)
+        judged = judge(
+            starts,
+            members,
+            net,
+            energy,
+            readings,
+            reports.fate,
+            self.threshold,
+            decisions.exceeded,
+            spots,
+            offsets,
+        )
+        trials = Trials(spots, offsets, *judged)
+        raised = self.desk.raise_alarms(span, decisions.exceeded, net.head, quiet)
+        relayed = self.routes.relay(span, net, raised.offset, raised.spot) if self.routes else None
+        return Block(
+            span,
+            net,
+            here,
+            quiet,
+            readings,
+            added,
+            silent,
+            reports,
+            decisions,
+            trials,
+            raised,
+            relayed,
+        )
+
+    def _read(
+        self, span: Span, here: Presence, lag: Floats
+    ) -> tuple[Floats, Floats, Floats, Bytes]:
+        """Dead and silent sensors get readings too: they tell what a miss should be blamed on."""
+        energy, silent = self.sensing.energy(span, here, lag), self.quirks.silent(span)
+        if self.resampling:
+            readings, added = self.resampling.read(span, here), energy
+        else:
+            readings, added = self.sensing.readings(span, energy)
+        if self._replaying:
+            cells, recorded, distance = self._replaying.read(span)
+            readings[cells], energy[cells] = recorded, self.signal.at(distance)
+            missing = np.full(readings.shape, LOST, np.uint8)
+            missing[cells] = 0
+            silent = np.maximum(missing, silent) if len(silent) else missing
+        if self.resampling or self._replaying:
+            added = np.where(energy >= self._audible, readings - self._usual_noise, 0.0)
+        self.quirks.distort(readings, np.arange(len(readings)))
+        return energy, readings, self.quirks.sensed(added), silent
+
+
+def presence_radius(layout: Layout, setup: Setup) -> float:
+    error, signal = layout.model.requirement.location_error, layout.model.signal
+    return setup.options.presence_radius or max(error, signal.reference_distance)
+
+
+def targets_of(layout: Layout, targets: Trace | AtSpots | Replay, setup: Setup) -> Targets:
+    variation, period = setup.world.variation, setup.options.period
+    if isinstance(targets, AtSpots):
+        return Visiting(targets, layout, variation, setup.seed)
+    radius = presence_radius(layout, setup)
+    if not isinstance(targets, Replay):
+        return Moving(targets, layout.spots, period, radius, variation, setup.seed)
+    moving = Moving(targets.trace(period), layout.spots, period, radius, variation, setup.seed, 0)
+    moving.stretches = targets.stretches(period)
+    return moving

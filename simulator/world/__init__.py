@@ -1,0 +1,1 @@
+"""The simulated world: where the targets are, and what the sensors read."""

@@ -1,0 +1,152 @@
+"""What the sensors read: the simulated world's signal and noise."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from placement import ChiSquare, Empirical, Gaussian, NoiseLaw, Signal
+from placement.internal import Floats, Points, compiled
+from simulator.settings import NoiseCorrelation
+from simulator.world.streams import normals, stream_keys
+from simulator.world.targets import Presence
+
+_ADDITIVE = (ChiSquare, Gaussian, Empirical)  # a reading is the signal plus the noise
+
+
+def from_decibels(decibels: Floats) -> Floats:
+    return np.asarray(np.exp(decibels * (math.log(10) / 10)))
+
+
+class Span(NamedTuple):
+    """A block's periods: from `start` in the run, and from `counter` in the random streams."""
+
+    start: int
+    counter: int
+    size: int
+
+
+@compiled
+def _signal_energy(
+    sensors: Points, here: Presence, lag: Floats, count: int, w0: float, d0: float, decay: float
+) -> Floats:
+    energy = np.zeros((len(sensors), count))
+    rows = len(here.offset)
+    east, north = here.position[:, 0].copy(), here.position[:, 1].copy()
+    runs = [row for row in range(rows) if row == 0 or here.offset[row] != here.offset[row - 1] + 1]
+    runs.append(rows)
+    fading, offsets, gains, velocity = np.empty(count), here.offset, here.gain, here.velocity
+    for sensor in range(len(sensors)):
+        x, y = sensors[sensor, 0], sensors[sensor, 1]
+        for run in range(len(runs) - 1):
+            first, size = np.uint64(runs[run]), np.uint64(runs[run + 1] - runs[run])
+            offset = np.uint64(offsets[first])
+            if len(lag):
+                for i in range(size):
+                    late = lag[sensor, offset + i]
+                    across = east[first + i] + velocity[first + i, 0] * late - x
+                    up = north[first + i] + velocity[first + i, 1] * late - y
+                    fading[i] = d0 * d0 / max(across * across + up * up, d0 * d0)
+            else:
+                for i in range(size):
+                    fading[i] = (
+                        d0
+                        * d0
+                        / max((east[first + i] - x) ** 2 + (north[first + i] - y) ** 2, d0 * d0)
+                    )
+            if decay != 2.0:
+                for i in range(size):
+                    fading[i] = fading[i] ** (decay / 2)
+            for i in range(size):
+                energy[sensor, offset + i] += w0 * gains[first + i] * fading[i]
+    return energy
+
+
+@compiled
+def _autoregress(values: Floats, state: Floats, memory: float) -> None:
+    fresh = math.sqrt(1 - memory * memory)
+    for row in range(len(values)):
+        for i in range(values.shape[1]):
+            values[row, i] = state[row] = memory * state[row] + fresh * values[row, i]
+
+
+class _Normals:
+    """A standard normal for each sensor and period, correlated as the world says."""
+
+    def __init__(self, seed: int, kind: str, ids: Sequence[str], ties: NoiseCorrelation) -> None:
+        self._keys = stream_keys(seed, kind, ids)
+        self._shared_key = stream_keys(seed, f"shared {kind}", ("",))
+        self._ties = ties
+        self._state = np.zeros(len(ids))
+        self._next: int | None = None
+
+    def draw(self, counter: int, count: int) -> Floats:
+        memory = self._ties.time_correlation
+        if memory and counter != self._next:
+            # Start early enough to forget the starting value, as if no period had been skipped.
+            self._state[:] = 0.0
+            chunks = math.ceil(-40 / math.log(memory) / 64)
+            for earlier in range(counter - 64 * chunks, counter, 64):
+                self._next = earlier
+                self.draw(earlier, 64)
+        values = normals(self._keys, counter, count)
+        if share := self._ties.sensor_correlation:
+            values *= math.sqrt(1 - share)
+            values += math.sqrt(share) * normals(self._shared_key, counter, count)
+        if memory:
+            _autoregress(values, self._state, memory)
+        self._next = counter + count
+        return values
+
+
+class Sensing:
+    """Readings drawn from the model, a row a sensor and a column a period."""
+
+    def __init__(
+        self,
+        sensors: Points,
+        ids: Sequence[str],
+        signal: Signal,
+        noise: NoiseLaw,
+        scatter: float,
+        correlation: NoiseCorrelation,
+        seed: int,
+    ) -> None:
+        self._sensors, self._signal, self._noise = sensors, signal, noise
+        self._scatter = scatter
+        self._scatter_keys = stream_keys(seed, "scatter", ids)
+        self._normals = [_Normals(seed, f"noise {i}", ids, correlation) for i in range(2)]
+
+    def energy(self, span: Span, here: Presence, lag: Floats) -> Floats:
+        """The signal alone. `lag` is how late each sensor samples, or empty."""
+        signal = self._signal
+        energy = _signal_energy(
+            self._sensors,
+            here,
+            lag,
+            span.size,
+            signal.energy,
+            signal.reference_distance,
+            signal.decay,
+        )
+        if self._scatter and len(here.track):
+            energy *= self.scatter(span)
+        return energy
+
+    def scatter(self, span: Span) -> Floats:
+        """The factor on each sensor's signal."""
+        return from_decibels(self._scatter * normals(self._scatter_keys, span.counter, span.size))
+
+    def normals(self, span: Span) -> Callable[[int], Floats]:
+        """The normal variables that drive the law, by number. Each is drawn once."""
+        return cache(lambda number: self._normals[number].draw(span.counter, span.size))
+
+    def readings(self, span: Span, energy: Floats) -> tuple[Floats, Floats]:
+        """The readings, and how much of each would be gone with no target about."""
+        noise, drawn = self._noise, self.normals(span)
+        if isinstance(noise, _ADDITIVE) or not energy.any():
+            return noise.readings(energy, drawn), energy
+        readings = noise.readings(energy, lambda number: drawn(number).copy())
+        return readings, readings - noise.readings(np.zeros_like(energy), drawn)
