@@ -4,43 +4,30 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from scenarios.errors import ScenarioError
-    from scenarios.inputs.from_trace import scenario_for_trace
-    from scenarios.plots.alarms import plot_false_alarms, plot_pass_delays
-    from scenarios.plots.detection import plot_detection, plot_detection_cdf, plot_tolerated_error
-    from scenarios.plots.maps import plot_heat_map, plot_map
-    from scenarios.plots.network import plot_timeline
-    from scenarios.plots.roc import plot_roc
-    from scenarios.run import Run
-    from scenarios.schema.loading import load_scenario
-    from scenarios.schema.sections import Scenario
-    from scenarios.sweeps.workflow import run_sweep
-    from scenarios.workflow import run_scenario
-
-__all__ = [
-    "Run",
-    "Scenario",
-    "ScenarioError",
-    "load_scenario",
-    "plot_detection",
-    "plot_detection_cdf",
-    "plot_false_alarms",
-    "plot_heat_map",
-    "plot_map",
-    "plot_pass_delays",
-    "plot_roc",
-    "plot_timeline",
-    "plot_tolerated_error",
-    "run_scenario",
-    "run_sweep",
-    "scenario_for_trace",
-]
+    from scenarios.errors import ScenarioError as ScenarioError
+    from scenarios.inputs.from_trace import scenario_for_trace as scenario_for_trace
+    from scenarios.plots.alarms import plot_false_alarms as plot_false_alarms
+    from scenarios.plots.alarms import plot_pass_delays as plot_pass_delays
+    from scenarios.plots.detection import plot_detection as plot_detection
+    from scenarios.plots.detection import plot_detection_cdf as plot_detection_cdf
+    from scenarios.plots.detection import plot_tolerated_error as plot_tolerated_error
+    from scenarios.plots.maps import plot_heat_map as plot_heat_map
+    from scenarios.plots.maps import plot_map as plot_map
+    from scenarios.plots.network import plot_timeline as plot_timeline
+    from scenarios.plots.roc import plot_roc as plot_roc
+    from scenarios.plots.window import Window as Window
+    from scenarios.run import Run as Run
+    from scenarios.schema.loading import load_scenario as load_scenario
+    from scenarios.schema.sections import Scenario as Scenario
+    from scenarios.sweeps.workflow import run_sweep as run_sweep
+    from scenarios.workflow import run_scenario as run_scenario
 
 # Imported on first use, because the command line passes through here and must start quickly.
 _HOMES = {
     "Run": "run",
     "Scenario": "schema.sections",
     "ScenarioError": "errors",
+    "Window": "plots.window",
     "load_scenario": "schema.loading",
     "plot_detection": "plots.detection",
     "plot_detection_cdf": "plots.detection",
@@ -55,6 +42,7 @@ _HOMES = {
     "run_sweep": "sweeps.workflow",
     "scenario_for_trace": "inputs.from_trace",
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

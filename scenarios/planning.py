@@ -10,7 +10,7 @@ from placement.internal import MAX_MEMBERSHIPS, Progress, no_progress
 from scenarios.errors import ScenarioError
 from scenarios.inputs.reading import Inputs
 from simulator import false_alarm_for
-from simulator.checks.incidents import false_alarms_for
+from simulator.internal import false_alarms_for
 
 # Shares of the hourly limit. A plan aims under what a layout may use, and that is under the limit,
 # because merging's saving is known only to a tenth, and the verdict must show the limit to hold.

@@ -13,7 +13,7 @@ from placement.internal import Points, Progress, no_progress
 from scenarios.inputs.reading import Inputs
 from scenarios.schema.sections import Scenario
 from simulator import Check, Results, Simulation
-from simulator.results import planned_spots
+from simulator.internal import planned_spots
 
 
 def sensor_ids(inputs: Inputs, layout: Layout) -> tuple[str, ...]:

@@ -18,7 +18,7 @@ from scenarios.run import Run, simulation
 from scenarios.schema.loading import load_scenario, scenario_text
 from scenarios.schema.sections import Scenario
 from simulator import Results
-from simulator.schedule import periods_needed
+from simulator.internal import periods_needed
 from traces import Frame, points_geojson
 
 _ALWAYS_WRITTEN = ("scenario.toml", "sensors.csv", "spots.csv")

@@ -14,9 +14,9 @@ from simulator.network.reports import LOST, Delivery, Reports
 from simulator.network.routes import Relayed, Routes
 from simulator.network.topology import Topology, connect
 from simulator.setup import Setup
-from simulator.types import Bytes
+from simulator.types import Bytes, Span
 from simulator.world.recordings import Replay, Replaying, Resampling
-from simulator.world.sensing import Sensing, Span
+from simulator.world.sensing import Sensing
 from simulator.world.targets import AtSpots, Moving, Presence, Targets, Visiting
 from traces import Trace
 
@@ -47,6 +47,8 @@ class Pipeline:
     def __init__(
         self, layout: Layout, targets: Trace | AtSpots | Replay, setup: Setup, ids: Sequence[str]
     ) -> None:
+        self.layout, self.setup, self.ids = layout, setup, ids
+        self.is_recording = isinstance(targets, Replay)
         world, period, seed = setup.world, setup.options.period, setup.seed
         model, clusters = layout.model, layout.clusters
         self.signal, self.noise = world.signal or model.signal, world.noise or model.noise
@@ -54,15 +56,7 @@ class Pipeline:
         self.threshold, self._required = model.threshold(sizes), model.required(sizes)
         self._clusters, self._planned = clusters, model.planned_energy(clusters.distances)
         self.targets = targets_of(layout, targets, setup)
-        self.sensing = Sensing(
-            layout.sensors,
-            ids,
-            self.signal,
-            self.noise,
-            world.variation.scatter,
-            world.correlation,
-            seed,
-        )
+        self.sensing = Sensing(layout.sensors, ids, self.signal, self.noise, setup)
         self._replaying = None
         if isinstance(targets, Replay):
             self._replaying = Replaying(targets, ids, period)
@@ -83,6 +77,9 @@ class Pipeline:
         if setup.network.sink is not None:
             self.routes = Routes(layout, ids, setup.network, self.delivery.deadline, seed)
 
+    def intact(self) -> Topology:
+        return self.connect(*np.ones((2, len(self.ids)), dtype=bool))
+
     def connect(self, alive: Bools, trusted: Bools) -> Topology:
         if self.routes:
             self.routes.mend(trusted)
@@ -102,35 +99,13 @@ class Pipeline:
         spots, offsets = near[1], here.offset[near[0]]
         if self.targets.most_at_once > 1:  # two targets at one spot make one trial
             spots, offsets = np.divmod(np.unique(spots * span.size + offsets), span.size)
-        judged = judge(
-            starts,
-            members,
-            net,
-            energy,
-            readings,
-            reports.fate,
-            self.threshold,
-            decisions.exceeded,
-            spots,
-            offsets,
-        )
+        evidence = (energy, readings, reports.fate, self.threshold, decisions.exceeded)
+        judged = judge(starts, members, net, *evidence, spots, offsets)
         trials = Trials(spots, offsets, *judged)
         raised = self.desk.raise_alarms(span, decisions.exceeded, net.head, quiet)
         relayed = self.routes.relay(span, net, raised.offset, raised.spot) if self.routes else None
-        return Block(
-            span,
-            net,
-            here,
-            quiet,
-            readings,
-            added,
-            silent,
-            reports,
-            decisions,
-            trials,
-            raised,
-            relayed,
-        )
+        sensed = (here, quiet, readings, added, silent)
+        return Block(span, net, *sensed, reports, decisions, trials, raised, relayed)
 
     def _read(
         self, span: Span, here: Presence, lag: Floats

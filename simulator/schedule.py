@@ -9,9 +9,8 @@ from placement import Layout
 from simulator.pipeline import targets_of
 from simulator.settings import MOST_PERIODS
 from simulator.setup import Setup
-from simulator.types import SimulationError
+from simulator.types import SimulationError, Span
 from simulator.world.recordings import Replay
-from simulator.world.sensing import Span
 from simulator.world.targets import AtSpots, Targets
 from traces import Trace
 
@@ -20,7 +19,7 @@ _BLOCK_CELLS = 2**17  # keeps a block's arrays in the processor's cache
 _QUIET_COUNTER = 2**62
 
 
-def block_size(layout: Layout, targets: Targets, setup: Setup) -> int:
+def _block_size(layout: Layout, targets: Targets, setup: Setup) -> int:
     width = max(len(layout.sensors), len(layout.spots), len(layout.clusters.members) // 16)
     width = max(width, 4 * targets.most_at_once)
     size = min(max(_BLOCK_CELLS // width, 64 if width < 2**16 else 8), 4096)
@@ -30,7 +29,7 @@ def block_size(layout: Layout, targets: Targets, setup: Setup) -> int:
 def periods_needed(layout: Layout, targets: Trace | AtSpots | Replay, setup: Setup) -> int:
     """How long a run will be, or a refusal. The layout needs no sensors yet."""
     moving, replay = targets_of(layout, targets, setup), isinstance(targets, Replay)
-    return Schedule(moving, setup, 1, recorded_only=replay).total
+    return Schedule(layout, moving, setup, replay).total
 
 
 class Schedule:
@@ -39,8 +38,8 @@ class Schedule:
     A recording has no readings outside its own stretches, so it gets no other periods.
     """
 
-    def __init__(self, targets: Targets, setup: Setup, block: int, *, recorded_only: bool) -> None:
-        options = setup.options
+    def __init__(self, layout: Layout, targets: Targets, setup: Setup, recorded_only: bool) -> None:
+        options, block = setup.options, _block_size(layout, targets, setup)
         self._origin, self._block, self._recorded_only = targets.origin, block, recorded_only
         self._quiet_start = int(targets.stretches.max(initial=0))
         self.done = self._simulated = 0

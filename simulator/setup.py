@@ -50,6 +50,10 @@ class Setup:
         return bool(faults.outages or faults.mean_time_to_failure or self.battery.capacity)
 
     @property
+    def deadline(self) -> float:
+        return self.network.deadline or self.options.period
+
+    @property
     def reports_arrive(self) -> bool:
         """Whether every live member's reading surely reaches its head in time."""
         network, faults = self.network, self.faults

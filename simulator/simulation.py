@@ -28,32 +28,28 @@ import simpy
 
 from placement import Layout
 from placement.internal import Bools, Floats, Progress, no_progress
-from simulator import results
 from simulator.checks.incidents import largest_clump
 from simulator.checks.probes import WORK, Service, network_work
-from simulator.checks.verdict import VERDICTS, Judge, check_passes
+from simulator.checks.verdict import VERDICTS, Judge
 from simulator.heads.fusion import CAUSES
 from simulator.measures.excerpt import Recorder
 from simulator.measures.logs import Logs
-from simulator.measures.ownership import Ownership
 from simulator.measures.passes import Passes
 from simulator.measures.tally import CERTAIN, Tally
 from simulator.network.batteries import Batteries
 from simulator.network.faults import Nodes, Process, index_of
 from simulator.network.reports import FATES
 from simulator.network.topology import Topology
-from simulator.pipeline import Pipeline, presence_radius
-from simulator.results import Health, Results
-from simulator.schedule import Schedule, block_size
+from simulator.pipeline import Pipeline
+from simulator.results import Health, Results, measured_spots, shortfall, timeline
+from simulator.schedule import Schedule
 from simulator.setup import Setup
 from simulator.types import SimulationError
 from simulator.world.recordings import Replay
-from simulator.world.stays import find_stays, whole_tracks
-from simulator.world.targets import AtSpots, Visiting
+from simulator.world.targets import AtSpots
 from traces import Trace
 
 MOST_SENSORS = 1_000_000
-_AT_A_POINT = 1.0  # in m: how near counts as at a spot, where no location error is planned for
 
 
 def _ids(ids: Sequence[str] | None, count: int, what: str) -> tuple[str, ...]:
@@ -69,21 +65,6 @@ def _keep_freed_memory() -> None:
     Otherwise it returns each block's arrays to the system, and page faults can triple the time.
     """
     np.empty(30 * 2**20, np.uint8)
-
-
-def _passes(
-    layout: Layout, pipeline: Pipeline, setup: Setup, guarded: shapely.Geometry | None
-) -> Passes:
-    targets, radius, model = pipeline.targets, presence_radius(layout, setup), layout.model
-    if isinstance(targets, Visiting):
-        stays = whole_tracks(targets.paths)
-    else:
-        promised = setup.options.presence_radius or model.requirement.location_error or _AT_A_POINT
-        shape = guarded or shapely.multipoints(layout.spots)
-        stays = find_stays(targets.paths, shape, radius, promised)
-    reach = float(np.nan_to_num(pipeline.signal.reach(model.required(1))))
-    earshot, sink = layout.fusion_radius + reach, pipeline.routes is not None
-    return Passes(targets.paths, stays, targets.names, setup.options.period, earshot, sink=sink)
 
 
 class Simulation:
@@ -117,51 +98,32 @@ class Simulation:
         self._period = period = setup.options.period
         if isinstance(targets, Replay) and sensor_ids is None:
             sensor_ids = targets.sensor_ids
-        self._ids = ids = _ids(sensor_ids, sensors, "sensors")
-        self._pipeline = pipeline = Pipeline(layout, targets, setup, ids)
-        block = block_size(layout, pipeline.targets, setup)
-        self._schedule = Schedule(
-            pipeline.targets, setup, block, recorded_only=pipeline.recorded_only
-        )
-        memory = bool(
-            isinstance(targets, Replay)
-            or setup.changes_with_time
-            or setup.persistence
-            or (setup.world.variation.loudness_spread and not isinstance(targets, AtSpots))
-        )
-        end = self._schedule.end
-        self._tally = Tally(spots, end, pipeline.noise, pipeline.threshold, memory=memory)
-        self._recorded = isinstance(targets, Replay)
-        self._passes = _passes(layout, pipeline, setup, guarded)
-        tracks = len(pipeline.targets.names)
-        self._ownership = Ownership(
-            layout, pipeline.signal, pipeline.threshold, setup.alarms.confirm, tracks
-        )
+        self._ids = _ids(sensor_ids, sensors, "sensors")
+        self._pipeline = pipeline = Pipeline(layout, targets, setup, self._ids)
+        self._schedule = Schedule(layout, pipeline.targets, setup, pipeline.recorded_only)
+        self._tally, self._passes = Tally(pipeline, self._schedule.end), Passes(pipeline, guarded)
         self._recorder = setup.excerpt and Recorder(*setup.excerpt, period, sensors)
-        self._batteries = self._logs = None
-        if setup.battery.capacity:
-            attempts = setup.network.retries + 1
-            deadline = pipeline.delivery.deadline
-            self._batteries = Batteries(setup.battery, sensors, period, deadline, attempts)
-        timeout = setup.network.election_timeout
-        self._nodes = Nodes(self.env, sensors, timeout, self._before_change, self._record)
-        self._nodes.schedule(setup.faults, ids, setup.seed)
-        self._net: Topology | None = None
-        self._covered_at_start = self._topology().covered
-        self._first_uncovered: float | None = None
-        self._last_failure = 0.0
-        self._heads_without_route = None
-        if pipeline.routes:
-            heads = np.unique(self._topology().receiver)
-            self._heads_without_route = int((pipeline.routes.parent[heads] < 0).sum())
+        self._batteries = Batteries(setup, sensors) if setup.battery.capacity else None
+        self._start_network()
+        self._logs = None
         if log_folder is not None and setup.options.log != "none":
-            names = (_ids(spot_ids, spots, "spots"), ids, pipeline.targets.names)
-            everything = setup.options.log == "all"
-            self._logs = Logs(
-                Path(log_folder), period, names, pipeline.threshold, everything=everything
-            )
-        self._changed = self.env.event()
+            self._logs = Logs(Path(log_folder), pipeline, _ids(spot_ids, spots, "spots"))
         self._sampling = self.env.process(self._sample())
+
+    def _start_network(self) -> None:
+        setup, routes, timeout = (
+            self._setup,
+            self._pipeline.routes,
+            self._setup.network.election_timeout,
+        )
+        self._nodes = Nodes(self.env, len(self._ids), timeout, self._before_change, self._record)
+        self._nodes.schedule(setup.faults, self._ids, setup.seed)
+        self._net: Topology | None = None
+        self._changed, net = self.env.event(), self._topology()
+        self._covered_at_start, self._last_failure = net.covered, 0.0
+        self._first_uncovered: float | None = None
+        heads = np.unique(net.receiver)
+        self._heads_without_route = int((routes.parent[heads] < 0).sum()) if routes else None
 
     @property
     def finished(self) -> bool:
@@ -211,18 +173,9 @@ class Simulation:
         """What has been measured so far."""
         self._catch_up()
         layout, setup, tally, passes = self._layout, self._setup, self._tally, self._passes
-        pipeline, count, need = self._pipeline, len(layout.spots), layout.model.requirement
+        pipeline, count = self._pipeline, len(layout.spots)
         ended = passes.ended(math.inf if self.finished else float(self._schedule.done))
-        judge, hourly_limit = self._judge(), setup.false_alarms_per_hour
-        detection, noise = judge.detection(), None
-        checks = {"detection": detection.spots.check(need.detection, -1)}
-        if hourly_limit is None:
-            noise = judge.false_alarms()
-            checks["false_alarms"] = noise.check(need.false_alarm, 1)
-        else:
-            checks["false_alarms"] = judge.incidents(hourly_limit)
-        if len(caught := passes.judged(ended)):
-            checks["passes"] = check_passes(caught, need.detection)
+        checks, detection, noise = self._judge().findings(passes.judged(ended))
         verdict = max((check.verdict for check in checks.values()), key=VERDICTS.index)
         clump = largest_clump(layout, setup)
         return Results(
@@ -239,15 +192,15 @@ class Simulation:
             start=pipeline.targets.origin * self._period,
             periods=tally.total("periods"),
             readings=tally.readings,
-            spots=results.measured_spots(layout, setup, tally, detection, noise),
-            timeline=results.timeline(tally, count, self._period),
+            spots=measured_spots(layout, setup, tally, detection, noise),
+            timeline=timeline(tally, count, self._period),
             battery=self.battery,
             uncovered_distances=pipeline.resampling.uncovered() if pipeline.resampling else [],
             excerpt=tuple(self._recorder.frames) if self._recorder else (),
             vehicles=tuple(pipeline.targets.names),
             pass_tables=partial(passes.tables, ended),
             checks=checks,
-            shortfall=results.shortfall(layout, detection),
+            shortfall=shortfall(layout, detection),
             unreported_path=passes.longest_unreported(ended),
         )
 
@@ -257,7 +210,8 @@ class Simulation:
         work = max(WORK, network_work(layout, setup) * tally.total("periods") / 2)
         work *= setup.options.verdict_effort * self.finished
         service = Service(self._schedule.on_duty, np.reshape(self._nodes.spells, (-1, 3)))
-        return Judge(layout, setup, self._ids, service, work, tally if self._recorded else None)
+        recording = tally if self._pipeline.is_recording else None
+        return Judge(layout, setup, self._ids, service, work, recording)
 
     def _health(self) -> Health:
         return Health(
@@ -308,8 +262,7 @@ class Simulation:
             block = self._pipeline.compute(span, self._topology())
             if self._first_uncovered is None and (self._covered_at_start > block.net.covered).any():
                 self._first_uncovered = self._last_failure
-            self._passes.add(block.here, span.start, self._ownership.soonest(block))
-            for observer in (self._tally, self._logs, self._recorder):
+            for observer in (self._tally, self._passes, self._logs, self._recorder):
                 if observer:
                     observer.add(block)
             if self._batteries:

@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -30,6 +31,49 @@ def imports(package):
         elif isinstance(node, ast.ImportFrom) and not node.level:
             names.add(node.module)
     return {name.partition(".")[0] for name in names}
+
+
+def imported_names():
+    """By module: every module and name that it imports, wherever in the file."""
+    found = {}
+    for path in (path for package in MAY_IMPORT for path in (ROOT / package).rglob("*.py")):
+        module = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+        found[module] = set()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                found[module] |= {(alias.name, None) for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{module} has a relative import"
+                found[module] |= {(node.module, alias.name) for alias in node.names}
+    return found
+
+
+def test_there_is_no_circle_of_imports():
+    found = imported_names()
+    graph = {
+        module: {f"{home}.{name}" if f"{home}.{name}" in found else home for home, name in names}
+        for module, names in found.items()
+    }
+    order = list(TopologicalSorter(graph).static_order())  # raises CycleError, and names the circle
+    assert order.index("placement") < order.index("simulator") < order.index("scenarios.workflow")
+
+
+def test_siblings_keep_to_the_stated_surfaces():
+    crossing = {
+        (module, home, name)
+        for module, names in imported_names().items()
+        for home, name in names
+        if home.partition(".")[0] in MAY_IMPORT.keys() - {module.partition(".")[0]}
+    }
+    offered = {
+        (surface, name)
+        for package in ("placement", "traces", "simulator")
+        for surface in (package, f"{package}.internal")
+        for name in importlib.import_module(surface).__all__
+    }
+    whole = {(surface, None) for surface, _ in offered}
+    assert crossing
+    assert [entry for entry in crossing if entry[1:] not in offered | whole] == []
 
 
 def calls(package):

@@ -8,7 +8,7 @@ import pandas as pd
 from scenarios.outputs.wording import amount, counted, duration, limit_text, percent, some
 from scenarios.run import Run
 from simulator import Alarms, AtSpots, Check, Rate, Results
-from simulator.measures.rates import VERDICT_LEVEL, significantly_over
+from simulator.internal import VERDICT_LEVEL, significantly_over
 
 CAUSE_NAMES = {
     "weak_signal": "weak signal",

@@ -16,7 +16,7 @@ from scenarios.plots.style import shortened
 from scenarios.plots.window import Window, close_up, cluster_reach, track_lines, whole_site
 from scenarios.run import Run
 from simulator import AtSpots
-from simulator.measures.excerpt import Snapshot
+from simulator.internal import Snapshot
 
 MOST_BYTES = 4_000_000  # before Base64 adds a third; this leaves room for the figures in 10 MB
 DEAD, SILENT, _DARK, _BRIGHTEST = 0, 1, 2, 255

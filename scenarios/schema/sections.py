@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, model_va
 from placement import LAWS, PlacementOptions, Requirement, Signal
 from placement.internal import Settings
 from scenarios.errors import InputPath
-from scenarios.inputs.targets import TargetsSection
+from scenarios.schema.targets import TargetsSection
 from simulator import (
     Alarms,
     Battery,

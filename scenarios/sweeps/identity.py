@@ -43,7 +43,13 @@ def layout_key(inputs: Inputs) -> str:
     can set the false-alarm limit.
     """
     ground, scenario = inputs.ground, inputs.scenario
-    read = [ground.site, ground.sensors, inputs.model, scenario.placement, scenario.seed]
+    read: list[object] = [
+        ground.site,
+        ground.sensors,
+        inputs.model,
+        scenario.placement,
+        scenario.seed,
+    ]
     if inputs.setup.false_alarms_per_hour and scenario.alarms.merges:
         read += [scenario.requirement, scenario.alarms, scenario.network, ground.period]
         read += [scenario.faults.duty_cycle, inputs.stated_false_alarm]

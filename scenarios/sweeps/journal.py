@@ -18,8 +18,8 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.errors import ScenarioError
-from scenarios.outputs.findings import counted
 from scenarios.outputs.folder import without_nan
+from scenarios.outputs.wording import counted
 from scenarios.sweeps.settings import RunId
 
 JOURNAL = "sweep.jsonl"

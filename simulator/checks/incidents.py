@@ -20,7 +20,7 @@ from simulator.heads.fusion import decide
 from simulator.measures.rates import Batches
 from simulator.settings import Alarms, Faults
 from simulator.setup import Setup, World
-from simulator.world.sensing import Span
+from simulator.types import Span
 
 _CELLS = 2**17
 _COUNTER = 2**60
@@ -78,7 +78,7 @@ class Incidents:
         It is exact without merging. With it, it leaves out what different clusters share.
         """
         alarms, sizes = self._setup.alarms, self._layout.clusters.sizes
-        chance, (needed, window) = (chance * (sizes > 0))[self._distinct], alarms.confirm
+        chance, (needed, window) = np.where(sizes, chance, 0.0)[self._distinct], alarms.confirm
         opens = special.betainc(needed, window - needed + 1, chance)
         if alarms.lasting(self._setup.options.period) + 1 >= window:
             # An incident opens as a run of alarms starts, or as the run outlasts an incident.
@@ -98,7 +98,7 @@ class Incidents:
         sensors = np.arange(len(layout.sensors))
         size = int(np.clip(_CELLS // max(len(sensors), len(self._distinct)), 64, 4096))
         size = max(min(size, int(WORK / 4 / network_work(layout, setup))), 8)
-        whole = pipeline.connect(*np.ones((2, len(sensors)), dtype=bool))
+        whole = pipeline.intact()
         # Noise does not depend on what becomes of the reports, so one block of those serves all.
         span, quirks = Span(0, _COUNTER, size), pipeline.quirks
         fate = pipeline.delivery.send(span, whole, quirks.silent(span), quirks.lag(span)).fate

@@ -17,8 +17,8 @@ from simulator.measures.rates import weigh
 from simulator.network.topology import Topology
 from simulator.pipeline import Pipeline
 from simulator.setup import Setup
-from simulator.types import Bytes
-from simulator.world.sensing import Span, from_decibels
+from simulator.types import Bytes, Span
+from simulator.world.sensing import from_decibels
 from simulator.world.streams import normals, stream_keys, uniforms
 from simulator.world.targets import AtSpots
 

@@ -99,6 +99,19 @@ class Judge:
         bent = faults.stuck or faults.bias or world.correlation.sensor_correlation
         return not (bent or world.resample or self.recording)
 
+    def findings(self, caught: Bools) -> tuple[dict[str, Check], Detection, BySpot | None]:
+        """The checks, and the spots' own figures. An hourly limit leaves none for false alarms."""
+        need, detection, noise = self.layout.model.requirement, self.detection(), None
+        checks = {"detection": detection.spots.check(need.detection, -1)}
+        if hourly_limit := self.setup.false_alarms_per_hour:
+            checks["false_alarms"] = self.incidents(hourly_limit)
+        else:
+            noise = self.false_alarms()
+            checks["false_alarms"] = noise.check(need.false_alarm, 1)
+        if len(caught):
+            checks["passes"] = _check_passes(caught, need.detection)
+        return checks, detection, noise
+
     def detection(self) -> Detection:
         layout, setup, need = self.layout, self.setup, self.layout.model.requirement.detection
         if tally := self.recording:
@@ -117,7 +130,7 @@ class Judge:
         causes = np.zeros((len(sizes), len(SHORTFALLS)))
         causes[np.arange(len(sizes)), np.where(sizes, 0, CAUSES.index("no_sensor"))] = 1 - chance
         if pipeline.routes:
-            heads = pipeline.connect(*np.ones((2, len(layout.sensors)), dtype=bool)).head
+            heads = pipeline.intact().head
             causes[:, -1] = chance * (pipeline.routes.parent[heads] < 0)
             chance = chance - causes[:, -1]
         return Detection(_computed(chance, chance < need - _ROUNDING), weakest, causes)
@@ -201,7 +214,7 @@ class Judge:
         return check, clear and verdict != "undecided"
 
 
-def check_passes(caught: Bools, limit: float) -> Check:
+def _check_passes(caught: Bools, limit: float) -> Check:
     count, hits = len(caught), int(caught.sum())
     short = significantly_over(count - hits, count, 1 - limit, RISK)
     low, high = map(float, clopper_pearson(hits, count))

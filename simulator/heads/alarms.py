@@ -7,9 +7,8 @@ from scipy.special import betaincinv
 
 from placement.internal import Bools, Ints, Points, compiled
 from simulator.settings import Alarms
-from simulator.types import Bytes
+from simulator.types import Bytes, Span
 from simulator.world.nearby import SpotGrid, spot_grid, spots_near
-from simulator.world.sensing import Span
 
 
 def false_alarm_for(per_hour: float, spots: int, period: float, alarms: Alarms) -> float:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from placement.internal import Floats, Ints, compiled
 from simulator.network.reports import FATES
-from simulator.pipeline import Block
+from simulator.pipeline import Block, Pipeline
 
 Columns = dict[str, NDArray[Any]]
 
@@ -113,21 +113,17 @@ def _alarm_rows(
 
 
 class Logs:
-    def __init__(
-        self,
-        folder: Path,
-        period: float,
-        names: tuple[Sequence[str], Sequence[str], Sequence[str]],
-        threshold: Floats,
-        *,
-        everything: bool,
-    ) -> None:
-        """`names` are those of the spots, the sensors and the tracks."""
+    def __init__(self, folder: Path, pipeline: Pipeline, spot_ids: Sequence[str]) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        spots, sensors, vehicles = map(_labels, names)
+        options, everything = pipeline.setup.options, pipeline.setup.options.log == "all"
+        spots, sensors, vehicles = map(_labels, (spot_ids, pipeline.ids, pipeline.targets.names))
         self._labels = {"spot": spots, "sensor": sensors, "head": sensors, "vehicle": vehicles}
         self._labels |= {"fate": _labels(FATES), "event": _labels(EVENTS)}
-        self._period, self._threshold, self._everything = period, threshold, everything
+        self._period, self._threshold, self._everything = (
+            options.period,
+            pipeline.threshold,
+            everything,
+        )
         self._streams = {
             name: _Stream(folder / f"{name}.parquet", self._table)
             for name in (LOGS if everything else LOGS[:1])

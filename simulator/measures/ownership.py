@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from placement import Layout, Signal
-from placement.internal import Floats, Ints, Points, compiled
+from placement.internal import Floats, Ints, Points, Propagation, compiled, energy_at_squared
 from simulator.heads.fusion import Decisions
 from simulator.network.reports import ARRIVED
-from simulator.pipeline import Block
+from simulator.pipeline import Block, Pipeline
 from simulator.types import Bytes
 from simulator.world.targets import Presence
 
@@ -57,7 +56,7 @@ def _credit(
     here: Presence,
     order: Ints,
     sensors: Points,
-    fading: tuple[float, float],
+    law: Propagation,
     start: int,
     noise_history: Ints,
     last_credited: Ints,
@@ -78,8 +77,8 @@ def _credit(
                 for sensor in range(len(sensors)):
                     across = here.position[row, 0] - sensors[sensor, 0]
                     up = here.position[row, 1] - sensors[sensor, 1]
-                    squared = max(across * across + up * up, fading[0] ** 2)
-                    heard[sensor, vehicle] = here.gain[row] / squared ** (fading[1] / 2)
+                    energy = energy_at_squared(law, across * across + up * up)
+                    heard[sensor, vehicle] = here.gain[row] * energy
         for alarm in range(bounds[i], bounds[i + 1]):
             spot, delay = spots[alarm], delays[alarm] if len(delays) else 0.0
             row = order[first + (_loudest(wiring, heard, total, spot, i) if vehicles > 1 else 0)]
@@ -108,23 +107,16 @@ def _credit(
 
 
 class Ownership:
-    def __init__(
-        self,
-        layout: Layout,
-        signal: Signal,
-        threshold: Floats,
-        confirm: tuple[int, int],
-        tracks: int,
-    ) -> None:
-        self._layout, self._signal = layout, signal
-        self._threshold, self._confirm = threshold, confirm
-        self._noise_history = np.zeros(len(layout.spots), np.int64)
-        self._last_credited = np.full(tracks, -2)
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._noise_history = np.zeros(len(pipeline.layout.spots), np.int64)
+        self._last_credited = np.full(len(pipeline.targets.names), -2)
         self._next: int | None = None
 
     def soonest(self, block: Block) -> Floats:
         """For each row of `here`: how soon an alarm of its own is known, in s. Infinite if none."""
-        span, clusters, raised = block.span, self._layout.clusters, block.raised
+        pipeline, span, raised = self._pipeline, block.span, block.raised
+        clusters = pipeline.layout.clusters
         if span.counter != self._next:
             self._noise_history[:] = 0
         self._next = span.counter + span.size
@@ -132,13 +124,13 @@ class Ownership:
             (clusters.starts, clusters.members, block.net.link, block.reports.fate),
             block.decisions,
             block.added,
-            self._threshold,
-            self._confirm,
+            pipeline.threshold,
+            pipeline.setup.alarms.confirm,
             (raised.offset, raised.spot, block.relayed.delay if block.relayed else np.empty(0)),
             block.here,
             np.argsort(block.here.offset, kind="stable"),
-            self._layout.sensors,
-            (self._signal.reference_distance, self._signal.decay),
+            pipeline.layout.sensors,
+            Propagation.of(pipeline.signal),
             span.start,
             self._noise_history,
             self._last_credited,

@@ -4,18 +4,22 @@ A vehicle counts as reported for one period from each reading behind an alarm of
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from placement.internal import Bools, Floats, Ints, Points, compiled
-from simulator.world.stays import Paths, Stays, along
-from simulator.world.targets import ON_TIME, Presence
+from simulator.measures.ownership import Ownership
+from simulator.pipeline import Block, Pipeline, presence_radius
+from simulator.world.stays import Stays, along, find_stays, whole_tracks
+from simulator.world.targets import ON_TIME, Visiting
 
 _CHUNK = 2**16
+_AT_A_POINT = 1.0  # in m: how near counts as at a spot, where no location error is planned for
 
 
 @dataclass(frozen=True)
@@ -107,30 +111,35 @@ def _follow(
             cursor[track] += 1
 
 
+def _stays(pipeline: Pipeline, guarded: shapely.Geometry | None) -> Stays:
+    layout, setup, paths = pipeline.layout, pipeline.setup, pipeline.targets.paths
+    if isinstance(pipeline.targets, Visiting):
+        return whole_tracks(paths)
+    promised = setup.options.presence_radius or layout.model.requirement.location_error
+    shape = guarded or shapely.multipoints(layout.spots)
+    return find_stays(paths, shape, presence_radius(layout, setup), promised or _AT_A_POINT)
+
+
 class Passes:
-    def __init__(
-        self,
-        paths: Paths,
-        stays: Stays,
-        vehicles: Sequence[str],
-        period: float,
-        earshot: float,
-        *,
-        sink: bool,
-    ) -> None:
-        """The approach to a pass is the last `earshot` metres before it."""
-        self._paths, self._stays, self._period, self._sink = paths, stays, period, sink
+    def __init__(self, pipeline: Pipeline, guarded: shapely.Geometry | None) -> None:
+        layout, vehicles = pipeline.layout, pipeline.targets.names
+        self._paths = paths = pipeline.targets.paths
+        self._stays = stays = _stays(pipeline, guarded)
+        self._period, self._sink = pipeline.setup.options.period, pipeline.routes is not None
+        self._ownership = Ownership(pipeline)
         self._vehicles, self._track = np.array(vehicles, dtype=object), paths.track_of(stays.enter)
         bounds = np.searchsorted(self._track, np.arange(len(vehicles) + 1))
         self._cursor, self._stop = bounds[:-1].copy(), bounds[1:]
         start, end = along(paths.time, stays.enter), along(paths.time, stays.leave)
         self._entered = along(paths.odometer, stays.enter)
         self._way = along(paths.odometer, stays.leave) - self._entered
-        approach = along(paths.time, self._approaches(earshot)) - ON_TIME
+        reach = float(np.nan_to_num(pipeline.signal.reach(layout.model.required(1))))
+        approach = along(paths.time, self._approaches(layout.fusion_radius + reach)) - ON_TIME
         never, nothing = np.full((2, len(start)), np.inf), np.zeros((5, len(start)))
         self._records = _Records._make((approach, start, end, *never, start.copy(), *nothing))
 
     def _approaches(self, earshot: float) -> Floats:
+        """The place from which an alarm counts for each pass."""
         paths, (enter, leave, _) = self._paths, self._stays
         if not len(enter):
             return enter
@@ -142,8 +151,9 @@ class Passes:
         earliest = np.where(follows, np.roll(leave, 1), paths.starts[self._track])
         return np.asarray(np.clip(place, earliest, enter))
 
-    def add(self, here: Presence, start: int, soonest: Floats) -> None:
-        self._advance(here.track, here.offset.astype(float) + start, soonest / self._period)
+    def add(self, block: Block) -> None:
+        here, soonest = block.here, self._ownership.soonest(block) / self._period
+        self._advance(here.track, here.offset.astype(float) + block.span.start, soonest)
 
     def _advance(self, tracks: Ints, periods: Floats, soonest: Floats) -> None:
         paths = (self._paths.time, self._paths.odometer, self._paths.starts)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from placement import NoiseLaw
 from placement.internal import Bools, Floats, Ints, compiled
 from simulator.heads.fusion import DETECTED, Decisions, Trials
 from simulator.measures.rates import Batches
 from simulator.network.reports import ARRIVED, FATES
-from simulator.pipeline import Block
+from simulator.pipeline import Block, Pipeline
+from simulator.world.targets import Moving
 
 TIMELINE = ("periods", "trials", "detections", "quiet", "false_alarms", "covered", "alive")
 _TIMELINE_ROWS = 200
@@ -58,11 +58,12 @@ def _add_to_timeline(timeline: Ints, by_period: Ints, start: int, width: int) ->
 
 
 class Tally:
-    def __init__(
-        self, spots: int, periods: int, noise: NoiseLaw, threshold: Floats, *, memory: bool
-    ) -> None:
-        """With `memory`, what happens in one period bears on later ones."""
-        self._noise, self._threshold = noise, threshold
+    def __init__(self, pipeline: Pipeline, periods: int) -> None:
+        setup, spots, threshold = pipeline.setup, len(pipeline.layout.spots), pipeline.threshold
+        self._noise, self._threshold = pipeline.noise, threshold
+        # With memory, what happens in one period bears on later ones.
+        loud = setup.world.variation.loudness_spread and isinstance(pipeline.targets, Moving)
+        memory = bool(pipeline.is_recording or setup.changes_with_time or setup.persistence or loud)
         self.outcomes = np.zeros((spots, DETECTED + 1), np.int64)
         self.predicted, self.false_alarms, self.not_at_sink = np.zeros((3, spots), np.int64)
         self._quiet_by_size = np.zeros(len(threshold), np.int64)

@@ -6,7 +6,7 @@ from placement.internal import Floats, Ints
 from simulator.network.routes import Routes
 from simulator.network.topology import Topology
 from simulator.pipeline import Block
-from simulator.settings import Battery
+from simulator.setup import Setup
 
 
 def _pico(joules: float) -> int:
@@ -14,14 +14,13 @@ def _pico(joules: float) -> int:
 
 
 class Batteries:
-    def __init__(
-        self, battery: Battery, sensors: int, period: float, deadline: float, attempts: int
-    ) -> None:
+    def __init__(self, setup: Setup, sensors: int) -> None:
+        battery, period, attempts = setup.battery, setup.options.period, setup.network.retries + 1
         self._left = np.full(sensors, _pico(battery.capacity or 0.0))
         self._given_up = np.zeros(sensors, dtype=bool)
         self._sensing, self._sending = _pico(battery.sensing), _pico(battery.sending)
         self._receiving, self._idle = _pico(battery.receiving), _pico(battery.idle * period)
-        self._listening, self._attempts = _pico(battery.listening * deadline), attempts
+        self._listening, self._attempts = _pico(battery.listening * setup.deadline), attempts
 
     @property
     def joules(self) -> Floats:

@@ -17,8 +17,7 @@ from placement.internal import Floats
 from simulator.network.radio import hearing_range
 from simulator.network.topology import Topology
 from simulator.settings import Network
-from simulator.types import Bytes, Keys, SimulationError
-from simulator.world.sensing import Span
+from simulator.types import Bytes, Keys, SimulationError, Span
 from simulator.world.streams import uniforms
 
 # IEEE 802.15.4 at 2.4 GHz, where a symbol lasts 16 µs.

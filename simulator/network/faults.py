@@ -10,8 +10,7 @@ import simpy
 from placement.internal import Floats, Ints
 from simulator.network.reports import ASLEEP, NO_BYTES, NO_FLOATS
 from simulator.settings import Faults
-from simulator.types import Bytes, SimulationError
-from simulator.world.sensing import Span
+from simulator.types import Bytes, SimulationError, Span
 from simulator.world.streams import normals, stream_keys, uniform, uniforms
 
 Process = Generator[simpy.Event, None, None]

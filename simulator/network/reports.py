@@ -15,8 +15,7 @@ from simulator.network.channel import Channel
 from simulator.network.radio import JITTER, distance_loss, erasures, link_key, link_model
 from simulator.network.topology import Topology
 from simulator.setup import Setup
-from simulator.types import Bytes, Keys
-from simulator.world.sensing import Span
+from simulator.types import Bytes, Keys, Span
 from simulator.world.streams import bits, stream_keys, uniform
 
 FATES = ("arrived", "lost", "late", "asleep")
@@ -91,7 +90,7 @@ class Delivery:
         self._sensors, self._network = layout.sensors, network
         self._model = link_model(network)
         self._keys = stream_keys(seed, "radio", ids)
-        self.deadline = network.deadline or period
+        self.deadline = setup.deadline
         self._channel = None
         if network.mac != "ideal":
             keys = stream_keys(seed, "backoff", ids)

@@ -24,8 +24,7 @@ from simulator.network.radio import (
 )
 from simulator.network.topology import Topology
 from simulator.settings import Network
-from simulator.types import Keys
-from simulator.world.sensing import Span
+from simulator.types import Keys, Span
 from simulator.world.streams import bits, stream_keys, uniform
 
 

@@ -10,8 +10,7 @@ from scipy.spatial import KDTree
 
 from placement import Layout
 from placement.internal import Bools, Floats, Ints, Points
-from simulator.types import SimulationError
-from simulator.world.sensing import Span
+from simulator.types import SimulationError, Span
 from simulator.world.streams import stream_keys, uniforms
 from simulator.world.targets import Presence
 from traces import Readings, Trace

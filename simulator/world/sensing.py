@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
 from placement import ChiSquare, Empirical, Gaussian, NoiseLaw, Signal
-from placement.internal import Floats, Points, compiled
+from placement.internal import Floats, Points, Propagation, compiled, energy_at_squared
 from simulator.settings import NoiseCorrelation
+from simulator.setup import Setup
+from simulator.types import Span
 from simulator.world.streams import normals, stream_keys
 from simulator.world.targets import Presence
 
@@ -20,24 +21,16 @@ def from_decibels(decibels: Floats) -> Floats:
     return np.asarray(np.exp(decibels * (math.log(10) / 10)))
 
 
-class Span(NamedTuple):
-    """A block's periods: from `start` in the run, and from `counter` in the random streams."""
-
-    start: int
-    counter: int
-    size: int
-
-
 @compiled
 def _signal_energy(
-    sensors: Points, here: Presence, lag: Floats, count: int, w0: float, d0: float, decay: float
+    sensors: Points, here: Presence, lag: Floats, count: int, law: Propagation
 ) -> Floats:
     energy = np.zeros((len(sensors), count))
     rows = len(here.offset)
     east, north = here.position[:, 0].copy(), here.position[:, 1].copy()
     runs = [row for row in range(rows) if row == 0 or here.offset[row] != here.offset[row - 1] + 1]
     runs.append(rows)
-    fading, offsets, gains, velocity = np.empty(count), here.offset, here.gain, here.velocity
+    squared, offsets, gains, velocity = np.empty(count), here.offset, here.gain, here.velocity
     for sensor in range(len(sensors)):
         x, y = sensors[sensor, 0], sensors[sensor, 1]
         for run in range(len(runs) - 1):
@@ -48,19 +41,12 @@ def _signal_energy(
                     late = lag[sensor, offset + i]
                     across = east[first + i] + velocity[first + i, 0] * late - x
                     up = north[first + i] + velocity[first + i, 1] * late - y
-                    fading[i] = d0 * d0 / max(across * across + up * up, d0 * d0)
+                    squared[i] = across * across + up * up
             else:
                 for i in range(size):
-                    fading[i] = (
-                        d0
-                        * d0
-                        / max((east[first + i] - x) ** 2 + (north[first + i] - y) ** 2, d0 * d0)
-                    )
-            if decay != 2.0:
-                for i in range(size):
-                    fading[i] = fading[i] ** (decay / 2)
+                    squared[i] = (east[first + i] - x) ** 2 + (north[first + i] - y) ** 2
             for i in range(size):
-                energy[sensor, offset + i] += w0 * gains[first + i] * fading[i]
+                energy[sensor, offset + i] += gains[first + i] * energy_at_squared(law, squared[i])
     return energy
 
 
@@ -105,32 +91,16 @@ class Sensing:
     """Readings drawn from the model, a row a sensor and a column a period."""
 
     def __init__(
-        self,
-        sensors: Points,
-        ids: Sequence[str],
-        signal: Signal,
-        noise: NoiseLaw,
-        scatter: float,
-        correlation: NoiseCorrelation,
-        seed: int,
+        self, sensors: Points, ids: Sequence[str], signal: Signal, noise: NoiseLaw, setup: Setup
     ) -> None:
-        self._sensors, self._signal, self._noise = sensors, signal, noise
-        self._scatter = scatter
-        self._scatter_keys = stream_keys(seed, "scatter", ids)
-        self._normals = [_Normals(seed, f"noise {i}", ids, correlation) for i in range(2)]
+        self._sensors, self._law, self._noise = sensors, Propagation.of(signal), noise
+        self._scatter, ties = setup.world.variation.scatter, setup.world.correlation
+        self._scatter_keys = stream_keys(setup.seed, "scatter", ids)
+        self._normals = [_Normals(setup.seed, f"noise {i}", ids, ties) for i in range(2)]
 
     def energy(self, span: Span, here: Presence, lag: Floats) -> Floats:
         """The signal alone. `lag` is how late each sensor samples, or empty."""
-        signal = self._signal
-        energy = _signal_energy(
-            self._sensors,
-            here,
-            lag,
-            span.size,
-            signal.energy,
-            signal.reference_distance,
-            signal.decay,
-        )
+        energy = _signal_energy(self._sensors, here, lag, span.size, self._law)
         if self._scatter and len(here.track):
             energy *= self.scatter(span)
         return energy

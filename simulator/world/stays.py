@@ -5,10 +5,11 @@ A point of a path is named by its `place`: 7.25 is a quarter of the way from fix
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from placement.internal import Bools, Floats, Ints, Points
 
@@ -94,8 +95,8 @@ def _within(paths: Paths, shape: shapely.Geometry, radius: float) -> tuple[Float
             paths.position[leg] - one[edge], paths.steps[leg], (other - one)[edge], radius
         )
         low, high = np.maximum(low, 0.0), np.minimum(high, length[leg])
-        found.append(_united((leg + low)[low <= high], (leg + high)[low <= high]))
-    enter, leave = _united(*map(np.concatenate, zip(*found, strict=True)))
+        found.append(united((leg + low)[low <= high], (leg + high)[low <= high]))
+    enter, leave = united(*map(np.concatenate, zip(*found, strict=True)))
     if not len(polygons):
         return enter, leave
     # What lies between two visits to the edge is all inside the area, or all outside.
@@ -106,7 +107,7 @@ def _within(paths: Paths, shape: shapely.Geometry, radius: float) -> tuple[Float
     inside = paths.track_of(low) == paths.track_of(high)
     inside &= shapely.intersects_xy(area, paths.points((low + high) / 2))
     standing = first[shapely.intersects_xy(area, paths.position[first])]
-    return _united(np.r_[enter, low[inside], standing], np.r_[leave, high[inside], standing])
+    return united(np.r_[enter, low[inside], standing], np.r_[leave, high[inside], standing])
 
 
 def _edges(lines: np.ndarray) -> tuple[Points, Points]:
@@ -162,7 +163,8 @@ def _between(
     )
 
 
-def _united(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+def united(low: NDArray[Any], high: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The union of some ranges, as ranges in order."""
     if not len(low):
         return low, high
     order = np.argsort(low, kind="stable")

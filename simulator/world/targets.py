@@ -16,7 +16,7 @@ from placement.internal import Floats, Ints, Points, Settings, compiled
 from simulator.settings import SignalVariation
 from simulator.types import SimulationError
 from simulator.world.nearby import pairs_near, spot_grid
-from simulator.world.stays import Paths
+from simulator.world.stays import Paths, united
 from simulator.world.streams import normals, stream_keys, uniforms
 from traces import Trace
 
@@ -27,10 +27,17 @@ ON_TIME = 1e-6  # in periods: a fix this near a sampling time counts as at it
 class AtSpots(Settings):
     """A target that stands at each spot in turn, displaced afresh in every period."""
 
-    periods_per_spot: int = Field(default=1000, ge=1)
-    error: float = Field(default=0.0, ge=0)
-    error_model: Literal["random-direction", "worst-direction", "disc", "gaussian"] = (
-        "random-direction"
+    periods_per_spot: int = Field(
+        default=1000,
+        ge=1,
+        description="At spots: periods for which the target stands at each spot.",
+    )
+    error: float = Field(
+        default=0.0, ge=0, description="At spots: metres by which it misses the spot."
+    )
+    error_model: Literal["random-direction", "worst-direction", "disc", "gaussian"] = Field(
+        default="random-direction",
+        description="At spots: how the target is displaced by the error.",
     )
 
 
@@ -84,17 +91,6 @@ def _interpolate(
     return owner, offset, position, velocity
 
 
-def _merged(spans: Ints) -> Ints:
-    """The union of rows of start and stop."""
-    spans = spans[spans[:, 0] < spans[:, 1]]
-    spans = spans[np.argsort(spans[:, 0])]
-    if not len(spans):
-        return spans
-    reach = np.maximum.accumulate(spans[:, 1])
-    apart = spans[1:, 0] > reach[:-1]
-    return np.column_stack((spans[np.r_[True, apart], 0], reach[np.r_[apart, True]]))
-
-
 class Moving:
     """The vehicles of a trace, interpolated to the sampling times."""
 
@@ -118,7 +114,7 @@ class Moving:
         arrive = np.ceil(time[trace.starts[:-1]] - ON_TIME)
         leave = np.floor(time[trace.starts[1:] - 1] + ON_TIME) + 1
         self._spans = np.column_stack((arrive, leave)).astype(np.int64)
-        self.stretches = _merged(self._spans)
+        self.stretches = np.column_stack(united(*self._spans[arrive < leave].T))
         gone = np.searchsorted(np.sort(leave), np.sort(arrive), side="right")
         self.most_at_once = int((np.arange(1, len(arrive) + 1) - gone).max(initial=0))
         self._period = period

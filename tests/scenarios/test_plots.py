@@ -164,7 +164,7 @@ def test_tolerated_error_of_a_lone_sensor_is_its_range_less_its_distance(tmp_pat
 
 
 def test_pass_delays_count_missed_passes_over_every_part_of_the_table(tmp_path, monkeypatch):
-    monkeypatch.setattr("simulator.passes._CHUNK", 7)
+    monkeypatch.setattr("simulator.measures.passes._CHUNK", 7)
     spots = [[8 + 0.02 * i, 0] for i in range(50)]
     settings = {"targets.periods_per_spot": 4, "network.sink": [1, 1], "network.delay": 0.1}
     run = run_of(tmp_path, settings, sensors=[[0, 0]], spots=spots)

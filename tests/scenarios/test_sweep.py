@@ -13,7 +13,7 @@ from scipy import stats
 from scenarios import ScenarioError, load_scenario, run_scenario, run_sweep
 from scenarios.cli import main
 from scenarios.inputs.reading import read_inputs
-from scenarios.sweeps import runner, tasks
+from scenarios.sweeps import tasks, workflow
 from scenarios.sweeps.identity import layout_key
 from scenarios.sweeps.settings import parse_varied
 
@@ -57,7 +57,7 @@ def calls(monkeypatch):
             (future := Future()).set_result(function(task, *arguments))
             return future
 
-    monkeypatch.setattr(runner, "Pool", lambda size: nullcontext(Here()))
+    monkeypatch.setattr(workflow, "Pool", lambda size: nullcontext(Here()))
     monkeypatch.setattr("signal.signal", lambda *handler: None)  # which `main` would keep
     return made
 
@@ -252,7 +252,7 @@ def test_changed_input_is_never_mixed_in(scenario):
 def test_a_sweep_goes_on_with_its_example_as_it_was(scenario, monkeypatch):
     out, warnings = scenario.parent / "out", []
     first = sweep(scenario).results
-    monkeypatch.setattr(runner, "_EARLIER_EXAMPLES", scenario.parent)
+    monkeypatch.setattr(workflow, "_EARLIER_EXAMPLES", scenario.parent)
     with pytest.raises(ScenarioError, match="different scenario"):
         run_sweep("starter", LOSSES, out)
     scenario.rename(scenario.with_name("starter.0.0.1.toml"))

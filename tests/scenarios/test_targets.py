@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from scenarios.inputs.targets import TargetsSection, moving_targets, recorded_trace, with_error
+from scenarios.inputs.targets import moving_targets, recorded_trace, with_error
+from scenarios.schema.targets import TargetsSection
 from traces import Frame
 
 SITE = (0.0, 0.0, 300.0, 200.0)

@@ -17,8 +17,8 @@ from simulator import (
     World,
     simulate,
 )
+from simulator.types import Span
 from simulator.world.recordings import Resampling
-from simulator.world.sensing import Span
 from simulator.world.targets import Presence
 from traces import Readings, read_readings
 

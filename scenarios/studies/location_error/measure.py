@@ -18,7 +18,7 @@ from scenarios.studies.study import follow
 from scenarios.sweeps.pool import Workers
 from scenarios.sweeps.settings import replication_seed
 from simulator import AtSpots, Setup, SimulationOptions, simulate
-from simulator.measures.rates import VERDICT_LEVEL, clopper_pearson, significantly_over
+from simulator.internal import VERDICT_LEVEL, clopper_pearson, significantly_over
 
 ERROR_MODELS: tuple[str, ...] = get_args(AtSpots.model_fields["error_model"].annotation)
 MOST_PLANNED = 8

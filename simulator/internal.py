@@ -1,0 +1,17 @@
+"""What `scenarios` may use beyond `simulator` itself. No promise is made to users."""
+
+from simulator.checks.incidents import false_alarms_for
+from simulator.measures.excerpt import Snapshot
+from simulator.measures.rates import VERDICT_LEVEL, clopper_pearson, significantly_over
+from simulator.results import planned_spots
+from simulator.schedule import periods_needed
+
+__all__ = [
+    "VERDICT_LEVEL",
+    "Snapshot",
+    "clopper_pearson",
+    "false_alarms_for",
+    "periods_needed",
+    "planned_spots",
+    "significantly_over",
+]
