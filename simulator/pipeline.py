@@ -61,7 +61,9 @@ class Pipeline:
         if isinstance(targets, Replay):
             self._replaying = Replaying(targets, ids, period)
             targets.check_layout(layout, ids, presence_radius(layout, setup))
-        self.resampling = world.resample and Resampling(world.resample, layout.sensors, ids, seed)
+        self.resampling = None
+        if world.resample:
+            self.resampling = Resampling(world.resample, layout.sensors, ids, seed)
         if self._replaying or self.resampling:
             # A recording does not say what noise alone would have read. A reading is put down to
             # a target if that much at each member would double a cluster's chance of an alarm.

@@ -62,7 +62,7 @@ def height_at(steps, x):
     return steps[steps[:, 0] <= x, 1][-1]
 
 
-def test_map_colours_each_spot_by_its_measured_detection(run):
+def test_map_colours_each_spot_by_its_worst_detection(run):
     ax = scenarios.plot_map(run)
     colours = {
         tuple(place): (value, dots.to_rgba(value))
@@ -71,7 +71,7 @@ def test_map_colours_each_spot_by_its_measured_detection(run):
     }
     for spot in run.spots.itertuples():
         value, (red, _, blue, _) = colours[spot.x, spot.y]
-        assert value == spot.detections / 1000
+        assert value == spot.worst_detection
         assert (blue > red) == (value >= 0.9)
     assert drawn(ax, "head sensor").tolist() == SENSORS.tolist()
     assert drawn(ax, "too few detections").tolist() == [[60, 0], [30, 0]]
@@ -114,9 +114,9 @@ def test_intervals_are_exact_and_beside_their_own_predictions(run):
 
 def test_a_sample_of_many_spots_keeps_the_one_that_fails(tmp_path):
     spots = [*([0.001 * i, 0] for i in range(999)), [8.9, 0]]
-    settings = {"targets.periods_per_spot": 40, "faults.outages": [{"sensor": 0, "at": 29_970}]}
+    settings = {"targets.periods_per_spot": 40, "actual.signal.energy": 60}
     ax = scenarios.plot_detection(run_of(tmp_path, settings, sensors=[[0, 0]], spots=spots))
-    assert drawn(ax, "fails significantly")[:, 1].tolist() == [0]
+    assert drawn(ax, "not met")[:, 0].tolist() == [1]
     assert len(drawn(ax, "measured")) <= 250
     assert "1 in 4" in ax.get_xlabel()
 

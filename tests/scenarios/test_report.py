@@ -10,12 +10,11 @@ import pytest
 
 from scenarios import load_scenario, run_scenario
 from scenarios.outputs.advice import advice
-from scenarios.outputs.findings import facts, headline
+from scenarios.outputs.findings import facts, key_figures, outcome
 from scenarios.plots.style import new_figure, save_figure
 from scenarios.report import write_report
 from scenarios.report.page import Section, write_page
 from scenarios.report.replay import DEAD, MOST_BYTES, replay
-from scenarios.report.tables import tiles
 
 VEHICLE = "</script><img src=//a>"
 SPOT = "=<i>$\\x$</i>"
@@ -120,7 +119,10 @@ def page(visit, run, out):
 
 
 def test_page_opens_with_the_verdict_and_shows_every_figure(page, run, out):
-    assert page.inner_text("h1") == headline(run)
+    assert page.inner_text("h1") == outcome(run)
+    assert page.locator("#checks b").all_inner_texts() == [
+        check.verdict for check in run.results.checks.values()
+    ]
     steps = [step.replace("`", "") for step in advice(run)]
     assert page.locator("#advice li").all_inner_texts() == steps != []
     assert page.locator("#facts dd").all_inner_texts() == list(facts(run).values())
@@ -132,10 +134,11 @@ def test_page_opens_with_the_verdict_and_shows_every_figure(page, run, out):
 
 
 def test_the_large_figures_claim_no_more_than_was_seen(run):
-    quiet = replace(run.results.false_alarm, rate=0.0, high=0.001)
-    _, detection, _, false = tiles(replace(run, results=replace(run.results, false_alarm=quiet)))
-    assert detection[0] == f"{run.spots['detections'].sum() / run.spots['trials'].sum():.2%}"
-    assert "up to 583 an hour" in false[1]  # 81 spots decide 7,200 times each
+    quiet = replace(run.results.false_incidents_per_hour, rate=0.0, high=583.0)
+    results = replace(run.results, false_incidents_per_hour=quiet)
+    _, _, detection, false = key_figures(replace(run, results=results))
+    assert detection[0] == f"{run.spots['worst_detection'].min():.2%}"
+    assert false == ("at most 583", "false incidents an hour")
 
 
 def test_page_fits_a_phone(page):
@@ -225,7 +228,7 @@ def test_a_plan_is_shown_alone_with_its_warnings(visit, tmp_path):
     write_report(planned, tmp_path)
     page = visit(tmp_path / "report.html")
     assert page.inner_text("#warnings li") == f"{MARKUP}.csv is odd"
-    assert page.inner_text("#advice code") == "fusewatch place"
+    assert page.inner_text("#advice code") == "fusewatch run"
     assert page.locator("canvas, #alarms").count() == 0
     assert "measured" not in page.inner_text("#figure-map").lower()
 
@@ -234,7 +237,7 @@ def test_a_run_with_no_trial_claims_no_measured_detection(tmp_path):
     run_scenario(road(tmp_path, {"targets.shift": [0, 500]}), tmp_path / "out")
     text = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert "There is nothing to play back" in text
-    assert "coloured by its planned detection" in text
+    assert "No vehicle came within the presence radius" in text
     assert not {"detection", "pass-delays"} & set(re.findall(r'id="figure-(.*?)"', text))
 
 

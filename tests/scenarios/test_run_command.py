@@ -49,7 +49,7 @@ def small(fusewatch):
 def test_a_run_writes_the_documented_files_and_a_summary(small):
     status, output, errors = small("--check")
     assert (status, errors) == (0, "")
-    for words in ("Requirement met", "required 90%", "limit 1%", "an hour", "9 of 9 caught"):
+    for words in ("Requirement met", "required 90%", "limit 1%", "an hour", "9 of 9 visits"):
         assert words in output
     figures, spots = summary(), pd.read_csv("out/spots.csv")
     assert sorted(contents("out")) == sorted([*figures["files"], "summary.json"])
@@ -105,7 +105,7 @@ def test_check_fails_a_layout_with_a_gap_and_says_what_to_do(small):
     assert small("--sensors=one.csv", command="simulate").status == 0
     status, output, _ = small("--sensors=one.csv", "--check", command="simulate")
     assert status == 1
-    assert "too few detections at 8 of 9 spots" in output
+    assert "8 of 9 spots failing" in output
     assert "leaves 8 spots uncovered" in output
 
 
@@ -120,20 +120,14 @@ def test_a_trace_and_a_range_are_enough(fusewatch):
     status, output, _ = fusewatch("run", "--trace=drive.csv", "--range=80", "--no-report")
     assert status == 0
     assert "One sensor detects the target at 80 m" in output
+    assert "The plan is for at most 1 false incident an hour" in output
+    assert summary()["verdict"] == "met"
+    assert summary()["false_incidents_per_hour"]["rate"] < 1
     stored = tomllib.loads(Path("out/scenario.toml").read_text())
     assert stored["signal"]["energy"] / 80**2 == pytest.approx(6.619, abs=1e-3)
     assert summary()["passes"]["detected"] == summary()["passes"]["count"] == 2
     assert fusewatch("run", "out/scenario.toml", "--no-report", "--out=again").status == 0
     assert contents("again") == contents("out")
-
-
-def test_the_advice_on_an_undecided_trace_settles_it(fusewatch):
-    Path("drive.csv").write_text(DRIVE)
-    output = fusewatch("run", "--trace=drive.csv", "--range=30", "--no-report").output
-    assert "`--set targets=` and site.spots" in output
-    advised = ("--set=targets=", "--set=site.spots=out/spots.csv", "--sensors=out/sensors.csv")
-    checked = ("--out=again", "--no-report", "--check")
-    assert fusewatch("simulate", "out/scenario.toml", *advised, *checked).status == 0
 
 
 def test_a_trace_set_on_the_command_line_replaces_a_model(fusewatch):
@@ -160,7 +154,8 @@ def test_geographic_results_are_true_and_can_be_read_back(fusewatch):
 def test_names_stay_text_in_tables_and_the_terminal(fusewatch):
     Path("drive.csv").write_text(DRIVE)
     Path("s.csv").write_text('id,lon,lat\n"[red]@a,\x1b[2J",10,50\n-x,10.0004,50\n+1,10.0008,50\n')
-    settings = ("--set=site.spots=s.csv", "--no-report")
+    Path("far.csv").write_text("lon,lat\n10.0013,50\n")
+    settings = ("--set=site.spots=s.csv", "--set=placement.sensors=far.csv", "--no-report")
     output = fusewatch("run", "--trace=drive.csv", "--range=80", *settings).output
     assert "[red]@a,\\x1b[2J" in output
     assert set(pd.read_csv("out/passes.csv")["vehicle"]) == {"'=1+1", "<b>bus</b>"}

@@ -84,7 +84,8 @@ def test_the_page_holds_both_figures(out):
 
 def test_default_errors_follow_the_scenarios_scale():
     def errors(**keys):
-        return default_errors(read_inputs(load_scenario("starter", keys)))
+        by_reading = {"requirement.false_alarms_per_hour": None}
+        return default_errors(read_inputs(load_scenario("starter", by_reading | keys)))
 
     assert errors() == [0, 1, 2, 3]
     assert errors(signal={"energy": 40_000}) == [0, 10, 20, 30]
