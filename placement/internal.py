@@ -1,7 +1,7 @@
 """What the sibling packages may use beyond `placement` itself. No promise is made to users."""
 
 from placement.algorithms.table import ALGORITHMS
-from placement.compiling import compiled
+from placement.compiling import compiled, kernel, subroutine
 from placement.model.propagation import Propagation, energy_at_squared
 from placement.options import AlgorithmName
 from placement.problem import MAX_MEMBERSHIPS
@@ -20,5 +20,7 @@ __all__ = [
     "Settings",
     "compiled",
     "energy_at_squared",
+    "kernel",
     "no_progress",
+    "subroutine",
 ]

@@ -1,11 +1,14 @@
 """Writing results so that nothing is lost, and nothing half-written looks complete."""
 
+import io
 import json
 import math
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -18,28 +21,33 @@ from traces import plain_cell
 
 SUMMARY = "summary.json"
 FORMAT = 1
+_PARTS_AT_ONCE = 4
 
 
 def write_csv(path: Path, tables: pd.DataFrame | Iterable[pd.DataFrame]) -> None:
     """Write a table, or its parts. Numbers are exact, and no text can pass for a formula."""
-    with path.open("wb") as file:
-        for table in [tables] if isinstance(tables, pd.DataFrame) else tables:
+    parts = iter([tables] if isinstance(tables, pd.DataFrame) else tables)
+    with path.open("wb") as file, ThreadPoolExecutor(_PARTS_AT_ONCE) as threads:
+        while batch := list(islice(parts, _PARTS_AT_ONCE)):
             if not file.tell():
-                header = pd.DataFrame(columns=[plain_cell(str(name)) for name in table.columns])
+                header = pd.DataFrame(columns=[plain_cell(str(name)) for name in batch[0].columns])
                 file.write(header.to_csv(index=False, lineterminator="\n").encode())
-            columns, quoted = [], False
-            for _, column in table.items():
-                if pd.api.types.is_numeric_dtype(column):
-                    columns.append(pa.array(column, from_pandas=True))
-                    continue
-                codes, names = pd.factorize(column)
-                cells = [plain_cell(str(name)) for name in names]
-                quoted |= any(mark in cell for cell in cells for mark in ',"\r\n')
-                columns.append(pa.array(cells, pa.string()).take(pa.array(codes, mask=codes < 0)))
-            options = csv.WriteOptions(
-                include_header=False, quoting_style="needed" if quoted else "none"
-            )
-            csv.write_csv(pa.table(columns, names=list(map(str, table.columns))), file, options)
+            file.writelines(threads.map(_rows, batch))
+
+
+def _rows(table: pd.DataFrame) -> bytes:
+    columns, quoted, text = [], False, io.BytesIO()
+    for _, column in table.items():
+        if pd.api.types.is_numeric_dtype(column):
+            columns.append(pa.array(column, from_pandas=True))
+            continue
+        codes, names = pd.factorize(column)
+        cells = [plain_cell(str(name)) for name in names]
+        quoted |= any(mark in cell for cell in cells for mark in ',"\r\n')
+        columns.append(pa.array(cells, pa.string()).take(pa.array(codes, mask=codes < 0)))
+    options = csv.WriteOptions(include_header=False, quoting_style="needed" if quoted else "none")
+    csv.write_csv(pa.table(columns, names=list(map(str, table.columns))), text, options)
+    return text.getvalue()
 
 
 def without_nan(value: Any) -> Any:

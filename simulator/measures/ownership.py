@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from placement.internal import Floats, Ints, Points, Propagation, compiled, energy_at_squared
+from placement.internal import (
+    Floats,
+    Ints,
+    Points,
+    Propagation,
+    energy_at_squared,
+    kernel,
+    subroutine,
+)
 from simulator.heads.fusion import Decisions
 from simulator.network.reports import ARRIVED
 from simulator.pipeline import Block, Pipeline
@@ -13,13 +21,13 @@ from simulator.world.targets import Presence
 _Wiring = tuple[Ints, Ints, Ints, Bytes]
 
 
-@compiled
+@subroutine
 def _arrived(wiring: _Wiring, entry: int, i: int) -> bool:
     link, fate = wiring[2][entry], wiring[3]
     return bool(link >= 0 and (not len(fate) or fate[link, i] == ARRIVED))
 
 
-@compiled
+@subroutine
 def _by_noise(
     wiring: _Wiring, decisions: Decisions, added: Floats, threshold: Floats, spot: int, i: int
 ) -> int:
@@ -34,18 +42,22 @@ def _by_noise(
     return int(decisions.mean[spot, i] - signal / size > threshold[size])
 
 
-@compiled
-def _loudest(wiring: _Wiring, heard: Floats, total: Floats, spot: int, i: int) -> int:
+@subroutine
+def _loudest(wiring: _Wiring, heard: Floats, total: Floats, count: int, spot: int, i: int) -> int:
     starts, members = wiring[:2]
-    total[:] = 0.0
+    for vehicle in range(count):
+        total[vehicle] = 0.0
     for entry in range(starts[spot], starts[spot + 1]):
         if _arrived(wiring, entry, i):
-            for vehicle in range(len(total)):
+            for vehicle in range(count):
                 total[vehicle] += heard[members[entry], vehicle]
-    return int(total.argmax())
+    loudest = 0
+    for vehicle in range(count):
+        loudest = vehicle if total[vehicle] > total[loudest] else loudest
+    return loudest
 
 
-@compiled
+@kernel
 def _credit(
     wiring: _Wiring,
     decisions: Decisions,
@@ -58,20 +70,17 @@ def _credit(
     sensors: Points,
     law: Propagation,
     start: int,
-    noise_history: Ints,
-    last_credited: Ints,
-) -> Floats:
-    (needed, window), (offsets, spots, delays), count = confirm, alarms, added.shape[1]
-    bounds = np.searchsorted(offsets, np.arange(count + 1))
-    soonest, first = np.full(len(order), np.inf), 0
-    heard, total = np.empty((0, 0)), np.empty(0)
+    state: tuple[Ints, Ints, Floats, Floats],
+    soonest: Floats,
+) -> None:
+    (needed, window), (bounds, spots, delays), count = confirm, alarms, added.shape[1]
+    (noise_history, last_credited, heard, total), first = state, 0
     while first < len(order):
         i, last = here.offset[order[first]], first + 1
         while last < len(order) and here.offset[order[last]] == i:
             last += 1
         vehicles = last - first
         if vehicles > 1 and bounds[i] < bounds[i + 1]:
-            heard, total = np.empty((len(sensors), vehicles)), np.empty(vehicles)
             for vehicle in range(vehicles):
                 row = order[first + vehicle]
                 for sensor in range(len(sensors)):
@@ -81,7 +90,9 @@ def _credit(
                     heard[sensor, vehicle] = here.gain[row] * energy
         for alarm in range(bounds[i], bounds[i + 1]):
             spot, delay = spots[alarm], delays[alarm] if len(delays) else 0.0
-            row = order[first + (_loudest(wiring, heard, total, spot, i) if vehicles > 1 else 0)]
+            row = order[
+                first + (_loudest(wiring, heard, total, vehicles, spot, i) if vehicles > 1 else 0)
+            ]
             # An alarm that rests on earlier decisions alone may be that of a vehicle now gone.
             fresh = decisions.exceeded[spot, i] or last_credited[here.track[row]] >= start + i - 1
             if delay < soonest[row] and fresh:
@@ -95,15 +106,14 @@ def _credit(
                     soonest[row] = delay
                     if vehicles == 1 and not delay:
                         break
-        for row in order[first:last]:
-            if soonest[row] < np.inf:
-                last_credited[here.track[row]] = start + i
+        for place in range(first, last):
+            if soonest[order[place]] < np.inf:
+                last_credited[here.track[order[place]]] = start + i
         first = last
     for spot in range(len(noise_history) if window > 1 else 0):
         for j in range(max(count - window + 1, 0), count):
             vote = _by_noise(wiring, decisions, added, threshold, spot, j)
             noise_history[spot] = (noise_history[spot] << 1 | vote) & ((1 << window) - 1)
-    return soonest
 
 
 class Ownership:
@@ -111,6 +121,8 @@ class Ownership:
         self._pipeline = pipeline
         self._noise_history = np.zeros(len(pipeline.layout.spots), np.int64)
         self._last_credited = np.full(len(pipeline.targets.names), -2)
+        most = max(pipeline.targets.most_at_once, 1)
+        self._heard, self._total = np.empty((len(pipeline.ids), most)), np.empty(most)
         self._next: int | None = None
 
     def soonest(self, block: Block) -> Floats:
@@ -120,18 +132,21 @@ class Ownership:
         if span.counter != self._next:
             self._noise_history[:] = 0
         self._next = span.counter + span.size
-        return _credit(
+        bounds = np.searchsorted(raised.offset, np.arange(span.size + 1))
+        soonest = np.full(len(block.here.offset), np.inf)
+        _credit(
             (clusters.starts, clusters.members, block.net.link, block.reports.fate),
             block.decisions,
             block.added,
             pipeline.threshold,
             pipeline.setup.alarms.confirm,
-            (raised.offset, raised.spot, block.relayed.delay if block.relayed else np.empty(0)),
+            (bounds, raised.spot, block.relayed.delay if block.relayed else np.empty(0)),
             block.here,
             np.argsort(block.here.offset, kind="stable"),
             pipeline.layout.sensors,
             Propagation.of(pipeline.signal),
             span.start,
-            self._noise_history,
-            self._last_credited,
+            (self._noise_history, self._last_credited, self._heard, self._total),
+            soonest,
         )
+        return soonest
