@@ -9,7 +9,7 @@ import numpy as np
 from traces.base import Flags, Floats, InputError, Ints, Points, quoted
 from traces.files.opening import open_file
 from traces.geography.frame import Frame, reprojected
-from traces.geography.units import checked_positions
+from traces.geography.systems import checked_positions
 from traces.options import TraceOptions
 
 if TYPE_CHECKING:

@@ -3,9 +3,9 @@
 from math import nan
 
 from traces.base import InputError, quoted
+from traces.files.markup import TimedTracks, Walker, number, root_name
 from traces.files.opening import File
 from traces.formats.fixes import Fixes
-from traces.formats.markup import TimedTracks, Walker, number, root_name
 from traces.options import TraceOptions
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from traces.base import InputError, Ints, Points, quoted, setting
 from traces.files import limits
+from traces.files.markup import Walker, number, root_name
 from traces.files.opening import File
 from traces.formats.fixes import Fixes
-from traces.formats.markup import Walker, number, root_name
 from traces.geography.frame import on_the_globe
 from traces.options import TraceOptions
 

@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from traces.base import Flags, InputError, quoted, setting
+from traces.files.markup import is_xml, root_name
 from traces.files.opening import File
 from traces.formats.datasets import known_layout
 from traces.formats.fixes import Fixes
-from traces.formats.markup import is_xml, root_name
 from traces.options import TraceOptions
 from traces.tables.columns import Positions, find_column, find_geometry, find_globe, find_plane
 from traces.tables.reader import read_table

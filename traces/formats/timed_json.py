@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from traces.base import InputError, Points, quoted
 from traces.files.geojson import Json, coordinates, features, is_json, load_json, stated_system
+from traces.files.markup import stamped
 from traces.files.opening import File
 from traces.formats.fixes import Fixes, distinct_names
-from traces.formats.markup import stamped
 from traces.formats.tabular import table_fixes
 from traces.options import TraceOptions
 from traces.tables.columns import find_column

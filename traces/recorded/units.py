@@ -7,7 +7,7 @@ import numpy as np
 from traces.base import InputError, setting
 from traces.formats.fixes import Fixes
 from traces.geography.frame import on_the_globe
-from traces.geography.units import standard_units
+from traces.geography.systems import standard_units
 from traces.options import FileOptions
 
 EXAMINED_FIXES = 200_000

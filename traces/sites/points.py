@@ -9,7 +9,7 @@ import numpy as np
 from traces.base import InputError, Points
 from traces.files.geojson import coordinates, features, is_json, load_json
 from traces.files.opening import File, open_file
-from traces.geography.units import checked_positions
+from traces.geography.systems import checked_positions
 from traces.options import FileOptions
 from traces.sites.shapes import coordinate_system
 

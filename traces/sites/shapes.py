@@ -11,7 +11,7 @@ from traces.base import InputError, Points, quoted
 from traces.files.geojson import coordinates, features, load_json, stated_system
 from traces.files.opening import open_file
 from traces.geography.frame import Frame, on_the_globe, wrapped
-from traces.geography.units import checked_positions
+from traces.geography.systems import checked_positions
 from traces.options import FileOptions
 
 WIDEST_SITE = 5.0  # degrees; anything wider is far more likely a site in metres
