@@ -5,11 +5,12 @@ from traces.editing import Selection, select, shifted, with_gps_error
 from traces.files.formulas import plain_cell
 from traces.files.opening import read_text
 from traces.geography.frame import Frame
-from traces.options import FileOptions, TraceOptions
-from traces.readings import Readings, read_readings
+from traces.options import FileOptions, ReadingOptions, TraceOptions
+from traces.readings.reader import Readings, read_readings
 from traces.recorded.export import points_geojson, trace_geojson, write_csv
 from traces.recorded.reader import read_trace
 from traces.recorded.summary import summarise
+from traces.sites.export import points_gpx, points_kml
 from traces.sites.points import PointTable, read_points
 from traces.sites.shapes import Shape, read_shape
 from traces.synthetic.models import generate
@@ -23,6 +24,7 @@ __all__ = [
     "Motion",
     "Origin",
     "PointTable",
+    "ReadingOptions",
     "Readings",
     "Selection",
     "Shape",
@@ -31,6 +33,8 @@ __all__ = [
     "generate",
     "plain_cell",
     "points_geojson",
+    "points_gpx",
+    "points_kml",
     "read_points",
     "read_readings",
     "read_shape",

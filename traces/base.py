@@ -1,5 +1,7 @@
 """Types that every module of the package uses."""
 
+import unicodedata
+
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
@@ -8,6 +10,9 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Ints = NDArray[np.int64]
 Points = NDArray[np.float64]  # shape (n, 2)
+
+WGS84 = "EPSG:4326"  # longitude first, as everywhere here
+LOCAL = "local"  # in place of a coordinate system: plain metres, which are on no map
 
 
 class InputError(ValueError):
@@ -29,3 +34,29 @@ def quoted(value: object, longest: int = 60) -> str:
     """Show a piece of a file in a message, however long the piece is."""
     text = str(value)
     return repr(text if len(text) <= longest else text[:longest] + "...")
+
+
+def distinct_names(names: list[str]) -> list[str]:
+    """Number the repeats, so that tracks of one name stay different vehicles.
+
+    >>> distinct_names(["Ride", "Walk", "Ride"])
+    ['Ride', 'Walk', 'Ride (2)']
+    """
+    last_number: dict[str, int] = {}
+    taken: dict[str, None] = {}
+    for name in names:
+        unique = name
+        while unique in taken:
+            last_number[name] = last_number.get(name, 1) + 1
+            unique = f"{name} ({last_number[name]})"
+        taken[unique] = None
+    return list(taken)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def folded(name: str) -> str:
+    """One spelling for names that differ only in case or in the width of their characters."""
+    return unicodedata.normalize("NFKC", name).casefold()

@@ -1,7 +1,9 @@
 """What the sibling packages use beyond `traces.__all__`. It may change in any release."""
 
+from traces.base import WGS84, distinct_names
 from traces.files.opening import find_files, open_file
+from traces.geography.systems import transformed
 from traces.synthetic.models import MODELS
 from traces.synthetic.motion import Bounds
 
-__all__ = ["MODELS", "Bounds", "find_files", "open_file"]
+__all__ = ["MODELS", "WGS84", "Bounds", "distinct_names", "find_files", "open_file", "transformed"]

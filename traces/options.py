@@ -32,10 +32,13 @@ class FileOptions(Settings):
     lon_column: Column | None = Field(None, description="The column of longitude.")
     lat_column: Column | None = Field(None, description="The column of latitude.")
     units: Units | None = Field(
-        None, description="The unit of x and y. Default: what the file says, else metres."
+        None, description="The unit of x and y, for files that state none. Default: metres."
     )
     crs: str | None = Field(
-        None, description="The coordinate system of x and y, such as EPSG:32633."
+        None, description="The coordinate system of files that state none, such as EPSG:32633."
+    )
+    layer: str | None = Field(
+        None, description="The layer or KML folder to read, when a file has several."
     )
 
 
@@ -74,3 +77,17 @@ class TraceOptions(FileOptions):
         100.0, gt=0, description="Metres a second beyond which a step is a jump, not travel."
     )
     raw: bool = Field(False, description="Neither split at gaps nor drop jumps.")
+
+
+class ReadingOptions(TraceOptions):
+    """How a table of measured readings is read."""
+
+    reading_column: Column | None = Field(None, description="The column of readings.")
+    reading_unit: Literal["linear", "db", "amplitude"] | None = Field(
+        None,
+        description="What the readings are: energies or counts, decibels, or amplitudes, which "
+        "are squared. Default: what the file says.",
+    )
+    distance_column: Column | None = Field(
+        None, description="The column of distances to the target, in place of positions."
+    )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from traces.base import InputError, Points, quoted
+from traces.base import LOCAL, WGS84, InputError, Points, quoted
 from traces.files import limits
 from traces.files.opening import File
 
@@ -53,6 +53,16 @@ def _check_nesting(file: File, data: bytes) -> None:
         )
 
 
+def is_geojson(document: Any) -> bool:
+    """Whether JSON is meant as GeoJSON, and not as records of some other kind."""
+    if isinstance(document, list):
+        return not document or any(map(is_geojson, document))
+    if not isinstance(document, dict):
+        return False
+    has_shape = "type" in document and bool({"coordinates", "geometries"} & document.keys())
+    return has_shape or bool({"geometry", "features", "temporalGeometry"} & document.keys())
+
+
 def features(document: Any, source: str) -> Iterator[Json]:
     """Every feature, with a dictionary of properties. A bare geometry counts as one."""
     if isinstance(document, list):
@@ -86,8 +96,8 @@ def coordinates(value: Any, place: str) -> Points:
         ) from error
 
 
-def stated_system(document: Any) -> tuple[str | None, str | None]:
-    """The units or the CRS that a ``crs`` member states; both None if there is none."""
+def stated_crs(document: Any) -> str | None:
+    """The coordinate system that a ``crs`` member states, if there is one."""
     member = document.get("crs") if isinstance(document, dict) else None
     if isinstance(member, dict):
         about = member.get("properties")
@@ -96,8 +106,21 @@ def stated_system(document: Any) -> tuple[str | None, str | None]:
             f"EPSG:{about['code']}" if "code" in about else about.get("name") or about.get("href")
         )
     if not member:
-        return None, None
+        return None
     name = str(member)
     if name.lower() in ("local", "m", "metres", "meters"):
-        return "m", None
-    return ("degrees", None) if re.search(r"(CRS:?84|\b4326)\W*$", name) else (None, name)
+        return LOCAL
+    return WGS84 if re.search(r"(CRS:?84|\b4326)\W*$", name) else name
+
+
+def common_crs(document: Any, parts: list[Any], source: str) -> str | None:
+    """The one system that a document or its parts state. A part overrules the document."""
+    stated = {stated_crs(part) for part in parts} - {None}
+    stated = stated or {stated_crs(part) for part in _listed(document)} - {None}
+    if len(stated) > 1:
+        raise InputError(f"{source}: its features have different crs members. Convert them to one.")
+    return next(iter(stated), None)
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]

@@ -1,20 +1,15 @@
-"""Streaming XML safely: no entities, bounded depth, and no tree in memory."""
+"""Streaming XML safely: no entities, bounded depth, and a tree only on request."""
 
 import re
-from array import array
 from collections.abc import Callable
+from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 import numpy as np
-import pyarrow as pa
 
-from traces.base import InputError, Ints, Points, quoted
+from traces.base import InputError, quoted
 from traces.files import limits
 from traces.files.opening import CHUNK, File
-from traces.formats.fixes import Fixes, distinct_names
-from traces.options import TraceOptions
-from traces.tables.table import Table
-from traces.times.seconds import read_times
 
 
 def is_xml(file: File) -> bool:
@@ -35,11 +30,12 @@ class Walker:
     """Calls a reader at the start and the end of each element.
 
     ``path`` holds the names of the open elements, without prefixes. A ``ValueError`` from the
-    reader becomes a refusal that names the line.
+    reader becomes a refusal that names the line. Under ``mark_foreign``, an element of another
+    namespace than the root's has a colon before its name, so that it is not mistaken.
     """
 
-    def __init__(self, file: File) -> None:
-        self.file = file
+    def __init__(self, file: File, mark_foreign: bool = False) -> None:
+        self.file, self.mark_foreign = file, mark_foreign
         self.path: list[str] = []
         self.parser = expat.ParserCreate()
         self.parser.buffer_text = True
@@ -55,12 +51,18 @@ class Walker:
     ) -> None:
         path, parser = self.path, self.parser
         text: list[str] = []
-        opened = 0
+        opened, home, own_prefix = 0, "", ""
 
         def start(tag: str, attributes: dict[str, str]) -> None:
-            nonlocal opened
+            nonlocal opened, home, own_prefix
             opened += 1
-            name = tag.rpartition(":")[2]
+            prefix, _, name = tag.rpartition(":")
+            if not path:
+                home, own_prefix = attributes.get("xmlns", ""), prefix
+            elif self.mark_foreign and (
+                prefix != own_prefix or (home and (attributes.get("xmlns") or home) != home)
+            ):
+                name = f":{name}"
             path.append(name)
             if len(path) > limits.MAX_NESTING:
                 raise ValueError(f"nested deeper than the limit of {limits.MAX_NESTING} levels")
@@ -108,61 +110,24 @@ class Walker:
                 ) from error
 
 
+def read_tree(file: File, mark_foreign: bool = False) -> Element:
+    """The whole document. Each element has its ``line`` among its attributes."""
+    file.check_document_size()
+    walker, builder = Walker(file, mark_foreign), TreeBuilder()
+
+    def start(name: str, attributes: dict[str, str]) -> None:
+        builder.start(name, attributes | {"line": str(walker.line)})
+
+    def end(name: str, text: str) -> None:
+        builder.end(name).text = text
+
+    walker.walk(start, end)
+    return builder.close()
+
+
 def number(text: str | None) -> float:
     """A coordinate, NaN if absent. Programs in some locales write a decimal comma."""
     try:
         return float(text.replace(",", ".")) if text else np.nan
     except ValueError:
         raise ValueError(f"{quoted(text)} is not a number") from None
-
-
-class TimedTracks:
-    """Gathers the dated fixes of GPX and KML, in compact arrays."""
-
-    def __init__(self, walker: Walker) -> None:
-        self.walker = walker
-        self.names: list[str] = []  # for each vehicle
-        self._owners: list[int] = []  # for each track
-        self._lonlat, self._tracks, self._lines = array("d"), array("q"), array("q")
-        self._stamps: list[str] = []
-        self._packed: list[pa.Array] = []
-
-    def __len__(self) -> int:
-        return len(self._tracks)
-
-    def new_vehicle(self) -> None:
-        self.names.append("")
-
-    def new_track(self) -> None:
-        self._owners.append(len(self.names) - 1)
-
-    def add(self, stamp: str, lon: float, lat: float) -> None:
-        self._lonlat.extend((lon, lat))
-        self._tracks.append(len(self._owners) - 1)
-        self._lines.append(self.walker.line)
-        self._stamps.append(stamp)
-        if len(self._stamps) == 10_000:
-            self._packed.append(pa.array(self._stamps, pa.string()))
-            self._stamps.clear()
-            limits.check_fixes(len(self), str(self.walker.file))
-
-    def fixes(self, kind: str, options: TraceOptions) -> Fixes:
-        file = self.walker.file
-        stamps = pa.concat_arrays([*self._packed, pa.array(self._stamps, pa.string())])
-        table = Table(str(file), kind, ("time",), [stamps], lambda row: f"line {self._lines[row]}")
-        track = np.array(self._tracks, dtype=np.int64)
-        table.warnings.extend(file.warnings)
-        names = self.names
-        if len(names) > 1:
-            names = distinct_names([name or file.stem for name in names])
-        vehicles = [names[owner] for owner in self._owners]
-        return stamped(table, np.array(self._lonlat).reshape(-1, 2), track, vehicles, options)
-
-
-def stamped(
-    stamps: Table, lonlat: Points, track: Ints, vehicles: list[str], options: TraceOptions
-) -> Fixes:
-    """Fixes in degrees, whose times are the one column of a table."""
-    times = read_times(stamps, 0, track, options)
-    parts = times.seconds, lonlat, track, tuple(vehicles), "degrees", times.clock, times.dated
-    return Fixes(stamps.format, *parts, warnings=tuple(stamps.warnings))

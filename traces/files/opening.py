@@ -15,6 +15,7 @@ from typing import IO, Literal, cast
 
 from traces.base import InputError, quoted, setting
 from traces.files import limits
+from traces.files.foreign import refuse_foreign
 
 CHUNK = 1 << 20
 HEAD = 1 << 16
@@ -26,6 +27,8 @@ MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 UNPACKING_ERRORS = (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, RuntimeError)
+# A shapefile, a GeoPackage and FlatGeobuf, by their first bytes.
+GIS_FORMATS = {b"\0\0\x27\x0a": ".shp", b"SQLite format 3\0": ".gpkg", b"fgb\x03": ".fgb"}
 STRAY = "traces-stray-byte"
 
 
@@ -44,7 +47,7 @@ class File:
     """A file that is known to be within the limits, and what its start reveals."""
 
     path: Path
-    kind: Literal["text", "parquet", "xlsx"] = "text"
+    kind: Literal["text", "parquet", "xlsx", "gis"] = "text"
     size: int = 0  # bytes, unpacked
     encoding: str = "utf-8"
     is_utf8: bool = True  # throughout, with no stray byte
@@ -52,6 +55,7 @@ class File:
     ends_with_newline: bool = True
     head: str = ""
     warnings: tuple[str, ...] = ()
+    layer: str | None = None  # which of a KMZ's documents, if it has several
 
     def __str__(self) -> str:
         return str(self.path)
@@ -61,7 +65,7 @@ class File:
         return Path(self.path.name.removesuffix(".gz")).stem
 
     def read_bytes(self) -> bytes:
-        with _unpacked(self.path) as stream:
+        with _unpacked(self.path, self.layer) as stream:
             return stream.read()
 
     def read_utf8(self) -> bytes:
@@ -78,7 +82,7 @@ class File:
     @contextmanager
     def text(self) -> Iterator[IO[str]]:
         encoding = "utf-8-sig" if self.encoding == "utf-8" else self.encoding
-        with _unpacked(self.path) as stream:
+        with _unpacked(self.path, self.layer) as stream:
             yield io.TextIOWrapper(stream, encoding, errors=STRAY)
 
     def lines(self) -> Iterator[tuple[int, str]]:
@@ -95,8 +99,8 @@ class File:
     def check_document_size(self) -> None:
         if self.size > limits.MAX_DOCUMENT_BYTES:
             raise InputError(
-                f"{self}: larger than the limit of {limits.MAX_DOCUMENT_BYTES:,} bytes for JSON "
-                "and xlsx. Save it as CSV or Parquet."
+                f"{self}: larger than the limit of {limits.MAX_DOCUMENT_BYTES:,} bytes for "
+                "JSON, xlsx and drawings. Save it as CSV or Parquet, or keep a part."
             )
 
 
@@ -128,14 +132,16 @@ def find_files(source: str | Path) -> list[Path]:
     return sorted(found)
 
 
-def open_file(source: str | Path, encoding: str | None = None) -> File:
+def open_file(source: str | Path, encoding: str | None = None, layer: str | None = None) -> File:
     """Look through a file once, for its kind, its unpacked size and its encoding."""
     path = Path(source)
-    with _unpacked(path) as stream:
+    with _unpacked(path, layer) as stream:
         start = stream.read(HEAD)
+        refuse_foreign(path, start)
         if start.startswith(b"PK\x03\x04"):
-            whole = start + stream.read(limits.MAX_DOCUMENT_BYTES)
-            return File(path, "xlsx", _workbook_size(path, whole))
+            return _archive(path, start + stream.read(limits.MAX_DOCUMENT_BYTES))
+        if start.startswith(tuple(GIS_FORMATS)):
+            return File(path, "gis", len(start) + _measure(path, stream)[0])
         if not start.startswith(b"PAR1"):
             _refuse_binary(path, start, _marked_encoding(start) or encoding)
         stream.seek(0)
@@ -144,7 +150,7 @@ def open_file(source: str | Path, encoding: str | None = None) -> File:
     if start.startswith(b"PAR1"):
         return File(path, "parquet", size)
     is_whole = tail.rstrip(b"\x00\x1a").endswith((b"\n", b"\r"))
-    file = File(path, size=size, is_utf8=is_utf8, ends_with_newline=is_whole)
+    file = File(path, size=size, is_utf8=is_utf8, ends_with_newline=is_whole, layer=layer)
     if known := _marked_encoding(start) or encoding or (None if is_utf8 else _declared(start)):
         file = replace(file, encoding=_codec(path, known))
     elif not (is_utf8 or _is_mostly_utf8(start)):
@@ -169,11 +175,12 @@ def read_text(path: str | Path) -> str:
 
 
 @contextmanager
-def _unpacked(path: Path) -> Iterator[IO[bytes]]:
+def _unpacked(path: Path, layer: str | None) -> Iterator[IO[bytes]]:
     """The file's bytes: through gzip, or out of a KMZ or a zip archive of one file."""
     try:
         if not path.is_file():
-            raise InputError(f"{path}: no such file. Check the path.")
+            problem = "a folder, where one file is needed" if path.is_dir() else "no such file"
+            raise InputError(f"{path}: {problem}. Check the path.")
         _check_size(path, path.stat().st_size)
         with ExitStack() as stack:
             stream: IO[bytes] = stack.enter_context(path.open("rb"))
@@ -183,7 +190,7 @@ def _unpacked(path: Path) -> Iterator[IO[bytes]]:
                 stream = cast(IO[bytes], stack.enter_context(gzip.open(stream)))
             elif magic == b"PK\x03\x04":
                 archive = stack.enter_context(zipfile.ZipFile(stream))
-                if member := _only_member(path, archive.namelist()):
+                if member := _only_member(path, archive, layer):
                     stream = stack.enter_context(archive.open(member))
                 stream.seek(0)
             yield stream
@@ -195,12 +202,23 @@ def _unpacked(path: Path) -> Iterator[IO[bytes]]:
         raise InputError(f"{path}: cannot be read ({error}). Check the file.") from error
 
 
-def _only_member(path: Path, names: list[str]) -> str | None:
-    if "[Content_Types].xml" in names:
+def members(archive: zipfile.ZipFile, *endings: str) -> list[str]:
+    names = (name for name in archive.namelist() if name[-1:] != "/" and "__MACOSX" not in name)
+    return [name for name in names if name.lower().endswith(endings or "")]
+
+
+def _only_member(path: Path, archive: zipfile.ZipFile, layer: str | None) -> str | None:
+    """None if the archive is itself the document."""
+    if {"[Content_Types].xml", "mimetype"} & {*archive.namelist()}:
         return None
-    files = [name for name in names if not name.endswith("/") and "__MACOSX" not in name]
-    files = [name for name in files if name.lower().endswith(".kml")] or files
-    if len(files) != 1:
+    if members(archive, *GIS_FORMATS.values()):
+        return None
+    if documents := members(archive, ".kml"):
+        # The main document may only link to the others, and those may be only legends.
+        drawn = [name for name in documents if b"Placemark" in archive.open(name).read(CHUNK)]
+        drawn = ["doc.kml"] if "doc.kml" in drawn else drawn or documents[:1]
+        return drawn[chosen_layer(path, [Path(name).stem for name in drawn], layer)]
+    if len(files := members(archive)) != 1:
         raise InputError(
             f"{path}: a zip archive of {len(files)} files. Unpack it and name the folder; "
             "save a spreadsheet as xlsx or CSV."
@@ -208,11 +226,25 @@ def _only_member(path: Path, names: list[str]) -> str | None:
     return files[0]
 
 
-def _workbook_size(path: Path, data: bytes) -> int:
+def chosen_layer(source: object, names: list[str], wanted: str | None) -> int:
+    """Which layer to read. The option is shared by files, so a file of one layer ignores it."""
+    if len(names) == 1:
+        return 0
+    if names.count(wanted or "") != 1:
+        problem = f"no one layer is called {quoted(wanted)}" if wanted else "it has several layers"
+        raise InputError(
+            f"{source}: {problem}. Set {setting('layer')} to one of "
+            f"{', '.join(map(quoted, names[:30]))}."
+        )
+    return names.index(wanted or "")
+
+
+def _archive(path: Path, data: bytes) -> File:
     File(path, size=len(data)).check_document_size()
-    size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    size = sum(member.file_size for member in archive.infolist())
     _check_size(path, size)
-    return size
+    return File(path, "gis" if members(archive, *GIS_FORMATS.values()) else "xlsx", size)
 
 
 def _check_size(path: Path, size: int) -> None:
@@ -279,12 +311,10 @@ def _codec(path: Path, encoding: str) -> str:
 
 
 def _refuse_binary(path: Path, start: bytes, encoding: str | None) -> None:
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: an old or encrypted Excel file. Save it as xlsx or CSV.")
     text = start.decode(_codec(path, encoding or "latin-1"), "replace")
     controls = len(re.findall(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", text))
     # Receivers mix their own binary messages into NMEA logs.
-    if controls > 0.01 * len(text) and not re.search(r"\$G[A-Z](RMC|GGA|GLL),", text):
+    if controls > 0.01 * len(text) and not re.search(r"\$[A-Z]{2}(RMC|GGA|GLL),", text):
         raise InputError(
             f"{path}: binary data of a kind that cannot be read. Export it as CSV, GPX or GeoJSON."
         )

@@ -22,27 +22,10 @@ class Fixes:
     dated: bool
     exact: bool = False
     fleet_names: bool = False  # a name means the same vehicle in other files too
-    crs: str | None = None
+    crs: str | None = None  # as the file or its format states it
     columns: Mapping[str, str] = field(default_factory=dict)
     dropped: Mapping[str, int] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
-
-
-def distinct_names(names: list[str]) -> list[str]:
-    """Number the repeats, so that tracks of one name stay different vehicles.
-
-    >>> distinct_names(["Ride", "Walk", "Ride"])
-    ['Ride', 'Walk', 'Ride (2)']
-    """
-    last_number: dict[str, int] = {}
-    taken: dict[str, None] = {}
-    for name in names:
-        unique = name
-        while unique in taken:
-            last_number[name] = last_number.get(name, 1) + 1
-            unique = f"{name} ({last_number[name]})"
-        taken[unique] = None
-    return list(taken)
 
 
 def exact_motion(kind: str, tracks: Sequence[tuple[str, Floats]]) -> Fixes:

@@ -3,9 +3,10 @@
 from math import nan
 
 from traces.base import InputError
-from traces.files.markup import TimedTracks, Walker, number, root_name
+from traces.files.markup import Walker, number, root_name
 from traces.files.opening import File
 from traces.formats.fixes import Fixes
+from traces.formats.stamped import TimedTracks
 from traces.options import TraceOptions
 
 
@@ -27,7 +28,7 @@ def read(file: File, options: TraceOptions) -> Fixes:
 
 
 def _points(file: File, holder: str, point: str, timed_only: bool) -> TimedTracks:
-    walker = Walker(file)
+    walker = Walker(file, mark_foreign=True)
     path, tracks = walker.path, TimedTracks(walker)
     stamp, lon, lat = "", nan, nan
 

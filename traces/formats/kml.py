@@ -1,11 +1,13 @@
 """KML tracks. Each placemark is a vehicle, and each ``gx:Track`` a track of it."""
 
+from collections import defaultdict
 from math import nan
 
 from traces.base import InputError, quoted
-from traces.files.markup import TimedTracks, Walker, number, root_name
+from traces.files.markup import Walker, number, read_tree, root_name
 from traces.files.opening import File
 from traces.formats.fixes import Fixes
+from traces.formats.stamped import TimedTracks
 from traces.options import TraceOptions
 
 
@@ -54,12 +56,37 @@ def read(file: File, options: TraceOptions) -> Fixes:
             tracks.names[-1] = label
 
     walker.walk(start, end)
-    if not tracks:
+    if not (tracks := tracks or _stamped_points(file)):
         raise InputError(
-            f"{file}: it holds no gx:Track, and other KML shapes have no time for each point. "
-            "Export the recording as a track, or as GPX."
+            f"{file}: it holds no gx:Track, and no points with a time each. "
+            "Export the recording with its times. To drive along a line, use it as targets.route."
         )
     return tracks.fixes("kml", options)
+
+
+def _stamped_points(file: File) -> TimedTracks:
+    """A placemark for each fix. A folder is a vehicle, unless it has several at one time."""
+    tracks = TimedTracks(Walker(file))
+    for folder in read_tree(file).iter():
+        fixes = [
+            (mark.findtext("name") or "", stamp, point, int(mark.attrib["line"]))
+            for mark in folder.findall("Placemark")
+            if (stamp := mark.findtext("TimeStamp/when") or mark.findtext("TimeSpan/begin"))
+            and (point := mark.findtext(".//Point/coordinates"))
+        ]
+        is_fleet = len({stamp for _, stamp, *_ in fixes}) < 0.9 * len({fix[:2] for fix in fixes})
+        vehicles = defaultdict(list)
+        for fix in fixes:
+            vehicles[fix[0] if is_fleet else folder.findtext("name") or ""].append(fix)
+        for name, own in vehicles.items():
+            tracks.new_vehicle(name)
+            tracks.new_track()
+            for _, when, place, line in own:
+                try:
+                    tracks.add(when, *_place(place.replace(", ", ",")), line=line)
+                except ValueError as error:
+                    raise InputError(f"{file}, line {line}: {error}. Correct it.") from error
+    return tracks
 
 
 def _place(text: str) -> tuple[float, float]:

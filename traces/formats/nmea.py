@@ -11,7 +11,7 @@ from operator import xor
 
 import numpy as np
 
-from traces.base import Floats, InputError
+from traces.base import WGS84, Floats, InputError
 from traces.files import limits
 from traces.files.opening import File
 from traces.formats.fixes import Fixes
@@ -25,9 +25,7 @@ NO_FIX = re.compile(r"V|0+|N+|")
 
 
 def recognises(file: File) -> bool:
-    return bool(
-        re.search(r"\$(?:G[A-Z]|BD|II|IN|EC|QZ)(?:RMC|GGA|GNS|GLL|GSV|GSA),[^,\n]*,", file.head)
-    )
+    return bool(re.search(r"\$(?!P)[A-Z]{2}(?:RMC|GGA|GNS|GLL|GSV|GSA),[^,\n]*,", file.head))
 
 
 def read(file: File, options: TraceOptions) -> Fixes:
@@ -68,6 +66,7 @@ def read(file: File, options: TraceOptions) -> Fixes:
         track=np.zeros(is_fix.sum(), np.int64),
         vehicles=("",),
         units="degrees",
+        crs=WGS84,
         clock="dates in UTC" if dated else "times of day",
         dated=dated,
         dropped=dropped,
@@ -137,6 +136,11 @@ def _times(clock: Floats, day: Floats) -> Floats:
     days = np.cumsum((step < -DAY / 2) * 1.0 - (step > DAY - 60))
     if len(dated := np.flatnonzero(np.isfinite(day))):
         latest = dated[np.maximum(np.searchsorted(dated, np.arange(len(day)), "right") - 1, 0)]
-        days += (day - days)[latest]
+        offset = day - days
+        # Where the date leaps, the receiver was off: that is where the clock leaps most.
+        for change in np.flatnonzero(np.diff(offset[dated])):
+            before, after = dated[change : change + 2]
+            latest[after - np.abs(step[after:before:-1]).argmax() : after] = after
+        days += offset[latest]
     time[timed] = clock + DAY * days
     return time

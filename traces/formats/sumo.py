@@ -68,7 +68,7 @@ def read(file: File, options: TraceOptions) -> Fixes:
             f"{name} (person)" if kind == "person" and ("vehicle", name) in codes else name
             for kind, name in codes
         ),
-        units=units,
+        units=None if options.units else units,  # the header only hints at it
         clock="s on the file's own clock",
         dated=False,
         warnings=tuple(warnings),

@@ -1,48 +1,52 @@
 """Traces in tables: a row for each fix."""
 
+import os
 import re
 from dataclasses import replace
+from itertools import takewhile
+from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from traces.base import Flags, InputError, quoted, setting
-from traces.files.markup import is_xml, root_name
+from traces.base import InputError, quoted, setting
 from traces.files.opening import File
 from traces.formats.datasets import known_layout
 from traces.formats.fixes import Fixes
 from traces.options import TraceOptions
-from traces.tables.columns import Positions, find_column, find_geometry, find_globe, find_plane
+from traces.tables.columns import find_column, marked_void
+from traces.tables.positions import Positions, find_geometry, find_globe, find_plane
 from traces.tables.reader import read_table
-from traces.tables.table import Table, flags
+from traces.tables.table import Table
 from traces.tables.typed import from_dataframe
 from traces.tables.vehicles import tracks, vehicle_by_content, vehicle_column
 from traces.times.columns import table_times
 
-STATUS_COLUMNS = ("valid", "fix", "fixtype", "gpsfix", "gpsstatus", "gpsvalid", "fixquality")
-VOID = ("v", "void", "no fix", "nofix", "none", "false", "invalid", "0")
-
 
 def read(file: File, options: TraceOptions) -> Fixes:
-    if is_xml(file):
-        raise InputError(
-            f"{file}: XML that starts with {quoted(root_name(file) or '')} is not a known trace "
-            "format. Export GPX, KML with gx:Track, or SUMO's --fcd-output."
-        )
-    return table_fixes(read_table(file, options), options)
+    table, parts = read_table(file, options), _partitions(file.path)
+    for name in parts.keys() - set(table.names):
+        table = table.with_column(name, pa.repeat(parts[name], len(table)))
+    fixes = table_fixes(table, options)
+    is_one_set = list(parts) == [fixes.columns.get("vehicle")]
+    return replace(fixes, fleet_names=True) if is_one_set else fixes
+
+
+def _partitions(path: Path) -> dict[str, str]:
+    """The columns that a partitioned data set keeps in its folders' names, as in ``bus=7/``."""
+    folders = takewhile(lambda name: "=" in name, path.absolute().parent.parts[::-1])
+    pairs = (unquote(os.fsencode(name)).split("=", 1) for name in folders)
+    return {key: value.replace("__HIVE_DEFAULT_PARTITION__", "") for key, value in pairs}
 
 
 def read_dataframe(frame: Any, options: TraceOptions) -> Fixes:
-    fixes = table_fixes(from_dataframe(frame, options), options)
-    if "geometry" in fixes.columns and (crs := getattr(frame, "crs", None)):
-        return replace(fixes, crs=str(crs))
-    return fixes
+    return table_fixes(from_dataframe(frame, options), options)
 
 
 def table_fixes(table: Table, options: TraceOptions) -> Fixes:
-    table, options = known_layout(table, options)
+    table, options, implied_units = known_layout(table, options)
     positions = _positions(table, options)
     vehicle = vehicle_column(table, options)
     track, names = tracks(table, vehicle)
@@ -55,10 +59,10 @@ def table_fixes(table: Table, options: TraceOptions) -> Fixes:
     if positions.columns[0] == positions.columns[1]:
         columns["geometry"] = table.names[positions.columns[0]]
     else:
-        roles = ("lon", "lat") if positions.units == "degrees" else ("x", "y")
+        roles = ("lon", "lat") if positions.system.units == "degrees" else ("x", "y")
         columns |= {role: table.names[i] for role, i in zip(roles, positions.columns, strict=True)}
     position = positions.values
-    position[_void(table)] = np.nan
+    position[marked_void(table)] = np.nan
     dropped = {}
     if vehicle is not None:
         columns["vehicle"] = table.names[vehicle]
@@ -76,10 +80,11 @@ def table_fixes(table: Table, options: TraceOptions) -> Fixes:
         position=position,
         track=track,
         vehicles=names,
-        units=options.units or positions.units,
+        units=positions.system.units or implied_units,
+        crs=positions.system.crs,
         clock=times.clock,
         dated=times.dated,
-        fleet_names=segment is None,
+        fleet_names=segment is None and times.dated,
         columns=columns,
         dropped=dropped,
         warnings=tuple(table.warnings),
@@ -87,6 +92,9 @@ def table_fixes(table: Table, options: TraceOptions) -> Fixes:
 
 
 def _positions(table: Table, options: TraceOptions) -> Positions:
+    is_named = options.x_column or options.y_column or options.lon_column or options.lat_column
+    if table.geometry and not is_named and (found := find_geometry(table)):
+        return found
     finders = [find_globe, find_plane]
     asks_for_plane = options.x_column or options.y_column or options.crs
     if (asks_for_plane or options.units not in (None, "degrees")) and not options.lon_column:
@@ -125,16 +133,3 @@ def _degrees_by_content(table: Table, options: TraceOptions) -> Positions | None
     return find_globe(
         table, options.model_copy(update={"lon_column": lon + 1, "lat_column": lat + 1})
     )
-
-
-def _void(table: Table) -> Flags:
-    """The rows that the receiver itself marked as having no fix."""
-    void = np.zeros(len(table), bool)
-    for column, heading in enumerate(table.headings):
-        is_nmea_status = heading.name == "status" and set(table.sample(column)) == {"A", "V"}
-        if heading.name in STATUS_COLUMNS or is_nmea_status:
-            marked = pc.is_in(pc.utf8_lower(table.text(column)), pa.array(VOID))
-            # A column that is 0 or "none" throughout is one that the logger does not fill in.
-            if not pc.all(marked).as_py():
-                void |= flags(marked)
-    return void

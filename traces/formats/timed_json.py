@@ -7,16 +7,24 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from traces.base import InputError, Points, quoted
-from traces.files.geojson import Json, coordinates, features, is_json, load_json, stated_system
-from traces.files.markup import stamped
+from traces.base import InputError, Points, distinct_names, quoted
+from traces.files.geojson import (
+    Json,
+    common_crs,
+    coordinates,
+    features,
+    is_geojson,
+    is_json,
+    load_json,
+)
 from traces.files.opening import File
-from traces.formats.fixes import Fixes, distinct_names
+from traces.formats.fixes import Fixes
+from traces.formats.stamped import stamped
 from traces.formats.tabular import table_fixes
 from traces.options import TraceOptions
 from traces.tables.columns import find_column
+from traces.tables.records import from_json, from_records, json_cells
 from traces.tables.table import Table
-from traces.tables.typed import from_records, json_cells
 
 TIME_LISTS = ("datetimes", "coordtimes", "times", "timestamps", "time", "timestamp")
 Line = tuple[Points, list[Any]]
@@ -27,8 +35,8 @@ recognises = is_json
 
 def read(file: File, options: TraceOptions) -> Fixes:
     document, source = load_json(file), str(file)
-    if isinstance(document, list) and document and all(map(_is_record, document)):
-        return table_fixes(from_records(source, "json", document, "record"), options)
+    if not is_geojson(document):
+        return table_fixes(from_json(source, document, options), options)
     found = list(features(document, source))
     lines = [list(_timed_lines(f, f"{file}, feature {i}")) for i, f in enumerate(found, 1)]
     if any(lines):
@@ -49,16 +57,9 @@ def read(file: File, options: TraceOptions) -> Fixes:
     moving = [geometry for geometry in moving if isinstance(geometry, dict)]
     if any(geometry.get("interpolation", "Linear") != "Linear" for geometry in moving):
         warnings.append(f"{file}: fixes are joined by straight lines, whatever its interpolation.")
-    systems = {stated_system(part) for part in (*used, *moving)} - {(None, None)}
-    if len(systems) > 1:
-        raise InputError(f"{file}: its features have different crs members. Convert them to one.")
-    units, crs = systems.pop() if systems else stated_system(document)
-    return replace(fixes, units=units or "degrees", crs=crs, warnings=tuple(warnings))
-
-
-def _is_record(value: Any) -> bool:
-    geojson_keys = {"geometry", "features", "temporalGeometry", "coordinates"}
-    return isinstance(value, dict) and bool(value) and not geojson_keys & value.keys()
+    geometries = [feature.get("geometry") for feature in used]
+    crs = common_crs(document, [*used, *moving, *geometries], source)
+    return replace(fixes, units="degrees", crs=crs, warnings=tuple(warnings))
 
 
 def _kind(geometry: Any) -> str | None:
@@ -94,8 +95,20 @@ def _timed_lines(feature: Json, place: str) -> Iterator[Line]:
         times = [time for part in times for time in part]
     ends = np.cumsum([0, *map(len, parts)])
     _check_counts(len(times), ends[-1], place)
+    lines: list[Line] = []
     for part, first in zip(parts, ends, strict=False):
-        yield coordinates(part, place), times[first : first + len(part)]
+        line = coordinates(part, place), times[first : first + len(part)]
+        if lines and _is_cut_at_180(lines[-1], line):
+            points, stamps = lines.pop()
+            line = np.vstack([points[:-1], line[0][1:]]), stamps[:-1] + line[1][1:]
+        lines.append(line)
+    yield from lines
+
+
+def _is_cut_at_180(before: Line, after: Line) -> bool:
+    if min(len(before[1]), len(after[1])) < 2 or before[1][-1] != after[1][0]:
+        return False
+    return bool(abs(before[0][-1, 0]) == 180 and before[0][-1, 0] == -after[0][0, 0])
 
 
 def _moving_points(geometry: Any, place: str) -> Iterator[Line]:
@@ -154,8 +167,7 @@ def _from_points(source: str, used: list[Json], options: TraceOptions) -> Fixes:
     position = coordinates(places, source)
     table = from_records(source, "geojson", [feature["properties"] for feature in used], "feature")
     axes = ("coordinates[0]", "coordinates[1]")
-    table = replace(
-        table, names=(*table.names, *axes), columns=[*table.columns, *map(pa.array, position.T)]
-    )
+    for name, values in zip(axes, position.T, strict=True):
+        table = table.with_column(name, pa.array(values))
     stated = {"lon_column": axes[0], "lat_column": axes[1], "x_column": None, "y_column": None}
     return table_fixes(table, options.model_copy(update=stated))

@@ -1,4 +1,4 @@
-"""Traces and points written out again, in forms that other tools read."""
+"""Traces and points written out again, as CSV and GeoJSON."""
 
 import csv
 from collections.abc import Mapping, Sequence
@@ -6,7 +6,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from traces.base import Points
+from traces.base import Floats, Points
 from traces.files.formulas import plain_cell
 from traces.geography.frame import Frame
 from traces.trace import Trace
@@ -20,7 +20,7 @@ def write_csv(trace: Trace, stream: IO[str]) -> None:
     positions = _on_the_map(trace.position, trace.frame).round(places)
     for number, name in enumerate(trace.vehicles):
         rows, cell = slice(*trace.starts[number : number + 2]), plain_cell(name)
-        fixes = zip(_times(trace, rows), positions[rows].tolist(), strict=True)
+        fixes = zip(_times(trace, trace.time[rows]), positions[rows].tolist(), strict=True)
         writer.writerows((cell, number + 1, time, *place) for time, place in fixes)
 
 
@@ -29,9 +29,16 @@ def trace_geojson(trace: Trace) -> dict[str, Any]:
     positions, features = _on_the_map(trace.position, trace.frame).round(9), []
     for number, name in enumerate(trace.vehicles):
         rows = slice(*trace.starts[number : number + 2])
-        path, times = positions[rows].tolist(), _times(trace, rows)
-        kind, coordinates = ("Point", path[0]) if len(path) == 1 else ("LineString", path)
-        features.append(_feature(kind, coordinates, {"vehicle": name, "datetimes": times}))
+        whole = np.column_stack([trace.time[rows], positions[rows]])
+        parts = _cut_at_180(whole) if trace.frame else [whole]
+        paths = [part[:, 1:].tolist() for part in parts]
+        about = {"vehicle": name, "datetimes": _times(trace, np.concatenate(parts)[:, 0])}
+        if len(paths) > 1:
+            features.append(_feature("MultiLineString", paths, about))
+        elif len(paths[0]) > 1:
+            features.append(_feature("LineString", paths[0], about))
+        else:
+            features.append(_feature("Point", paths[0][0], about))
     return _collection(features, trace.frame)
 
 
@@ -43,6 +50,18 @@ def points_geojson(
     return _collection([_feature("Point", place, dict(about)) for place, about in places], frame)
 
 
+def _cut_at_180(fixes: Floats) -> list[Floats]:
+    """Cut rows of time, longitude and latitude at the 180th meridian, as GeoJSON asks."""
+    parts = np.split(fixes, np.flatnonzero(np.abs(np.diff(fixes[:, 1])) > 180) + 1)
+    for index in range(1, len(parts)):
+        last, edge = parts[index - 1][-1], np.copysign(180, parts[index - 1][-1, 1])
+        step = parts[index][0] + (0, 2 * edge, 0) - last
+        time, _, lat = (last + step * (edge - last[1]) / (step[1] or 1)).round(9)
+        parts[index - 1] = np.vstack([parts[index - 1], (time, edge, lat)])
+        parts[index] = np.vstack([(time, -edge, lat), parts[index]])
+    return parts
+
+
 def _on_the_map(points: Points, frame: Frame | None) -> Points:
     return frame.to_lonlat(points) if frame else points
 
@@ -51,8 +70,7 @@ def _is_dated(trace: Trace) -> bool:
     return bool(trace.origin and trace.origin.dated)
 
 
-def _times(trace: Trace, rows: slice) -> list[Any]:
-    time = trace.time[rows]
+def _times(trace: Trace, time: Floats) -> list[Any]:
     if not _is_dated(trace):
         return list(time.tolist())
     stamps = np.round(time * 1e6).astype(np.int64).astype("datetime64[us]")

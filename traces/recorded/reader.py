@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from traces.base import InputError, setting
+from traces.base import InputError, distinct_names, setting
 from traces.files import limits
 from traces.files.opening import find_files, open_file
-from traces.formats.fixes import Fixes, distinct_names
+from traces.formats.fixes import Fixes
 from traces.geography.frame import TRUE_WITHIN
 from traces.options import TraceOptions
 from traces.recorded.cleaning import Counts, clean
@@ -93,7 +93,7 @@ def _read_files(
             notes.append(f"{source}: passed over {', '.join(names[:5])}, as empty or no trace.")
     parts, count = [], 0
     for path in paths:
-        fixes = read_fixes(open_file(path, options.encoding), options)
+        fixes = read_fixes(open_file(path, options.encoding, options.layer), options)
         parts.append(with_standard_units(fixes, options, str(path)))
         count += len(fixes.time)
         limits.check_fixes(count, source)
@@ -123,7 +123,7 @@ def _merged(parts: dict[str, Fixes], source: str) -> Fixes:
                 f"{source}: {first_label} has positions in {first.units} and times as "
                 f"{first.clock}, but {label} has {part.units} and {part.clock}. Read them apart."
             )
-        shared, own = part.fleet_names and part.dated, []
+        shared, own = part.fleet_names, []
         for number, name in enumerate(part.vehicles):
             key = ("", name) if shared and name else (label, number)
             if key not in codes:

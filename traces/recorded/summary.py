@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from traces.geography.frame import wrapped
 from traces.trace import Trace
 
 MOST_NAMES = 100
@@ -15,6 +16,10 @@ def summarise(trace: Trace) -> dict[str, Any]:
     origin, names = trace.origin, list(dict.fromkeys(trace.vehicles))
     metres, seconds = trace.legs()
     places = trace.frame.to_lonlat(trace.position) if trace.frame else trace.position
+    (west, south), (east, north) = places.min(axis=0), places.max(axis=0)
+    if trace.frame and east - west > 180:  # across the 180th meridian, west is the greater
+        offsets = wrapped(places[:, 0] - trace.frame.lon)
+        west, east = places[offsets.argmin(), 0], places[offsets.argmax(), 0]
     dated = bool(origin and origin.dated)
     summary = {
         "format": origin.format if origin else "synthetic",
@@ -28,7 +33,7 @@ def summarise(trace: Trace) -> dict[str, Any]:
         "interval": round(float(np.median(seconds)), 6) if len(seconds) else None,
         "speed": None,
         "geographic": trace.frame is not None,
-        "bounds": np.round([*places.min(axis=0), *places.max(axis=0)], 7).tolist(),
+        "bounds": np.round([west, south, east, north], 7).tolist(),
         "size": np.ptp(trace.position, axis=0).round(3).tolist(),
         "names": names[:MOST_NAMES],
     }

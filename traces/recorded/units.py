@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from traces.base import InputError, setting
+from traces.base import WGS84, InputError, setting
 from traces.formats.fixes import Fixes
 from traces.geography.frame import on_the_globe
-from traces.geography.systems import standard_units
+from traces.geography.systems import System, settled, standard_units
 from traces.options import FileOptions
 
 EXAMINED_FIXES = 200_000
@@ -16,17 +16,24 @@ CRAWL = 0.003  # a second: as metres, 18 cm a minute; as degrees, an airliner
 
 def with_standard_units(fixes: Fixes, options: FileOptions, source: str) -> tuple[Fixes, str]:
     """The fixes in metres or degrees, and the file's own units in words."""
-    units, crs = options.units or fixes.units, options.crs or (None if options.units else fixes.crs)
-    if options.units and options.crs and options.units not in ("m", "degrees"):
-        raise InputError(f"{source}: {setting('crs')} has its own unit. Leave out --units.")
-    warnings = fixes.warnings
-    if units is None and crs is None and _only_degrees_make_sense(fixes, source):
-        units = "degrees"
+    stated, warnings = System(fixes.units, fixes.crs), fixes.warnings
+    if fixes.exact:  # simulators write bare numbers
+        stated = System()
+    system = settled(stated, fixes.position[:EXAMINED_FIXES], options, source)
+    for name in ("units", "crs"):
+        if (
+            (asked := getattr(options, name))
+            and asked not in (*system, str(system))
+            and any(stated)
+        ):
+            warnings += (f"{source} states {system}, so {setting(name)} was not used.",)
+    if not any(system) and _only_degrees_make_sense(fixes, source):
+        system = System("degrees")
         warnings += (
             f"{source}: x and y were read as longitude and latitude, because in metres the "
             f"vehicles would move centimetres in minutes. If they do, set {setting('units')} to m.",
         )
-    position, geographic = standard_units(fixes.position, units, crs, source)
+    position, geographic = standard_units(fixes.position, system, source), system.geographic
     if geographic:
         known = ~(np.isnan(fixes.position[:, 0]) | np.isnan(fixes.position[:, 1]))
         wrong = known & ~on_the_globe(position)
@@ -37,14 +44,14 @@ def with_standard_units(fixes: Fixes, options: FileOptions, source: str) -> tupl
                 f"{source}: ({x:g}, {y:g}) is not a longitude and latitude. Check "
                 f"{setting('lon_column')} and --lat-column, or state --units or --crs."
             )
-        if crs:
+        if system.crs not in (None, WGS84):
             wrong |= (fixes.position == 0).all(axis=1)
         if wrong.any():
             position = np.where(wrong[:, None], np.nan, position)
     standard = replace(
         fixes, position=position, units="degrees" if geographic else "m", warnings=warnings
     )
-    return standard, crs or units or "m"
+    return standard, str(system)
 
 
 def _only_degrees_make_sense(fixes: Fixes, source: str) -> bool:

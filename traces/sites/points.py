@@ -6,15 +6,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from traces.base import InputError, Points
-from traces.files.geojson import coordinates, features, is_json, load_json
-from traces.files.opening import File, open_file
-from traces.geography.systems import checked_positions
+from traces.base import InputError, Points, counted, folded
+from traces.geography.systems import (
+    NARROWEST_SITE,
+    checked_positions,
+    refuse_if_degrees,
+    settled,
+    spread,
+)
 from traces.options import FileOptions
-from traces.sites.shapes import coordinate_system
+from traces.sites.features import Feature, Layer
+from traces.sites.reader import Drawing, as_drawing, open_site
+from traces.sites.shapes import kind_of, left_out
 
 if TYPE_CHECKING:
-    from traces.tables.columns import Positions
     from traces.tables.table import Table
 
 
@@ -22,94 +27,119 @@ if TYPE_CHECKING:
 class PointTable:
     """Places in the file's order: in metres, in degrees, or in both if the file has both."""
 
-    ids: tuple[str, ...] | None
+    ids: tuple[str, ...] | None  # None unless every place has one of its own
     xy: Points | None
     lonlat: Points | None
     warnings: tuple[str, ...] = ()
+    names: tuple[str, ...] | None = None  # as written, even if some are empty or repeated
 
 
 def read_points(path: str | Path, options: FileOptions | None = None) -> PointTable:
-    """Read a table or GeoJSON points. No row is ever dropped: one without a position is refused."""
-    from traces.tables.columns import find_column, find_geometry, find_globe, find_plane
-    from traces.tables.reader import read_table
+    """Read the points of a table or a drawing. One without a position is refused."""
+    options, source = options or FileOptions(), str(path)
+    with np.errstate(all="ignore"):  # absurd values become infinite, and are refused as such
+        content = open_site(path, options)
+        if isinstance(content, Layer) or _is_drawing(content, options):
+            return _from_drawing(as_drawing(content, options, source), source)
+        return _from_table(content, options)
 
-    options = options or FileOptions()
-    file = open_file(path, options.encoding)
-    if is_json(file):
-        return _geojson_points(file, options)
-    table = read_table(file, options)
-    plane, globe = find_plane(table, options), find_globe(table, options)
-    if plane and globe:  # a pair of columns may be there but unused
-        plane = None if np.isnan(plane.values).all() else plane
-        globe = None if plane and np.isnan(globe.values).all() else globe
-    if not (plane or globe or (plane := find_geometry(table))):
-        raise InputError(
-            f"{file}: cannot tell which columns hold the position; {table.listing()}. "
-            'Head them "x" and "y" for metres, or "lon" and "lat".'
-        )
+
+def _is_drawing(table: "Table", options: FileOptions) -> bool:
+    from traces.tables.positions import find_globe, find_plane, shape_column
+
+    if options.x_column or options.lon_column:
+        return False
+    has_columns = not table.geometry and (find_plane(table, options) or find_globe(table, options))
+    return not has_columns and shape_column(table) is not None
+
+
+def _from_table(table: "Table", options: FileOptions) -> PointTable:
+    from traces.sites.formats.tabular import find_positions
+    from traces.tables.columns import find_column
+
+    column = find_column(table, "id")
+    label = find_column(table, "place") if column is None else column
+    names = [""] * len(table)
+    if label is not None:
+        codes, labels = table.labels(label)
+        names = [labels[code] for code in codes]
     xy = lonlat = None
-    if globe:
-        lonlat = checked_positions(_complete(table, globe), "degrees", None, str(file))
-    if plane:
-        units = options.units or plane.units
-        points = checked_positions(_complete(table, plane), units, options.crs, str(file))
-        if options.crs or units == "degrees":
-            lonlat = points
-        else:
-            xy = points
-            if units is None and not globe and _may_be_degrees(points):
-                raise InputError(
-                    f"{file}: as metres, all the points lie within half a metre. If they are "
-                    'degrees, head the columns "lon" and "lat"; if not, "x_m" and "y_m".'
-                )
-    ids = None
-    if (column := find_column(table, "id")) is not None:
-        codes, names = table.labels(column)
-        ids = _identifiers([names[code] for code in codes], str(file), table.warnings)
-    return PointTable(ids, xy, lonlat, tuple(table.warnings))
+    plane, globe = find_positions(table, options)
+    for found in filter(None, (globe, plane)):
+        system = settled(found.system, found.values, options, table.source)
+        points = checked_positions(found.values, system, table.source)
+        xy, lonlat = (xy, points) if system.geographic else (points, lonlat)
+        if not any(system) and not globe and not _is_from_a_run(table, names, points):
+            refuse_if_degrees(points, table.source, 'Head the columns "lon" and "lat"')
+    return _named(names, xy, lonlat, table.source, table.warnings, column is not None)
 
 
-def _complete(table: "Table", positions: "Positions") -> Points:
-    for row, axis in np.argwhere(np.isnan(positions.values))[:1]:
-        problem = "is no coordinate. Fill it in or delete the row."
-        raise table.fault(row, positions.columns[axis], problem)
-    return positions.values
+def _is_from_a_run(table: "Table", names: list[str], points: Points) -> bool:
+    """A small layout in a run's own sensors.csv is in metres, however close its sensors stand."""
+    is_ours = "installed" in table.names or names == list(map(str, range(len(names))))
+    return table.names[:3] == ("id", "x", "y") and is_ours and spread(points) >= NARROWEST_SITE
 
 
-def _may_be_degrees(points: Points) -> bool:
-    spread = np.ptp(points, axis=0).max()
-    finely_written = (np.round(points, 2) != points).any()
-    return bool(0 < spread < 0.5 and 1 < np.abs(points).max() <= 180 and finely_written)
+def _from_drawing(drawing: Drawing, source: str) -> PointTable:
+    import shapely
+
+    points = [feature for feature in drawing.features if kind_of(feature) == "Point"]
+    others = [feature for feature in drawing.features if kind_of(feature) != "Point"]
+    for feature in others:
+        if feature.geometry is None or not points:
+            raise InputError(f"{feature.place}: not a point. Keep only points in this file.")
+    warnings = [*drawing.warnings, *left_out(others, "where points are needed")]
+    places = shapely.get_coordinates([feature.geometry for feature in points])
+    xy, lonlat = (None, places) if drawing.system.geographic else (places, None)
+    return _named(_names(points), xy, lonlat, source, warnings, True)
 
 
-def _identifiers(names: list[str], source: str, warnings: list[str]) -> tuple[str, ...] | None:
-    if len(set(names) - {""}) == len(names):
-        return tuple(names)
-    if any(names):
+def _names(features: list[Feature]) -> list[str]:
+    """By the most telling property that tells the points apart, or else that any of them has."""
+    from traces.tables.names import ROLES, heading
+
+    keys = list({key: None for feature in features for key in feature.properties})
+    tiers = (*ROLES["id"], *ROLES["place"][:-1])
+    columns = [
+        [_text(feature.value(key.casefold())) for feature in features]
+        for tier in tiers
+        for key in keys
+        if heading(key).name in tier
+    ]
+    whole = (names for names in columns if len(set(names) - {""}) == len(names))
+    return next(whole, next(filter(any, columns), [""] * len(features)))
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return "" if value is None else str(value).encode(errors="replace").decode()
+
+
+def _named(
+    names: list[str],
+    xy: Points | None,
+    lonlat: Points | None,
+    source: str,
+    warnings: list[str],
+    are_ids: bool,
+) -> PointTable:
+    """Rows at one position whose names differ only in case or width are one place."""
+    places = np.hstack([points for points in (xy, lonlat) if points is not None]).tolist()
+    first: dict[tuple[object, ...], int] = {}
+    same = [
+        first.setdefault((folded(n), *p), row)
+        for row, (n, p) in enumerate(zip(names, places, strict=True))
+    ]
+    kept = [row for row, other in enumerate(same) if other == row or names[other] == names[row]]
+    if len(kept) < len(names):
+        warnings.append(
+            f"{source}: left out {counted(len(names) - len(kept), 'row')} with another's "
+            "position, and its name but for case or width."
+        )
+        names = [names[row] for row in kept]
+        xy, lonlat = (None if points is None else points[kept] for points in (xy, lonlat))
+    ids = tuple(names) if are_ids and len(set(names) - {""}) == len(names) else None
+    if are_ids and ids is None and any(names):
         warnings.append(f"{source}: some ids are missing or repeated, so the rows are numbered.")
-    return None
-
-
-def _geojson_points(file: File, options: FileOptions) -> PointTable:
-    document, names, groups = load_json(file), [], []
-    for number, feature in enumerate(features(document, str(file)), 1):
-        place, geometry = f"{file}, feature {number}", feature.get("geometry")
-        kind = geometry.get("type") if isinstance(geometry, dict) else None
-        if kind not in ("Point", "MultiPoint"):
-            raise InputError(f"{place}: not a point. Keep only points in this file.")
-        members = feature["geometry"].get("coordinates")
-        groups.append(coordinates([members] if kind == "Point" else members, place))
-        properties = {key.lower(): value for key, value in feature["properties"].items()}
-        labels = (properties.get("id"), feature.get("id"), properties.get("name"))
-        name = next((str(label) for label in labels if label is not None), "")
-        names += [name.encode(errors="replace").decode()] * len(groups[-1])
-    if not names:
-        raise InputError(f"{file}: it holds no points. Add some.")
-    values = checked_positions(np.concatenate(groups), "m", None, str(file))
-    units, crs, doubts = coordinate_system(document, values, options, str(file))
-    points = checked_positions(values, units, crs, str(file))
-    warnings = [*file.warnings, *doubts]
-    ids = _identifiers(names, str(file), warnings)
-    if crs or units == "degrees":
-        return PointTable(ids, None, points, tuple(warnings))
-    return PointTable(ids, points, None, tuple(warnings))
+    return PointTable(ids, xy, lonlat, tuple(warnings), tuple(names) if any(names) else None)

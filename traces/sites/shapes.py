@@ -1,21 +1,22 @@
-"""Boundaries, routes and zones from GeoJSON."""
+"""Boundaries, routes and zones: a file's features, used as areas or as lines."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from traces.base import InputError, Points, quoted
-from traces.files.geojson import coordinates, features, load_json, stated_system
-from traces.files.opening import open_file
-from traces.geography.frame import Frame, on_the_globe, wrapped
-from traces.geography.systems import checked_positions
-from traces.options import FileOptions
+from traces.base import InputError, Points, counted, quoted
+from traces.geography.frame import Frame
+from traces.geography.systems import is_projected
+from traces.options import METRES_IN, FileOptions
+from traces.sites.features import Feature
+from traces.sites.reader import SAY_METRES, as_drawing, open_site
 
-WIDEST_SITE = 5.0  # degrees; anything wider is far more likely a site in metres
-SAY_METRES = 'If it is in metres, add "crs": "local" at the top level of the file'
+CIRCLE_SIDES = 128
+NEARLY_CLOSED = 0.02  # of a line's length: the gap that a walk round a field leaves
+NOUNS = {"Point": "point", "LineString": "open line", "Polygon": "polygon", None: "empty feature"}
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,9 @@ class Shape:
     geographic: bool
     source: str = ""
     warnings: tuple[str, ...] = ()
+    # What `geometry` was merged from: each with its own `geometry` and its `properties`.
+    features: tuple[Feature, ...] = field(default=(), compare=False, repr=False)
+    crs: str | None = None  # the map projection that it was drawn in, if any
 
     def vertices(self) -> Points:
         import shapely
@@ -47,115 +51,174 @@ class Shape:
         return shapely.transform(shapely.segmentize(self.geometry, 0.001), frame.to_local)
 
 
-def read_shape(path: str | Path, options: FileOptions | None = None) -> Shape:
-    """Read all of a GeoJSON file's geometry. Areas are merged into one."""
+def read_shape(
+    path: str | Path,
+    options: FileOptions | None = None,
+    use: Literal["area", "lines"] | None = None,
+) -> Shape:
+    """Read a site file's geometry: as drawn, but with its polygons merged; or for a ``use``.
+
+    As an "area", closed lines and circles count too. As "lines", each polygon and circle gives
+    its own outline. A warning says what was left out.
+    """
     import shapely
 
-    options = options or FileOptions()
-    file = open_file(path, options.encoding)
-    document = load_json(file)
-    parts = [
-        part
-        for number, feature in enumerate(features(document, str(file)), 1)
-        for part in _parts(feature.get("geometry"), f"{file}, feature {number}")
-    ]
-    if not parts:
-        raise InputError(f"{file}: it holds no geometry. Draw a line or a polygon and export it.")
-    units, crs, warnings = coordinate_system(
-        document, shapely.get_coordinates(parts), options, str(file)
-    )
-    geographic = bool(crs) or units == "degrees"
-    first = checked_positions(shapely.get_coordinates(parts), units, crs, str(file))[0]
-
-    def convert(points: Points) -> Points:
-        points = checked_positions(points, units, crs, str(file))
-        if geographic:  # keep a shape that crosses the 180th meridian in one piece
-            far = np.abs(points[:, 0] - first[0]) > 180
-            points[far, 0] = first[0] + wrapped(points[far, 0] - first[0])
-        return points
-
-    parts = list(shapely.transform(parts, convert))
-    polygons = [part for part in parts if part.geom_type == "Polygon"]
-    areas = [_repaired(polygon, str(file)) for polygon in polygons]
-    others = [part for part in parts if part.geom_type != "Polygon"]
-    parts = ([shapely.union_all(areas)] if len(areas) > 1 else areas) + others
+    options, source = options or FileOptions(), str(path)
+    with np.errstate(all="ignore"):  # absurd values become infinite, and are refused as such
+        drawing = as_drawing(open_site(path, options), options, source)
+        features, warnings = drawing.features, list(drawing.warnings)
+        geographic = drawing.system.geographic
+        if use:
+            features = [_as_circle(feature, geographic) for feature in features]
+        if use == "area":
+            features = _enclosed(features, warnings)
+        features = _kept(features, use, source, warnings)
+        if use == "lines":
+            features = [outline for feature in features for outline in _outlines(feature)]
+        features = [_repaired(feature, warnings) for feature in features]
+        areas = [feature.geometry for feature in features if kind_of(feature) == "Polygon"]
+        others = [feature.geometry for feature in features if kind_of(feature) != "Polygon"]
+        if use == "area" and (nested := _nested(areas)):
+            warnings.append(
+                f"{source}: {counted(nested, 'area')} within another added nothing. "
+                "To cut a hole, draw an inner ring of the polygon."
+            )
+        parts = ([shapely.union_all(areas)] if len(areas) > 1 else areas) + others
     collect = {"LineString": shapely.MultiLineString, "Point": shapely.MultiPoint}
     kinds = {part.geom_type for part in parts}
     gather = collect.get(kinds.pop()) if len(kinds) == 1 else None
     geometry = parts[0] if len(parts) == 1 else (gather or shapely.GeometryCollection)(parts)
-    return Shape(geometry, geographic, str(file), (*file.warnings, *warnings))
+    crs = drawing.system.crs if is_projected(drawing.system.crs, source) else None
+    if len(warnings) > 10:
+        warnings[10:] = [f"{source}: {len(warnings) - 10:,} more warnings."]
+    return Shape(geometry, geographic, source, tuple(warnings), tuple(features), crs)
 
 
-def _repaired(polygon: Any, source: str) -> Any:
+def kind_of(feature: Feature) -> str | None:
+    return None if feature.geometry is None else feature.geometry.geom_type.removeprefix("Multi")
+
+
+def left_out(features: list[Feature], reason: str) -> list[str]:
+    """A warning for each kind among features that are not used."""
+    kinds = {kind: [f for f in features if kind_of(f) == kind] for kind in NOUNS}
+    return [
+        f"{own[0].place}{' and on' * (len(own) > 1)}: left out "
+        f"{counted(len(own), NOUNS[kind])}{f', {reason}' * (kind is not None)}."
+        for kind, own in kinds.items()
+        if own
+    ]
+
+
+def _kept(
+    features: list[Feature], use: str | None, source: str, warnings: list[str]
+) -> list[Feature]:
+    wanted = {"area": {"Polygon"}, "lines": {"Polygon", "LineString"}}.get(
+        use or "", {*NOUNS} - {None}
+    )
+    if not any(kind_of(feature) in wanted for feature in features):
+        if use == "area":
+            raise InputError(
+                f"{source}: it encloses no area. Draw a polygon or a closed line, or give a point "
+                'a "radius" in metres.'
+            )
+        wanted = {"Point"}
+        warnings.append(f"{source}: it holds only points, which are not joined into a line.")
+    reason = "where an area is needed" if use == "area" else "where a line is needed"
+    warnings += left_out([f for f in features if kind_of(f) not in wanted], reason)
+    return [feature for feature in features if kind_of(feature) in wanted]
+
+
+def _as_circle(feature: Feature, geographic: bool) -> Feature:
+    """A point with a radius, as a polygon that just holds the circle."""
+    import shapely
+
+    if kind_of(feature) != "Point" or not (radius := _radius(feature)):
+        return feature
+    bearings = np.arange(CIRCLE_SIDES) * 360 / CIRCLE_SIDES
+    reach = np.full(CIRCLE_SIDES, radius / np.cos(np.pi / CIRCLE_SIDES))
+    x, y = np.repeat(shapely.get_coordinates(feature.geometry), CIRCLE_SIDES, axis=0).T
+    if geographic:
+        from pyproj import Geod
+
+        lon, y, _ = Geod(ellps="WGS84").fwd(x, y, bearings, reach)
+        x = lon + 360 * np.round((x - lon) / 360)
+    else:
+        x, y = x + reach * np.sin(np.radians(bearings)), y + reach * np.cos(np.radians(bearings))
+    return replace(feature, geometry=shapely.Polygon(np.column_stack([x, y])))
+
+
+def _radius(feature: Feature) -> float | None:
+    """In metres. Its unit may stand in its name, after it, or in a property of its own."""
+    from traces.tables.names import UNIT_WORDS, heading
+
+    for key, value in feature.properties.items():
+        name, unit = heading(key.replace("_", " ").replace("sIn", "s in "))
+        if name not in ("radius", "mradius", "circleradius") or value in (None, ""):
+            continue
+        found = re.fullmatch(r"(\d+(?:\.\d+|,\d\d?)?)\s*([a-z]*)", str(value).strip().lower())
+        word = (found and found[2]) or feature.value("radius_units", "radiusunits", "radius_unit")
+        unit = UNIT_WORDS.get(str(word).lower(), "unknown") if word else unit or "m"
+        if not found or unit not in METRES_IN or len(found[1].partition(".")[0]) > 6:
+            raise InputError(f"{feature.place}: {quoted(value)} is no radius. Give it in metres.")
+        return float(found[1].replace(",", ".")) * METRES_IN[unit]
+    return None
+
+
+def _enclosed(features: list[Feature], warnings: list[str]) -> list[Feature]:
+    """The features, with the lines that enclose something, alone or together, as polygons."""
+    import shapely
+
+    result, pieces = list[Feature](), list[Feature]()
+    for feature in features:
+        is_open = kind_of(feature) == "LineString" and not feature.geometry.is_closed
+        (pieces if is_open else result).append(feature)
+    if pieces:
+        # A boundary may come in stretches that meet end to end.
+        lines = [piece.geometry for piece in pieces]
+        tree = shapely.STRtree(lines)
+        for line in shapely.get_parts(shapely.line_merge(shapely.MultiLineString(lines))):
+            source = pieces[
+                tree.nearest(shapely.line_interpolate_point(line, 0.4, normalized=True))
+            ]
+            result.append(replace(source, geometry=line))
+    for index, feature in enumerate(result):
+        if kind_of(feature) != "LineString" or len(ring := feature.geometry.coords) < 4:
+            continue
+        gap = np.hypot(*np.subtract(ring[0], ring[-1]))
+        if gap <= NEARLY_CLOSED * feature.geometry.length:
+            result[index] = replace(feature, geometry=shapely.Polygon(ring))
+            if gap:
+                warnings.append(f"{feature.place}: closed a line whose ends nearly meet.")
+    return result
+
+
+def _outlines(feature: Feature) -> list[Feature]:
+    import shapely
+
+    rings = map(shapely.LineString, shapely.get_rings(feature.geometry))
+    return [replace(feature, geometry=ring) for ring in rings] or [feature]
+
+
+def _repaired(feature: Feature, warnings: list[str]) -> Feature:
     """Outlines drawn by hand often have a tiny loop. A large one leaves the inside in doubt."""
     import shapely
 
-    if polygon.is_valid and polygon.area > 0:
-        return polygon
+    polygon = feature.geometry
+    if kind_of(feature) != "Polygon" or (polygon.is_valid and polygon.area > 0):
+        return feature
     repaired = shapely.make_valid(polygon, method="structure", keep_collapsed=False)
+    cause = shapely.is_valid_reason(polygon)
     if not abs(repaired.area - polygon.area) < 0.01 * repaired.area:
         raise InputError(
-            f"{source}: a polygon is not valid ({shapely.is_valid_reason(polygon)}). "
+            f"{feature.place}: a polygon is not valid ({cause}). "
             "Redraw it so that its edges do not cross."
         )
-    return repaired
+    warnings.append(f"{feature.place}: repaired a polygon ({cause}); its area changed by under 1%.")
+    return replace(feature, geometry=repaired)
 
 
-def coordinate_system(
-    document: Any, points: Points, options: FileOptions, source: str
-) -> tuple[str | None, str | None, tuple[str, ...]]:
-    """The units or the CRS of a GeoJSON site file, and what to tell the user about them."""
-    if options.units or options.crs:
-        return options.units, options.crs, ()
-    units, crs = stated_system(document)
-    if units or crs:
-        return units, crs, ()
-    if not (on_the_globe(points).all() and np.abs(points[:, 0]).max() <= 181):
-        lat, lon = points.T
-        if (
-            (np.abs(lat) <= 90).all()
-            and (np.abs(lon) <= 180).all()
-            and np.ptp(points, axis=0).max() < 1
-        ):
-            raise InputError(
-                f"{source}: latitude seems to come first, but GeoJSON has [lon, lat]. "
-                f"Swap them. {SAY_METRES}."
-            )
-        doubt = f"{source}: the coordinates cannot be degrees, and were read as metres."
-        return "m", None, (doubt,)
-    spread = max(np.ptp(wrapped(points[:, 0] - points[0, 0])), np.ptp(points[:, 1]))
-    if spread > WIDEST_SITE:
-        raise InputError(
-            f"{source}: in degrees, as GeoJSON has it, this would span {spread * 111:,.0f} km. "
-            f'{SAY_METRES}; if it is in degrees, add "crs": "EPSG:4326".'
-        )
-    return "degrees", None, ()
-
-
-def _parts(geometry: Any, place: str) -> Iterator[Any]:
+def _nested(areas: list[Any]) -> int:
     import shapely
 
-    if geometry is None:
-        return
-    kind = str(geometry.get("type")) if isinstance(geometry, dict) else ""
-    members = (
-        geometry.get("geometries" if kind == "GeometryCollection" else "coordinates")
-        if kind
-        else None
-    )
-    if not isinstance(members, list):
-        raise InputError(f"{place}: {quoted(geometry)} is not a GeoJSON geometry. Correct it.")
-    if kind == "GeometryCollection" or kind in ("MultiPoint", "MultiLineString", "MultiPolygon"):
-        for member in members:
-            single = {"type": kind.removeprefix("Multi"), "coordinates": member}
-            yield from _parts(member if kind == "GeometryCollection" else single, place)
-    elif members:
-        shapes = {"Point": [[members]], "LineString": [members], "Polygon": members}
-        least = {"Point": 1, "LineString": 2, "Polygon": 3}
-        rings = [coordinates(ring, place) for ring in shapes.get(kind, [])]
-        if not rings or any(len(r) < least[kind] or not np.isfinite(r).all() for r in rings):
-            raise InputError(f"{place}: not a complete point, line or polygon. Redraw it.")
-        if kind == "Polygon":
-            yield shapely.Polygon(rings[0], rings[1:])
-        else:
-            yield shapely.Point(rings[0][0]) if kind == "Point" else shapely.LineString(rings[0])
+    inner = shapely.STRtree(areas).query(areas, predicate="contains_properly")[1]
+    return len(np.unique(inner))

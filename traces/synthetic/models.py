@@ -51,11 +51,13 @@ def generate(
 
 
 def _lines(roads: Any, directed: bool) -> list[Points]:
-    """The lines of a geometry, joined where one simply continues another."""
+    """The lines and outlines of a geometry, joined where one simply continues another."""
     import shapely
 
     parts = shapely.get_parts(shapely.get_parts(roads))
-    lines = [part for part in parts if part.geom_type == "LineString" and part.length > 0]
+    lines = [part for part in parts if part.geom_type == "LineString"]
+    lines += map(shapely.LineString, shapely.get_rings(parts))  # such as a roundabout
+    lines = [line for line in lines if line.length > 0]
     if not lines:
         raise InputError("targets.route holds no lines. Draw the roads as LineStrings.")
     if len(lines) > 1:

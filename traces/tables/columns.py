@@ -1,25 +1,45 @@
-"""Which column plays which role, and the positions that the columns hold."""
+"""Which column plays which role."""
 
-from dataclasses import dataclass
+from itertools import takewhile
+from operator import eq
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from traces.base import Floats, InputError, Points, quoted, setting
-from traces.options import METRES_IN, Column, FileOptions
-from traces.tables.names import ROLES, heading
-from traces.tables.numbers import angles, numbers
+from traces.base import Flags, InputError, quoted, setting
+from traces.options import Column, ReadingOptions
+from traces.tables.names import ROLES, heading, leaf, plays
 from traces.tables.table import Table, flags
 
-
-@dataclass(frozen=True)
-class Positions:
-    """Two columns of coordinates as written, NaN where blank."""
-
-    values: Points
-    units: str | None  # None where the table does not say
-    columns: tuple[int, int]
+OPTIONS = ReadingOptions.model_fields
+SAYS_SOUND = (
+    "valid",
+    "isvalid",
+    "gpsvalid",
+    "visible",
+    "fix",
+    "fixtype",
+    "fixquality",
+    "gpsfix",
+    "gpsstatus",
+)
+SAYS_FAULTY = ("outlier", "invalid")
+NO: tuple[str, ...] = (
+    "v",
+    "void",
+    "no fix",
+    "nofix",
+    "no_fix",
+    "none",
+    "false",
+    "f",
+    "no",
+    "n",
+    "invalid",
+    "0",
+)
+YES = ("true", "t", "yes", "y", "1")
 
 
 def stated_column(table: Table, role: str, wanted: Column) -> int:
@@ -58,83 +78,44 @@ def find_column(table: Table, role: str, wanted: Column | None = None) -> int | 
             )
         if found:
             return found[0]
-    return None
+    return _nested_column(table, role)
 
 
-def find_plane(table: Table, options: FileOptions, owner: str = "") -> Positions | None:
-    """The x and y columns, if there are any."""
-    pair = _pair(table, f"{owner}x", f"{owner}y", options.x_column, options.y_column)
-    if pair is None:
-        return None
-    units = {table.headings[column].unit for column in pair} - {None}
-    if not (options.units or options.crs) and (len(units) > 1 or units - {*METRES_IN, "degrees"}):
-        raise InputError(
-            f"{table.source}: cannot convert {' and '.join(quoted(table.names[i]) for i in pair)} "
-            f"to metres. Convert them, or state their unit with {setting('units')}."
-        )
-    values = np.column_stack([numbers(table, column) for column in pair])
-    return Positions(values, units.pop() if len(units) == 1 else None, pair)
-
-
-def find_globe(table: Table, options: FileOptions, owner: str = "") -> Positions | None:
-    """The longitude and latitude columns, if there are any."""
-    pair = _pair(table, f"{owner}lon", f"{owner}lat", options.lon_column, options.lat_column)
-    if pair is None:
-        return None
-    for column in pair:
-        if table.headings[column].unit not in (None, "degrees"):
+def _nested_column(table: Table, role: str) -> int | None:
+    """Among dotted paths that end in a role's name, the one that lies nearest to the position."""
+    paths = {i: name.split(".") for i, name in enumerate(table.names) if "." in name}
+    home = next((path for i, path in paths.items() if plays(table.names[i], "lat")), [])
+    nearness = {i: sum(takewhile(bool, map(eq, path[:-1], home))) for i, path in paths.items()}
+    for tier in ROLES[role]:
+        found = [i for i in paths if leaf(table.names[i]).name in tier and table.sample(i)]
+        if role not in ("lon", "lat"):
+            found = [i for i in found if nearness[i] == max(map(nearness.__getitem__, found))]
+        if len(found) > 1:
+            option = f"{role}_column"
+            remedy = f"Set {setting(option)}" if option in OPTIONS else "Rename or remove one"
             raise InputError(
-                f"{table.source}: {quoted(table.names[column])} is not in degrees. Convert it."
+                f"{table.source}: {quoted(table.names[found[0]])} and "
+                f"{quoted(table.names[found[1]])} may both hold the {role}. {remedy}."
             )
-    lon, lat = _signed(table, pair[0], "ew", "W"), _signed(table, pair[1], "ns", "S")
-    return Positions(np.column_stack([lon, lat]), "degrees", pair)
-
-
-def find_geometry(table: Table) -> Positions | None:
-    """Points in one column, as WKT or WKB."""
-    column = find_column(table, "geometry")
-    if column is None:
-        return None
-    import shapely
-
-    cells = table.columns[column]
-    cells = cells.storage if isinstance(cells, pa.ExtensionArray) else cells
-    if pa.types.is_binary(cells.type) or pa.types.is_large_binary(cells.type):
-        points = shapely.from_wkb(cells.to_numpy(zero_copy_only=False), on_invalid="ignore")
-    else:
-        text = table.text(column)
-        text = pc.if_else(
-            pc.match_substring_regex(text, r"^(?i)POINT[^()]*\([^()]*\)$"), text, None
-        )
-        points = shapely.from_wkt(text.to_numpy(zero_copy_only=False), on_invalid="ignore")
-    points[shapely.is_empty(points)] = None
-    values = np.column_stack([shapely.get_x(points), shapely.get_y(points)])
-    return None if np.isnan(values).all() else Positions(values, None, (column, column))
-
-
-def _pair(
-    table: Table, first: str, second: str, first_name: Column | None, second_name: Column | None
-) -> tuple[int, int] | None:
-    a, b = find_column(table, first, first_name), find_column(table, second, second_name)
-    if a is not None and b is not None and a != b:
-        return a, b
-    if first_name is not None or second_name is not None:
-        raise InputError(
-            f"{table.source}: {first} and {second} need a column each; {table.listing()}. "
-            f"Set {setting(f'{first}_column')} and {setting(f'{second}_column')}."
-        )
+        if found:
+            return found[0]
     return None
 
 
-def _signed(table: Table, column: int, letters: str, negative: str) -> Floats:
-    """Many loggers write the hemisphere in a column of its own."""
-    values = angles(table, column)
-    named = [i for i, h in enumerate(table.headings) if h.name in (letters, letters[::-1])]
-    for other in (*named, column + 1):
-        if other < len(table.names) and table.is_text(other):
-            seen = {cell.lower() for cell in table.sample(other)}
-            is_course = table.headings[other].name in ("heading", "course", "direction", "bearing")
-            if seen and seen <= set(letters) and not is_course and not (values < 0).any():
-                flip = pc.equal(pc.utf8_upper(table.text(other)), negative)
-                return np.where(flags(flip), -values, values)
-    return values
+def marked_void(table: Table) -> Flags:
+    """The rows that the receiver, the meter or a reviewer marked as not to be used."""
+    void = np.zeros(len(table), bool)
+    names = [leaf(name).name for name in table.names]
+    for column, name in enumerate(names):
+        is_nmea_status = name == "status" and set(table.sample(column)) == {"A", "V"}
+        if name in SAYS_SOUND or is_nmea_status:
+            marks = NO
+        elif name.endswith(SAYS_FAULTY) and "visible" not in names:  # which sums up the others
+            marks = YES
+        else:
+            continue
+        marked = flags(pc.is_in(pc.utf8_lower(table.text(column)), pa.array(marks)))
+        # A column that is 0 or "none" throughout is one that the logger does not fill in.
+        if not marked.all():
+            void |= marked
+    return void

@@ -18,6 +18,7 @@ from traces.files.opening import File
 from traces.options import FileOptions
 from traces.tables.header import (
     FIRST_ROWS,
+    WKT,
     check_width,
     column_names,
     find_header,
@@ -78,17 +79,22 @@ def _delimiter(head: str) -> str:
         return stated[1]
     lines = [line[:20_000] for line in head.split("\n") if line.strip()][:FIRST_ROWS]
 
+    if _only_shapes(lines):
+        return "\t"
+
     def merit(delimiter: str) -> tuple[bool, bool]:
         text = (" ".join(line.split()) for line in lines) if delimiter == " " else lines
         rows = [
             next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in text
         ]
         widths = Counter(len(row) for row in rows if any(map(is_data, row)))
+        widths = widths or Counter(len(row) for row in rows if sum(map(is_known, row[:100])) >= 2)
         width = max(widths, key=lambda width: (widths[width], width), default=0)
         headed = any(sum(map(is_known, row[:100])) >= 2 for row in rows[:60] if len(row) >= width)
         # A date and a time with a space between them are not two columns of a spaced table.
         splits = width > 1
         if delimiter == " ":
+            splits &= not any(WKT.match(cell) for row in rows for cell in row[:5])
             splits &= not any(re.search(r"[;|]|,\S*[,.]|\.\S*,|,$", cell) for cell in rows[-1])
         comma_is_decimal = delimiter == "," and all(
             re.fullmatch(r"(\s*-?\d+(,\d+)?(\s|$))+", line) for line in lines[-20:-1][1:] or "-"
@@ -103,8 +109,15 @@ def _delimiter(head: str) -> str:
     return best if any(merit(best)) else "\t"
 
 
+def _only_shapes(lines: list[str]) -> bool:
+    """Whether each line is one shape, in which commas and spaces separate no cells."""
+    bare = [line.strip('" ') for line in lines[len(lines) > 1 :]]
+    return all(WKT.match(line) and not re.search(r'\)"?\s*[,;|\t][^(]*$', line) for line in bare)
+
+
 def _rows(file: File, delimiter: str) -> Rows:
     lines = (" ".join(line.split()) if delimiter == " " else line for _, line in file.lines())
+    csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_TOKEN_CHARACTERS))  # for shapes
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     previous = 0
     try:
@@ -122,7 +135,7 @@ def _rows(file: File, delimiter: str) -> Rows:
 
 def _swallows_rows(row: Sequence[str], delimiter: str) -> bool:
     """Whether a quoted cell holds what look like further rows, as after a stray quotation mark."""
-    inner = (line for cell in row for line in cell.split("\n")[1:])
+    inner = (line for cell in row if not WKT.match(cell) for line in cell.split("\n")[1:])
     return any(sum(map(is_data, line.split(delimiter))) >= 2 for line in inner)
 
 

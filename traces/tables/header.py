@@ -13,13 +13,22 @@ from traces.tables.names import UNIT_WORDS, is_known
 from traces.tables.table import Table
 
 FIRST_ROWS = 200  # the header is among these
-_DATA = re.compile(r"[-+\u2212]?[.,]?\d[-+\d.,:/'\u2019eETZ\s]*([AaPp][Mm]|UTC|°?\s*[NSEW]|°)?")
+_DATA = re.compile(
+    r"[-+\u2212]?[.,]?\d[-+\d.,:/'\u2019eETZ\s]*([AaPp][Mm]|UTC|[NSEW]|dB\S*)?"
+    r"|[-+\u2212NSEW]?\s*[\d.,]+\s*([°º˚]|d(eg)?\s*\d)[\d\Wms]*[NSEWO]?"
+    r"|[NSEW]\s*\d+[ .:]\d[\d .:]+"
+)
+WKT = re.compile(
+    r"(?is)(SRID=\d+;)?\s*((MULTI)?(POINT|LINESTRING|POLYGON|CURVE|SURFACE)|GEOMETRYCOLLECTION"
+    r"|LINEARRING|CIRCULARSTRING|COMPOUNDCURVE|CURVEPOLYGON)\s*Z?M?\s*(\(.*|EMPTY)"
+)
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
 
 
 def is_data(cell: str) -> bool:
-    """Whether a cell looks like a number or a time, and so not like a heading."""
-    return len(cell) < 60 and bool(_DATA.fullmatch(cell.strip()))
+    """Whether a cell looks like a number, time, angle or shape, and so not like a heading."""
+    cell = cell.strip()
+    return bool((len(cell) < 60 and _DATA.fullmatch(cell)) or WKT.match(cell[:60]))
 
 
 def find_header(rows: Sequence[Sequence[str]]) -> tuple[list[str] | None, list[str], int]:
@@ -33,7 +42,9 @@ def find_header(rows: Sequence[Sequence[str]]) -> tuple[list[str] | None, list[s
         return None, [], data
     header = list(rows[found])
     units = [cell.strip(" ()[]") for cell in rows[data]] if data < len(rows) else []
-    if any(map(is_data, units)) or not any(unit.casefold() in UNIT_WORDS for unit in units):
+    if any(map(is_data, units)) or not any(
+        unit.casefold() in UNIT_WORDS or unit[:2] == "dB" for unit in units
+    ):
         return header, header, data
     pairs = zip(header, units + [""] * len(header), strict=False)
     return header, [f"{name} [{unit}]" if unit else name for name, unit in pairs], data + 1

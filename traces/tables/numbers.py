@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from traces.base import Floats, setting
-from traces.tables.table import Table, cast_cells, flags, is_blank
+from traces.tables.table import Table, cast_cells, is_blank
 
 _GROUPING = r"[ '\x{2019}\x{a0}\x{202f}\x{2009}]"
 _NUMERIC = re.compile(r"[-+\u2212]?[\d.,'\u2019\s]+([eE][-+]?\d+)?")
@@ -33,27 +33,6 @@ def numbers(table: Table, column: int) -> Floats:
     table.refuse(pc.invert(pc.match_substring_regex(text, _written_with(mark))), column, problem)
     text = pc.replace_substring(text, "," if mark == "." else ".", "")
     return _floats(pc.replace_substring(text, ",", "."))
-
-
-def angles(table: Table, column: int) -> Floats:
-    """Degrees: plain, or with a hemisphere, or with minutes and seconds."""
-    marked = re.compile(r"[°º]|^[NSEW]\s*\d|\d\s*[NSEW]$", re.IGNORECASE)
-    if not any(marked.search(cell) for cell in table.sample(column)):
-        return numbers(table, column)
-    text = pc.utf8_upper(table.text(column))
-    part = r"\d+(?:[.,]\d+)?"
-    fields = pc.extract_regex(
-        text,
-        rf"^(?P<before>[-+NSEW]?)\s*(?P<degrees>{part})\s*[°º]?\s*"
-        rf"(?:(?P<minutes>{part})\s*['\x{{2032}}]\s*(?:(?P<seconds>{part})\s*(?:\"|″|'')\s*)?)?"
-        r"(?P<after>[NSEW]?)$",
-    )
-    problem = "is not an angle. Write decimal degrees, such as -2.9251."
-    table.refuse(pc.and_not(fields.is_null(), is_blank(text)), column, problem)
-    before, *parts, after = fields.flatten()
-    degrees, minutes, seconds = map(unsigned, parts)
-    negative = pc.match_substring_regex(pc.binary_join_element_wise(before, after, ""), "[-SW]")
-    return np.where(flags(negative), -1.0, 1.0) * (degrees + minutes / 60 + seconds / 3600)
 
 
 def unsigned(digits: pa.Array) -> Floats:

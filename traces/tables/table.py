@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,8 @@ class Table:
     delimiter: str | None = None
     decimal: str | None = None  # as the user stated it
     warnings: list[str] = field(default_factory=list)  # grows as columns are interpreted
+    geometry: tuple[str, str | None] | None = None  # a stated column of shapes, and its system
+    day_of_1970: int = 25_569  # as a spreadsheet numbers it
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
@@ -37,6 +39,14 @@ class Table:
     @cached_property
     def headings(self) -> tuple[Heading, ...]:
         return tuple(heading(name) for name in self.names)
+
+    def with_column(self, name: str, cells: pa.Array) -> "Table":
+        return replace(self, names=(*self.names, name), columns=[*self.columns, cells])
+
+    def take(self, rows: Ints) -> "Table":
+        """These rows, which still know their places in the file."""
+        columns = [cells.take(rows) for cells in self.columns]
+        return replace(self, columns=columns, locate=lambda row: self.locate(int(rows[row])))
 
     def is_text(self, column: int) -> bool:
         return bool(pa.types.is_string(self.columns[column].type))
@@ -94,6 +104,8 @@ class Table:
         try:
             return pc.utf8_trim_whitespace(cells.cast(pa.string())).fill_null("")
         except pa.ArrowException as error:
+            if is_binary(cells):
+                return in_hexadecimal(cells)
             raise InputError(
                 f"{self.source}: {quoted(self.names[column])} holds {quoted(cells.type)}. "
                 "Store plain numbers, times or text in it."
@@ -131,3 +143,11 @@ def is_blank(cells: pa.Array) -> pa.Array:
 def flags(cells: Flags | pa.Array) -> Flags:
     """Arrow's truth values as NumPy's, with a missing one as false."""
     return np.asarray(cells.fill_null(False) if isinstance(cells, pa.Array) else cells)
+
+
+def is_binary(cells: pa.Array) -> bool:
+    return "binary" in str(cells.type) and not pa.types.is_nested(cells.type)
+
+
+def in_hexadecimal(cells: pa.Array) -> pa.Array:
+    return pa.array([(cell or b"").hex() for cell in cells.to_pylist()], pa.string())

@@ -2,13 +2,14 @@
 
 import datetime
 import io
+import json
 import warnings
-from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pyarrow as pa
 
-from traces.base import InputError, quoted, setting
+from traces.base import WGS84, InputError, quoted, setting
 from traces.files import limits
 from traces.files.opening import File
 from traces.options import FileOptions
@@ -20,7 +21,8 @@ from traces.tables.header import (
     is_data,
     is_filler,
 )
-from traces.tables.table import Table
+from traces.tables.records import json_cells
+from traces.tables.table import Table, in_hexadecimal
 
 Sheet = list[tuple[int, list[str]]]
 
@@ -40,12 +42,33 @@ def read_parquet(file: File, options: FileOptions) -> Table:
             )
         table = parquet.read(use_threads=False)
         table.validate(full=True)
+        geometry = _stated_geometry(file, parquet)
+        while any(pa.types.is_struct(kind) for kind in table.schema.types):
+            table = table.flatten()
         columns = [column.combine_chunks() for column in table.columns]
-        return _typed_table(str(file), "parquet", table.column_names, columns, options)
+        typed = _typed_table(str(file), "parquet", table.column_names, columns, options)
+        return replace(typed, geometry=geometry)
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise InputError(
             f"{file}: the Parquet file is cut short or damaged. Export it again."
         ) from error
+
+
+def _stated_geometry(file: File, parquet: Any) -> tuple[str, str | None] | None:
+    """The column of shapes and its system, by GeoParquet's metadata or by Parquet's own types."""
+    try:
+        if stated := (parquet.metadata.metadata or {}).get(b"geo"):
+            about = json.loads(stated)
+            name = str(about["primary_column"])
+            crs = about["columns"][name].get("crs", WGS84)  # null means unknown
+            return name, json.dumps(crs) if isinstance(crs, dict) else crs and str(crs)
+        for column in parquet.schema:
+            kind = json.loads(column.logical_type.to_json())
+            if kind.get("Type") in ("Geometry", "Geography"):
+                return column.name, str(kind.get("crs") or WGS84).replace("srid:", "EPSG:")
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
+        raise InputError(f"{file}: its GeoParquet metadata is damaged. Export it again.") from error
+    return None
 
 
 def from_dataframe(frame: Any, options: FileOptions) -> Table:
@@ -63,22 +86,11 @@ def from_dataframe(frame: Any, options: FileOptions) -> Table:
         if label is not None and label not in frame.columns:
             series.append((str(label), values))
     columns = [_arrow(values) for _, values in series]
-    return _typed_table("DataFrame", "dataframe", [name for name, _ in series], columns, options)
-
-
-def from_records(source: str, kind: str, records: Sequence[Mapping[str, Any]], noun: str) -> Table:
-    """A table of the plain values in JSON objects."""
-    plain = (str, int, float)
-    keys = list({k: 0 for record in records for k, v in record.items() if isinstance(v, plain)})
-    names = column_names(source, keys, len(keys))
-    columns = [json_cells([record.get(key) for record in records]) for key in keys]
-    return Table(source, kind, names, columns, lambda row: f"{noun} {row + 1}")
-
-
-def json_cells(values: list[Any]) -> pa.Array:
-    # Through bytes, because JSON can spell halves of characters that Arrow rejects.
-    cells = [b"" if value is None else str(value).encode(errors="replace") for value in values]
-    return pa.array(cells, pa.binary()).cast(pa.string())
+    table = _typed_table("DataFrame", "dataframe", [name for name, _ in series], columns, options)
+    if "crs" not in frame.columns and (crs := getattr(frame, "crs", None)):
+        name = getattr(frame, "active_geometry_name", "geometry")
+        return replace(table, geometry=(name, str(crs)))
+    return table
 
 
 def _arrow(values: Any) -> pa.Array:
@@ -99,6 +111,10 @@ def _typed_table(
     def plain(cells: pa.Array) -> pa.Array:
         if pa.types.is_dictionary(cells.type):
             cells = cells.dictionary_decode()
+        if isinstance(cells, pa.ExtensionArray):
+            cells = cells.storage
+        if cells.type == pa.binary(16):  # a UUID
+            return in_hexadecimal(cells)
         is_text = pa.types.is_large_string(cells.type) or pa.types.is_string_view(cells.type)
         return cells.cast(pa.string()) if is_text else cells
 
@@ -109,7 +125,8 @@ def _typed_table(
 
 
 def read_workbook(file: File, options: FileOptions) -> Table:
-    rows = _chosen_sheet(file, _sheets(file, options.sheet))
+    sheets, epoch = _sheets(file, options.sheet)
+    rows = _chosen_sheet(file, sheets)
     header, headings, data_row = find_header([row for _, row in rows[:FIRST_ROWS]])
     body = [(number, row) for number, row in rows[data_row:] if not is_filler(row, header)]
     width = max(len(row) for _, row in rows)
@@ -123,6 +140,7 @@ def read_workbook(file: File, options: FileOptions) -> Table:
         ],
         locate=lambda row: f"row {body[row][0]}",
         headed=header is not None,
+        day_of_1970=(datetime.datetime(1970, 1, 1) - epoch).days,
         decimal=options.decimal,
     )
 
@@ -144,7 +162,7 @@ def _chosen_sheet(file: File, sheets: dict[str, Sheet]) -> Sheet:
     return sheets[filled[0]]
 
 
-def _sheets(file: File, wanted: str | None) -> dict[str, Sheet]:
+def _sheets(file: File, wanted: str | None) -> tuple[dict[str, Sheet], datetime.datetime]:
     import openpyxl
 
     file.check_document_size()
@@ -161,7 +179,7 @@ def _sheets(file: File, wanted: str | None) -> dict[str, Sheet]:
                 sheet.title: _filled_rows(file, sheet)
                 for sheet in book.worksheets
                 if sheet.title == wanted or (wanted is None and sheet.sheet_state == "visible")
-            }
+            }, book.epoch
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise
@@ -176,7 +194,7 @@ def _filled_rows(file: File, sheet: Any) -> Sheet:
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         if number > 1 << 20:
             raise ValueError("more rows than a worksheet can have")
-        row = [_cell_text(value) for value in values]
+        row = [_cell_text(value, sheet.parent.epoch) for value in values]
         while row and not row[-1]:
             row.pop()
         check_width(str(file), len(row))
@@ -185,7 +203,10 @@ def _filled_rows(file: File, sheet: Any) -> Sheet:
     return rows
 
 
-def _cell_text(value: object) -> str:
+def _cell_text(value: object, epoch: datetime.datetime) -> str:
+    if isinstance(value, datetime.datetime) and 0 < (days := (value - epoch).days) < 32:
+        # A time of day that has run on past midnight. The 1900 calendar starts a day late.
+        return f"{24 * (days - (epoch.year < 1900)) + value.hour}{value.time().isoformat()[2:]}"
     if isinstance(value, datetime.timedelta):
         return repr(value.total_seconds())
     if isinstance(value, float):

@@ -5,7 +5,7 @@ import numpy as np
 from traces.base import Floats, InputError, Ints, Points, quoted, setting
 from traces.options import TraceOptions
 from traces.tables.columns import find_column
-from traces.tables.table import Table
+from traces.tables.table import Table, flags, is_blank
 
 EXAMINED_ROWS = 20_000
 
@@ -20,11 +20,14 @@ def vehicle_column(table: Table, options: TraceOptions) -> int | None:
     if options.vehicle_column is not None:
         return find_column(table, "vehicle", options.vehicle_column)
     named = find_column(table, "vehicle")
-    if named is not None and table.sample(named):
+    # Asking for the text refuses a column of a type that cannot be read, which is not empty.
+    if named is not None and (table.sample(named) or not flags(is_blank(table.text(named))).all()):
         return named
     # An "id" may number the rows, and a "name" may label a few points.
     for name in ("id", "name"):
-        for column in (i for i, heading in enumerate(table.headings) if heading.name == name):
+        for column in (
+            i for i, h in enumerate(table.headings) if h.name in (name, f"parent{name}")
+        ):
             track, names = table.labels(column)
             unnamed = (track == names.index("")).mean() if "" in names else 0
             if len(names) <= len(table) / 2 + 0.5 and len(names) < len(table) and unnamed < 0.1:

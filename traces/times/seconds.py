@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from traces.base import Flags, Floats, InputError, Ints, quoted, setting
 from traces.options import TraceOptions
+from traces.tables.names import leaf
 from traces.tables.numbers import looks_numeric, numbers
 from traces.tables.table import Table, flags, is_blank
 from traces.times.clocks import DAY, from_local_time, past_midnight
@@ -17,7 +18,6 @@ from traces.times.dates import CLOCK, parse_dates, seconds_of_day, stored_second
 SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "days": DAY}
 EPOCH_SECONDS = (3e8, 4.2e9)  # from 1979 to 2103
 SPREADSHEET_DAYS = (30_000, 70_000)  # from 1982 to 2091
-SPREADSHEET_1970 = 25_569
 
 
 @dataclass(frozen=True)
@@ -114,11 +114,11 @@ def _counted(table: Table, column: int, track: Ints, options: TraceOptions) -> T
     known = values[:: len(values) // 10_000 + 1]
     known = known[np.isfinite(known) & (known != 0)]
     typical = float(np.median(known)) if len(known) else 0.0
-    named = table.headings[column].unit
+    named = leaf(table.names[column]).unit
     unit = options.time_unit or (named if named in SECONDS_IN else None)
     unit = unit or _unit_by_size(table, column, values, typical)
     if unit == "days" and SPREADSHEET_DAYS[0] < typical < SPREADSHEET_DAYS[1]:
-        seconds = np.round((values - SPREADSHEET_1970) * DAY, 3)
+        seconds = np.round((values - table.day_of_1970) * DAY, 3)
         return _dated(table, seconds, np.ones(len(values), bool), track, options)
     factor = SECONDS_IN[unit]
     seconds = values * factor if factor >= 1 else values / round(1 / factor)

@@ -1,0 +1,1 @@
+"""The formats of site files, a module each. Every one gives a `Layer` of features."""

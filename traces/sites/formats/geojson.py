@@ -1,0 +1,44 @@
+"""GeoJSON, with the circles that some map editors add to it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from traces.base import InputError, quoted
+from traces.files.geojson import common_crs, coordinates, features
+from traces.geography.systems import System
+from traces.sites.features import Feature, Layer, built
+
+
+def read(document: Any, source: str) -> Layer:
+    found, result = list(features(document, source)), []
+    for number, feature in enumerate(found, 1):
+        place, geometry = f"{source}, feature {number}", feature.get("geometry")
+        properties = dict(feature["properties"])
+        if feature.get("id") is not None and Feature(None, properties, place).value("id") is None:
+            properties["id"] = feature["id"]
+        if isinstance(geometry, dict):
+            properties |= {key: value for key, value in geometry.items() if "radius" in key}
+        result += [
+            Feature(part, properties, place) for part in [*_parts(geometry, place)] or [None]
+        ]
+    crs = common_crs(document, [*found, *(feature.get("geometry") for feature in found)], source)
+    return Layer(result, System(crs=crs), is_geojson=True)
+
+
+def _parts(geometry: Any, place: str) -> Iterator[Any]:
+    if geometry is None:
+        return
+    kind = (
+        str(geometry.get("type")).replace("Circle", "Point") if isinstance(geometry, dict) else ""
+    )
+    key = "geometries" if kind == "GeometryCollection" else "coordinates"
+    members = geometry.get(key) if kind else None
+    if not isinstance(members, list):
+        raise InputError(f"{place}: {quoted(geometry)} is not a GeoJSON geometry. Correct it.")
+    if kind in ("GeometryCollection", "MultiPoint", "MultiLineString", "MultiPolygon"):
+        for member in members:
+            single = {"type": kind.removeprefix("Multi"), "coordinates": member}
+            yield from _parts(member if kind == "GeometryCollection" else single, place)
+    elif members:
+        rings = {"Point": [[members]], "LineString": [members], "Polygon": members}.get(kind, [])
+        yield built(kind, [coordinates(ring, place) for ring in rings], place)
