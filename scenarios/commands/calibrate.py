@@ -1,6 +1,8 @@
 """`fusewatch calibrate`: fit the signal and the noise to measured readings."""
 
 import json
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -44,6 +46,9 @@ def calibrate(
     date_order: Annotated[Text, Option(help="day-first or month-first.")] = None,
     timezone: Annotated[Text, Option(help="Of local times, such as Europe/Dublin.")] = None,
     frame_rate: Annotated[Number, Option(help="Frames a second.")] = None,
+    reading_column: Annotated[Text, Option(help="The column of readings.")] = None,
+    reading_unit: Annotated[Text, Option(help="linear, db or amplitude.")] = None,
+    distance_column: Annotated[Text, Option(help="The column of distances to the target.")] = None,
 ) -> None:
     """Fit the signal and the noise to measured readings, and print them as scenario sections."""
     stated = {key: value for key, value in locals().items() if value is not None}
@@ -51,27 +56,32 @@ def calibrate(
     from scenarios.errors import naming
     from scenarios.outputs.calibration import in_words, summarise
     from scenarios.terminal import say, warn
-    from traces import TraceOptions, read_readings
+    from traces import ReadingOptions, read_readings
 
-    held, options = checked(placement.Held, stated), checked(TraceOptions, stated)
+    held, options = checked(placement.Held, stated), checked(ReadingOptions, stated)
     check_picture(plot)
     try:
         readings = read_readings(file, options)
     except ValueError as problem:
-        # A scenario keeps these options under another heading for readings than for targets.
-        problem.args = (str(problem).replace("(targets.", "(readings.files."),)
+        problem.args = (_for_readings(str(problem)),)
         raise
+    readings = replace(readings, warnings=tuple(map(_for_readings, readings.warnings)))
+    fitted = partial(
+        placement.calibrate,
+        readings.energy,
+        readings.distance,
+        held=held,
+        decibels=readings.in_decibels,
+        quiet_distance=quiet_distance,
+        sensor=readings.sensor,
+        false_alarm=false_alarm,
+    )
     with naming(str(file)):
-        fit = placement.calibrate(
-            readings.energy,
-            readings.distance,
-            law=law,
-            held=held,
-            decibels=readings.in_decibels,
-            quiet_distance=quiet_distance,
-            sensor=readings.sensor,
-            false_alarm=false_alarm,
-        )
+        fit = fitted(law=law)
+        # The laws of squared amplitudes are not a counter's, however well they happen to rank.
+        laws = [row.law for row in fit.ranking if row.law in ("poisson", "gaussian")]
+        if readings.is_count_rate and law is None and laws and fit.law not in laws:
+            fit = fitted(law=laws[0])
     summary = summarise(fit, readings, file, quiet_distance, options)
     for warning in summary["warnings"]:
         warn(warning)
@@ -81,3 +91,8 @@ def calibrate(
 
         save_figure(draw_calibration(fit, readings, quiet_distance, file.name), plot)
     say(json.dumps(summary, indent=2) if as_json else in_words(summary))
+
+
+def _for_readings(message: str) -> str:
+    """A scenario keeps these options under another heading for readings than for targets."""
+    return message.replace("(targets.", "(readings.files.")

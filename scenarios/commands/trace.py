@@ -48,6 +48,7 @@ def trace(
     start: Annotated[Text, Option(help="Keep from: seconds into the trace, or a date.")] = None,
     end: Annotated[Text, Option(help="Keep until: seconds into the trace, or a date.")] = None,
     crop: Annotated[Text, Option(metavar="W,S,E,N", help="Keep what lies in this box.")] = None,
+    layer: Annotated[Text, Option(help="The document to read, of several in a KMZ.")] = None,
 ) -> None:
     """Say how a trace was read: format, columns, units, vehicles, speeds and what was dropped."""
     stated = {key: value for key, value in locals().items() if value is not None}

@@ -1,8 +1,11 @@
 """From a scenario's files to a site and its targets, all in one frame."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import shapely
@@ -12,7 +15,10 @@ from placement.internal import Points
 from scenarios.errors import ScenarioError, naming
 from scenarios.inputs.frames import (
     Source,
+    check_in_one_piece,
+    check_together,
     choose_frame,
+    grid_within,
     in_degrees_only,
     in_metres_only,
     local_points,
@@ -21,7 +27,17 @@ from scenarios.inputs.frames import (
 from scenarios.inputs.targets import moving_targets, recorded_trace, with_error
 from scenarios.schema.sections import Scenario, SiteSection
 from simulator import Replay
-from traces import Frame, PointTable, Shape, Trace, read_points, read_readings, read_shape
+from traces import (
+    FileOptions,
+    Frame,
+    PointTable,
+    Shape,
+    Trace,
+    read_points,
+    read_readings,
+    read_shape,
+)
+from traces.internal import distinct_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +52,8 @@ class Ground:
     trace: Trace | None
     replay: Replay | None
     period: float
+    # A name for each of `site.allowed`, empty where it has none. None if none has one.
+    allowed_names: tuple[str, ...] | None = None
 
 
 def read_ground(scenario: Scenario, warn: Callable[[str], None]) -> Ground:
@@ -47,9 +65,11 @@ def read_ground(scenario: Scenario, warn: Callable[[str], None]) -> Ground:
     if scenario.readings.replay:
         with naming("readings.replay", "readings.files"):
             recording = read_readings(scenario.readings.replay, scenario.readings.files)
-    for source in (*tables.values(), *shapes.values(), recorded and recorded.origin, recording):
+    for key, source in {**tables, **shapes, "readings.replay": recording}.items():
         for note in source.warnings if source else ():
-            warn(note)
+            warn(_with_site_keys(note, key))
+    for note in recorded.origin.warnings if recorded and recorded.origin else ():
+        warn(note)
 
     files: dict[str, Source] = {**tables, **shapes}
     outline = [files[key] for key in _OUTLINE if key in files]
@@ -58,18 +78,28 @@ def read_ground(scenario: Scenario, warn: Callable[[str], None]) -> Ground:
     frame = choose_frame(section.origin, outline if in_metres else moving)
 
     def points(key: str) -> Points | None:
-        return local_points(tables[key], frame, key, warn) if key in tables else None
+        if key not in tables:
+            return None
+        places = local_points(tables[key], frame, key, warn)
+        if key != "site.allowed":  # which may well list a whole country's poles
+            check_in_one_piece(shapely.multipoints(places), key)
+        return places
 
     def shape(key: str) -> shapely.Geometry | None:
         if key not in shapes:
             return None
         _check_frame(shapes[key], frame, key, warn)
-        return shapes[key].in_frame(frame)
+        geometry = shapes[key].in_frame(frame)
+        if key in ("site.route", "site.area"):
+            check_in_one_piece(geometry, key)
+        return geometry
 
     region = shapely.box(0, 0, *section.size) if section.size else shape("site.boundary")
     guarded = _guarded(section, region, shape("site.route") or shape("site.area"))
     spots = points("site.spots")
-    if spots is None and not section.along_targets:
+    if section.grid and section.boundary:
+        spots = grid_within(shapes["site.boundary"], frame, *section.grid)
+    elif spots is None and not section.along_targets:
         spots = _spots_in(scenario, region, guarded)
 
     replay, period = None, scenario.simulation.period
@@ -96,11 +126,15 @@ def read_ground(scenario: Scenario, warn: Callable[[str], None]) -> Ground:
     trace = trace and with_error(scenario.targets, trace, scenario.seed)
 
     installed, sensors = points("site.installed"), points("placement.sensors")
+    forbidden, allowed = shape("site.forbidden"), points("site.allowed")
+    rules = {"site.boundary": region, "site.forbidden": forbidden, "site.allowed": allowed}
+    if len(spots):
+        others = rules | {"site.installed": installed, "placement.sensors": sensors}
+        check_together(spots, {key: part for key, part in others.items() if key in files})
     named = tables.get("placement.sensors") or tables.get("site.installed")
     sensor_ids = named.ids if named else None
     if replay and sensors is None:
         sensors, sensor_ids = replay.sensors, replay.sensor_ids
-    forbidden = shape("site.forbidden")
     if forbidden is not None and frame and forbidden.area:
         # Projecting opens slivers between edges that met on the map, and a sensor would fit in.
         forbidden = forbidden.buffer(0.001, join_style="mitre")
@@ -108,12 +142,20 @@ def read_ground(scenario: Scenario, warn: Callable[[str], None]) -> Ground:
         spots,
         region,
         forbidden,
-        points("site.allowed"),
+        allowed,
         np.empty((0, 2)) if installed is None else installed,
         section.separation,
         tables["site.spots"].ids if "site.spots" in tables else None,
     )
-    return Ground(site, frame, guarded, sensors, sensor_ids, trace, replay, period)
+    names = _allowed_names(tables.get("site.allowed"))
+    return Ground(site, frame, guarded, sensors, sensor_ids, trace, replay, period, names)
+
+
+def _allowed_names(table: PointTable | None) -> tuple[str, ...] | None:
+    if table is None or table.names is None:
+        return None
+    distinct = iter(distinct_names([name for name in table.names if name]))
+    return tuple(name and next(distinct) for name in table.names)
 
 
 # The files that say where the site is, in the order in which they may give it a frame.
@@ -127,8 +169,8 @@ def _read_tables(scenario: Scenario) -> dict[str, PointTable]:
     tables = {}
     for key, path in (paths | {"placement.sensors": scenario.placement.sensors}).items():
         if path is not None:
-            with naming(key, "site.files"):
-                tables[key] = read_points(path, scenario.site.files)
+            with _reading(key):
+                tables[key] = read_points(path, _options(scenario.site, key.partition(".")[2]))
     return tables
 
 
@@ -136,9 +178,31 @@ def _read_shapes(section: SiteSection) -> dict[str, Shape]:
     shapes = {}
     for key in ("route", "area", "boundary", "forbidden"):
         if isinstance(path := getattr(section, key), Path):
-            with naming(f"site.{key}", "site.files"):
-                shapes[f"site.{key}"] = read_shape(path, section.files)
+            with _reading(f"site.{key}"):
+                use: Literal["lines", "area"] = "lines" if key == "route" else "area"
+                shapes[f"site.{key}"] = read_shape(path, _options(section, key), use)
     return shapes
+
+
+def _options(section: SiteSection, role: str) -> FileOptions:
+    layer = getattr(section.layers, role) or section.files.layer
+    return section.files.model_copy(update={"layer": layer})
+
+
+@contextmanager
+def _reading(key: str) -> Iterator[None]:
+    """Name the key in a refusal, and the keys that would settle it."""
+    try:
+        with naming(key, "site.files"):
+            yield
+    except ScenarioError as problem:
+        raise ScenarioError(_with_site_keys(str(problem), key)) from None
+
+
+def _with_site_keys(message: str, key: str) -> str:
+    section = "readings.files" if key.startswith("readings") else "site.files"
+    message = re.sub(r"--[\w-]+ \(targets(\.\w+) in a scenario\)", rf"{section}\1", message)
+    return re.sub(r"site\.files\.layer\b", f"site.layers.{key.partition('.')[2]}", message)
 
 
 def _check_frame(
@@ -167,8 +231,7 @@ def _spots_in(
     if section.random:
         return random_spots(region, section.random, scenario.seed)
     if section.grid:
-        spots = grid_spots(region.bounds, *section.grid)
-        return spots if section.size else spots[shapely.intersects_xy(region, spots)]
+        return grid_spots(region.bounds, *section.grid)
     if section.area:
         with naming("site.area"):
             return spots_over(guarded, error)

@@ -2,7 +2,14 @@
 
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
 
 from placement import LAWS, PlacementOptions, Requirement, Signal
 from placement.internal import Settings
@@ -17,7 +24,7 @@ from simulator import (
     SignalVariation,
     SimulationOptions,
 )
-from traces import FileOptions, TraceOptions
+from traces import FileOptions, ReadingOptions, TraceOptions
 
 SPOT_SOURCES = ("spots", "grid", "random", "route", "area", "along_targets")
 
@@ -34,6 +41,22 @@ def _known_law(name: str) -> str:
 LawName = Annotated[str, AfterValidator(_known_law)]
 
 
+_LAYER = "The layer or KML folder for this role. Default: `site.files.layer`."
+
+
+class Layers(Settings):
+    """Which layer serves which role, where a file has several."""
+
+    boundary: str | None = Field(default=None, description=_LAYER)
+    spots: str | None = Field(default=None, description=_LAYER)
+    route: str | None = Field(default=None, description=_LAYER)
+    area: str | None = Field(default=None, description=_LAYER)
+    forbidden: str | None = Field(default=None, description=_LAYER)
+    allowed: str | None = Field(default=None, description=_LAYER)
+    installed: str | None = Field(default=None, description=_LAYER)
+    sensors: str | None = Field(default=None, description=_LAYER)
+
+
 class SiteSection(Settings):
     """What to guard, and where sensors may stand. Give exactly one source of spots."""
 
@@ -41,10 +64,10 @@ class SiteSection(Settings):
         default=None, description="Sensors stay in [0, width] × [0, height], in m."
     )
     boundary: InputPath | None = Field(
-        default=None, description="Sensors stay within the polygons of this GeoJSON file."
+        default=None, description="Sensors stay within the areas in this file."
     )
     spots: InputPath | None = Field(
-        default=None, description="Spots from a table with x, y or lon, lat, and optional ids."
+        default=None, description="Spots at the points in this file, which may have ids."
     )
     grid: tuple[PositiveInt, PositiveInt] | None = Field(
         default=None, description="Spots on a grid of [columns, rows], edges included."
@@ -52,23 +75,23 @@ class SiteSection(Settings):
     random: PositiveInt | None = Field(default=None, description="This many spots at random.")
     route: InputPath | Line | None = Field(
         default=None,
-        description="Spots within ε of every point of a route: GeoJSON lines, or [[x, y], ...].",
+        description="Spots within ε of every point of a route: a file of lines, or [[x, y], ...].",
     )
     area: bool | InputPath = Field(
         default=False,
-        description="Spots within ε of every point of the site (`true`), or of GeoJSON polygons.",
+        description="Spots within ε of every point of the site (`true`), or of a file's areas.",
     )
     along_targets: bool = Field(
         default=False, description="Spots within ε of every point of the targets' paths."
     )
     forbidden: InputPath | None = Field(
-        default=None, description="No new sensor stands in the polygons of this GeoJSON file."
+        default=None, description="No new sensor stands in the areas in this file."
     )
     allowed: InputPath | None = Field(
-        default=None, description="New sensors stand only at the positions in this table."
+        default=None, description="New sensors stand only at the points in this file."
     )
     installed: InputPath | None = Field(
-        default=None, description="A table of the sensors that are there already."
+        default=None, description="A file of the sensors that are there already."
     )
     separation: float = Field(
         default=0.0, ge=0, description="The least distance from a new sensor to any other, in m."
@@ -80,6 +103,7 @@ class SiteSection(Settings):
     files: FileOptions = Field(
         default=FileOptions(), description="How the site's files and sensor tables are written."
     )
+    layers: Layers = Field(default=Layers(), description="The layers of the site's files.")
 
     @model_validator(mode="after")
     def _one_source_of_spots(self) -> Self:
@@ -190,9 +214,14 @@ class ReadingsSection(Settings):
     quiet_distance: float | None = Field(
         default=None, gt=0, description="A target beyond this counts as absent, in m."
     )
-    files: TraceOptions = Field(
-        default=TraceOptions(), description="How the tables of readings are written."
+    files: ReadingOptions = Field(
+        default=ReadingOptions(), description="How the tables of readings are written."
     )
+
+    @field_validator("files", mode="before")
+    @classmethod
+    def _any_options(cls, files: object) -> object:
+        return files.model_dump(exclude_unset=True) if type(files) is TraceOptions else files
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:

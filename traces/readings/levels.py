@@ -29,8 +29,8 @@ RADIO_SENTINELS = (0, 99, 100, 127)  # among levels that are otherwise all below
 _SUFFIX = r"(?i)\s*(?P<unit>db[\pL() ]*|cp[ms])\s*$"
 
 
-def energies(table: Table, head: str, options: ReadingOptions) -> tuple[Floats, bool]:
-    """Linear energies, NaN where a row has no reading, and whether the file had decibels."""
+def energies(table: Table, head: str, options: ReadingOptions) -> tuple[Floats, str]:
+    """Linear energies, NaN where a row has no reading, and the file's own unit."""
     column = _column(table, options)
     stated = _stated_units(table, column)
     if table.is_text(column) and any(
@@ -67,9 +67,9 @@ def energies(table: Table, head: str, options: ReadingOptions) -> tuple[Floats, 
     values = np.where(flagged | sentinels, np.nan, values)
     if unit == "db":
         table.refuse(np.abs(values) > 1000, column, "cannot be decibels. Correct it.")
-        return 10 ** (values / 10), True
+        return 10 ** (values / 10), unit
     table.refuse(np.abs(values) > 1e100, column, "is too large for a reading. Correct it.")
-    return (values**2 if unit == "amplitude" else values), False
+    return (values**2 if unit == "amplitude" else values), unit
 
 
 def _is_decibels(text: str) -> bool:
@@ -141,7 +141,7 @@ def _unit(
                 f"{table.source}: every reading is a multiple of {step}, so {name} is a rate and "
                 f"not a count. To fit the poisson law, divide it by {step}."
             )
-    return "linear"
+    return "rate" if re.search(r"\bcp[ms]\b|count.?rate|counts.?per", label.lower()) else "linear"
 
 
 def _sentinels(values: Floats, in_decibels: bool) -> Flags:

@@ -27,6 +27,7 @@ class Readings:
     run_names: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     stated_distance: Floats | None = None  # in place of the positions; NaN where it is absent
+    is_count_rate: bool = False  # such as a Geiger counter's counts a minute
 
     @property
     def distance(self) -> Floats:
@@ -66,7 +67,7 @@ def read_readings(path: str | Path, options: TraceOptions | None = None) -> Read
     file = open_file(path, options.encoding)
     with np.errstate(all="ignore"):  # absurd values become infinite, and are refused as such
         table = read_table(file, options)
-        energy, in_decibels = energies(table, file.head, options)
+        energy, unit = energies(table, file.head, options)
         kept = ~np.isnan(energy)
         distance = distances(table, options)
         nowhere = None, None, None
@@ -87,7 +88,7 @@ def read_readings(path: str | Path, options: TraceOptions | None = None) -> Read
         table.refuse(kept & np.isnan(time), column, "is no time. Fill it in.")
     return Readings(
         energy=energy[kept],
-        in_decibels=in_decibels,
+        in_decibels=unit == "db",
         run=run[kept],
         time=None if time is None else time[kept],
         sensor=None if sensor is None else sensor[kept],
@@ -98,4 +99,5 @@ def read_readings(path: str | Path, options: TraceOptions | None = None) -> Read
         run_names=run_names,
         warnings=tuple(dict.fromkeys(table.warnings)),
         stated_distance=None if distance is None else distance[kept],
+        is_count_rate=unit == "rate",
     )
