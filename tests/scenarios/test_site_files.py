@@ -8,6 +8,7 @@ import shapely
 from pyproj import Transformer
 
 from scenarios import ScenarioError, load_scenario
+from scenarios.commands.calibrate import calibrate
 from scenarios.ground import read_ground
 from scenarios.schema import ReadingsSection
 from traces import TraceOptions
@@ -71,7 +72,7 @@ def test_an_option_serves_only_the_file_that_needs_it(ground):
 @pytest.mark.parametrize(
     ("files", "words"),
     [
-        ({"forbidden": drawn(shapely.box(597_800, 6_642_600, 598_000, 6_642_700))}, "6,670 km"),
+        ({"forbidden": drawn(shapely.box(597_800, 6_642_600, 598_000, 6_642_700))}, "6,669 km"),
         ({"boundary": drawn(shapely.box(59.9, 10.7, 60, 10.8))}, "longitude comes first"),
         ({"allowed": "lon,lat\n-10.75,59.91\n"}, "site.allowed lies"),
         ({"installed": "lon,lat\n10.75,59.91\n10.751,59.91\n0,0\n"}, "number 3 of its 3"),
@@ -106,3 +107,12 @@ def test_allowed_positions_keep_their_names(ground, heading):
 
 def test_readings_still_take_the_options_of_a_trace():
     assert ReadingsSection(files=TraceOptions(decimal=",")).files.decimal == ","
+
+
+def test_a_geiger_counters_rate_keeps_its_mean(tmp_path, capsys):
+    rates = 60 * np.random.default_rng(1).poisson(0.37, 300)
+    (tmp_path / "log.csv").write_text("\n".join(map(str, ["CPM", *rates, ""])))
+    calibrate(tmp_path / "log.csv", as_json=True)
+    fit = json.loads(capsys.readouterr().out)
+    assert fit["noise"]["background"] == pytest.approx(rates.mean(), rel=1e-3)
+    assert "multiple of 60" in fit["warnings"][0]

@@ -120,15 +120,18 @@ def test_cut_or_garbled_input_ends_in_a_trace_or_a_refusal(read, kind):
             json.dumps(summarise(read(bytes(data))), allow_nan=False)
 
 
-def test_records_take_their_vehicle_from_the_object_around_them(read):
-    def trip(name):
-        return {"id": name, "points": [{"id": t, "t": t, "x": 9 * t, "y": 0} for t in range(3)]}
+def test_records_take_their_vehicle_from_the_object_around_them(read, refusal):
+    def trips(key):
+        points = [{key: t, "t": t, "x": 9 * t, "y": 0} for t in range(3)]
+        return json.dumps({"trips": [{"id": name, "points": points} for name in "ab"]})
 
-    assert read(json.dumps({"trips": [trip("a"), trip("b")]})).vehicles == ("a", "b")
+    assert read(trips("speed")).vehicles == ("a", "b")
+    assert "'id' or 'parent.id'" in refusal(trips("id"))
+    assert read(trips("id"), vehicle_column="parent.id").vehicles == ("a", "b")
 
 
 def test_a_list_that_is_left_out_is_named(read):
-    assert "1 record in 'semanticSegments'" in read(FILES["timeline"]).origin.warnings[0]
+    assert "left out the values in 'semanticSegments'" in read(FILES["timeline"]).origin.warnings[0]
 
 
 @pytest.mark.parametrize("kind", [pa.binary(16), pa.binary()])

@@ -299,6 +299,7 @@ def test_angles_as_people_type_them(save, table):
         ("lat,lon\n-33.4 N,70.6 W", "sign or the letter"),
         ("x,y\n10.7512,59.9134\n11.4021,60.2011", "may be degrees"),
         ('wkt\n"POLYGON ((0 0, 9 0, 9 9))"', "must end where it starts"),
+        (f'<gpx><rte>{CORNERS}<rtept lon="0" lat="0"/></rte></gpx>', "far from all the others"),
         ('wkt\n"CIRCULARSTRING (0 0, 9 9, 18 0)"', "arcs"),
     ],
 )

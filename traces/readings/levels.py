@@ -156,6 +156,5 @@ def _sentinels(values: Floats, in_decibels: bool) -> Flags:
         is_count = low >= 0 and not (others % 1).any()
         far = (values > 2 * high - low) | (values < (0 if is_count else min(2 * low - high, -1)))
         return np.asarray(suspects & (far | ((values < -1) & (low >= 0))))
-    if high >= 0:
-        suspects &= ~np.isin(values, RADIO_SENTINELS)
+    suspects &= ~np.isin(values, RADIO_SENTINELS if high >= 0 else (-99, -99.9))  # real levels
     return np.asarray(suspects & ((values > high + 15) | (values < low - 15)))

@@ -70,8 +70,10 @@ def as_drawing(content: "Layer | Table", options: FileOptions, source: str) -> D
         notes = " ".join(content.warnings) or "Draw a point, a line or a polygon, and export it."
         raise InputError(f"{source}: it holds no geometry. {notes}")
     system, doubts = _system(content, values, options, source)
-    first = checked_positions(values, system, source)[0]
-    home = wrapped(first[0]) if first[0] > 180 else first[0]
+    places = checked_positions(values, system, source)
+    if system.geographic and (values == 0).all(axis=1).any() and _is_lone_zero(values, places):
+        raise InputError(f"{source}: a position is (0, 0), far from all the others. Correct it.")
+    home = wrapped(places[0, 0]) if places[0, 0] > 180 else places[0, 0]
 
     def convert(points: Points) -> Points:
         points = checked_positions(points, system, source)
@@ -81,7 +83,7 @@ def as_drawing(content: "Layer | Table", options: FileOptions, source: str) -> D
         return points
 
     if is_projected(system.crs, source):
-        piece = max(STRAIGHT_PIECE, np.nansum(shapely.length(geometries)) / 1e6)
+        piece = max(STRAIGHT_PIECE, np.nansum(shapely.length(geometries)) / 1e5)
         has_length = shapely.length(geometries) > piece
         geometries[has_length] = shapely.segmentize(geometries[has_length], piece)
     features = [
@@ -91,6 +93,13 @@ def as_drawing(content: "Layer | Table", options: FileOptions, source: str) -> D
         )
     ]
     return Drawing(features, system, (*content.warnings, *doubts))
+
+
+def _is_lone_zero(values: Points, lonlat: Points) -> bool:
+    """Whether (0, 0) is what a receiver wrote for want of a fix."""
+    is_zero = (values == 0).all(axis=1)
+    away = np.abs(lonlat[~is_zero] - lonlat[is_zero][0]).max(axis=1)
+    return bool(len(away) > 1 and away.min() > max(1, 2 * spread(lonlat[~is_zero])))
 
 
 def _system(
@@ -113,7 +122,11 @@ def _system(
         return settled(System(), values, options, source), ()
     if not layer.is_geojson:
         refuse_if_degrees(values, source, "Export it with its coordinate system")
-        return System("m"), ()
+        note = (
+            f"{source} states no coordinate system, and was read as plain metres. If it is on a "
+            f"map, set {setting('crs')}."
+        )
+        return System("m"), (note,) if np.abs(values).max() > 1e5 else ()
     if on_globe and values[:, 0].max() <= 181:
         if size > WIDEST_SITE:
             raise InputError(

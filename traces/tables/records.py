@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from traces.base import InputError, counted, quoted
+from traces.base import InputError, quoted
 from traces.files import limits
 from traces.options import FileOptions
 from traces.tables.header import column_names
@@ -36,7 +36,7 @@ def from_json(source: str, document: Any, options: FileOptions) -> Table:
     limits.check_fixes(len(lists[path]), source)
     # A record's own time and place are not those of the message that brought it.
     taken = [role for role in (*PLACE_ROLES, "time") if _any_plays(keys[path], (role,))]
-    outer = {key for _, around in lists[path] for key in around}
+    outer = {key: None for _, around in lists[path] for key in around}
     names = {
         key: f"parent.{key}" if key in keys[path] else key
         for key in outer
@@ -48,8 +48,8 @@ def from_json(source: str, document: Any, options: FileOptions) -> Table:
     ]
     table = from_records(source, "json", records, "record")
     table.warnings.extend(
-        f"{source}: read {quoted(path or 'the top level')}, and left out "
-        f"{counted(len(lists[other]), 'record')} in {quoted(other or 'the top level')}."
+        f"{source}: read the list {quoted(path or 'at the top')}, and left out the values in "
+        f"{quoted(other or 'the top level')}."
         for other in useful
         if other != path
     )

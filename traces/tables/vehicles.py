@@ -25,14 +25,25 @@ def vehicle_column(table: Table, options: TraceOptions) -> int | None:
         return named
     # An "id" may number the rows, and a "name" may label a few points.
     for name in ("id", "name"):
-        for column in (
-            i for i, h in enumerate(table.headings) if h.name in (name, f"parent{name}")
-        ):
-            track, names = table.labels(column)
-            unnamed = (track == names.index("")).mean() if "" in names else 0
-            if len(names) <= len(table) / 2 + 0.5 and len(names) < len(table) and unnamed < 0.1:
-                return column
+        alike = (i for i, h in enumerate(table.headings) if h.name in (name, f"parent{name}"))
+        found = {column: count for column in alike if (count := _repeated_names(table, column))}
+        several = [column for column in found if found[column] > 1]
+        if len({table.headings[column] for column in several}) > 1:
+            raise InputError(
+                f"{table.source}: {' or '.join(quoted(table.names[i]) for i in several)} may name "
+                f"the vehicles. Choose with {setting('vehicle_column')}."
+            )
+        if found:
+            return (several or list(found))[0]
     return None
+
+
+def _repeated_names(table: Table, column: int) -> int:
+    """How many names a column has, or 0 if they are too many or too sparse to be vehicles."""
+    track, names = table.labels(column)
+    unnamed = (track == names.index("")).mean() if "" in names else 0
+    repeats = len(names) <= len(table) / 2 + 0.5 and len(names) < len(table)
+    return len(names) if repeats and unnamed < 0.1 else 0
 
 
 def vehicle_by_content(table: Table, time: Floats, position: Points) -> int | None:
