@@ -205,6 +205,12 @@ def test_a_trace_across_the_180th_meridian_is_cut_there(read):
     assert feature["properties"]["datetimes"] == pytest.approx([0, 10, 10, 40])
 
 
+def test_geojson_that_states_no_system_may_be_in_metres(read):
+    line = {"type": "LineString", "coordinates": [[0, 0], [30, 40]]}
+    content = json.dumps({"type": "Feature", "geometry": line, "properties": {"times": [0, 9]}})
+    assert read(content, units="m").length == 50
+
+
 def test_a_unit_in_a_heading_is_converted_to_the_systems(read):
     table = "time,x_km,y_km\n0,500,0.1\n10,500.1,0.1\n"
     assert read(table, crs="EPSG:32632").length == pytest.approx(100 / 0.9996)

@@ -19,6 +19,7 @@ LEVELS = [-57, -60, -80, -72, -53, -68]
             ]
         ),
         "time,LAFmax,LAeq,LCpeak\n0,60,40,90\n1,70,50,95",
+        "Reading,Range,dBA\n1,30-130,40\n2,30-130,50",
         "time,Value,Unit\n0,40,dB\n1,50,dB",
         "time,Value\ns,dBC\n0,40\n1,50",
         "time,Value\n0,40 dBA\n1,50 dBA",
@@ -38,6 +39,7 @@ def test_decibels_are_known_however_they_are_marked(save, table):
         ("Value (Pa)\n0.1\n0.2", "amplitude"),
         ("LAFmax,LAFmin\n60,40", "reading-column"),
         ("Value,Unit\n40,dBA\n50,dBC", "one unit"),
+        ("d,rssi\n1,-60", "distance-column"),
         ("distance,rssi\n-1,-60", "no distance"),
         ("sensor_x,sensor_y,target_x,target_y,rssi\n0,0,-999,-999,-60", "unknown place"),
         ("sensor_x,sensor_y,target_x,target_y,rssi\n10.75,59.91,10.7501,59.91,-60", "degrees"),

@@ -175,6 +175,16 @@ def test_an_option_for_another_file_does_not_move_degrees(save, options):
         assert read_points(save(table), options).lonlat.tolist() == [[10.75, 59.91]]
 
 
+def test_coordinates_far_outside_their_system_are_refused(save):
+    with pytest.raises(InputError, match="easting comes first"):
+        read_points(save("x,y\n6642686,597878\n"), FileOptions(crs=UTM))
+
+
+def test_a_list_of_corners_is_no_route(save):
+    with pytest.raises(InputError, match="only points"):
+        read_shape(save("x,y\n0,0\n300,0\n"), use="lines")
+
+
 def test_a_long_edge_stays_straight_on_the_map_that_it_was_drawn_on(save):
     road = shapely.LineString([(590_000, 6_640_000), (610_000, 6_640_000)])
     shape = read_shape(save(geojson(road, crs=UTM)))

@@ -11,6 +11,7 @@ from traces.geography.frame import on_the_globe, wrapped
 from traces.options import METRES_IN, FileOptions
 
 WIDEST_SITE = 5.0  # degrees; anything wider is far more likely a site in metres
+MARGIN = 20.0  # degrees by which a projection may be stretched beyond its own area
 NARROWEST_SITE = 0.5  # metres; anything narrower is far more likely a site in degrees
 
 
@@ -43,8 +44,10 @@ def settled(stated: System, values: Points, options: FileOptions, source: str) -
     projected = is_projected(options.crs, source)
     if stated.units == "degrees":
         known = values[~np.isnan(values).any(axis=1)]
-        # Some programs head any coordinates "lon" and "lat".
-        if on_the_globe(known).sum() >= len(known) / 2:
+        # Some programs head any coordinates "lon" and "lat", or write metres as GeoJSON.
+        fit = known[on_the_globe(known)]
+        is_wide = options.units in METRES_IN and len(fit) and spread(fit) > WIDEST_SITE
+        if len(fit) >= len(known) / 2 and not is_wide:
             return System("degrees", None if projected else options.crs)
         return System(None if options.crs else options.units, options.crs)
     if projected and may_be_degrees(values):
@@ -90,7 +93,13 @@ def standard_units(values: Points, system: System, source: str) -> Points:
         if system.units in METRES_IN and crs.is_projected:
             ratio = METRES_IN[system.units] / crs.axis_info[0].unit_conversion_factor
             values = values if abs(ratio - 1) < 1e-4 else values * ratio  # any foot is its foot
-        return transformed(values, str(system.crs), WGS84)
+        lonlat = transformed(values, str(system.crs), WGS84)
+        if crs.is_projected and crs.area_of_use and _is_outside(lonlat, *crs.area_of_use.bounds):
+            raise InputError(
+                f"{source}: the positions lie far outside the area that {system} is for. Check "
+                f"that the easting comes first, and what the file or {setting('crs')} states."
+            )
+        return lonlat
     if system.geographic:
         return values
     if ((values > limits.MAX_COORDINATE) | (values < -limits.MAX_COORDINATE)).any():
@@ -99,6 +108,15 @@ def standard_units(values: Points, system: System, source: str) -> Points:
             "Correct it."
         )
     return values if system.units in (None, "m") else values * METRES_IN[str(system.units)]
+
+
+def _is_outside(lonlat: Points, west: float, south: float, east: float, north: float) -> bool:
+    lon, lat = lonlat[:: len(lonlat) // 1000 + 1].T
+    half = (east + 360 * (east < west) - west) / 2
+    beyond = np.maximum(
+        np.abs(wrapped(lon - west - half)) - half, np.maximum(south - lat, lat - north)
+    )
+    return bool((beyond > MARGIN).sum() > np.isfinite(lon).sum() / 2)
 
 
 def checked_positions(values: Points, system: System, source: str) -> Points:

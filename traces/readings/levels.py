@@ -82,6 +82,16 @@ def _column(table: Table, options: ReadingOptions) -> int:
         return stated_column(table, "reading", options.reading_column)
     column = find_column(table, "energy")
     levels = [i for i, name in enumerate(table.names) if _is_decibels(name) and table.sample(i)]
+    if column is not None and levels and column not in levels:
+        if table.headings[column].name in ("count", "reading") and set(
+            np.diff(numbers(table, column))
+        ) == {1}:
+            column = None  # a "count" that numbers the rows
+        elif table.headings[column].name != "energy":
+            table.warnings.append(
+                f"{table.source}: took the readings from {quoted(table.names[column])}, not from "
+                f"{quoted(table.names[levels[0]])}. To choose, set {setting('reading_column')}."
+            )
     if column is None:
         averages = [i for i in levels if re.match(r"l[acz]?[fsi]?eq", table.headings[i].name)]
         levels = averages or levels

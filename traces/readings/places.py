@@ -1,5 +1,7 @@
 """Where the sensor and the target were at each reading, or how far apart."""
 
+import re
+
 import numpy as np
 
 from traces.base import Flags, Floats, InputError, Ints, Points, folded, quoted, setting
@@ -7,11 +9,12 @@ from traces.geography.frame import Frame
 from traces.geography.systems import checked_positions, refuse_if_degrees, settled
 from traces.options import METRES_IN, ReadingOptions
 from traces.tables.columns import find_column
-from traces.tables.numbers import numbers
+from traces.tables.numbers import looks_numeric, numbers
 from traces.tables.positions import Positions, find_globe, find_plane
 from traces.tables.table import Table
 
 SAME_PLACE = 1.0  # metres between two spellings of one sensor
+MAY_BE_DISTANCE = ("range", "d", "r", "separation", "radius")
 NOWHERE = (-999, -9999, -99999, 9999, 99999)  # as both coordinates
 
 
@@ -22,7 +25,9 @@ def distances(table: Table, options: ReadingOptions) -> Floats | None:
     column = find_column(table, "distance", options.distance_column)
     if column is None:  # without a unit, a meter's "range" is the span of levels that it shows
         ranges = (
-            i for i, h in enumerate(table.headings) if h.name == "range" and h.unit in METRES_IN
+            i
+            for i, h in enumerate(table.headings)
+            if h.name in MAY_BE_DISTANCE and h.unit in METRES_IN
         )
         if (column := next(ranges, None)) is None:
             return None
@@ -43,7 +48,12 @@ def places(
     sensors, targets = _pairs(table, options)
     # With half of the columns, readings of a target would pass for background.
     names = {heading.name for heading in table.headings}
-    hints = any(name.startswith(("target", "source", "distance", "range")) for name in names)
+    hints = any(name.startswith(("target", "source", "distance")) for name in names)
+    hints |= any(
+        (name in MAY_BE_DISTANCE or re.fullmatch("range.*|meters|metres|feet", name))
+        and looks_numeric(table, column)
+        for column, (name, _) in enumerate(table.headings)
+    )
     place_count = sum(
         f"{name.removesuffix(east)}{north}" in names
         for name in names

@@ -66,7 +66,8 @@ def _from_table(table: "Table", options: FileOptions) -> PointTable:
     xy = lonlat = None
     plane, globe = find_positions(table, options)
     for found in filter(None, (globe, plane)):
-        system = settled(found.system, found.values, options, table.source)
+        own = options.model_copy(update={"units": None}) if found is globe else options
+        system = settled(found.system, found.values, own, table.source)
         points = checked_positions(found.values, system, table.source)
         xy, lonlat = (xy, points) if system.geographic else (points, lonlat)
         if not any(system) and not globe and not _is_from_a_run(table, names, points):

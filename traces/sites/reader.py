@@ -40,6 +40,7 @@ class Drawing:
     features: list[Feature]
     system: System
     warnings: tuple[str, ...]
+    is_geojson: bool
 
 
 def open_site(path: str | Path, options: FileOptions) -> "Layer | Table":
@@ -92,7 +93,7 @@ def as_drawing(content: "Layer | Table", options: FileOptions, source: str) -> D
             content.features, shapely.transform(geometries, convert), strict=True
         )
     ]
-    return Drawing(features, system, (*content.warnings, *doubts))
+    return Drawing(features, system, (*content.warnings, *doubts), content.is_geojson)
 
 
 def _is_lone_zero(values: Points, lonlat: Points) -> bool:

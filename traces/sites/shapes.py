@@ -72,6 +72,15 @@ def read_shape(
             features = [_as_circle(feature, geographic) for feature in features]
         if use == "area":
             features = _enclosed(features, warnings)
+        if (
+            use == "lines"
+            and not drawing.is_geojson
+            and not any(shapely.length([f.geometry for f in features]) > 0)
+        ):
+            raise InputError(
+                f"{source}: it holds only points, and the way between them would go unguarded. "
+                "Draw a line through them, or give them as site.spots."
+            )
         features = _kept(features, use, source, warnings)
         if use == "lines":
             features = [outline for feature in features for outline in _outlines(feature)]

@@ -165,8 +165,9 @@ def _sides_elsewhere(table: Table, column: int, axis: str, values: Floats) -> pa
     pair = SIDES[axis].lower()
     for other, name in enumerate(table.names):
         name = "".join(words(name))
-        is_marker = re.search("hemi?|ref$|dir|ind|side|card", name)
-        is_named = name in (pair, pair[::-1]) or (axis in name and is_marker)
+        marker = "(hem|ref|dir|ind|side|card)[a-z]*"
+        own = rf"(gps)?({axis}(g?itude?|g)?{marker}|{marker}{axis}(g?itude?|g)?)"
+        is_named = name in (pair, pair[::-1]) or re.fullmatch(own, name)
         is_likely = other == column + 1 or name.startswith("hemi")
         is_course = name in ("heading", "course", "direction", "bearing")
         if other == column or is_course or not (is_named or is_likely) or not table.is_text(other):

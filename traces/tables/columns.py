@@ -84,7 +84,9 @@ def find_column(table: Table, role: str, wanted: Column | None = None) -> int | 
 def _nested_column(table: Table, role: str) -> int | None:
     """Among dotted paths that end in a role's name, the one that lies nearest to the position."""
     paths = {i: name.split(".") for i, name in enumerate(table.names) if "." in name}
-    home = next((path for i, path in paths.items() if plays(table.names[i], "lat")), [])
+    home = next(
+        (paths[i] for role in ("lat", "pair") for i in paths if plays(table.names[i], role)), []
+    )
     nearness = {i: sum(takewhile(bool, map(eq, path[:-1], home))) for i, path in paths.items()}
     for tier in ROLES[role]:
         found = [i for i in paths if leaf(table.names[i]).name in tier and table.sample(i)]
