@@ -10,6 +10,7 @@ from traces.base import Floats, setting
 from traces.tables.table import Table, cast_cells, is_blank
 
 _GROUPING = r"[ '\x{2019}\x{a0}\x{202f}\x{2009}]"
+_FULL_WIDTH = r"^[-+.,\d]*[\x{ff0b}-\x{ff19}][-+.,\d\x{ff0b}-\x{ff19}]*$"
 _NUMERIC = re.compile(r"[-+\u2212]?[\d.,'\u2019\s]+([eE][-+]?\d+)?")
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1.234 is about one or about a thousand
 
@@ -74,6 +75,8 @@ def _floats(cells: pa.Array) -> Floats:
 
 
 def _tidied(text: pa.Array) -> pa.Array:
+    if pc.any(wide := pc.match_substring_regex(text, _FULL_WIDTH)).as_py():
+        text = pc.if_else(wide, pc.utf8_normalize(text, "NFKC"), text)
     text = pc.replace_substring(text, "\N{MINUS SIGN}", "-")
     text = pc.replace_substring_regex(text, r"^'|^=\"|\"$", "")
     text = pc.replace_substring_regex(text, rf"{_GROUPING}(\d{{3}})", r"\1")
