@@ -1,5 +1,6 @@
 """Lists of places: spots, sensors and allowed positions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -49,8 +50,9 @@ def _is_drawing(table: "Table", options: FileOptions) -> bool:
 
     if options.x_column or options.lon_column:
         return False
-    has_columns = not table.geometry and (find_plane(table, options) or find_globe(table, options))
-    return not has_columns and shape_column(table) is not None
+    if shape_column(table) is None:
+        return False
+    return bool(table.geometry) or not (find_plane(table, options) or find_globe(table, options))
 
 
 def _from_table(table: "Table", options: FileOptions) -> PointTable:
@@ -125,14 +127,7 @@ def _named(
     warnings: list[str],
     are_ids: bool,
 ) -> PointTable:
-    """Rows at one position whose names differ only in case or width are one place."""
-    places = np.hstack([points for points in (xy, lonlat) if points is not None]).tolist()
-    first: dict[tuple[object, ...], int] = {}
-    same = [
-        first.setdefault((folded(n), *p), row)
-        for row, (n, p) in enumerate(zip(names, places, strict=True))
-    ]
-    kept = [row for row, other in enumerate(same) if other == row or names[other] == names[row]]
+    kept = _distinct_rows(names, np.hstack([part for part in (xy, lonlat) if part is not None]))
     if len(kept) < len(names):
         warnings.append(
             f"{source}: left out {counted(len(names) - len(kept), 'row')} with another's "
@@ -144,3 +139,13 @@ def _named(
     if are_ids and ids is None and any(names):
         warnings.append(f"{source}: some ids are missing or repeated, so the rows are numbered.")
     return PointTable(ids, xy, lonlat, tuple(warnings), tuple(names) if any(names) else None)
+
+
+def _distinct_rows(names: list[str], places: Points) -> Sequence[int]:
+    """Rows at one position whose names differ only in case or width are one place."""
+    spellings = set(names)
+    if len(set(map(folded, spellings))) == len(spellings):
+        return range(len(names))
+    first: dict[tuple[object, ...], str] = {}
+    rows = enumerate(zip(names, places.tolist(), strict=True))
+    return [row for row, (name, at) in rows if first.setdefault((folded(name), *at), name) == name]
