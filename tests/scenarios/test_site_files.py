@@ -9,8 +9,8 @@ from pyproj import Transformer
 
 from scenarios import ScenarioError, load_scenario
 from scenarios.commands.calibrate import calibrate
-from scenarios.ground import read_ground
-from scenarios.schema import ReadingsSection
+from scenarios.inputs.site import read_ground
+from scenarios.schema.sections import ReadingsSection
 from traces import TraceOptions
 
 ROAD = shapely.LineString([(10.75, 59.91), (10.755, 59.91)])
