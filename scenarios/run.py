@@ -2,11 +2,12 @@
 
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from itertools import count, islice
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from scipy.spatial import KDTree
 
 from placement import Layout, tolerated_error
 from placement.internal import Points, Progress, no_progress
@@ -15,13 +16,33 @@ from scenarios.schema.sections import Scenario
 from simulator import Check, Results, Simulation
 from simulator.internal import planned_spots
 
+_SAME_PLACE = 0.02  # in m
+
+
+def _position_names(inputs: Inputs, layout: Layout) -> list[str]:
+    """For each sensor, the name of the allowed position on which it stands, or nothing."""
+    allowed, names = inputs.ground.site.allowed, inputs.ground.allowed_names
+    if not names or allowed is None:
+        return [""] * len(layout.sensors)
+    away, nearest = KDTree(allowed).query(layout.sensors)
+    return [
+        names[row] if there else "" for row, there in zip(nearest, away < _SAME_PLACE, strict=True)
+    ]
+
 
 def sensor_ids(inputs: Inputs, layout: Layout) -> tuple[str, ...]:
-    """The ids that were given, and for the other sensors the free numbers from their rows on."""
-    given = inputs.ground.sensor_ids or ()
-    taken = set(given)
+    """The ids that were given, else the positions' names, else the free numbers from the row on."""
+    given, faults = inputs.ground.sensor_ids or (), inputs.scenario.faults
+    names = _position_names(inputs, layout)[len(given) :]
+    # Faults that go by number mean the rows, as they did before positions lent their names.
+    named = [*(outage.sensor for outage in faults.outages), *faults.stuck, *faults.bias]
+    if any(name.isdecimal() and name not in given for name in named):
+        names = [""] * len(names)
+    taken, ids = {*given, *names}, dict.fromkeys(given)
     free = (str(number) for number in count(len(given)) if str(number) not in taken)
-    return (*given, *islice(free, len(layout.sensors) - len(given)))
+    for name in names:
+        ids[name if name and name not in ids else next(free)] = None
+    return tuple(ids)
 
 
 def simulation(
@@ -68,6 +89,9 @@ class Run:
         """The table of sensors.csv."""
         ids = sensor_ids(self.inputs, self.layout)
         table = self._places(self.layout.sensors, ids)
+        names = _position_names(self.inputs, self.layout)
+        if any(name not in ("", own) for name, own in zip(names, ids, strict=True)):
+            table["name"] = names
         if self.layout.installed:
             table["installed"] = table.index < self.layout.installed
         if self.results and self.results.battery is not None:

@@ -19,10 +19,19 @@ from scenarios.schema.loading import load_scenario, scenario_text
 from scenarios.schema.sections import Scenario
 from simulator import Results
 from simulator.internal import periods_needed
-from traces import Frame, points_geojson
+from traces import Frame, points_geojson, points_gpx, points_kml
 
 _ALWAYS_WRITTEN = ("scenario.toml", "sensors.csv", "spots.csv")
-_MAPPED = ("id", "installed", "sensors", "planned_detection", "detection", "false_alarm", "verdict")
+_MAPPED = (
+    "id",
+    "name",
+    "installed",
+    "sensors",
+    "planned_detection",
+    "detection",
+    "false_alarm",
+    "verdict",
+)
 
 
 def _ignore(warning: str) -> None:
@@ -83,6 +92,13 @@ def _write_tables(run: Run, folder: Path) -> None:
     if frame := run.inputs.ground.frame:
         _write_geojson(folder / "sensors.geojson", run.sensors, frame)
         _write_geojson(folder / "spots.geojson", run.spots, frame)
+        sensors = run.sensors
+        names = [
+            name or own
+            for name, own in zip(sensors.get("name", sensors["id"]), sensors["id"], strict=True)
+        ]
+        for name, write in (("sensors.kml", points_kml), ("sensors.gpx", points_gpx)):
+            (folder / name).write_text(write(run.layout.sensors, frame, names), encoding="utf-8")
     if run.results:
         write_csv(folder / "passes.csv", _passes(run.results, frame))
         write_csv(folder / "timeline.csv", run.results.timeline)

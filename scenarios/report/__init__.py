@@ -10,6 +10,7 @@ from scenarios.outputs.advice import advice
 from scenarios.outputs.findings import caveats, check_lines, facts, key_figures, outcome
 from scenarios.plots.style import save_figure
 from scenarios.report.chapters import chapters
+from scenarios.report.handover import assumptions, sensor_table
 from scenarios.report.page import render
 from scenarios.report.replay import replay
 from scenarios.report.tables import weakest_table
@@ -38,6 +39,8 @@ def write_report(run: Run, folder: Path, progress: Progress = no_progress) -> No
         chapters=contents,
         files=files,
         weakest=weakest_table(run),
+        assumptions=assumptions(run),
+        sensors=sensor_table(run),
         replay=replay(run),
         scenario=run.scenario,
     )

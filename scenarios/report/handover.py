@@ -1,0 +1,127 @@
+"""For a reader who was not there: what the run was given, what it assumed, and the sensors."""
+
+from pathlib import Path
+
+import pandas as pd
+from pydantic import BaseModel
+
+from placement import Requirement
+from scenarios.outputs.wording import amount, counted, duration, limit_text
+from scenarios.run import Run
+from scenarios.schema.sections import NoiseSection
+from simulator import AtSpots
+
+_SHORT_LIST = 4
+
+
+def assumptions(run: Run) -> dict[str, str]:
+    scenario, model, ground = run.scenario, run.layout.model, run.inputs.ground
+    signal, need = model.signal, model.requirement
+    site = scenario.site.model_copy(update={"origin": None})
+    rows = {
+        "Site": f"{counted(len(run.layout.spots), 'spot')}. {_stated(site)}",
+        "Coordinates": "Metres, in the site's own frame",
+        "Layout": _stated(scenario.placement),
+        "Targets": _targets(run),
+        "Signal": f"Energy {amount(signal.energy)} up to {signal.reference_distance:g} m, then "
+        f"fading with exponent {signal.decay:g}",
+        "Range": _range(run),
+        "Noise": f"The {model.noise.name} law. {_noise(scenario.noise)}",
+        "Readings": f"One every {scenario.simulation.period:g} s, with false alarms of "
+        f"{limit_text(need.false_alarm)} a reading at each spot",
+    }
+    if frame := ground.frame:
+        rows["Coordinates"] = (
+            f"WGS 84. x and y are metres east and north of latitude {frame.lat:.6f}, "
+            f"longitude {frame.lon:.6f}"
+        )
+    changed = {
+        "Simulated world": _stated(scenario.actual) + _stated(scenario.readings),
+        "Network": _stated(scenario.network),
+        "Faults": " ".join(filter(None, (_stated(scenario.faults), _stated(scenario.battery)))),
+    }
+    ideal = ("As planned", "Every report and alarm arrives", "No sensor fails")
+    rows |= {
+        name: text or usual for (name, text), usual in zip(changed.items(), ideal, strict=True)
+    }
+    rows["Not modelled"] = (
+        "Terrain, obstacles, height, weather, reflections, and the time that a signal takes to "
+        "travel. Sensors are all alike, and stand exactly where they are listed"
+    )
+    return rows
+
+
+def _range(run: Run) -> str:
+    model = run.layout.model
+    need, ranges = model.requirement, []
+    usual = min(Requirement().false_alarm, need.detection / 2)  # at which `--range` is meant
+    for alpha in dict.fromkeys((need.false_alarm, max(need.false_alarm, usual))):
+        reach = float(model.signal.reach(model.noise.required(1, alpha, need.detection)))
+        where = f"up to {amount(reach)} m" if reach > 0 else "at no distance"
+        ranges.append(f"{where} with false alarms of {limit_text(alpha)}")
+    return (
+        f"One sensor alone detects {limit_text(need.detection)} of readings {', and '.join(ranges)}"
+    )
+
+
+def _targets(run: Run) -> str:
+    trace, section = run.inputs.ground.trace, run.scenario.targets
+    if run.inputs.ground.replay:
+        return "Those of the recording"
+    if isinstance(run.inputs.targets, AtSpots) or trace is None:
+        return f"One that stands at each spot in turn. {_stated(section)}"
+    return (
+        f"{counted(len(set(trace.vehicles)), 'vehicle')}, {amount(trace.length / 1000)} km in "
+        f"{duration(trace.duration)}. {_stated(section)}"
+    )
+
+
+def _noise(section: NoiseSection) -> str:
+    return _stated(section.model_copy(update={"law": NoiseSection().law})) or "variance = 1"
+
+
+def _stated(section: BaseModel, prefix: str = "") -> str:
+    """The keys that are not at their defaults. Files are named without their folders."""
+    parts = []
+    for key, field in type(section).model_fields.items():
+        if isinstance(value := getattr(section, key), BaseModel):
+            parts.append(_stated(value, f"{prefix}{key}."))
+        elif value != field.default:
+            parts.append(f"{prefix}{key} = {_text(value)}")
+    return "; ".join(filter(None, parts))
+
+
+def _text(value: object) -> str:
+    if isinstance(value, tuple | list):
+        items = [_text(item) for item in value[:_SHORT_LIST]] + ["…"] * (len(value) > _SHORT_LIST)
+        return f"[{', '.join(items)}]"
+    if isinstance(value, BaseModel):
+        return f"{{{_stated(value)}}}"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return (
+        value.name
+        if isinstance(value, Path)
+        else f"{value:g}"
+        if isinstance(value, float)
+        else str(value)
+    )
+
+
+def sensor_table(run: Run) -> pd.DataFrame:
+    """Positions to a centimetre or better."""
+    sensors = run.sensors
+    columns = {"Sensor": sensors["id"]}
+    for name, heading, digits in (
+        ("lat", "Latitude", 7),
+        ("lon", "Longitude", 7),
+        ("x", "x (m)", 2),
+        ("y", "y (m)", 2),
+    ):
+        if name in sensors:
+            columns[heading] = sensors[name].map(f"{{:.{digits}f}}".format)
+    if "name" in sensors:
+        columns["Position"] = sensors["name"]
+    if "installed" in sensors:
+        columns["State"] = sensors["installed"].map({True: "installed", False: "new"})
+    return pd.DataFrame(columns)
