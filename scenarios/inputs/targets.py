@@ -79,7 +79,7 @@ def _synthetic(
 ) -> Trace:
     roads = None
     if section.route is not None:
-        route = read_shape(section.route, section)
+        route = read_shape(section.route, section, "lines")
         for warning in route.warnings:
             warn(warning)
         if route.geographic and frame is None:

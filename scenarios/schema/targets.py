@@ -64,7 +64,7 @@ class TargetsSection(AtSpots, Motion, Selection, TraceOptions):
             if "route" in used and (self.route is None) == (self.waypoints is None):
                 raise ValueError(f'model "{self.model}" needs either waypoints or route')
             if self.route is not None:
-                used |= {"units", "crs", "encoding", "shift"}
+                used |= {"units", "crs", "encoding", "shift", "layer", "sheet", "decimal"}
         for key, field in type(self).model_fields.items():
             if key not in {*used, "trace", "model"} and getattr(self, key) != field.default:
                 subject = f'model "{self.model}"' if self.model else "a trace"
