@@ -139,6 +139,8 @@ class Channel:
                     waiting = self._receive(now, frame, waiting, attempt, clock)
                     wait = ACK_WAIT
                     break
+            else:
+                return  # a channel-access failure: only a frame that was sent is ever repeated
             if not waiting:
                 return
 
