@@ -51,7 +51,7 @@ def carry_out(sweep: Sweep, journal: Journal, workers: Workers) -> Iterator[tupl
         return None
 
     while todo or busy:
-        has_room = bool(todo) and len(busy) < workers.capacity()
+        has_room = len(busy) < workers.capacity() and bool(todo)
         for future in wait(busy, 0 if has_room else _PATIENCE, FIRST_COMPLETED).done:
             job, died = busy.pop(future), isinstance(future.exception(), WorkerDiedError)
             outcome = tasks.failure(WorkerDiedError()) if died else future.result()

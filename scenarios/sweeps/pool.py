@@ -46,8 +46,10 @@ def cores() -> int:
     return os.cpu_count() or 1
 
 
-def unpacked(outcome: bytes) -> Any:
+def unpacked(outcome: bytes | None) -> Any:
     """The value that a worker gave, or else its exception, raised."""
+    if outcome is None:
+        raise WorkerDiedError
     value, problem = pickle.loads(outcome)
     if problem is not None:
         raise problem
@@ -78,9 +80,11 @@ class Pool(AbstractContextManager["Pool"]):
         return self._size + 1
 
     def submit(self, function: Callable[..., Value], *arguments: Any) -> Future[Value]:
-        return self._threads.submit(self._call, pickle.dumps((function, arguments)))
+        call = pickle.dumps((function, arguments))
+        return self._threads.submit(lambda: unpacked(self.ask(call)))
 
-    def _call(self, call: bytes) -> Any:
+    def ask(self, *call: bytes) -> bytes | None:
+        """The answer of the calling thread's own process, or None if the call ends every one."""
         for _ in range(ATTEMPTS):
             process = self._own_process()
             assert process.stdin
@@ -88,12 +92,10 @@ class Pool(AbstractContextManager["Pool"]):
             try:
                 pickle.dump(call, process.stdin)
                 process.stdin.flush()
-                outcome = pickle.load(process.stdout)
+                return bytes(pickle.load(process.stdout))
             except (OSError, EOFError, pickle.UnpicklingError):
                 _bury(process)
-            else:
-                return unpacked(outcome)
-        raise WorkerDiedError
+        return None
 
     def _own_process(self) -> subprocess.Popen[bytes]:
         thread = threading.get_ident()

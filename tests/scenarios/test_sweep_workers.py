@@ -9,13 +9,14 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 from scenarios import ScenarioError, run_sweep
-from scenarios.sweeps.cluster import Cluster
+from scenarios.sweeps.cluster import Cluster, relay
 from scenarios.sweeps.pool import Pool, WorkerDiedError
-from scenarios.sweeps.worker import answer
 
 psutil = pytest.importorskip("psutil", reason="comes with the cluster extra")
 
@@ -128,9 +129,15 @@ def test_a_call_that_kills_every_worker_fails_alone():
     assert isinstance(faulty.exception(), ZeroDivisionError)
 
 
+def test_a_worker_waits_for_calls_elsewhere_than_on_its_standard_input():
+    """On Windows, NumPy cannot load while a thread reads from there."""
+    with Pool(1) as pool:
+        assert os.path.samestat(pool.submit(os.fstat, 0).result(), Path(os.devnull).stat())
+
+
 def test_a_worker_of_another_release_is_refused():
     with pytest.raises(ImportError, match=r"not 0\.0\.0"):
-        answer(b"", "0.0.0")
+        relay("0.0.0", b"")
 
 
 def test_a_scheduler_that_is_not_there_is_refused(tmp_path):
@@ -184,3 +191,56 @@ def test_dask_agrees_with_one_worker_though_one_is_killed(tmp_path, expected, cl
         scheduler.kill()
         with pytest.raises(ScenarioError, match="again to resume"):
             call.result(300)
+
+
+def test_on_dask_a_call_that_kills_every_worker_fails_alone(cluster):
+    address, processes = cluster
+    with Cluster(address, print) as workers:
+        deadly = workers.submit(signal.raise_signal, signal.SIGKILL)
+        harmless = [workers.submit(operator.neg, number) for number in range(4)]
+        assert [call.result(300) for call in harmless] == [0, -1, -2, -3]
+        assert isinstance(deadly.exception(300), WorkerDiedError)
+    assert [process.poll() for process in processes] == [None] * 3
+
+
+def test_a_large_array_goes_to_dask_once_and_again_when_its_worker_is_lost(cluster, tmp_path):
+    address, (_, *processes) = cluster
+    fixes, go = np.arange(2e6), tmp_path / "go"
+    script = "[sleep(0.02) for _ in iter(go.exists, True)] * 0 + [fixes.sum(), fixes.flags['W']]"
+    names = {"fixes": fixes, "go": go, "sleep": time.sleep}
+    client = pytest.importorskip("distributed").Client(address, set_as_default=False)
+
+    def held():
+        return [key for key in client.who_has() if key.startswith("bytes")]
+
+    with client, Cluster(address, print) as workers:
+        calls = [workers.submit(eval, script, names) for _ in range(3)]
+        eventually(lambda: sum(map(len, client.processing().values())) == 3)
+        [key] = held()
+        assert client.nbytes(summary=False)[key] >= fixes.nbytes
+        holders = client.who_has()[key]
+        pids = client.run(os.getpid)
+        next(process for process in processes if process.pid == pids[holders[0]]).kill()
+        go.touch()
+        assert [call.result(300) for call in calls] == [[fixes.sum(), True]] * 3
+
+
+def test_another_version_of_dask_is_refused_by_name(cluster, monkeypatch):
+    address, _ = cluster
+    with Cluster(address, print) as workers:
+        monkeypatch.setattr("scenarios.sweeps.cluster.version", lambda package: "2001.1")
+        with pytest.raises(ScenarioError, match=r"The worker at .* this machine has 2001\.1"):
+            workers.capacity()
+    with pytest.raises(ScenarioError, match="The scheduler has Dask"):
+        Cluster(address, print)
+
+
+def test_a_sweep_says_so_when_its_last_worker_leaves(cluster):
+    (address, (_, *processes)), warnings = cluster, []
+    with Cluster(address, warnings.append) as workers:
+        assert (workers.capacity(), warnings) == (4, [])
+        for process in processes:
+            process.kill()
+        eventually(lambda: not workers.capacity())
+        workers.capacity()
+    assert ["Waiting for a worker" in warning for warning in warnings] == [True]
