@@ -1,11 +1,11 @@
 """The `fusewatch` command."""
 
-import signal
 import sys
 from typing import Annotated
 
 import typer
 
+from scenarios import terminal, watchdog
 from scenarios.commands import calibrate, init, run, study, sweep, trace
 
 app = typer.Typer(
@@ -49,26 +49,19 @@ def _about(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    # Being told to stop should tidy up as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    """With `arguments`, the process is the caller's, and its signals and streams are left alone."""
+    if arguments is None:
+        watchdog.watch_this_process()
+        terminal.take_over()
     try:
         app(arguments, prog_name="fusewatch")
-    except SystemError as problem:
-        if not _was_interrupted(problem):
-            raise
-        sys.exit(130)
-    except (ValueError, OSError, MemoryError) as problem:
+    except (Exception, KeyboardInterrupt) as problem:
+        # An interruption that lands in a library may come out as any kind of error.
+        if watchdog.stopping.is_set():
+            sys.exit(watchdog.INTERRUPTED)
         from scenarios.errors import refusal
-        from scenarios.terminal import errors, printable
 
         if (message := refusal(problem)) is None:
             raise
-        errors.print(printable(f"Error: {message}"), style="red")
+        terminal.errors.print(terminal.printable(f"Error: {message}"), style="red")
         sys.exit(2)
-
-
-def _was_interrupted(problem: BaseException | None) -> bool:
-    """An interruption that lands in compiled code comes out wrapped in SystemErrors."""
-    while isinstance(problem, SystemError):
-        problem = problem.__cause__
-    return isinstance(problem, KeyboardInterrupt)

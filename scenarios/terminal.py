@@ -1,8 +1,13 @@
 """The terminal: results on standard output, progress and warnings on standard error."""
 
+import io
+import os
 import re
+import sys
+import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TimeElapsedColumn
@@ -10,6 +15,29 @@ from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TimeE
 # Users' names are printed as they are, so nothing in them may count as markup.
 output = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
 errors = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
+
+_FIRST_SIGN, _BETWEEN_SIGNS = 5, 10  # of life, in seconds
+_latest = ""  # the task under way, and how far it is
+
+
+def take_over() -> None:
+    """Fit the process's streams to a command: any name prints, and a log shows that it is alive."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    if not errors.is_interactive:
+        threading.Thread(target=_show_life, daemon=True).start()
+
+
+def _show_life() -> None:
+    start = time.monotonic()
+    time.sleep(_FIRST_SIGN)
+    with suppress(OSError):
+        while True:
+            # Not through sys.stderr, whose lock a daemon thread must not hold as Python ends.
+            os.write(
+                2, f"Still working after {time.monotonic() - start:,.0f} s{_latest}\n".encode()
+            )
+            time.sleep(_BETWEEN_SIGNS)
 
 
 def printable(text: str) -> str:
@@ -33,6 +61,8 @@ def progress_bars() -> Iterator[Callable[[str, float], None]]:
     with Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as bars:
 
         def show(task: str, share: float) -> None:
+            global _latest
+            _latest = f". {task}: {share:.0%}" if share < 1 else ""
             if task not in tasks:
                 tasks[task] = bars.add_task(task, total=1.0)
             bars.update(tasks[task], completed=share)
