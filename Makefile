@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test
+OLDEST := .venv/oldest
+
+.PHONY: demo test test-oldest
 
 demo: .venv/installed
 	$(BIN)/fusewatch run crossroads --out out/crossroads
@@ -11,6 +13,16 @@ test: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
+
+# Run it with the oldest Python that the project supports: old libraries lack wheels for new ones.
+test-oldest: $(OLDEST)/installed
+	$(OLDEST)/bin/pytest -q $(TESTS)
+
+$(OLDEST)/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(OLDEST)
+	grep -oE '[A-Za-z0-9_-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > $(OLDEST)/versions.txt
+	$(OLDEST)/bin/python -m pip install --quiet -c $(OLDEST)/versions.txt --editable '.[dev]'
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TimeElapsedColumn
@@ -58,7 +58,8 @@ def progress_bars() -> Iterator[Callable[[str, float], None]]:
     """Give a function that takes a task's name and the share of it that is done."""
     columns = ("{task.description}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
     tasks: dict[str, TaskID] = {}
-    with Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as bars:
+    bars = Progress(*columns, console=errors, transient=True)
+    with bars if errors.is_interactive else nullcontext():
 
         def show(task: str, share: float) -> None:
             global _latest
