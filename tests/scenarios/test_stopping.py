@@ -19,7 +19,7 @@ PATIENCE = 60  # seconds; it only keeps a broken test from hanging
 SCENARIO = "[site]\nsize = [9, 9]\ngrid = [2, 2]\n"
 PLACE_BUT = """
 import hashlib, time
-import scenarios.runner
+import scenarios.workflow
 from scenarios.cli import main
 
 def plan(inputs, progress):
@@ -27,7 +27,7 @@ def plan(inputs, progress):
     print(flush=True)
     {}
 
-scenarios.runner.plan = plan
+scenarios.workflow.plan = plan
 main()
 """
 COMPILED = "hashlib.pbkdf2_hmac('sha512', b'', b'', 2**31 - 1)"
