@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from placement.algorithms.affordable import check_affordable
 from placement.algorithms.baselines import at_random, greedy, grid
 from placement.algorithms.paper.divide_and_conquer import clustered, divide_and_conquer
 from placement.algorithms.paper.global_optimal import place_globally
@@ -62,6 +63,7 @@ def solve(problem: Problem, solver: Solver) -> Solution:
     if problem.options.budget is not None and possible.any() and not possible.all():
         problem = problem.only(possible)
     check_feasible(problem)
+    check_affordable(problem)
     if problem.covered(NO_POINTS).all():
         return Solution(NO_POINTS, len(problem.site.installed))
     return solver(problem)
