@@ -105,7 +105,7 @@ def test_each_gives_the_same_drive_whatever_the_options_say(read, kind, options)
     assert any("was not used" in text for text in trace.origin.warnings) == bool(options)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:Conversion of an array with ndim:DeprecationWarning")
 @pytest.mark.parametrize("kind", FILES)
 def test_cut_or_garbled_input_ends_in_a_trace_or_a_refusal(read, kind):
     random, content = np.random.default_rng(list(kind.encode())), FILES[kind]

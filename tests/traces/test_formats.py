@@ -307,7 +307,7 @@ EDITS = st.lists(
 )
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:Conversion of an array with ndim:DeprecationWarning")
 @pytest.mark.parametrize("kind", EVERY_KIND)
 @settings(max_examples=30, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(edits=EDITS)

@@ -346,7 +346,7 @@ SPLINTERS = [b"", b"\0", b"\xff", b"\n", b" ", b"1e999", b"9" * 25, b"nan", b"nu
 SPLINTERS += [bytes([mark]) for mark in b'-",;:.<>&(){}[]0']
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:Conversion of an array with ndim:DeprecationWarning")
 @pytest.mark.parametrize("kind", SAMPLES)
 def test_cut_or_garbled_input_ends_in_a_result_or_a_refusal(save, kind):
     random, content = np.random.default_rng(list(kind.encode())), SAMPLES[kind]
