@@ -43,5 +43,13 @@ kernel: _Decorator = _kept_on_disk(_nrt=False)
 subroutine: _Decorator = njit(
     error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
 )
+# The same, written out in its callers, where passing the arguments would cost more than the work.
+inlined: _Decorator = njit(
+    error_model="numpy",
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+    _nrt=False,
+    forceinline=True,
+)
 # Plain NumPy when Python calls it, and machine code when compiled code does.
 formula: _Decorator = register_jitable(error_model="numpy", forceinline=True)

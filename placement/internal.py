@@ -2,8 +2,11 @@
 
 from placement.algorithms.table import ALGORITHMS
 from placement.compiling import compiled, kernel, subroutine
+from placement.demand import Demand
+from placement.layout import Weakest, weakest_points
 from placement.model.propagation import Propagation, energy_at_squared
 from placement.options import AlgorithmName
+from placement.planner import plan
 from placement.problem import MAX_MEMBERSHIPS
 from placement.types import Bools, Floats, Ints, Points, Progress, Settings, no_progress
 
@@ -12,15 +15,19 @@ __all__ = [
     "MAX_MEMBERSHIPS",
     "AlgorithmName",
     "Bools",
+    "Demand",
     "Floats",
     "Ints",
     "Points",
     "Progress",
     "Propagation",
     "Settings",
+    "Weakest",
     "compiled",
     "energy_at_squared",
     "kernel",
     "no_progress",
+    "plan",
     "subroutine",
+    "weakest_points",
 ]

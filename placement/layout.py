@@ -1,16 +1,19 @@
 """A layout: sensors, the spots that they guard, and the clusters that follow from them."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from placement.arrays import as_points, ranks
 from placement.model.detection import Model
-from placement.types import Bools, Floats, Ints, Points
+from placement.model.propagation import Propagation, Signal
+from placement.site.pieces import Pieces, Rims, as_pieces
+from placement.types import Bools, Floats, Ints, PlacementError, Points
+from placement.weakest import Scratch, weakest_of_each
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +37,6 @@ class Clusters:
         """Sum a value per member into a value per spot."""
         return np.bincount(self.spots, values, len(self.starts) - 1).astype(np.float64)
 
-    def after_losses(self, most: int, model: Model) -> Iterator[tuple[Ints, Floats]]:
-        """The sizes and planned energies once the strongest 0, 1, ... `most` members are lost."""
-        energy, rank = model.planned_energy(self.distances), ranks(self.sizes)
-        for lost in range(most + 1):
-            yield np.maximum(self.sizes - lost, 0), self.total(np.where(rank >= lost, energy, 0.0))
-
 
 def find_clusters(sensors: Points, spots: Points, radius: float) -> Clusters:
     """The sensors within `radius` of each spot."""
@@ -57,7 +54,8 @@ class Layout:
     """Sensors at their positions. The first `installed` of them were there before the plan.
 
     No valid layout has fewer sensors than `lower_bound`, where that is known. A spot counts as
-    covered only if it stays so after the loss of any `spares` members of its cluster.
+    covered only if it stays so after the loss of any `spares` members of its cluster. `pieces` are
+    those of the `Site`.
     """
 
     sensors: Points
@@ -67,28 +65,93 @@ class Layout:
     lower_bound: int | None = None
     installed: int = 0
     spares: int = 0
+    pieces: Pieces | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sensors", as_points(self.sensors, "sensors"))
         object.__setattr__(self, "spots", as_points(self.spots, "spots"))
+        object.__setattr__(self, "pieces", as_pieces(self.pieces, self.spots))
 
     @cached_property
     def clusters(self) -> Clusters:
         return find_clusters(self.sensors, self.spots, self.fusion_radius)
 
     @cached_property
+    def planned_energy(self) -> Floats:
+        """The total energy that each spot's cluster can count on, in the worst case."""
+        return least_energy(self)
+
+    @cached_property
     def planned_detection(self) -> Floats:
-        """The promise at each spot: the chance of detection with W(d + ε)."""
-        return self.model.detection(*next(self.clusters.after_losses(0, self.model)))
+        """The promise at each spot: the chance of detection in the worst case."""
+        return self.model.detection(self.clusters.sizes, self.planned_energy)
 
     @property
     def covered(self) -> Bools:
         """Whether each spot meets the requirement, also after losing up to `spares` members."""
-        left = self.clusters.after_losses(self.spares, self.model)
-        chances = [self.model.detection(sizes, energy) for sizes, energy in left]
+        chances = [self.planned_detection] + [
+            self.model.detection(
+                np.maximum(self.clusters.sizes - lost, 0), least_energy(self, lost)
+            )
+            for lost in range(1, self.spares + 1)
+        ]
         return np.asarray(np.min(chances, axis=0) >= self.model.requirement.detection - 1e-10)
 
     @property
     def proved_optimal(self) -> bool:
         """Whether every spot is covered, and by the fewest sensors that could do it."""
         return len(self.sensors) == self.lower_bound and bool(self.covered.all())
+
+
+class Weakest(NamedTuple):
+    """For each spot, a position of the target, and the least total energy of its cluster."""
+
+    points: Points
+    energy: Floats
+
+
+def weakest_points(layout: Layout, signal: Signal | None = None, lost: int = 0) -> Weakest:
+    """Where each cluster gets least energy, within ε of its spot or piece, under either worst case.
+
+    No position gives less than `energy`, and the point gives at most a ten-millionth more. At each
+    position, the `lost` strongest members do not count.
+    """
+    rims = Rims.of(layout.spots, layout.pieces, layout.model.requirement.location_error)
+    return _weakest(layout, rims, signal or layout.model.signal, lost, np.inf)
+
+
+def least_energy(
+    layout: Layout, lost: int = 0, enough: Floats | float = np.inf, rims: Rims | None = None
+) -> Floats:
+    """What each cluster can count on in the model's worst case, less its strongest members.
+
+    Where that is `enough`, it may be understated down to there.
+    """
+    model, clusters = layout.model, layout.clusters
+    if is_exact(model, layout.pieces):
+        rims = rims or Rims.of(layout.spots, layout.pieces, model.requirement.location_error)
+        return _weakest(layout, rims, model.signal, lost, enough).energy
+    energy = model.planned_energy(clusters.distances)
+    return clusters.total(np.where(ranks(clusters.sizes) >= lost, energy, 0.0))
+
+
+def is_exact(model: Model, pieces: Pieces | None) -> bool:
+    """Whether the worst case is the exact one, and differs from the paper's."""
+    need = model.requirement
+    if pieces is not None and need.worst_case != "exact":
+        raise PlacementError('Spots that have pieces need requirement.worst_case = "exact".')
+    return need.worst_case == "exact" and (need.location_error > 0 or pieces is not None)
+
+
+def _weakest(
+    layout: Layout, rims: Rims, signal: Signal, lost: int, enough: Floats | float
+) -> Weakest:
+    clusters, spots = layout.clusters, layout.spots
+    members = layout.sensors[clusters.members] - spots[clusters.spots]
+    law, scratch, enough = (
+        Propagation.of(signal),
+        Scratch.sized(rims, lost),
+        np.zeros(len(spots)) + enough,
+    )
+    points, energy = weakest_of_each(law, clusters.starts, members, lost, rims, scratch, enough)
+    return Weakest(spots + points, energy)

@@ -18,14 +18,16 @@ from scipy.spatial import KDTree
 from placement.algorithms.table import ALGORITHMS, check_supported, solve
 from placement.auto_radius import ranked_radii
 from placement.bounds.prices import lower_bound
+from placement.demand import Demand
 from placement.layout import Layout
-from placement.model.detection import Model
+from placement.model.detection import Model, under
 from placement.options import PlacementOptions
 from placement.problem import ENERGY_MARGIN, PLACING, Problem
 from placement.site.rules import Site
 from placement.types import Bools, PlacementError, Points, Progress, no_progress
 
 _TUNING_SHARE = 0.4  # of a time limit
+_COMPARING = "Comparing with the paper's worst case"
 _NUDGES = (3, 3, 3, 10, 10, 10, 100, 100, 1000, 1000)  # in margins
 
 
@@ -41,14 +43,74 @@ def place(
     With a budget, as many spots as possible meet it, and `lower_bound` is still the bound for
     covering them all. The same arguments give the same layout, unless a time limit cuts in.
     """
-    start, limit = time.monotonic(), options.time_limit or math.inf
-    problem = Problem(site, model, math.nan, options, seed, progress, start + limit)
+    return plan(site, model, options, seed, progress)
+
+
+def plan(
+    site: Site,
+    model: Model,
+    options: PlacementOptions,
+    seed: int = 1,
+    progress: Progress = no_progress,
+    demand: Demand = Demand(),  # noqa: B008 (frozen)
+) -> Layout:
+    """`place`, under a demand. The bound follows the demand; the layout's promises do not."""
+    deadline = time.monotonic() + (options.time_limit or math.inf)
+    asked = demand.applied_to(model)
+    problem = Problem(site, asked, math.nan, options, seed, progress, deadline, demand)
     check_supported(problem)
-    if options.fusion_radius != "auto":
-        return _place(replace(problem, radius=float(options.fusion_radius)))
+    rivalled = problem.exact and site.pieces is None and options.algorithm == "search"
+    if rivalled and not demand.changes_coverage and demand.start is None:
+        return _no_worse_than_paper(problem)
+    layout = _at_best_radius(problem)
+    return layout if asked is model else replace(layout, model=model)
+
+
+def _no_worse_than_paper(problem: Problem) -> Layout:
+    """What meets the paper's worst case meets the exact one, and its search may be the luckier."""
+    paper = replace(
+        problem,
+        model=under(problem.model, "paper"),
+        progress=lambda _, share: problem.progress(_COMPARING, share),
+    )
+    try:
+        own = _at_best_radius(problem)
+    except PlacementError as failure:
+        if (rival := _if_any(paper)) is None:
+            raise failure
+        return _adopted(problem, rival)
+    count, glance = len(own.sensors), replace(paper, radius=own.fusion_radius).hurried(0.01)
+    fixed = problem.options.fusion_radius != "auto" and own.covered.all()
+    if fixed and (own.proved_optimal or lower_bound(glance, count) >= count):
+        return own
+    if (rival := _if_any(paper)) is None or _rank(own) <= _rank(replace(rival, model=own.model)):
+        return own
+    return _adopted(problem, rival)
+
+
+def _if_any(problem: Problem) -> Layout | None:
+    try:
+        return _at_best_radius(problem)
+    except PlacementError:
+        return None
+
+
+def _rank(layout: Layout) -> tuple[int, int]:
+    return int(np.count_nonzero(~layout.covered)), len(layout.sensors)
+
+
+def _adopted(problem: Problem, rival: Layout) -> Layout:
+    bound = lower_bound(replace(problem, radius=rival.fusion_radius))
+    return replace(rival, model=problem.model, lower_bound=bound)
+
+
+def _at_best_radius(problem: Problem) -> Layout:
+    if problem.options.fusion_radius != "auto":
+        return _place(replace(problem, radius=float(problem.options.fusion_radius)))
+    tuned_by = time.monotonic() + problem.seconds_left * _TUNING_SHARE
     failures = []
     # Radii are ranked on a sample of a large site, so the best one can fail on the whole.
-    for radius in ranked_radii(replace(problem, deadline=start + limit * _TUNING_SHARE))[:3]:
+    for radius in ranked_radii(replace(problem, deadline=tuned_by))[:3]:
         try:
             return _place(replace(problem, radius=radius))
         except PlacementError as failure:
@@ -64,10 +126,14 @@ def _place(problem: Problem) -> Layout:
     sensors = np.vstack((site.installed, added[np.lexsort(added.T)]))
     bound = solution.lower_bound or lower_bound(problem, len(sensors))
     installed, spares = len(site.installed), options.spares
-    layout = Layout(sensors, site.spots, problem.radius, problem.model, bound, installed, spares)
+    layout = Layout(
+        sensors, site.spots, problem.radius, problem.model, bound, installed, spares, site.pieces
+    )
 
     # The check shares no arithmetic with the draft that the algorithms work on.
-    fault, covered = site.breach(added), problem.covered(added) & layout.covered
+    fault, covered = site.breach(added), problem.covered(added)
+    if not problem.demand.changes_coverage:
+        covered &= layout.covered
     if options.budget is None and not covered.all():
         fault = f"it leaves {problem.name(np.flatnonzero(~covered))} uncovered"
     if covered.all() and bound > len(sensors):

@@ -12,10 +12,12 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from placement.arrays import by_square
-from placement.layout import Clusters, find_clusters
+from placement.demand import Demand
+from placement.layout import Clusters, Layout, find_clusters, is_exact, least_energy
 from placement.model.detection import Model
 from placement.options import PlacementOptions
 from placement.site.permitted import PermittedArea
+from placement.site.pieces import Rims
 from placement.site.rules import Site
 from placement.types import Bools, Floats, Ints, Points, Progress, no_progress
 
@@ -28,6 +30,7 @@ _WORK_BY_SPOTS = {225: 3.5e8, 1000: 1.6e9, 10_000: 4e9}  # beyond the last, it g
 ENERGY_MARGIN = 1e-6  # the share by which a plan exceeds the required energy
 _SMALLEST_TABLE = 32
 _SPOTS_AT_ONCE = 2048
+_RIM_STEPS = 512
 
 
 @lru_cache(maxsize=32)
@@ -72,6 +75,7 @@ class Problem:
     seed: int = 1
     progress: Progress = no_progress
     deadline: float = math.inf  # on the monotonic clock
+    demand: Demand = Demand()  # noqa: RUF009 (frozen); `model` has its table already
 
     @property
     def work(self) -> float:
@@ -106,7 +110,49 @@ class Problem:
         """The problem of covering just these spots."""
         site, rows = self.site, np.arange(len(self.site.spots))[spots]
         ids = tuple(site.spot_ids[row] if site.spot_ids else str(row) for row in rows.tolist())
-        return replace(self, site=replace(site, spots=site.spots[rows], spot_ids=ids))
+        pieces = None if site.pieces is None else site.pieces[rows]
+        site = replace(site, spots=site.spots[rows], spot_ids=ids, pieces=pieces)
+        return replace(self, site=site, demand=self.demand.only(rows))
+
+    @property
+    def exact(self) -> bool:
+        return is_exact(self.model, self.site.pieces)
+
+    @property
+    def setback(self) -> float:
+        """What is added to every distance: ε in the paper's worst case."""
+        return 0.0 if self.exact else self.model.requirement.location_error
+
+    @cached_property
+    def factors(self) -> Floats:
+        """Each spot's factor on the required energy."""
+        return np.ones(len(self.site.spots)) * (
+            1 if self.demand.factors is None else self.demand.factors
+        )
+
+    @cached_property
+    def rims(self) -> Rims:
+        return Rims.of(self.site.spots, self.site.pieces, self.model.requirement.location_error)
+
+    @cached_property
+    def witnesses(self) -> Floats:
+        """Where the search first tries the target, seen from each spot: (spot, witness, axis)."""
+        if not self.exact:
+            return np.zeros((len(self.site.spots), 1, 2))
+        return self.rims.outermost(int(np.clip(3 + 3 * self.least_sizes.mean(), 4, 32)))
+
+    def best_energy(self, distance: Floats) -> Floats:
+        """A cluster's worst case is at most the sum of this, over members at least so far away."""
+        error = self.model.requirement.location_error
+        if not self.exact or not error:
+            return self.model.planned_energy(distance)
+        # The least on the circle of radius ε is at most the mean, in which no point is favoured.
+        steps = (np.arange(_RIM_STEPS) + 0.5) / _RIM_STEPS
+        apart = np.abs(self.radius * steps[:, None] - error * np.exp(1j * np.pi * steps))
+        slack = (self.radius + np.pi * error) / (2 * _RIM_STEPS)
+        means = self.model.signal.at(apart - slack).mean(axis=1)
+        step = np.minimum(distance * (_RIM_STEPS / self.radius), _RIM_STEPS - 1).astype(np.int64)
+        return np.asarray(np.maximum.accumulate(means[::-1])[::-1][step])
 
     @cached_property
     def area(self) -> PermittedArea:
@@ -123,10 +169,13 @@ class Problem:
     def covered(self, added: Points, margin: float = 0.0) -> Bools:
         """Whether these sensors, with the installed ones, cover each spot, spares and all."""
         sensors = np.vstack((self.site.installed, added))
-        clusters = find_clusters(sensors, self.site.spots, self.radius)
-        required = required_table(self.model, clusters.sizes.max()) * (1 + margin)
-        left = clusters.after_losses(self.options.spares, self.model)
-        return np.asarray(np.all([energy >= required[sizes] for sizes, energy in left], axis=0))
+        layout = Layout(sensors, self.site.spots, self.radius, self.model, pieces=self.site.pieces)
+        sizes, covered = layout.clusters.sizes, np.ones(len(layout.spots), np.bool_)
+        required = required_table(self.model, sizes.max()) * (1 + margin)
+        for lost in range(self.options.spares + 1):
+            needed = required[np.maximum(sizes - lost, 0)] * self.factors
+            covered &= least_energy(layout, lost, needed * (1 + 1e-9), self.rims) >= needed
+        return covered
 
     @cached_property
     def parts(self) -> Ints:
@@ -162,7 +211,7 @@ class Problem:
         # On open ground, any number of sensors can stand at the nearest point.
         free = self.nearest if vacant is None else np.full(len(spots), np.inf)
         on_hand = tree.query_ball_point(spots, self.radius, return_length=True)
-        best = self.model.planned_energy(np.minimum(free, tree.query(spots)[0]))
+        best = self.best_energy(np.minimum(free, tree.query(spots)[0])) / self.factors
         most = np.where(free <= self.radius, MAX_CLUSTER, np.minimum(on_hand, MAX_CLUSTER))
         least = np.zeros(len(spots), dtype=np.int64)
         left, size = np.arange(len(spots)), _SMALLEST_TABLE
@@ -170,7 +219,8 @@ class Problem:
             for part in np.array_split(left, len(left) // _SPOTS_AT_ONCE + 1):
                 away = tree.query(spots[part], k=size + self.options.spares)[0]
                 away = np.minimum(away, free[part, None])[:, self.options.spares :]
-                energy = np.where(away <= self.radius, self.model.planned_energy(away), -np.inf)
+                energy = np.where(away <= self.radius, self.best_energy(away), -np.inf)
+                energy /= self.factors[part, None]
                 enough = energy.cumsum(axis=1) >= required_table(self.model, size)[1 : size + 1]
                 least[part] = np.where(enough.any(axis=1), enough.argmax(axis=1) + 1, 0)
             left = left[(least[left] == 0) & (most[left] > size)]

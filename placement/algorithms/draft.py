@@ -3,6 +3,7 @@
 import numpy as np
 
 import placement.algorithms.kernels.draft as kernels
+from placement.algorithms.kernels.witnesses import certify
 from placement.arrays import NO_POINTS
 from placement.model.propagation import Propagation
 from placement.problem import (
@@ -15,19 +16,20 @@ from placement.problem import (
 )
 from placement.site.lookup import Cells, PointIndex
 from placement.types import Bools, Ints, PlacementError, Points
+from placement.weakest import Scratch
 
 _HOPELESS = 1e6  # times the table's greatest entry: what a cluster too large for it needs
 
 
 class Draft:
-    """The installed sensors and some added ones. `rows` turns the site's spots into the arrays'."""
+    """The installed sensors and some added ones. `rows` gives each spot's first row."""
 
     def __init__(
         self, problem: Problem, added: Points = NO_POINTS, room: int = 0, seed: int | None = None
     ) -> None:
         self.problem = problem
         self._load(added, problem.seed if seed is None else seed, 0, room)
-        self.rows = np.argsort(self.arrays.lookup.order)
+        self.rows = np.argsort(self.arrays.lookup.order)[:: self.state["witnesses"]]
 
     @property
     def added(self) -> Points:
@@ -37,7 +39,8 @@ class Draft:
     @property
     def uncovered(self) -> Ints:
         """The spots that are not covered, in order."""
-        return np.sort(self.arrays.lookup.order[self.arrays.uncovered[: self.state["uncovered"]]])
+        rows = self.arrays.uncovered[: certify(self.arrays)]
+        return np.unique(self.arrays.lookup.order[rows] // self.state["witnesses"])
 
     @property
     def cluster_sizes(self) -> Ints:
@@ -48,11 +51,12 @@ class Draft:
 
     def rank(self) -> tuple[int, int]:
         """Lower is better: the spots left uncovered, then the sensors."""
-        return self.state["uncovered"], self.state["count"]
+        return len(self.uncovered), self.state["count"]
 
     def add(self, points: Points) -> None:
         """Add sensors, for which there must be room."""
         kernels.append(self.arrays, points)
+        certify(self.arrays)
 
     def remove(self, numbers: Ints) -> None:
         """Take away these rows of `added`, which are in rising order. Later ones fill the gaps."""
@@ -85,22 +89,29 @@ class Draft:
     def _load(self, added: Points, seed: int, cluster: int, room: int) -> None:
         """Fill new arrays, with at least `room` for sensors, and `cluster` at any one spot."""
         problem, site, area = self.problem, self.problem.site, self.problem.area
-        index = PointIndex.of(site.spots, problem.radius)
-        least = problem.least_sizes[index.order]
+        witnesses = problem.witnesses.shape[1]
+        index = PointIndex.of(site.spots.repeat(witnesses, axis=0), problem.radius)
+        owner = index.order // witnesses
+        least = problem.least_sizes[owner]
         cluster = max(cluster, 2 * least.max(), 2 * problem.installed_clusters.sizes.max())
         required = required_table(problem.model, min(cluster, MAX_CLUSTER)) * (1 + ENERGY_MARGIN)
         required[0] = 0.0
         spots = np.zeros(len(least), kernels.SPOT)
-        spots["anchor_x"], spots["anchor_y"] = area.anchors[index.order].T
-        spots["nearest"] = problem.nearest[index.order]
-        spots["least"], spots["scale"], spots["weight"] = least, 1 / required[least], 1.0
+        spots["anchor_x"], spots["anchor_y"] = area.anchors[owner].T
+        spots["dx"], spots["dy"] = problem.witnesses.reshape(-1, 2)[index.order].T
+        spots["first"] = problem.exact & (index.order % witnesses == 0)
+        spots["nearest"], spots["factor"] = problem.nearest[owner], problem.factors[owner]
+        spots["least"], spots["weight"] = least, 1.0
+        spots["scale"] = 1 / (required[least] * spots["factor"])
         spots["shortfall"], spots["slot"] = 1 + problem.options.spares, np.arange(len(spots))
 
         state = np.zeros(1, kernels.STATE)
         state["radius"], state["margin"] = problem.radius, area.margin
-        state["error"] = problem.model.requirement.location_error
+        state["error"], state["witnesses"] = problem.setback, witnesses
+        state["extent"] = problem.rims.extents.max() - problem.setback
         state["free"] = site.vacant is None
-        state["ceiling"] = 2 * required.max()  # more is of no use, and would swamp the running sums
+        # More is of no use, and would swamp the running sums.
+        state["ceiling"] = 2 * required.max() * problem.factors.max()
         state["installed"], state["uncovered"] = len(site.installed), len(spots)
         state["random"] = np.random.default_rng(seed).integers(2**63)
         if site.vacant is not None:
@@ -109,7 +120,7 @@ class Draft:
             state["separation"] = site.separation + area.margin
 
         sensors = np.vstack((site.installed, added))
-        room = max(room, 2 * len(sensors) + len(spots) + len(required))
+        room = max(room, 2 * len(sensors) + len(site.spots) + len(required))
         cells = Cells.sized(max(2 * problem.radius, site.separation), room)
         self.state = state[0]
         self.arrays = kernels.Arrays(
@@ -129,6 +140,12 @@ class Draft:
             np.zeros(room, np.int64),
             np.zeros(len(spots), kernels.NEARBY),
             np.zeros((3, kernels.TRIES)),
+            kernels.Proof(
+                problem.rims,
+                np.zeros(len(site.spots), np.int64),
+                np.zeros((room + 1, 2)),
+                Scratch.sized(problem.rims, problem.options.spares),
+            ),
         )
         self.add(sensors)
         if spots["size"].max() > len(required) * 0.75 and len(required) <= MAX_CLUSTER:

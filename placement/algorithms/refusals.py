@@ -54,13 +54,14 @@ def _why(problem: Problem, spots: Ints) -> PlacementError:
             f"nearer by, {_EASE}.{_or_budget(problem)}"
         )
     nearest = float(problem.nearest[spots].min())
+    alone = required_table(model, 1)[1] * problem.factors[spots].min()
     kept_off = nearest > 1e3 * problem.area.margin
     where = f"the nearest permitted position, {nearest:.4g} m away,"
     return PlacementError(
         f"The signal is too weak to cover {problem.name(spots)}. A sensor on "
         f"{where if kept_off else 'the spot itself'} can count on "
-        f"an energy of {float(model.planned_energy(nearest)):.4g}, where one alone needs "
-        f"{required_table(model, 1)[1]:.4g}, and even the limit of {MAX_CLUSTER:,} sensors in a "
+        f"an energy of {float(problem.best_energy(np.array(nearest))):.4g}, where one alone needs "
+        f"{alone:.4g}, and even the limit of {MAX_CLUSTER:,} sensors in a "
         f"cluster would not do. Check signal.energy, {'let sensors stand nearer, ' * kept_off}"
         f"{_EASE}."
     )

@@ -23,16 +23,17 @@ class Algorithm(NamedTuple):
     solve: Solver
     quick: Solver | None = None  # a cheaper stand-in, for comparing fusion radii
     every_rule: bool = False  # whether it also honours allowed positions, separation and budget
+    exact: bool = False  # whether it can plan for the exact worst case
 
 
 ALGORITHMS: dict[AlgorithmName, Algorithm] = {
-    "search": Algorithm(search, quick_search, every_rule=True),
+    "search": Algorithm(search, quick_search, every_rule=True, exact=True),
     "global": Algorithm(place_globally, quick_search),
     "divide-and-conquer": Algorithm(divide_and_conquer),
     "clustered": Algorithm(clustered),
-    "greedy": Algorithm(greedy),
-    "grid": Algorithm(grid),
-    "random": Algorithm(at_random),
+    "greedy": Algorithm(greedy, exact=True),
+    "grid": Algorithm(grid, exact=True),
+    "random": Algorithm(at_random, exact=True),
 }
 
 
@@ -43,12 +44,18 @@ def check_supported(problem: Problem) -> None:
         "site.allowed": site.allowed is not None,
         "site.separation": site.separation > 0,
         "placement.budget": options.budget is not None,
+        "a margin for each spot": problem.demand.changes_coverage,
     }
     rules = " and ".join(rule for rule, given in asked.items() if given)
     if rules and not ALGORITHMS[options.algorithm].every_rule:
         raise PlacementError(
             f"The {options.algorithm} algorithm cannot honour {rules}. "
             'Use placement.algorithm = "search", which can.'
+        )
+    if problem.exact and not ALGORITHMS[options.algorithm].exact:
+        raise PlacementError(
+            f'The {options.algorithm} algorithm cannot plan for requirement.worst_case = "exact". '
+            'Use placement.algorithm = "search", which can, or worst_case = "paper".'
         )
     if options.budget is not None and options.budget < len(site.installed):
         raise PlacementError(

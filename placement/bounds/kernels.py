@@ -15,13 +15,16 @@ DIAGONAL = math.sqrt(2) * (1 + 1e-9)
 
 
 class Market(NamedTuple):
-    """The spots that get a price, and the share that each lacks."""
+    """The rows that get a price: a spot, a position of the target, and the share that it lacks."""
 
     spots: PointIndex
+    targets: Points
+    grades: Ints  # which row of `shares` applies
     lacking: Floats
     parts: Ints
     radius: float
-    shares: Floats  # by distance, in equal bins up to `radius`, each at its near end
+    span: float  # the greatest distance from a target to a member
+    shares: Floats  # by grade and distance, in equal bins up to `span`, each at its near end
 
 
 @compiled
@@ -33,10 +36,10 @@ def richest(
     Returns those that earn over 1, for each spot a limit on what any position in range earns, and
     the count of work.
     """
-    index, lacking, radius, shares = market.spots, market.lacking, market.radius, market.shares
+    index, lacking, radius = market.spots, market.lacking, market.radius
     found, count, looks = np.empty((len(tiles), 2)), 0, 0
     overpriced = np.ones(len(prices))
-    near, priced = np.empty(len(prices) + 1, np.int64), np.empty((len(prices), 4))
+    near, priced = np.empty(len(prices) + 1, np.int64), np.empty((len(prices), 7))
     stack = np.empty((256, 4))  # squares: x, y from the tile's centre, half side, most earned
     for tile in range(len(tiles)):
         x, y, half = tiles[tile, 0], tiles[tile, 1], tiles[tile, 2]
@@ -47,10 +50,13 @@ def richest(
                 priced[size, 0] = index.points[spot, 0] - x
                 priced[size, 1] = index.points[spot, 1] - y
                 priced[size, 2], priced[size, 3] = prices[spot], lacking[spot]
+                priced[size, 4] = market.targets[spot, 0] - x
+                priced[size, 5] = market.targets[spot, 1] - y
+                priced[size, 6] = market.grades[spot]
                 near[size] = spot
                 size += 1
         best, limit, depth = 1.0, 1.0, 1
-        stack[0] = 0.0, 0.0, half, _most_earned(priced, size, shares, radius, 0.0, 0.0, half)
+        stack[0] = 0.0, 0.0, half, _most_earned(market, priced, size, 0.0, 0.0, half)
         while depth:
             depth -= 1
             dx, dy, half, most = stack[depth, 0], stack[depth, 1], stack[depth, 2], stack[depth, 3]
@@ -62,7 +68,7 @@ def richest(
             half, first, looks = half / 2, depth, looks + 4 * size
             for quarter in range(4):
                 cx, cy = dx + half * QUARTERS[quarter, 0], dy + half * QUARTERS[quarter, 1]
-                most = _most_earned(priced, size, shares, radius, cx, cy, half)
+                most = _most_earned(market, priced, size, cx, cy, half)
                 place, depth = depth, depth + 1  # the most promising quarter goes on top
                 while place > first and stack[place - 1, 3] > most:
                     for field in range(4):
@@ -78,14 +84,20 @@ def richest(
 
 @subroutine
 def _most_earned(
-    priced: Floats, size: int, shares: Floats, radius: float, x: float, y: float, half: float
+    market: Market, priced: Floats, size: int, x: float, y: float, half: float
 ) -> float:
     """What a sensor earns if it stands at the square's nearest point to every spot at once."""
-    total, per_metre = 0.0, BINS / radius
+    total, per_metre, radius, shares = 0.0, BINS / market.span, market.radius, market.shares
     for spot in range(size):
-        dx = max(abs(priced[spot, 0] - x) - half, 0.0)
-        dy = max(abs(priced[spot, 1] - y) - half, 0.0)
-        distance = math.sqrt(dx * dx + dy * dy)
-        share = min(shares[np.uint64(min(distance * per_metre, BINS))], priced[spot, 3])
-        total += priced[spot, 2] * share * (distance <= radius)
+        squared = path = _squared_gap(priced[spot, 0] - x, priced[spot, 1] - y, half)
+        if market.span > radius:
+            path = _squared_gap(priced[spot, 4] - x, priced[spot, 5] - y, half)
+        step = np.uint64(min(math.sqrt(path) * per_metre, BINS))
+        share = min(shares[np.uint32(priced[spot, 6]), step], priced[spot, 3])
+        total += priced[spot, 2] * share * (squared <= radius * radius)
     return total
+
+
+@subroutine
+def _squared_gap(dx: float, dy: float, half: float) -> float:
+    return max(abs(dx) - half, 0.0) ** 2 + max(abs(dy) - half, 0.0) ** 2

@@ -24,6 +24,8 @@ from placement.types import Floats, Ints, Points
 _TASK = "Proving a lower bound"
 _ROWS_ACROSS_RADIUS = 12
 _ALL_ROWS_UP_TO = 1000
+_TARGETS_IN_ALL = 1000
+_GRADES = 16
 _MOST_EDGE_TILES = 200_000
 _MOST_POST_PAIRS = 10_000_000
 _WORK_SHARE = 0.5  # of the work that the search is allowed
@@ -57,32 +59,57 @@ def part_bounds(problem: Problem, achieved: float = math.inf) -> Ints:
 
 
 def _open_market(problem: Problem) -> Market | None:
-    spots, clusters = problem.site.spots, problem.installed_clusters
-    radius = problem.radius * (1 + 1e-9) + problem.area.margin / 4
-    distances = np.maximum(np.arange(BINS + 2) * (radius / BINS) - problem.area.margin / 4, 0)
-    shares = spot_shares(problem, problem.model.planned_energy(distances))
-    lacking = 1 - clusters.total(shares[(clusters.distances * (BINS / radius)).astype(np.int64)])
+    """A covered spot is covered wherever the target stands, so any positions give a valid bound."""
+    spots, margin = problem.site.spots, problem.area.margin / 4
+    offsets: Floats = np.zeros((len(spots), 1, 2))
+    if problem.exact:
+        count = int(np.clip(_TARGETS_IN_ALL // len(spots), 3, 32))
+        offsets = problem.rims.outermost(count)
+    spot, offsets = np.arange(len(spots)).repeat(offsets.shape[1]), offsets.reshape(-1, 2)
+    radius = problem.radius * (1 + 1e-9) + margin
+    span = radius + float(np.linalg.norm(offsets, axis=1).max())
+    distances = np.maximum(np.arange(BINS + 2) * (span / BINS) - margin, 0) + problem.setback
+    # A spot's factor is rounded down to one of a few, which only weakens the bound.
+    factors = np.unique(np.quantile(problem.factors, np.arange(_GRADES) / _GRADES, method="lower"))
+    shares = spot_shares(problem, problem.model.signal.at(distances) / factors[:, None])
+    grades = np.searchsorted(factors, problem.factors, side="right") - 1
+
+    def market_of(rows: Ints, lacking: Floats) -> tuple[Market, Ints]:
+        index = PointIndex.of(spots[spot[rows]], radius)
+        rows = rows[index.order]
+        targets, own = index.points + offsets[rows], spot[rows]
+        market = Market(
+            index, targets, grades[own], lacking[rows], problem.parts[own], radius, span, shares
+        )
+        return market, rows
+
+    lacking = np.ones(len(spot))
+    if len(problem.site.installed):
+        market, rows = market_of(np.arange(len(spot)), lacking)
+        given = _columns(market, KDTree(market.spots.points), problem.site.installed)
+        lacking[rows] -= given.sum(axis=0)
     rows = np.flatnonzero(lacking > 1e-9)
     if not len(rows):
         return None
     if len(rows) > _ALL_ROWS_UP_TO:  # leaving out near-duplicates weakens the bound very little
-        rows = rows[by_square(spots[rows] * (_ROWS_ACROSS_RADIUS / _scale(shares, radius)))[0]]
-    index = PointIndex.of(spots[rows], radius)
-    rows = rows[index.order]
-    return Market(index, lacking[rows], problem.parts[rows], radius, shares)
+        targets = spots[spot[rows]] + offsets[rows]
+        rows = rows[by_square(targets * (_ROWS_ACROSS_RADIUS / _scale(shares, radius, span)))[0]]
+    return market_of(rows, lacking)[0]
 
 
 def _columns(market: Market, tree: KDTree, points: Points, slack: float = 0.0) -> sparse.csr_array:
     """A row for each point: the greatest share that a sensor within `slack` gives each spot."""
     point, spot, distance = pairs_within(KDTree(points), tree, market.radius + slack)
-    bins = (np.maximum(distance - slack, 0) * (BINS / market.radius)).astype(np.int64)
-    values = np.minimum(market.shares[bins], market.lacking[spot])
+    if market.span > market.radius:
+        distance = np.linalg.norm(points[point] - market.targets[spot], axis=1)
+    bins = (np.maximum(distance - slack, 0) * (BINS / market.span)).astype(np.int64)
+    values = np.minimum(market.shares[market.grades[spot], bins], market.lacking[spot])
     return sparse.csr_array((values, (point, spot)), shape=(len(points), tree.n))
 
 
-def _scale(shares: Floats, radius: float) -> float:
+def _scale(shares: Floats, radius: float, span: float) -> float:
     """The distance over which a sensor gives most of its share."""
-    return radius * max(float(np.mean(shares >= shares[0] / 3)), 1 / 64)
+    return float(np.clip(span * np.mean(shares >= shares[:, :1] / 3), radius / 64, radius))
 
 
 def _rounds(problem: Problem) -> int:
@@ -106,7 +133,7 @@ def _prices_on_posts(
 
 def _prices_on_open_ground(problem: Problem, market: Market, tree: KDTree) -> Iterator[Floats]:
     """The worth of each part, round by round. Each round adds the positions that earned most."""
-    scale = _scale(market.shares, market.radius)
+    scale = _scale(market.shares, market.radius, market.span)
     tiles = _tiles(problem, market, tree, scale)
     rounds, rows = _rounds(problem), len(market.lacking)
     leaf = scale / (2048 if rows <= _ALL_ROWS_UP_TO else 256)

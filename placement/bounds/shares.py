@@ -33,8 +33,8 @@ def spot_shares(problem: Problem, energy: Floats) -> Floats:
         power = np.log(high / low) / np.log(means[low - 1] / means[high - 1])
     power = np.clip(np.nan_to_num(power), 1, 2)
 
-    share = np.full(len(energy), 1 / (sizes[-1] + 1))  # enough for any cluster beyond the table
-    possible = (sizes > 1) & (means <= model.planned_energy(0.0))
+    share = np.full(energy.shape, 1 / (sizes[-1] + 1))  # enough for any cluster beyond the table
+    possible = (sizes > 1) & (means <= energy.max())
     for n, mean, slope in zip(sizes[possible], means[possible], power[possible], strict=True):
         np.maximum(share, (1 + slope * (energy / mean - 1)) / n, out=share)
     share = np.where(energy >= required[0], 1.0, np.minimum(share, 1.0))

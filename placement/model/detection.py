@@ -6,7 +6,7 @@ array([ 6.619,  9.   , 10.76 , 12.213])
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from placement.model.noise import ChiSquare, Coherent, Gaussian, NoiseLaw, Poiss
 from placement.model.propagation import Signal
 from placement.types import Floats, Settings
 
+WorstCase = Literal["paper", "exact"]
 LAWS: dict[str, type[NoiseLaw]] = {
     law.name: law for law in (ChiSquare, Coherent, Gaussian, Poisson, Empirical)
 }
@@ -36,6 +37,12 @@ class Requirement(Settings):
     )
     location_error: float = Field(
         default=0.0, ge=0, description="ε: how far from a spot the target may be, in m."
+    )
+    worst_case: WorstCase = Field(
+        default="paper",
+        description="`exact` covers a spot for every position of the target within ε, and guards "
+        "every point of a route or an area. `paper` takes the target to be ε farther from every "
+        "sensor at once, which costs more sensors.",
     )
 
     @model_validator(mode="after")
@@ -80,3 +87,9 @@ class Model:
         fused = np.maximum(size, 1)
         chance = self.noise.exceedance(fused, self.threshold(fused), energy)
         return np.where(np.asarray(size) > 0, chance, 0.0)
+
+
+def under(model: Model, worst_case: WorstCase) -> Model:
+    """The same model with this worst case."""
+    requirement = model.requirement.model_copy(update={"worst_case": worst_case})
+    return replace(model, requirement=requirement)

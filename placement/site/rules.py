@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from shapely import Geometry
 
 from placement.arrays import as_points
+from placement.site.pieces import Pieces, as_pieces
 from placement.types import Bools, PlacementError, Points
 
 MAX_SPOTS = 250_000
@@ -35,6 +36,7 @@ class Site:
     sensor. Given `allowed`, they stand only on those positions, one on each. `installed` sensors
     are already there: they stay, whatever the rules say, and count towards the total.
     Messages call the spots by their `spot_ids`, or else by their row numbers from 0.
+    Spots that stand for a route or an area have `pieces`: a shape for each, which it must guard.
     """
 
     spots: Points
@@ -44,10 +46,12 @@ class Site:
     installed: Points = field(default_factory=lambda: np.empty((0, 2)))
     separation: float = 0.0
     spot_ids: tuple[str, ...] | None = None
+    pieces: Pieces | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "spots", as_points(self.spots, "spots"))
         object.__setattr__(self, "installed", as_points(self.installed, "installed sensors"))
+        object.__setattr__(self, "pieces", as_pieces(self.pieces, self.spots))
         if self.allowed is not None:
             object.__setattr__(self, "allowed", as_points(self.allowed, "allowed positions"))
         if not 0 < len(self.spots) <= MAX_SPOTS:

@@ -2,6 +2,9 @@
 
 A spot's *shortfall* is the energy that it lacks, as a share of what its smallest cluster needs.
 It is zero or less once the spot is covered.
+
+Under the exact worst case a spot has several rows in a run, its *witnesses*. They share its
+cluster, and each counts the energy from one position of the target.
 """
 
 import math
@@ -10,20 +13,25 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from placement.compiling import kernel, subroutine
+from placement.compiling import inlined, kernel, subroutine
 from placement.model.propagation import Propagation, energy_at, is_inverse_square
 from placement.site.lookup import Cells, Outline, PointIndex, cell_of, gather, is_inside
+from placement.site.pieces import Rims
 from placement.types import Floats, Ints, Points
+from placement.weakest import Scratch
 
 Records = NDArray[Any]
 Record = Any
 Whole = int | np.int64  # kernels pass constants as np.int64, or Numba compiles anew for each
 
 # `least` is the size of the smallest cluster that can work; `slot` is the place in `uncovered`.
+# The target is at (dx, dy) from the spot. In a spot's first row, `changes` is a checksum of the
+# members that came and went since it was last certified.
 SPOT = np.dtype(
-    [(name, "f8") for name in ("energy", "shortfall", "weight", "scale")]
-    + [(name, "f8") for name in ("anchor_x", "anchor_y", "nearest")]
-    + [(name, "i4") for name in ("size", "least", "slot")],
+    [(name, "f8") for name in ("energy", "shortfall", "weight", "scale", "factor", "dx", "dy")]
+    + [(name, "i4") for name in ("size", "least", "slot")]
+    + [("first", "?"), ("suspect", "?"), ("changes", "i8")]
+    + [(name, "f8") for name in ("anchor_x", "anchor_y", "nearest")],
     align=True,
 )
 SENSOR = np.dtype([("x", "f8"), ("y", "f8"), ("next", "i8")])
@@ -31,12 +39,22 @@ SENSOR = np.dtype([("x", "f8"), ("y", "f8"), ("next", "i8")])
 STATE = np.dtype(
     [(name, "f8") for name in ("radius", "margin", "separation", "ceiling", "step", "error")]
     + [(name, "i8") for name in ("installed", "count", "uncovered", "largest", "work", "free")]
-    + [("random", "u8")]
+    + [("witnesses", "i8"), ("suspects", "i8"), ("extent", "f8"), ("random", "u8")]
 )
 NEARBY = np.dtype(
     [(name, "f8") for name in ("x", "y", "lack", "floor", "scale", "weight", "away", "ring")]
+    + [(name, "f8") for name in ("target_x", "target_y", "ring_x", "ring_y")]
 )
 TRIES = 16  # positions that one move compares
+
+
+class Proof(NamedTuple):
+    """What it takes to certify spots."""
+
+    rims: Rims
+    suspects: Ints  # the first rows of the spots whose clusters were touched
+    members: Points
+    scratch: Scratch
 
 
 class Arrays(NamedTuple):
@@ -56,15 +74,27 @@ class Arrays(NamedTuple):
     neighbours: Ints
     nearby: Records
     tries: Floats  # rows of x, y and the rise in cost
+    proof: Proof
+
+
+@subroutine
+def _mixed(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    return (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
 
 
 @subroutine
 def uniform(state: Record) -> float:
     """The next number in [0, 1) of the draft's own stream (SplitMix64)."""
     state.random += np.uint64(0x9E3779B97F4A7C15)
-    bits = (state.random ^ state.random >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return float(np.int64(bits >> np.uint64(11)) * 2.0**-53)
+    return float(np.int64(_mixed(state.random) >> np.uint64(11)) * 2.0**-53)
+
+
+@subroutine
+def _stamp(x: float, y: float) -> np.int64:
+    """A hash of a position, so small that a cluster's sum of them cannot overflow."""
+    bits = _mixed(np.float64(x).view(np.uint64) + np.uint64(1)) ^ np.float64(y).view(np.uint64)
+    return np.int64(_mixed(bits) >> np.uint64(14)) + 1
 
 
 @subroutine
@@ -74,11 +104,13 @@ def planned_energy(law: Propagation, state: Record, squared: float) -> float:
 
 
 @subroutine
-def need(required: Floats, least: int, size: int) -> float:
+def need(required: Floats, spot: Record, size: int) -> float:
     """`required(size)`, levelled below the least size that can work, so every sensor helps."""
+    least = spot.least
     if size >= least:
-        return float(required[min(size, len(required) - 1)])
-    return float(max(required[size], required[least]) if size > 0 else required[least] * (1 - size))
+        return float(spot.factor * required[min(size, len(required) - 1)])
+    level = max(required[size], required[least]) if size > 0 else required[least] * (1 - size)
+    return float(spot.factor * level)
 
 
 @subroutine
@@ -121,19 +153,45 @@ def permits(draft: Arrays, x: float, y: float) -> bool:
 
 
 @subroutine
-def _find_strongest(draft: Arrays, number: int) -> None:
-    state, strongest = draft.state[0], draft.strongest
+def recount(draft: Arrays, number: int) -> None:
+    """Find a row's total and its strongest members afresh."""
+    state, spot, strongest = draft.state[0], draft.spots[number], draft.strongest
     x, y = draft.lookup.points[number, 0], draft.lookup.points[number, 1]
+    spot.energy = 0.0
     for rank in range(strongest.shape[1]):
         strongest[number, rank] = 0.0
     for member in range(sensors_near(draft, x, y, state.radius + state.margin)):
         sensor = draft.sensors[draft.neighbours[member]]
-        squared = (sensor.x - x) ** 2 + (sensor.y - y) ** 2
-        if squared <= state.radius * state.radius:
-            energy = planned_energy(draft.law, state, squared)
+        dx, dy = x - sensor.x, y - sensor.y
+        if dx * dx + dy * dy <= state.radius * state.radius:
+            energy = planned_energy(draft.law, state, (dx + spot.dx) ** 2 + (dy + spot.dy) ** 2)
+            spot.energy += energy
             for rank in range(strongest.shape[1]):
                 if energy > strongest[number, rank]:
                     strongest[number, rank], energy = energy, strongest[number, rank]
+
+
+@inlined
+def reassess(draft: Arrays, number: int) -> float:
+    """Bring a row's shortfall into line with its sums. Returns the rise in weighted cost."""
+    state, spot = draft.state[0], draft.spots[number]
+    left = spot.energy
+    lack = need(draft.required, spot, spot.size) - left
+    for failed in range(1, draft.strongest.shape[1] + 1):
+        left -= draft.strongest[number, failed - 1]
+        lack = max(lack, need(draft.required, spot, spot.size - failed) - left)
+    shortfall = lack * spot.scale
+    rise = spot.weight * (cost(shortfall, state.step) - cost(spot.shortfall, state.step))
+    spot.shortfall = shortfall
+    if shortfall > 0 and spot.slot < 0:
+        spot.slot, draft.uncovered[state.uncovered] = state.uncovered, number
+        state.uncovered += 1
+    elif shortfall <= 0 and spot.slot >= 0:
+        state.uncovered -= 1
+        last = draft.uncovered[state.uncovered]
+        draft.uncovered[spot.slot], draft.spots[last].slot = last, spot.slot
+        spot.slot = -1
+    return float(rise)
 
 
 @subroutine
@@ -142,34 +200,24 @@ def _count_in(draft: Arrays, x: float, y: float, sign: Whole) -> float:
     state, spares = draft.state[0], draft.strongest.shape[1]
     count = gather(draft.lookup, x, y, state.radius, draft.found)
     state.work += 20 + count * (4 if is_inverse_square(draft.law) else 8)
-    rise = 0.0
+    rise, stamp = 0.0, _stamp(x, y)
     for place in range(count):
         number = draft.found[place]
         spot = draft.spots[number]
-        dx, dy = draft.lookup.points[number, 0] - x, draft.lookup.points[number, 1] - y
+        dx = draft.lookup.points[number, 0] - x + spot.dx
+        dy = draft.lookup.points[number, 1] - y + spot.dy
         energy = planned_energy(draft.law, state, dx * dx + dy * dy)
         spot.size += sign
         spot.energy = spot.energy + sign * energy if spot.size else 0.0
         state.largest = max(state.largest, spot.size)
-        lack = need(draft.required, spot.least, spot.size) - spot.energy
-        if spares:
-            if energy >= draft.strongest[number, spares - 1]:
-                _find_strongest(draft, number)
-            left = spot.energy
-            for failed in range(1, spares + 1):
-                left -= draft.strongest[number, failed - 1]
-                lack = max(lack, need(draft.required, spot.least, spot.size - failed) - left)
-        shortfall = lack * spot.scale
-        rise += spot.weight * (cost(shortfall, state.step) - cost(spot.shortfall, state.step))
-        spot.shortfall = shortfall
-        if shortfall > 0 and spot.slot < 0:
-            spot.slot, draft.uncovered[state.uncovered] = state.uncovered, number
-            state.uncovered += 1
-        elif shortfall <= 0 and spot.slot >= 0:
-            state.uncovered -= 1
-            last = draft.uncovered[state.uncovered]
-            draft.uncovered[spot.slot], draft.spots[last].slot = last, spot.slot
-            spot.slot = -1
+        if spares and energy >= draft.strongest[number, spares - 1]:
+            recount(draft, number)
+        rise += reassess(draft, number)
+        if spot.first:
+            spot.changes += sign * stamp
+            if not spot.suspect:
+                spot.suspect, draft.proof.suspects[state.suspects] = True, number
+                state.suspects += 1
     return rise
 
 

@@ -12,6 +12,7 @@ from placement.algorithms.kernels.moves import (
     least_useful,
     shift,
 )
+from placement.algorithms.kernels.witnesses import certify
 from placement.compiling import kernel, subroutine
 from placement.site.lookup import gather
 from placement.types import Points
@@ -23,17 +24,31 @@ _JOSTLE = 0.02
 _FORGET_EVERY, _REMEMBERED = 16, 0.992
 
 
+@subroutine
+def _boldest(draft: Arrays, number: int) -> tuple[float, float]:
+    """The position in a row's cluster that is nearest to its target, or else to its spot."""
+    state, spot = draft.state[0], draft.spots[number]
+    offset = math.sqrt(spot.dx**2 + spot.dy**2)
+    if state.free and offset:
+        share = min((state.radius - 2 * state.margin) / offset, 1.0)
+        x = draft.lookup.points[number, 0] + share * spot.dx
+        y = draft.lookup.points[number, 1] + share * spot.dy
+        if permits(draft, x, y):
+            return x, y
+    return spot.anchor_x, spot.anchor_y
+
+
 @kernel
 def fill(draft: Arrays, work: int, bold: bool) -> None:
     """A `bold` fill ignores harm to other spots, which passes once clusters are large enough."""
     state = draft.state[0]
     work += state.work
-    while state.uncovered and state.work < work:
+    while (state.uncovered or certify(draft)) and state.work < work:
         if state.count == len(draft.sensors) or state.largest >= len(draft.required) - 2:
             return
         spot = any_uncovered(draft)
         draft.spots[spot].weight += 1
-        x, y = draft.spots[spot].anchor_x, draft.spots[spot].anchor_y
+        x, y = _boldest(draft, spot)
         if bold and draft.spots[spot].nearest <= state.radius and permits(draft, x, y):
             state.count += 1
             put(draft, state.count - 1, x, y)
@@ -80,11 +95,11 @@ def _mend(draft: Arrays, work: int) -> None:
     # Every order of magnitude gets the same share of the time, as the right one is not known.
     patience = _PATIENCE / (uniform(state) + 1e-3)
     steps = 0
-    while state.uncovered and state.work < work and steps < 2 * patience:
+    while (state.uncovered or certify(draft)) and state.work < work and steps < 2 * patience:
         spot = any_uncovered(draft)
         steps += 1
-        if steps > patience and state.uncovered <= 2 and add(draft, spot, np.inf):
-            if not state.uncovered:
+        if steps > patience and state.uncovered <= 2 * state.witnesses and add(draft, spot, np.inf):
+            if not (state.uncovered or certify(draft)):
                 return
             lift(draft, state.count - 1)
             state.count -= 1
@@ -113,11 +128,27 @@ def _restore(draft: Arrays, kept: Points, count: int) -> None:
     state.count = count
 
 
+@subroutine
+def _uncovered_spots(draft: Arrays) -> int:
+    """How many spots are not covered, each counted at the first of its rows that says so."""
+    state = draft.state[0]
+    count = certify(draft)
+    for place in range(state.uncovered if state.witnesses > 1 else 0):
+        row = draft.uncovered[place]
+        for earlier in range(row - row % state.witnesses, row):
+            if draft.spots[earlier].shortfall > 0:
+                count -= 1
+                break
+    return count
+
+
 @kernel
 def drop_idle(draft: Arrays) -> None:
     """Nobody should buy a sensor that covers no further spot."""
     for number in range(draft.state[0].count - 1, draft.state[0].installed - 1, -1):
-        if lift(draft, number) <= 0:
+        before = _uncovered_spots(draft)
+        lift(draft, number)
+        if _uncovered_spots(draft) <= before:
             discard(draft, number)
         else:
             put(draft, number, draft.sensors[number].x, draft.sensors[number].y)
@@ -130,7 +161,7 @@ def anneal_within(draft: Arrays, budget: int, heat: float, work: int) -> None:
     while state.count > budget:
         remove(draft, least_useful(draft, np.int64(_LOOKS_UNDER_BUDGET)))
     work += state.work
-    while state.uncovered and state.work < work:
+    while certify(draft) and state.work < work:
         spot = any_uncovered(draft)
         if state.count < budget and add(draft, spot, 0.0):
             continue

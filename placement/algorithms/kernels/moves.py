@@ -37,9 +37,9 @@ def _lack_with_one_more(draft: Arrays, number: int) -> tuple[float, float]:
     """With one more sensor of energy w, the spot lacks max(first - w, second)."""
     spot = draft.spots[number]
     left = spot.energy
-    lack, floor = need(draft.required, spot.least, spot.size + 1) - left, 0.0
+    lack, floor = need(draft.required, spot, spot.size + 1) - left, 0.0
     for failed in range(1, draft.strongest.shape[1] + 1):
-        needed = need(draft.required, spot.least, spot.size + 1 - failed)
+        needed = need(draft.required, spot, spot.size + 1 - failed)
         floor = max(floor, needed - left)  # the new sensor is among those that fail
         left -= draft.strongest[number, failed - 1]
         lack = max(lack, needed - left)
@@ -47,17 +47,25 @@ def _lack_with_one_more(draft: Arrays, number: int) -> tuple[float, float]:
 
 
 @subroutine
-def _ring(law: Propagation, state: Record, lack: float) -> float:
-    """The distance within which a sensor brings `lack`, or else as much as it can."""
+def _ring(law: Propagation, state: Record, lack: float, offset: float) -> tuple[float, bool]:
+    """The distance within which a sensor brings `lack`, or else as much as it can.
+
+    It counts from the target, which is `offset` from the spot, or if False follows, from the spot.
+    Where the cluster's edge cuts the ring around the target, either may be the limit that matters.
+    """
     reach = reach_of(law, max(lack, 1e-300)) - state.error
-    return float(max(min(reach, state.radius) - 2 * state.margin, 0.0))
+    edge = state.radius
+    if abs(reach - edge) < offset:
+        edge += offset * (2 * uniform(state) - 1)
+    on_target = reach < edge and reach + state.radius > offset
+    return float(max((reach if on_target else state.radius) - 2 * state.margin, 0.0)), on_target
 
 
 @subroutine
 def _list_nearby(draft: Arrays, x: float, y: float, span: float) -> int:
     """List the spots that a sensor within `span` of (x, y) could help or harm."""
     state = draft.state[0]
-    faintest = planned_energy(draft.law, state, state.radius * state.radius)
+    faintest = planned_energy(draft.law, state, (state.radius + state.extent) ** 2)
     found = gather(draft.lookup, x, y, span + state.radius + 4 * state.margin, draft.found)
     count = 0
     for place in range(found):
@@ -65,6 +73,7 @@ def _list_nearby(draft: Arrays, x: float, y: float, span: float) -> int:
         spot, near = draft.spots[number], draft.nearby[count]
         lack, floor = _lack_with_one_more(draft, number)
         near.x, near.y = draft.lookup.points[number, 0], draft.lookup.points[number, 1]
+        near.target_x, near.target_y = near.x + spot.dx, near.y + spot.dy
         near.lack, near.floor, near.scale, near.weight = lack, floor, spot.scale, spot.weight
         near.away = cost(spot.shortfall, state.step)
         count += (spot.shortfall > 0) | (lack > faintest)
@@ -83,6 +92,8 @@ def _score_tries(draft: Arrays, count: int) -> None:
             near = draft.nearby[place]
             squared = (tries[0, trial] - near.x) ** 2 + (tries[1, trial] - near.y) ** 2
             if squared <= limit:
+                squared = (tries[0, trial] - near.target_x) ** 2
+                squared += (tries[1, trial] - near.target_y) ** 2
                 left = max(near.lack - planned_energy(law, state, squared), near.floor)
                 tries[2, trial] += near.weight * (cost(left * near.scale, step) - near.away)
     # Turned inside out and with no branch, the cheap law's loop becomes vector instructions.
@@ -90,9 +101,11 @@ def _score_tries(draft: Arrays, count: int) -> None:
         near = draft.nearby[place]
         x, y, lack, floor = near.x, near.y, near.lack, near.floor
         scale, weight, away = near.scale, near.weight, near.away
+        target_x, target_y = near.target_x, near.target_y
         for trial in range(TRIES):
             squared = (tries[0, trial] - x) ** 2 + (tries[1, trial] - y) ** 2
-            energy = energy_at_squared(law, (math.sqrt(squared) + error) ** 2)
+            path = (tries[0, trial] - target_x) ** 2 + (tries[1, trial] - target_y) ** 2
+            energy = energy_at_squared(law, (math.sqrt(path) + error) ** 2 if error else path)
             rise = weight * (cost(max(lack - energy, floor) * scale, step) - away)
             tries[2, trial] += rise if squared <= limit else 0.0
 
@@ -105,10 +118,13 @@ def _try_crossings(draft: Arrays, count: int, x: float, y: float, ring: float) -
         near = draft.nearby[place]
         # A covered spot is safe from a sensor that stays out of its cluster.
         keep_out = near.away == 0 and uniform(state) < _KEEP_OUT
-        near.ring = (
-            state.radius + 2 * state.margin if keep_out else _ring(draft.law, state, near.lack)
-        )
-        squared = (near.x - x) ** 2 + (near.y - y) ** 2
+        near.ring, on_target = state.radius + 2 * state.margin, False
+        if not keep_out:
+            offset = abs(near.target_x - near.x) + abs(near.target_y - near.y)
+            near.ring, on_target = _ring(draft.law, state, near.lack, offset)
+        near.ring_x = near.target_x if on_target else near.x
+        near.ring_y = near.target_y if on_target else near.y
+        squared = (near.ring_x - x) ** 2 + (near.ring_y - y) ** 2
         draft.found[crossing] = place
         # Rings that would touch but for the margins count, as two spots may be exactly 2R apart.
         touching = near.ring + ring + 5 * state.margin
@@ -119,7 +135,7 @@ def _try_crossings(draft: Arrays, count: int, x: float, y: float, ring: float) -
         near = draft.nearby[draft.found[pick]]
         crossing -= 1
         draft.found[pick] = draft.found[crossing]
-        dx, dy = near.x - x, near.y - y
+        dx, dy = near.ring_x - x, near.ring_y - y
         squared = dx * dx + dy * dy
         along = 0.5 + (ring * ring - near.ring * near.ring) / (2 * squared)
         across = math.sqrt(max(ring * ring / squared - along * along, 0.0))
@@ -157,12 +173,17 @@ def best_position(
     x, y = draft.lookup.points[number, 0], draft.lookup.points[number, 1]
     if spot.nearest > state.radius:
         return np.inf, x, y
-    away = math.sqrt((from_x - x) ** 2 + (from_y - y) ** 2)
-    ring = _ring(draft.law, state, _lack_with_one_more(draft, number)[0])
+    offset = math.sqrt(spot.dx**2 + spot.dy**2)
+    ring, on_target = _ring(draft.law, state, _lack_with_one_more(draft, number)[0], offset)
     ring *= 1 - _OVERSHOOT * max(2 * uniform(state) - 1, 0.0) ** 2
     if spot.shortfall <= 0 and uniform(state) < _KEEP_OUT:
-        ring = state.radius + 2 * state.margin  # the sensor did harm, so lead it out
-    span = max(ring, spot.nearest, away if away <= state.radius else 0.0)
+        ring, on_target = state.radius + 2 * state.margin, False  # it did harm, so lead it out
+    member = math.sqrt((from_x - x) ** 2 + (from_y - y) ** 2) <= state.radius
+    if on_target and state.free:
+        x, y = x + spot.dx, y + spot.dy
+    away = math.sqrt((from_x - x) ** 2 + (from_y - y) ** 2)
+    nearest = math.sqrt((spot.anchor_x - x) ** 2 + (spot.anchor_y - y) ** 2)
+    span = max(ring, nearest, away if member else 0.0)
     if not state.free:
         span = state.radius * (1.5 if ring > state.radius else 1.0)
     elif state.separation:
@@ -178,7 +199,7 @@ def best_position(
         filled = _try_posts(draft, x, y, span, filled, (TRIES - filled) // 2)
         for trial in range(filled, TRIES):
             dx, dy, size = spot.anchor_x - x, spot.anchor_y - y, span
-            if away <= state.radius:
+            if member:
                 dx, dy, size = from_x - x, from_y - y, span * uniform(state) ** 3
             dx += size * (2 * uniform(state) - 1)
             dy += size * (2 * uniform(state) - 1)

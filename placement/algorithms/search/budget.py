@@ -58,13 +58,17 @@ def _annealed(problem: Problem, start: Points, budget: int, work: float) -> Poin
     crowd = max(len(problem.site.spots) / max(len(start), budget) / 4, 1.0) ** 0.5
     stages = max(_STAGES, math.ceil(work / WORK_AT_ONCE))
     for stage, heat in enumerate([0.0, *np.geomspace(_HOT, _COLD, stages), 0.0]):
-        anneal_within(draft.arrays, budget, heat * crowd, int(work / stages) if stage else 0)
-        if state["uncovered"] < fewest:
-            best, fewest = draft.added, state["uncovered"]
+        anneal_within(
+            draft.arrays,
+            budget,
+            heat * crowd * state["witnesses"],
+            int(work / stages) if stage else 0,
+        )
+        if (left := draft.rank()[0]) < fewest:
+            best, fewest = draft.added, left
         if not fewest or problem.out_of_time:
             break
         problem.progress("Covering the most spots", stage / (stages + 1))
     draft = Draft(problem, best)
-    draft.state["step"] = 1.0
     drop_idle(draft.arrays)
     return draft.added

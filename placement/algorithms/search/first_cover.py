@@ -17,6 +17,8 @@ _STEP = 0.25
 
 def first_cover(problem: Problem) -> Draft:
     """A draft with every spot covered, if that could be done."""
+    if problem.demand.start is not None:
+        return filled(problem, problem.area.legal(problem.demand.start))
     draft, distinct = filled(problem), len(np.unique(problem.site.spots, axis=0))
     stacked = len(draft.added) > (2 + problem.options.spares) * distinct
     if stacked and (start := restacked(problem, draft.cluster_sizes)) is not None:
@@ -27,8 +29,9 @@ def first_cover(problem: Problem) -> Draft:
 def filled(problem: Problem, start: Points = NO_POINTS) -> Draft:
     """A draft in which sensors were added to `start` until all is covered, or no more helped."""
     draft, spots = Draft(problem, start), len(problem.site.spots)
+    rows = len(draft.arrays.spots)
     draft.state["step"] = _STEP / problem.least_sizes.mean() ** 2
-    work = int(np.clip(_FILL_WORK_PER_SPOT * spots, WORK_AT_ONCE / 8, WORK_AT_ONCE))
+    work = int(np.clip(_FILL_WORK_PER_SPOT * rows, WORK_AT_ONCE / 8, WORK_AT_ONCE))
     can_stack = problem.site.vacant is None and not problem.site.separation
     fewest_left, most_placed, fruitless, bold = spots + 1, 0, 0, False
     while draft.state["uncovered"] and fruitless < _FRUITLESS_ROUNDS:

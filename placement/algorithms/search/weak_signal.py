@@ -30,28 +30,33 @@ def restacked(problem: Problem, sizes: Ints) -> Points | None:
     spots, random = problem.site.spots, np.random.default_rng(problem.seed)
     if problem.site.vacant is not None or problem.site.separation:
         return None
-    pairs = problem.tree.count_neighbors(problem.tree, problem.radius)
+    witnesses = problem.witnesses.shape[1]
+    pairs = problem.tree.count_neighbors(problem.tree, problem.radius) * witnesses
     if pairs > MAX_STACKED_PAIRS or problem.out_of_time:
         return None
     anchors, installed = problem.anchors, problem.installed_clusters
-    best = problem.model.planned_energy(np.minimum(problem.nearest, problem.radius))
-    given = installed.total(problem.model.planned_energy(installed.distances))
+    best = problem.best_energy(np.minimum(problem.nearest, problem.radius))
+    given = np.zeros(problem.witnesses.shape[:2])
+    heard = _energies(problem, installed.spots, problem.site.installed[installed.members])
+    np.add.at(given, installed.spots, heard)
     stacks = positions = anchors
     amounts = np.zeros(len(stacks))
     rounds = problem.options.effort * min(_PAIR_ROUNDS / (pairs + 4 * len(spots)), 20)
     for _ in range(int(np.clip(rounds, 4, 60))):
         slope, height = _tangents(problem, sizes)
         # Spares are taken to stand at the best position, and their energy does not count.
-        lack = height - given + slope * installed.sizes + problem.options.spares * (best - slope)
+        lack = height + slope * installed.sizes + problem.options.spares * (best - slope)
+        lack = ((lack[:, None] - given) / best[:, None]).ravel()
         worth, members = _worth(problem, positions, slope, best)
         result = linprog(
-            np.concatenate((np.ones(len(positions)), np.full(len(spots), _PENALTY))),
-            A_ub=-sparse.hstack((worth, sparse.eye_array(len(spots)))),
-            b_ub=-lack / best,
+            np.concatenate((np.ones(len(positions)), np.full(len(lack), _PENALTY))),
+            A_ub=-sparse.hstack((worth, sparse.eye_array(len(lack)))),
+            b_ub=-lack,
         )
         if not result.success:
             break
         amounts, unmet = np.split(result.x, [len(positions)])
+        unmet = unmet.reshape(given.shape).max(axis=1)
         sizes = members @ amounts + installed.sizes - problem.options.spares + unmet
         stacks, amounts = positions[amounts > 1e-6], amounts[amounts > 1e-6]
         if problem.out_of_time:
@@ -73,17 +78,22 @@ def _tangents(problem: Problem, sizes: Floats | Ints) -> tuple[Floats, Floats]:
     low, high = np.maximum(n * 3 // 4, 1), np.minimum(n * 5 // 4 + 1, MAX_CLUSTER)
     required = required_table(problem.model, high.max())
     slope = (required[high] - required[low]) / (high - low)
-    return slope, required[n] - slope * n
+    return slope * problem.factors, (required[n] - slope * n) * problem.factors
 
 
 def _worth(
     problem: Problem, positions: Points, slope: Floats, best: Floats
 ) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """What each position nets each spot, against its best; and whether it is in range."""
-    spot, position, distance = pairs_within(problem.tree, KDTree(positions), problem.radius)
-    where, shape = (spot, position), (len(slope), len(positions))
-    net, ones = (
-        (problem.model.planned_energy(distance) - slope[spot]) / best[spot],
-        np.ones(len(spot)),
-    )
-    return sparse.csr_array((net, where), shape), sparse.csr_array((ones, where), shape)
+    """What each position nets each witness, against its best; and whether it is in range."""
+    spot, position, _ = pairs_within(problem.tree, KDTree(positions), problem.radius)
+    net = (_energies(problem, spot, positions[position]) - slope[spot, None]) / best[spot, None]
+    witnesses, shape = net.shape[1], (len(slope), len(positions))
+    where = (spot[:, None] * witnesses + np.arange(witnesses)).ravel(), position.repeat(witnesses)
+    worth = sparse.csr_array((net.ravel(), where), (shape[0] * witnesses, shape[1]))
+    return worth, sparse.csr_array((np.ones(len(spot)), (spot, position)), shape)
+
+
+def _energies(problem: Problem, spots: Ints, sensors: Points) -> Floats:
+    """What each sensor gets from each witness of its spot."""
+    paths = (sensors - problem.site.spots[spots])[:, None] - problem.witnesses[spots]
+    return problem.model.signal.at(np.linalg.norm(paths, axis=2) + problem.setback)
