@@ -1,5 +1,6 @@
 """Where the fewest sensors go: the sensing model, sites, algorithms and lower bounds."""
 
+from placement.best_radius import best_fusion_radius
 from placement.calibration import Calibration, Held, calibrate
 from placement.layout import Layout
 from placement.model.detection import LAWS, Model, Requirement
@@ -7,7 +8,6 @@ from placement.model.empirical import Empirical
 from placement.model.noise import ChiSquare, Coherent, Gaussian, NoiseLaw, Poisson
 from placement.model.propagation import Signal
 from placement.model.radius import (
-    best_fusion_radius,
     fusion_radius_bound,
     required_step,
     sensor_density,

@@ -8,14 +8,16 @@ from scipy.spatial import KDTree
 
 from placement.algorithms.table import ALGORITHMS, solve
 from placement.arrays import by_square
-from placement.model.radius import fusion_radius_bound, round_between, sensor_density
+from placement.model.radius import round_between, sparsest_radius, working_range
 from placement.options import MAX_FUSION_RADIUS
-from placement.problem import Problem, fewest_at, size_ladder
+from placement.problem import Problem
 from placement.types import PlacementError
 
 _LADDER = (1.2, 1.45, 1.75, 2.1)  # times the starting radius
 _MOST_EXTENSIONS = 5
 _SAMPLED_SPOTS = 1000
+_SAMPLED_SQUARES = 100  # of two starting radii a side, which is about a sensor's ground
+_GRAINS = (24, 12, 8, 5)  # spots across a starting radius
 _TILE = 12  # starting radii
 _TASK = "Choosing the fusion radius"
 
@@ -29,8 +31,14 @@ def ranked_radii(problem: Problem) -> list[float]:
     scores: dict[float, Score] = {}
 
     def ranked() -> list[float]:
-        # On a tie, the smaller radius: fewer reports to send, and a tighter bound.
-        return sorted(scores, key=lambda radius: (scores[radius], radius < start, radius))
+        # On a tie, the smaller radius: fewer reports to send, and a tighter bound. But a radius
+        # that only just suffices for a sample may not for the site, so see what is next below.
+        radii = sorted(scores)
+        below = dict(zip(radii, radii[:1] + radii, strict=False))
+        sampled = len(sample.site.spots) < len(problem.site.spots)
+        return sorted(
+            radii, key=lambda r: (scores[r], sampled and scores[below[r]] > scores[r], r < start)
+        )
 
     def attempt(radius: float) -> None:
         too_late = scores and sample.out_of_time
@@ -64,11 +72,7 @@ def _near(radius: float) -> float:
 def _starting_radius(problem: Problem) -> float:
     """Appendix D.1's radius of least density, or more if some spot has no sensor that near."""
     model, site = problem.model, problem.site
-    start = model.signal.reference_distance
-    if (least := fewest_at(model, float(model.planned_energy(0.0)))) is not None:
-        sizes = size_ladder()[size_ladder() <= max(16 * least, 32)]
-        density = np.nan_to_num(sensor_density(model, sizes), nan=np.inf)
-        start = float(np.fmax(fusion_radius_bound(model, sizes[density.argmin()]), 1e-3 * start))
+    start = working_range(model) if problem.exact else sparsest_radius(model)
     extent = float(np.linalg.norm(np.ptp(site.spots, axis=0)))
     start = min(start, MAX_FUSION_RADIUS, max(100 * extent, 1e3 * model.signal.reference_distance))
     gap = _widest_gap(problem) if problem.options.budget is None else 0.0
@@ -94,17 +98,24 @@ def _widest_gap(problem: Problem) -> float:
 
 
 def _sample(problem: Problem) -> Problem:
-    """The problem, or on a large site a few whole tiles of it, with its share of a budget."""
+    """The problem, or a smaller one like it, which takes enough sensors to tell radii apart."""
     spots, budget = problem.site.spots, problem.options.budget
     if len(spots) <= 2 * _SAMPLED_SPOTS:
         return problem.hurried(1.0)
     if budget is not None:  # which spots to give up is a question about the whole site
         return problem.hurried((_SAMPLED_SPOTS / len(spots)) ** 0.5)
-    tile = by_square((spots - spots.min(axis=0)) / (_TILE * problem.radius))[1]
-    counts = np.bincount(tile)
-    order = np.random.default_rng(problem.seed).permutation(len(counts))
-    chosen = order[: np.searchsorted(counts[order].cumsum(), _SAMPLED_SPOTS) + 1]
-    return problem.only(np.isin(tile, chosen)).hurried(1.0)
+    scaled = (spots - spots.min(axis=0)) / problem.radius
+    for grain in _GRAINS:  # crowded spots ask the same, so one stands for its small square
+        if len(rows := by_square(scaled * grain)[0]) <= 2 * _SAMPLED_SPOTS:
+            return problem.only(rows).hurried(1.0)
+    tile = by_square(scaled[rows] / _TILE)[1]
+    order = np.random.default_rng(problem.seed).permutation(tile.max() + 1)
+    squares = tile[by_square(scaled[rows] / 2)[0]]
+    taken = max(
+        np.searchsorted(np.bincount(tiles, minlength=len(order))[order].cumsum(), least)
+        for tiles, least in ((tile, _SAMPLED_SPOTS), (squares, _SAMPLED_SQUARES))
+    )
+    return problem.only(rows[np.isin(tile, order[: taken + 1])]).hurried(1.0)
 
 
 def _score(problem: Problem) -> Score:

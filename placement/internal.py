@@ -8,6 +8,9 @@ from placement.model.propagation import Propagation, energy_at_squared
 from placement.options import AlgorithmName
 from placement.planner import plan
 from placement.problem import MAX_MEMBERSHIPS
+from placement.saving import exact_saving
+from placement.site.guarding import guard
+from placement.site.pieces import Pieces
 from placement.types import Bools, Floats, Ints, Points, Progress, Settings, no_progress
 
 __all__ = [
@@ -18,6 +21,7 @@ __all__ = [
     "Demand",
     "Floats",
     "Ints",
+    "Pieces",
     "Points",
     "Progress",
     "Propagation",
@@ -25,6 +29,8 @@ __all__ = [
     "Weakest",
     "compiled",
     "energy_at_squared",
+    "exact_saving",
+    "guard",
     "kernel",
     "no_progress",
     "plan",

@@ -10,10 +10,10 @@ from scipy.spatial import KDTree
 
 from placement.arrays import as_points, ranks
 from placement.model.detection import Model
-from placement.model.propagation import Propagation, Signal
+from placement.model.propagation import Signal
 from placement.site.pieces import Pieces, Rims, as_pieces
 from placement.types import Bools, Floats, Ints, PlacementError, Points
-from placement.weakest import Scratch, weakest_of_each
+from placement.weakest import weakest_of_each
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,20 +117,20 @@ def weakest_points(layout: Layout, signal: Signal | None = None, lost: int = 0) 
     position, the `lost` strongest members do not count.
     """
     rims = Rims.of(layout.spots, layout.pieces, layout.model.requirement.location_error)
-    return _weakest(layout, rims, signal or layout.model.signal, lost, np.inf)
+    return weakest_within(layout, rims, signal or layout.model.signal, lost)
 
 
 def least_energy(
-    layout: Layout, lost: int = 0, enough: Floats | float = np.inf, rims: Rims | None = None
+    layout: Layout, lost: int = 0, enough: Floats | None = None, rims: Rims | None = None
 ) -> Floats:
     """What each cluster can count on in the model's worst case, less its strongest members.
 
-    Where that is `enough`, it may be understated down to there.
+    Given `enough`, the answer may be rough, but lies on the right side of it.
     """
     model, clusters = layout.model, layout.clusters
     if is_exact(model, layout.pieces):
         rims = rims or Rims.of(layout.spots, layout.pieces, model.requirement.location_error)
-        return _weakest(layout, rims, model.signal, lost, enough).energy
+        return weakest_within(layout, rims, model.signal, lost, enough).energy
     energy = model.planned_energy(clusters.distances)
     return clusters.total(np.where(ranks(clusters.sizes) >= lost, energy, 0.0))
 
@@ -143,15 +143,11 @@ def is_exact(model: Model, pieces: Pieces | None) -> bool:
     return need.worst_case == "exact" and (need.location_error > 0 or pieces is not None)
 
 
-def _weakest(
-    layout: Layout, rims: Rims, signal: Signal, lost: int, enough: Floats | float
+def weakest_within(
+    layout: Layout, rims: Rims, signal: Signal, lost: int = 0, enough: Floats | None = None
 ) -> Weakest:
+    """`weakest_points` within these outlines, or with `enough`, only whether it is reached."""
     clusters, spots = layout.clusters, layout.spots
     members = layout.sensors[clusters.members] - spots[clusters.spots]
-    law, scratch, enough = (
-        Propagation.of(signal),
-        Scratch.sized(rims, lost),
-        np.zeros(len(spots)) + enough,
-    )
-    points, energy = weakest_of_each(law, clusters.starts, members, lost, rims, scratch, enough)
+    points, energy = weakest_of_each(signal, clusters.starts, members, rims, lost, enough)
     return Weakest(spots + points, energy)

@@ -15,13 +15,14 @@ from placement.arrays import by_square
 from placement.demand import Demand
 from placement.layout import Clusters, Layout, find_clusters, is_exact, least_energy
 from placement.model.detection import Model
+from placement.model.radius import MAX_CLUSTER as MAX_CLUSTER
+from placement.model.radius import size_ladder
 from placement.options import PlacementOptions
 from placement.site.permitted import PermittedArea
 from placement.site.pieces import Rims
 from placement.site.rules import Site
 from placement.types import Bools, Floats, Ints, Points, Progress, no_progress
 
-MAX_CLUSTER = 2048  # sensors within the fusion radius of one spot
 MAX_SENSORS = 500_000
 MAX_MEMBERSHIPS = 20_000_000  # the sizes of all clusters, summed
 PLACING = "Placing sensors"  # the task, as progress shows it
@@ -42,11 +43,6 @@ def _required_table(model: Model, size: int) -> Floats:
 def required_table(model: Model, size: int) -> Floats:
     """`required(n)` from 0 to at least `size`. Some laws are slow, so tables grow by doubling."""
     return _required_table(model, max(_SMALLEST_TABLE, 1 << (int(size) - 1).bit_length()))
-
-
-def size_ladder() -> Ints:
-    """Every small cluster size, then ever fewer up to the limit."""
-    return np.unique(np.geomspace(1, MAX_CLUSTER, 64).round().astype(np.int64))
 
 
 def fewest_at(model: Model, energy: float) -> int | None:
@@ -174,7 +170,7 @@ class Problem:
         required = required_table(self.model, sizes.max()) * (1 + margin)
         for lost in range(self.options.spares + 1):
             needed = required[np.maximum(sizes - lost, 0)] * self.factors
-            covered &= least_energy(layout, lost, needed * (1 + 1e-9), self.rims) >= needed
+            covered &= least_energy(layout, lost, needed, self.rims) >= needed
         return covered
 
     @cached_property

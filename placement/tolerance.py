@@ -1,16 +1,16 @@
 """How far a target may stray from a spot before the spot's cluster fails it."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from placement.compiling import compiled, subroutine
-from placement.layout import Layout
+from placement.layout import Layout, weakest_within
 from placement.model.propagation import Propagation, energy_at_squared
-from placement.types import Floats, Ints, Points
+from placement.site.pieces import Rims
+from placement.types import Bools, Floats, Ints, Points
 
 _DIRECTIONS = 64
 _NARROWINGS = 10
-_RINGS = 32
+_HALVINGS = 21
 
 
 @subroutine
@@ -24,10 +24,8 @@ def _energies(law: Propagation, members: Points, x: Floats, y: Floats, total: Fl
 
 
 @compiled
-def _weakest(
-    law: Propagation, starts: Ints, members: Points, errors: Floats
-) -> tuple[Floats, Points]:
-    """The least total energy on a circle around each spot, and the direction in which it lies.
+def _directions(law: Propagation, starts: Ints, members: Points, errors: Floats) -> Points:
+    """The direction of the least total energy on a circle around each spot.
 
     `members` are relative to their spots. Every dip of a coarse scan is narrowed down.
     """
@@ -39,8 +37,6 @@ def _weakest(
     side_x, side_y, sides = np.empty(2), np.empty(2), np.empty(2)
     for spot in range(len(errors)):
         error, cluster = errors[spot], members[starts[spot] : starts[spot + 1]]
-        if np.isnan(error):
-            continue
         for i in range(_DIRECTIONS):
             x[i], y[i] = error * east[i], error * north[i]
         _energies(law, cluster, x, y, scan)
@@ -60,42 +56,38 @@ def _weakest(
                         across, up, energy = side_x[side] / error, side_y[side] / error, sides[side]
             if energy < least[spot]:
                 least[spot], directions[spot, 0], directions[spot, 1] = energy, across, up
-    return least, directions
-
-
-def _worst(layout: Layout, error: ArrayLike) -> tuple[Floats, Points]:
-    clusters = layout.clusters
-    members = layout.sensors[clusters.members] - layout.spots[clusters.spots]
-    errors = np.zeros(len(layout.spots)) + np.asarray(error)
-    law = Propagation.of(layout.model.signal)
-    # A unit source, so that rounding settles ties between directions alike at every loudness.
-    least, directions = _weakest(law._replace(energy=1.0), clusters.starts, members, errors)
-    return law.energy * least, directions
+    return directions
 
 
 def worst_directions(layout: Layout, error: float) -> Points:
     """For each spot, the unit vector along which a displacement of `error` loses most energy."""
-    return _worst(layout, error)[1]
+    clusters = layout.clusters
+    members = layout.sensors[clusters.members] - layout.spots[clusters.spots]
+    # A unit source, so that rounding settles ties between directions alike at every loudness.
+    law = Propagation.of(layout.model.signal)._replace(energy=1.0)
+    return _directions(law, clusters.starts, members, np.zeros(len(layout.spots)) + error)
 
 
 def tolerated_error(layout: Layout) -> Floats:
     """For each spot, how far a target may be displaced, in any direction, and still meet β.
 
-    NaN where a target at the spot itself falls short.
+    It counts from the spot's piece, if it has one. NaN where a target there already falls short.
     """
-    clusters, model = layout.clusters, layout.model
-    required = model.required(clusters.sizes) * (1 - 1e-12)
-    meets = _worst(layout, 0.0)[0] >= required
+    model, sizes = layout.model, layout.clusters.sizes
+    required = model.required(sizes) * (1 - 1e-12)
+    rims = Rims.of(layout.spots, layout.pieces, 1.0)
+
+    def holds(errors: Floats) -> Bools:
+        found = weakest_within(layout, rims._replace(errors=errors), model.signal, enough=required)
+        return found.energy >= required
+
+    low = np.zeros(len(sizes))
+    meets = holds(low)
     # Beyond `limit`, the members would fall short even if they all stood at the cluster's edge.
     with np.errstate(divide="ignore", invalid="ignore"):
-        limit = layout.fusion_radius + model.signal.reach(required / clusters.sizes)
-    low, high = np.zeros(len(meets)), np.where(meets, limit * 1.001, np.nan)
-    # Energy need not fall steadily outward, so walk to the first failing ring before bisecting.
-    step, walking = high / _RINGS, meets.copy()
-    while walking.any():
-        walking &= _worst(layout, np.where(walking, low + step, np.nan))[0] >= required
-        low[walking] += step[walking]
-    for _ in range(16):
+        limit = layout.fusion_radius + model.signal.reach(required / sizes)
+    step = np.where(meets, limit * 1.001, 0.0)
+    for _ in range(_HALVINGS):
         step /= 2
-        low += np.where(_worst(layout, low + step)[0] >= required, step, 0.0)
+        low += np.where(holds(low + step), step, 0.0)
     return np.where(meets, low, np.nan)

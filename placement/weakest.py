@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from placement.compiling import compiled, subroutine
-from placement.model.propagation import Propagation, energy_at, energy_at_squared
+from placement.model.propagation import Propagation, Signal, energy_at, energy_at_squared
 from placement.site.pieces import Rims
 from placement.types import Floats, Ints, Points
 
-TOLERANCE = 1e-7  # the share by which the least energy may be understated
+_TOLERANCE = 1e-7  # the share by which the least energy may be understated
 _SECANT = 1e-6  # the share of d² over which a tangent's slope is taken
 _CLOSE_ENOUGH = 1e-10  # the share by which a cluster may miss `enough` unnoticed
 _MOST_WAITING = 400  # cells
@@ -41,7 +41,6 @@ class Cluster(NamedTuple):
     members: Points
     size: int
     lost: int
-    error: float
 
 
 @subroutine
@@ -79,7 +78,7 @@ def _floor(cluster: Cluster, scratch: Scratch, rims: Rims, spot: int) -> float:
         x, y, squared = cluster.members[member, 0], cluster.members[member, 1], 0.0
         for row in range(rims.starts[spot], rims.starts[spot + 1]):
             squared = max(squared, (rims.rows[row, 2] - x) ** 2 + (rims.rows[row, 3] - y) ** 2)
-        energy = energy_at(cluster.law, math.sqrt(squared) + cluster.error)
+        energy = energy_at(cluster.law, math.sqrt(squared) + rims.errors[spot])
         total += _kept(scratch.strongest, corner, cluster.lost, energy)
     return total
 
@@ -154,6 +153,11 @@ def _split(
 
 
 @subroutine
+def _on_rim(rows: Floats, row: int, error: float) -> tuple[float, float]:
+    return rows[row, 2] + error * rows[row, 0], rows[row, 3] + error * rows[row, 1]
+
+
+@subroutine
 def _level(least: float, enough: float, tolerance: float) -> float:
     """The bound from which a cell is of no interest."""
     return least * (1 - tolerance) if least < enough else enough * (1 - _CLOSE_ENOUGH)
@@ -171,9 +175,9 @@ def weakest_point(
     if floor >= enough:
         return floor, np.inf, 0.0, 0.0, 1
     rows, start, end = rims.rows, rims.starts[spot], rims.starts[spot + 1]
-    least, best_x, best_y = np.inf, 0.0, 0.0
+    error, least, best_x, best_y = rims.errors[spot], np.inf, 0.0, 0.0
     for row in range(start, end + 1):
-        x, y = (rows[row, 0], rows[row, 1]) if row < end else (0.0, 0.0)
+        x, y = _on_rim(rows, row, error) if row < end else (0.0, 0.0)
         total = _total(cluster, scratch, x, y)
         if total < least:
             least, best_x, best_y = total, x, y
@@ -181,11 +185,11 @@ def weakest_point(
     bottom = top = len(rows) * 0  # not a constant, or Numba compiles `_push` again for it
     for row in range(start, end):
         after = row + 1 if row + 1 < end else start
-        ax, ay, bx, by = rows[row, 0], rows[row, 1], rows[after, 0], rows[after, 1]
+        (ax, ay), (bx, by) = _on_rim(rows, row, error), _on_rim(rows, after, error)
         top, dropped = _push(cluster, scratch, bottom, top, (ax, ay, bx, by, 0.0, 0.0, 0.0), level)
         bound = min(bound, dropped)
-        if rims.error and rows[row, 2] == rows[after, 2] and rows[row, 3] == rows[after, 3]:
-            arc = _arc(ax, ay, bx, by, rims.error)
+        if error and rows[row, 2] == rows[after, 2] and rows[row, 3] == rows[after, 3]:
+            arc = _arc(ax, ay, bx, by, error)
             top, dropped = _push(cluster, scratch, bottom, top, arc, level)
             bound = min(bound, dropped)
     while top:
@@ -194,7 +198,7 @@ def weakest_point(
         if max(scratch.cells[top, 7], floor) >= level:
             bound = min(bound, scratch.cells[top, 7])
             continue
-        x, y, count, parts = _split(scratch.cells, top, rims.error)
+        x, y, count, parts = _split(scratch.cells, top, error)
         total = _total(cluster, scratch, x, y)
         if total < least:
             least, best_x, best_y = total, x, y
@@ -207,20 +211,31 @@ def weakest_point(
 
 
 @compiled
-def weakest_of_each(
-    law: Propagation,
-    starts: Ints,
-    members: Points,
-    lost: int,
-    rims: Rims,
-    scratch: Scratch,
-    enough: Floats,
+def _each(
+    cluster: Cluster, starts: Ints, rims: Rims, scratch: Scratch, enough: Floats, tolerance: float
 ) -> tuple[Points, Floats]:
-    """`weakest_point` and its bound for each spot, whose members begin at `starts`."""
     points, bounds = np.empty((len(enough), 2)), np.empty(len(enough))
     for spot in range(len(enough)):
-        own = members[starts[spot] : starts[spot + 1]]
-        cluster = Cluster(law, own, len(own), lost, rims.error)
-        found = weakest_point(cluster, scratch, rims, spot, enough[spot], TOLERANCE)
+        members = cluster.members[starts[spot] : starts[spot + 1]]
+        own = Cluster(cluster.law, members, len(members), cluster.lost)
+        found = weakest_point(own, scratch, rims, spot, enough[spot], tolerance)
         bounds[spot], _, points[spot, 0], points[spot, 1], _ = found
     return points, bounds
+
+
+def weakest_of_each(
+    signal: Signal,
+    starts: Ints,
+    members: Points,
+    rims: Rims,
+    lost: int = 0,
+    enough: Floats | float | None = None,
+) -> tuple[Points, Floats]:
+    """Each spot's weakest point and least energy. Its `members` begin at `starts`.
+
+    Given `enough`, which is far quicker, the energy says only whether a cluster gets that much.
+    """
+    cluster = Cluster(Propagation.of(signal), np.ascontiguousarray(members), len(members), lost)
+    limit, tolerance = (np.inf, _TOLERANCE) if enough is None else (enough * (1 + 1e-9), 1.0)
+    limits = np.zeros(len(starts) - 1) + limit
+    return _each(cluster, starts, rims, Scratch.sized(rims, lost), limits, tolerance)

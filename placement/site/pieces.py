@@ -33,13 +33,14 @@ def as_pieces(values: Any, spots: Points) -> Pieces | None:
 class Rims(NamedTuple):
     """Convex outlines, anticlockwise. Spot `j` has the rows `starts[j]:starts[j + 1]`.
 
-    A row holds a point of the outline and the corner that it is `error` from, both as seen from the
-    spot. From one row to the next, the outline is an arc if they share the corner, else straight.
+    A row holds a unit vector, and a corner as seen from the spot: the outline passes the spot's
+    error from that corner, in that direction. From one row to the next it is an arc if they share
+    the corner, and else straight.
     """
 
     starts: Ints
     rows: Floats
-    error: float
+    errors: Floats
 
     @classmethod
     def of(cls, spots: Points, pieces: Pieces | None, error: float) -> "Rims":
@@ -58,12 +59,12 @@ class Rims(NamedTuple):
         angles = (leaving - turn).repeat(counts) + ranks(counts) * step
         corners = corners.repeat(counts, axis=0)
         starts = np.searchsorted(spot.repeat(counts), np.arange(len(spots) + 1))
-        return cls(starts, np.hstack((corners + error * _units(angles), corners)), float(error))
+        return cls(starts, np.hstack((_units(angles), corners)), np.full(len(spots), float(error)))
 
     @property
     def extents(self) -> Floats:
         """How far from each spot its ground goes."""
-        return np.maximum.reduceat(np.hypot(*self.rows[:, 2:].T), self.starts[:-1]) + self.error
+        return np.maximum.reduceat(np.hypot(*self.rows[:, 2:].T), self.starts[:-1]) + self.errors
 
     def outermost(self, count: int) -> Floats:
         """The points that lie furthest out in `count` directions, of shape (spot, count, 2)."""
@@ -74,7 +75,7 @@ class Rims(NamedTuple):
             # Neighbours look in different directions, and so fill each other's gaps.
             units = _units((number + np.arange(len(sizes)) * _GOLDEN) * (2 * np.pi / count))
             order = np.lexsort((-(corners * units[spot]).sum(axis=1), spot))
-            points[:, number] = corners[order[self.starts[:-1]]] + self.error * units
+            points[:, number] = corners[order[self.starts[:-1]]] + self.errors[:, None] * units
         return points
 
 

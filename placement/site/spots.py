@@ -26,9 +26,13 @@ _ROUNDING = 1e-6  # the share of the error that is kept back for rounding
 _ONE_LATTICE_FROM = 5_000  # spots; on larger areas, shifting the lattice saves next to nothing
 
 
+class TooManySpots(PlacementError):
+    """Laying the spots would pass a limit."""
+
+
 def _check_count(count: float, remedy: str) -> None:
     if count > MAX_SPOTS:
-        raise PlacementError(f"That takes more than the limit of {MAX_SPOTS:,} spots. {remedy}")
+        raise TooManySpots(f"That takes more than the limit of {MAX_SPOTS:,} spots. {remedy}")
 
 
 def _check_error(error: float, shape: str) -> None:
@@ -81,7 +85,7 @@ def spots_along(paths: Sequence[Points], error: float) -> Points:
     # Every point of a path is within half a step of a sample.
     reach = error * (1 - _ROUNDING) - step / 2
     spots: list[Floats] = []
-    for samples in _samples(paths, step):
+    for samples, _ in path_steps(paths, step):
         known = KDTree(np.reshape(spots, (-1, 2)))
         samples = samples[known.query(samples, distance_upper_bound=reach)[0] > reach]
         tree, guarded = KDTree(samples), np.zeros(len(samples), dtype=np.bool_)
@@ -104,8 +108,8 @@ def _best_spot(first: Floats, unguarded: Points, reach: float) -> Floats:
     return np.asarray(choices[(cdist(choices, judges) <= reach).sum(axis=1).argmax()])
 
 
-def _samples(paths: Sequence[Points], step: float) -> Iterator[Points]:
-    """Batches of points, in order along the paths and at most `step` apart, ends included."""
+def path_steps(paths: Sequence[Points], step: float) -> Iterator[tuple[Points, Points]]:
+    """Batches of the starts and ends of steps along the paths. A path's last step has no length."""
     lines = [line for path in paths if len(line := as_points(path, "points of a path"))]
     if not lines:
         raise PlacementError("There is no path to lay spots along. Give at least one point.")
@@ -114,7 +118,7 @@ def _samples(paths: Sequence[Points], step: float) -> Iterator[Points]:
     counts = np.maximum(np.ceil(np.linalg.norm(legs, axis=1) / step), 1)
     _check_count(counts.max() / _SAMPLES_PER_ERROR / 2, "Raise the location error.")
     if counts.sum() > MAX_PATH_SAMPLES:
-        raise PlacementError(
+        raise TooManySpots(
             f"The paths are over {MAX_PATH_SAMPLES // _SAMPLES_PER_ERROR:,} times as long as the "
             "location error, which is the limit. Raise the error, or guard fewer paths."
         )
@@ -122,7 +126,8 @@ def _samples(paths: Sequence[Points], step: float) -> Iterator[Points]:
     for first in range(0, int(ends[-1]), _SAMPLES_AT_ONCE):
         number = np.arange(first, min(first + _SAMPLES_AT_ONCE, int(ends[-1])))
         leg = np.searchsorted(ends, number, side="right")
-        yield starts[leg] + legs[leg] * (1 - (ends[leg] - number) / counts[leg])[:, None]
+        points = starts[leg] + legs[leg] * (1 - (ends[leg] - number) / counts[leg])[:, None]
+        yield points, points + legs[leg] / counts[leg, None]
 
 
 def spots_over(polygon: Geometry, error: float) -> Points:
@@ -131,24 +136,11 @@ def spots_over(polygon: Geometry, error: float) -> Points:
     They are the centres of a tiling by hexagons, the thinnest cover of the plane by discs.
     """
     _check_error(error, "an area")
-    check_area(polygon, "area to guard")
-    remedy = "Raise the location error, or guard a smaller area."
-    spans = shapely.bounds(shapely.get_parts(polygon)).reshape(-1, 2, 2)
-    _check_count(polygon.area / (1.5 * math.sqrt(3)) / error / error, remedy)
-    _check_count(np.ptp(spans, axis=1).max() / (2 * error), remedy)
-    shapely.prepare(polygon)
     side = error * (1 - _ROUNDING)
-    tilings = []
-    for shift in product((0.5, 0.0, 0.25, 0.75), repeat=2):
-        tilings.append(_hexagon_centres(polygon, side, np.array(shift)))
-        if len(tilings[0]) > _ONE_LATTICE_FROM:
-            break
-    centres = min(tilings, key=len)
-    _check_count(len(centres), remedy)
-
+    centres = hexagon_cover(polygon, side)
     # A spot outside may be out of the sensors' reach, so bring it in if it still guards its tile.
     outside = np.flatnonzero(~shapely.intersects_xy(polygon, centres))
-    tiles = shapely.intersection(_hexagons(centres[outside], side), polygon)
+    tiles = shapely.intersection(hexagons(centres[outside], side), polygon)
     ways_in = shapely.shortest_line(tiles, shapely.points(centres[outside]))
     nearest = shapely.get_point(ways_in, 0)
     safe = shapely.hausdorff_distance(tiles, nearest) <= side
@@ -156,7 +148,25 @@ def spots_over(polygon: Geometry, error: float) -> Points:
     return centres
 
 
-def _hexagons(centres: Points, side: float) -> Geometry:
+def hexagon_cover(polygon: Geometry, side: float) -> Points:
+    """The centres of few hexagons of a tiling, which together cover the polygon."""
+    check_area(polygon, "area to guard")
+    remedy = "Raise the location error, or guard a smaller area."
+    spans = shapely.bounds(shapely.get_parts(polygon)).reshape(-1, 2, 2)
+    _check_count(polygon.area / (1.5 * math.sqrt(3)) / side / side, remedy)
+    _check_count(np.ptp(spans, axis=1).max() / (2 * side), remedy)
+    shapely.prepare(polygon)
+    tilings = []
+    for shift in product((0.5, 0.0, 0.25, 0.75), repeat=2):
+        tilings.append(_hexagon_centres(polygon, side, np.array(shift)))
+        if len(tilings[0]) > _ONE_LATTICE_FROM:
+            break
+    centres = min(tilings, key=len)
+    _check_count(len(centres), remedy)
+    return centres
+
+
+def hexagons(centres: Points, side: float) -> Geometry:
     angles = np.radians(np.arange(30, 390, 60))
     corners = side * np.column_stack((np.cos(angles), np.sin(angles)))
     return shapely.polygons(centres[:, None] + corners)
@@ -176,4 +186,4 @@ def _hexagon_centres(polygon: Geometry, side: float, shift: Floats) -> Points:
     columns = np.repeat(span[:, 0] - 1, counts) + ranks(counts)
     rows, columns = np.unique(np.stack((np.repeat(row, counts), columns)), axis=1)
     centres = origin + pitch * np.column_stack((columns + rows % 2 / 2, rows))
-    return np.asarray(centres[shapely.intersects(polygon, _hexagons(centres, side))])
+    return np.asarray(centres[shapely.intersects(polygon, hexagons(centres, side))])

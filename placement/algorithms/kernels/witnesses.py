@@ -36,7 +36,7 @@ def _holds(draft: Arrays, first: int) -> bool:
     spot = draft.lookup.order[first] // state.witnesses
     for lost in range(draft.strongest.shape[1], -1, -1):
         enough = need(draft.required, witness, size - lost)
-        cluster = Cluster(draft.law, proof.members, size, lost, proof.rims.error)
+        cluster = Cluster(draft.law, proof.members, size, lost)
         _, least, x, y, tried = weakest_point(
             cluster, proof.scratch, proof.rims, spot, enough, _ROUGHLY
         )
