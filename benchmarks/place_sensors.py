@@ -1,6 +1,6 @@
 """Benchmark placement, and print the results as Markdown tables.
 
-    python benchmarks/place_sensors.py algorithms scaling
+    python benchmarks/place_sensors.py algorithms scaling exact
     python benchmarks/place_sensors.py targets --instances FOLDER
 
 Times are the processor time of `place` with a warm Numba cache, the lower bound included.
@@ -91,6 +91,8 @@ def compare_with_targets(arguments):
     print_header("`search` against the reference instances", "Instance", *columns)
     for target in csv.DictReader((folder / "targets.csv").read_text().splitlines()):
         scenario = tomllib.loads((folder / f"{target['scenario']}.toml").read_text())
+        if "plan_for" in scenario.get("placement", ()) or "catch" in scenario["requirement"]:
+            continue  # these need the simulated world, and so `fusewatch run`
         table = np.genfromtxt(folder / scenario["site"]["spots"], delimiter=",", names=True)
         site = Site(
             np.column_stack((table["x"], table["y"])), shapely.box(0, 0, *scenario["site"]["size"])
@@ -99,9 +101,8 @@ def compare_with_targets(arguments):
         model = Model(Signal(**scenario["signal"]), noise, Requirement(**need))
         layout, seconds = timed(site, model, scenario["seed"], **scenario["placement"])
         counts = (len(site.spots), len(layout.sensors), target["at_most"], target["best_known"])
-        print_row(
-            target["scenario"], *counts, layout.lower_bound, target["lower_bound"], f"{seconds:.1f}"
-        )
+        bounds = layout.lower_bound, target.get("lower_bound", "")
+        print_row(target["scenario"], *counts, *bounds, f"{seconds:.1f}")
 
 
 def scaling_row(spots):
@@ -128,7 +129,27 @@ def show_scaling(arguments):
             print_row(*pool.submit(scaling_row, spots).result())
 
 
-PARTS = {"algorithms": compare_algorithms, "targets": compare_with_targets, "scaling": show_scaling}
+def compare_worst_cases(arguments):
+    warm_up(["search"])
+    title = "Sensors / lower bound on random spots, σ² = 5, ε = 1.5 m"
+    print_header(title, "Spots", "`paper`", "Time, s", "`exact`", "Time, s", "Ratio")
+    for spots in (1000, 10_000):
+        cells, times = [], []
+        for worst_case in ("paper", "exact"):
+            need = Requirement(location_error=1.5, worst_case=worst_case)
+            model = Model(noise=NOISY.noise, requirement=need)
+            layout, seconds = timed(square(4.75 * spots**0.5, spots), model, fusion_radius=RADIUS)
+            cells += [f"{len(layout.sensors):,} / {layout.lower_bound:,}", f"{seconds:.0f}"]
+            times.append(seconds)
+        print_row(f"{spots:,}", *cells, f"{times[1] / times[0]:.1f}")
+
+
+PARTS = {
+    "algorithms": compare_algorithms,
+    "targets": compare_with_targets,
+    "scaling": show_scaling,
+    "exact": compare_worst_cases,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(

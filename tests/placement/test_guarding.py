@@ -102,7 +102,7 @@ def test_a_vehicle_that_never_moves_gets_one_spot():
 
 def test_bad_pieces_and_hopeless_shapes_are_refused():
     spots, pieces = guard(LINE, exact())
-    with pytest.raises(PlacementError, match='need requirement.worst_case = "exact"'):
+    with pytest.raises(PlacementError, match=r'need requirement\.worst_case = "exact"'):
         place(Site(spots, pieces=pieces), Model())
     with pytest.raises(PlacementError, match="one for each spot"):
         Site(spots, pieces=pieces[1:])
