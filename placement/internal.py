@@ -10,7 +10,7 @@ from placement.planner import plan
 from placement.problem import MAX_MEMBERSHIPS
 from placement.saving import exact_saving
 from placement.site.guarding import guard
-from placement.site.pieces import Pieces
+from placement.site.pieces import Pieces, Rims
 from placement.types import Bools, Floats, Ints, Points, Progress, Settings, no_progress
 
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "Points",
     "Progress",
     "Propagation",
+    "Rims",
     "Settings",
     "Weakest",
     "compiled",

@@ -20,7 +20,7 @@ from placement.auto_radius import ranked_radii
 from placement.bounds.prices import lower_bound
 from placement.demand import Demand
 from placement.layout import Layout
-from placement.model.detection import Model, under
+from placement.model.detection import Model
 from placement.options import PlacementOptions
 from placement.problem import ENERGY_MARGIN, PLACING, Problem
 from placement.site.rules import Site
@@ -70,7 +70,7 @@ def _no_worse_than_paper(problem: Problem) -> Layout:
     """What meets the paper's worst case meets the exact one, and its search may be the luckier."""
     paper = replace(
         problem,
-        model=under(problem.model, "paper"),
+        model=problem.model.with_requirement(worst_case="paper"),
         progress=lambda _, share: problem.progress(_COMPARING, share),
     )
     try:

@@ -77,7 +77,9 @@ class Problem:
     def work(self) -> float:
         """The work that a site of this size is worth at an effort of 1, in units of about 5 ns."""
         spots, (sizes, works) = len(self.site.spots), zip(*_WORK_BY_SPOTS.items(), strict=True)
-        return float(np.interp(spots, sizes, works) * max(0.8 * spots / sizes[-1], 1))
+        work = np.interp(spots, sizes, works) * max(0.8 * spots / sizes[-1], 1)
+        # Witnesses make each move dearer. Large sites make up for less of that, to bound the wait.
+        return float(work * (np.interp(spots, sizes, (2, 2, 1.25)) if self.exact else 1))
 
     @property
     def out_of_time(self) -> bool:

@@ -4,7 +4,6 @@ from placement.algorithms.exact.discs import is_disc_cover
 from placement.algorithms.search.stages import quick_search
 from placement.demand import Demand
 from placement.layout import Layout
-from placement.model.detection import under
 from placement.options import PlacementOptions
 from placement.problem import Problem
 from placement.site.rules import Site
@@ -21,7 +20,7 @@ def exact_saving(site: Site, layout: Layout, options: PlacementOptions, seed: in
     asked = need.worst_case == "paper" and need.location_error and options.algorithm == "search"
     if not asked or options.time_limit or len(added) < 2 or not layout.covered.all():
         return 0
-    model, fewest = under(layout.model, "exact"), len(added)
+    model, fewest = layout.model.with_requirement(worst_case="exact"), len(added)
     options = options.model_copy(update={"budget": None, "effort": min(options.effort, 1.0)})
     # `auto` would find that the far side of a spot now has use for more distant sensors.
     widenings = (0.0, need.location_error) if options.fusion_radius == "auto" else (0.0,)

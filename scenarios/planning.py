@@ -56,11 +56,12 @@ def _lay_out(inputs: Inputs, model: Model, options: PlacementOptions, progress: 
     if ground.sensors is None:
         return place(ground.site, model, options, inputs.scenario.seed, progress)
     if radius == "auto":
-        radius = best_fusion_radius(ground.sensors, ground.site.spots, model)
+        radius = best_fusion_radius(ground.sensors, ground.site.spots, model, ground.site.pieces)
     members = KDTree(ground.sensors).count_neighbors(KDTree(ground.site.spots), radius)
     if members > MAX_MEMBERSHIPS:
         raise ScenarioError(
             f"The clusters would have {members:,} members in all, and the limit is "
             f"{MAX_MEMBERSHIPS:,}. Lower placement.fusion_radius."
         )
-    return Layout(ground.sensors, ground.site.spots, radius, model, spares=options.spares)
+    spots, pieces = ground.site.spots, ground.site.pieces
+    return Layout(ground.sensors, spots, radius, model, spares=options.spares, pieces=pieces)

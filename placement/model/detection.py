@@ -17,7 +17,6 @@ from placement.model.noise import ChiSquare, Coherent, Gaussian, NoiseLaw, Poiss
 from placement.model.propagation import Signal
 from placement.types import Floats, Settings
 
-WorstCase = Literal["paper", "exact"]
 LAWS: dict[str, type[NoiseLaw]] = {
     law.name: law for law in (ChiSquare, Coherent, Gaussian, Poisson, Empirical)
 }
@@ -38,7 +37,7 @@ class Requirement(Settings):
     location_error: float = Field(
         default=0.0, ge=0, description="ε: how far from a spot the target may be, in m."
     )
-    worst_case: WorstCase = Field(
+    worst_case: Literal["paper", "exact"] = Field(
         default="paper",
         description="`exact` covers a spot for every position of the target within ε, and guards "
         "every point of a route or an area. `paper` takes the target to be ε farther from every "
@@ -87,9 +86,3 @@ class Model:
         fused = np.maximum(size, 1)
         chance = self.noise.exceedance(fused, self.threshold(fused), energy)
         return np.where(np.asarray(size) > 0, chance, 0.0)
-
-
-def under(model: Model, worst_case: WorstCase) -> Model:
-    """The same model with this worst case."""
-    requirement = model.requirement.model_copy(update={"worst_case": worst_case})
-    return replace(model, requirement=requirement)

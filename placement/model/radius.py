@@ -4,8 +4,6 @@
 array([7.774, 9.428])
 """
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -49,9 +47,8 @@ def sparsest_radius(model: Model) -> float:
 
 def working_range(model: Model) -> float:
     """The length on which exact plans are laid out: `sparsest_radius` with no error, or else ε."""
-    need = model.requirement
-    at_spot = replace(model, requirement=need.model_copy(update={"location_error": 0.0}))
-    return max(sparsest_radius(at_spot), need.location_error)
+    at_spot = model.with_requirement(location_error=0.0)
+    return max(sparsest_radius(at_spot), model.requirement.location_error)
 
 
 def required_step(model: Model, n: ArrayLike) -> Floats:

@@ -39,7 +39,8 @@ def _check_error(error: float, shape: str) -> None:
     if not 0 < error < math.inf:
         raise PlacementError(
             f"Spots can guard every point of {shape} only with a location error above 0. Set "
-            "requirement.location_error to how far from a spot a target may be, in metres."
+            "requirement.location_error to how far from a spot a target may be, in metres, or "
+            'requirement.worst_case to "exact".'
         )
 
 

@@ -12,6 +12,7 @@ from scenarios.schema.sections import NoiseSection, Scenario
 from simulator import AtSpots, Replay, Resample, Setup, World, false_alarm_for
 from traces import Trace, TraceOptions, read_readings
 
+_USUAL_FALSE_ALARM = 0.01
 _LOOSEST_FALSE_ALARM = 0.5  # of β: a generous hourly limit must not let noise do the detecting
 
 
@@ -59,7 +60,8 @@ def read_inputs(scenario: Scenario) -> Inputs:
     """Read and check every file that the scenario names."""
     warnings: list[str] = []
     _check_readings(scenario)
-    ground = read_ground(scenario, warnings.append)
+    noise = noise_law(scenario.noise, "noise", scenario.readings.files, warnings)
+    ground = read_ground(scenario, _model_for_spots(scenario, noise), warnings.append)
     unused = scenario.noise.model_dump(exclude_defaults=True, exclude={"law"})
     for key in sorted(set(unused) - _parameters(LAWS[scenario.noise.law])):
         warnings.append(f"noise.{key} has no effect under the {scenario.noise.law} law.")
@@ -67,14 +69,24 @@ def read_inputs(scenario: Scenario) -> Inputs:
         warnings += _replay_warnings(ground.replay, ground.period)
     stated = scenario.requirement.model_dump(exclude_unset=True).get("false_alarm")
     scenario = _filled_in(scenario, ground)
-    need = Requirement(**scenario.requirement.model_dump(include=set(Requirement.model_fields)))
-    model = Model(
-        scenario.signal, noise_law(scenario.noise, "noise", scenario.readings.files, warnings), need
-    )
     visits = AtSpots(**scenario.targets.model_dump(include=set(AtSpots.model_fields)))
     targets = ground.replay or (visits if ground.trace is None else ground.trace)
     setup = _setup(scenario, ground, _world(scenario, warnings))
+    model = Model(scenario.signal, noise, _requirement(scenario))
     return Inputs(scenario, ground, model, targets, setup, tuple(dict.fromkeys(warnings)), stated)
+
+
+def _requirement(scenario: Scenario) -> Requirement:
+    return Requirement(**scenario.requirement.model_dump(include=set(Requirement.model_fields)))
+
+
+def _model_for_spots(scenario: Scenario, noise: NoiseLaw) -> Model:
+    """An hourly limit sets α by the number of spots, so the spots go by a usual α."""
+    model = Model(scenario.signal, noise, _requirement(scenario))
+    if scenario.requirement.false_alarms_per_hour:
+        usual = min(_USUAL_FALSE_ALARM, _LOOSEST_FALSE_ALARM * model.requirement.detection)
+        return model.with_requirement(false_alarm=usual)
+    return model
 
 
 def _check_readings(scenario: Scenario) -> None:

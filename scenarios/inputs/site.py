@@ -10,8 +10,8 @@ from typing import Literal
 import numpy as np
 import shapely
 
-from placement import Site, grid_spots, random_spots, spots_along, spots_over
-from placement.internal import Points
+from placement import Model, Site, grid_spots, random_spots, spots_along, spots_over
+from placement.internal import Pieces, Points, guard
 from scenarios.errors import ScenarioError, naming
 from scenarios.inputs.frames import (
     Source,
@@ -56,7 +56,8 @@ class Ground:
     allowed_names: tuple[str, ...] | None = None
 
 
-def read_ground(scenario: Scenario, warn: Callable[[str], None]) -> Ground:
+def read_ground(scenario: Scenario, model: Model, warn: Callable[[str], None]) -> Ground:
+    """`model` says how densely to lay spots under the exact worst case."""
     section = scenario.site
     tables, shapes = _read_tables(scenario), _read_shapes(section)
     with naming("targets.trace", "targets"):
@@ -96,11 +97,11 @@ def read_ground(scenario: Scenario, warn: Callable[[str], None]) -> Ground:
 
     region = shapely.box(0, 0, *section.size) if section.size else shape("site.boundary")
     guarded = _guarded(section, region, shape("site.route") or shape("site.area"))
-    spots = points("site.spots")
+    spots, pieces = points("site.spots"), None
     if section.grid and section.boundary:
         spots = grid_within(shapes["site.boundary"], frame, *section.grid)
     elif spots is None and not section.along_targets:
-        spots = _spots_in(scenario, region, guarded)
+        spots, pieces = _spots_in(scenario, model, region, guarded)
 
     replay, period = None, scenario.simulation.period
     if recording is not None:
@@ -122,7 +123,7 @@ def read_ground(scenario: Scenario, warn: Callable[[str], None]) -> Ground:
         if recorded is not None and frame and not (recorded.frame or scenario.targets.shift):
             warn(in_metres_only("targets.trace", frame))
     if spots is None:
-        spots = _spots_along(trace, scenario.requirement.location_error)
+        spots, pieces = _spots_along(trace, model)
     trace = trace and with_error(scenario.targets, trace, scenario.seed)
 
     installed, sensors = points("site.installed"), points("placement.sensors")
@@ -146,6 +147,7 @@ def read_ground(scenario: Scenario, warn: Callable[[str], None]) -> Ground:
         np.empty((0, 2)) if installed is None else installed,
         section.separation,
         tables["site.spots"].ids if "site.spots" in tables else None,
+        pieces,
     )
     names = _allowed_names(tables.get("site.allowed"))
     return Ground(site, frame, guarded, sensors, sensor_ids, trace, replay, period, names)
@@ -225,18 +227,24 @@ def _guarded(
 
 
 def _spots_in(
-    scenario: Scenario, region: shapely.Geometry, guarded: shapely.Geometry | None
-) -> Points:
-    section, error = scenario.site, scenario.requirement.location_error
+    scenario: Scenario, model: Model, region: shapely.Geometry, guarded: shapely.Geometry | None
+) -> tuple[Points, Pieces | None]:
+    section = scenario.site
     if section.random:
-        return random_spots(region, section.random, scenario.seed)
+        return random_spots(region, section.random, scenario.seed), None
     if section.grid:
-        return grid_spots(region.bounds, *section.grid)
-    if section.area:
-        with naming("site.area"):
-            return spots_over(guarded, error)
-    with naming("site.route"):
-        return spots_along(outlines(guarded), error)
+        return grid_spots(region.bounds, *section.grid), None
+    with naming("site.area" if section.area else "site.route"):
+        return _guard(guarded if section.area else outlines(guarded), model)
+
+
+def _guard(shape: shapely.Geometry | list[Points], model: Model) -> tuple[Points, Pieces | None]:
+    need = model.requirement
+    if need.worst_case == "exact":
+        return guard(shape, model)
+    if isinstance(shape, list):
+        return spots_along(shape, need.location_error), None
+    return spots_over(shape, need.location_error), None
 
 
 def outlines(shape: shapely.Geometry) -> list[Points]:
@@ -247,10 +255,10 @@ def outlines(shape: shapely.Geometry) -> list[Points]:
     return [shapely.get_coordinates(line) for line in (rings if len(rings) else [shape])]
 
 
-def _spots_along(trace: Trace | None, error: float) -> Points:
+def _spots_along(trace: Trace | None, model: Model) -> tuple[Points, Pieces | None]:
     if trace is None or not len(trace.time):
         raise ScenarioError(
             "site.along_targets needs targets that move. Give targets.trace or targets.model."
         )
     with naming("site.along_targets"):
-        return spots_along(trace.paths(), error)
+        return _guard(list(trace.paths()), model)

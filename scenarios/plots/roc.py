@@ -20,7 +20,7 @@ def plot_roc(run: Run, ax: Axes | None = None) -> Axes:
     sizes = layout.clusters.sizes
     if not sizes.any():
         return style.blank(ax, "No spot has a sensor within the fusion radius")
-    energy = layout.clusters.total(layout.model.planned_energy(layout.clusters.distances))
+    energy = layout.planned_energy
     limits = _limits(layout)
     operating = np.searchsorted(limits, need.false_alarm)
     mean, worst = _curves(layout.model.noise, sizes, energy, limits)

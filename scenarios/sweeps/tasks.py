@@ -71,6 +71,7 @@ def simulate(inputs: Inputs, placed: Record) -> Record:
         placed["lower_bound"],
         placed["installed"],
         inputs.scenario.placement.spares,
+        inputs.ground.site.pieces,
     )
     run = Run(inputs, layout, simulation(inputs, layout).run())
     return {name: _figure(run.summary, path) for name, path in COLUMNS.items()} | {

@@ -8,10 +8,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from placement import Layout
-from placement.internal import Bools, Floats, Ints, Points
+from placement.internal import Bools, Floats, Ints, Points, Rims, weakest_points
 from simulator.checks.incidents import Incidents, chances, largest_clump
 from simulator.checks.probes import NEW_NETWORK, SHORTFALLS, Prober, Service, bench
-from simulator.checks.weakest import weakest_points
 from simulator.heads.fusion import CAUSES, DETECTED
 from simulator.measures.rates import RISK, Batches, clopper_pearson, significantly_over, weigh
 from simulator.measures.tally import Tally
@@ -136,10 +135,11 @@ class Judge:
         return Detection(_computed(chance, chance < need - _ROUNDING), weakest, causes)
 
     def _tried_detection(self, weakest: Points) -> Detection:
-        """The point of least energy need not be the worst here, so the disc's rim is tried too."""
+        """The point of least energy need not be the worst here, so the spot's rim is tried too."""
         layout, need = self.layout, self.layout.model.requirement
-        turns = np.arange(_DIRECTIONS if need.location_error else 0) * 2 * np.pi / _DIRECTIONS
-        rim = need.location_error * np.column_stack((np.cos(turns), np.sin(turns)))
+        wide = need.location_error or layout.pieces is not None
+        rims = Rims.of(layout.spots, layout.pieces, need.location_error)
+        rim = rims.outermost(_DIRECTIONS if wide else 0)
         targets = np.concatenate((weakest[:, None], layout.spots[:, None] + rim), axis=1)
         spots, each = np.arange(len(layout.spots)), targets.shape[1]
         targets = targets.reshape(-1, 2)

@@ -116,7 +116,8 @@ def _stays(pipeline: Pipeline, guarded: shapely.Geometry | None) -> Stays:
     if isinstance(pipeline.targets, Visiting):
         return whole_tracks(paths)
     promised = setup.options.presence_radius or layout.model.requirement.location_error
-    shape = guarded or shapely.multipoints(layout.spots)
+    ground = shapely.points(layout.spots) if layout.pieces is None else layout.pieces
+    shape = guarded or shapely.geometrycollections(ground)
     return find_stays(paths, shape, presence_radius(layout, setup), promised or _AT_A_POINT)
 
 

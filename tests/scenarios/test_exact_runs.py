@@ -1,0 +1,46 @@
+"""`worst_case = "exact"` from a scenario to its verdict."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+
+from scenarios import load_scenario, run_scenario
+from scenarios.inputs.reading import read_inputs
+
+ROUTE = [[0.0, 0.0], [60.0, 0.0], [60.0, 40.0]]
+BASE = {
+    "requirement": {"worst_case": "exact"},
+    "placement": {"effort": 0.05},
+    "targets": {"periods_per_spot": 20},
+    "simulation": {"quiet_periods": 100},
+}
+
+
+@pytest.mark.parametrize("site", [{"route": ROUTE}, {"size": [30.0, 20.0], "area": True}])
+def test_a_shape_is_met_with_no_error_and_the_stored_scenario_has_the_same_pieces(site, tmp_path):
+    run = run_scenario(load_scenario(BASE | {"site": site}), tmp_path / "out", report=False)
+    assert run.summary["verdict"] == "met"
+    again = read_inputs(load_scenario(tmp_path / "out" / "scenario.toml")).ground.site
+    assert (again.spots == run.layout.spots).all()
+    assert shapely.equals_exact(again.pieces, run.layout.pieces).all()
+
+
+def test_a_given_layout_fails_in_a_gap_between_its_spots(tmp_path):
+    keys = BASE | {"site": {"route": ROUTE[:2]}}
+    x = read_inputs(load_scenario(keys)).ground.site.spots[:, 0]
+    # A sensor beside each spot, and only just in range of it.
+    pd.DataFrame({"x": x, "y": 7.6}).to_csv(tmp_path / "given.csv", index=False)
+    keys["placement"] = {"sensors": str(tmp_path / "given.csv"), "fusion_radius": 7.65}
+    run = run_scenario(load_scenario(keys))
+    assert run.summary["verdict"] == "not met"
+    assert run.summary["spots_covered"] < len(x) / 2
+    assert np.abs(run.spots["worst_x"] - x).median() > 2
+
+
+def test_a_vehicle_on_its_own_guarded_path_makes_one_pass(tmp_path):
+    (tmp_path / "van.csv").write_text("id,time,x,y\nvan,0,0,0\nvan,20,60,0\nvan,40,60,40\n")
+    keys = BASE | {"site": {"along_targets": True}, "targets": {"trace": str(tmp_path / "van.csv")}}
+    run = run_scenario(load_scenario(keys))
+    assert run.summary["verdict"] == "met"
+    assert sum(map(len, run.results.pass_tables())) == 1
