@@ -3,7 +3,7 @@
 from placement.algorithms.table import ALGORITHMS
 from placement.compiling import compiled, kernel, subroutine
 from placement.demand import Demand
-from placement.layout import Weakest, weakest_points
+from placement.layout import Weakest, coverage_by_survivors, weakest_points
 from placement.model.propagation import Propagation, energy_at_squared
 from placement.options import AlgorithmName
 from placement.planner import plan
@@ -29,6 +29,7 @@ __all__ = [
     "Settings",
     "Weakest",
     "compiled",
+    "coverage_by_survivors",
     "energy_at_squared",
     "exact_saving",
     "guard",

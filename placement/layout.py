@@ -1,7 +1,8 @@
 """A layout: sensors, the spots that they guard, and the clusters that follow from them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -141,6 +142,32 @@ def is_exact(model: Model, pieces: Pieces | None) -> bool:
     if pieces is not None and need.worst_case != "exact":
         raise PlacementError('Spots that have pieces need requirement.worst_case = "exact".')
     return need.worst_case == "exact" and (need.location_error > 0 or pieces is not None)
+
+
+def coverage_by_survivors(layout: Layout) -> Callable[[Bools], Bools] | None:
+    """A test of which spots the live sensors still cover, in the exact worst case.
+
+    None in the paper's, where a sum of `Model.planned_energy` over the live members settles it.
+    """
+    model, clusters = layout.model, layout.clusters
+    if not is_exact(model, layout.pieces):
+        return None
+    rims = Rims.of(layout.spots, layout.pieces, model.requirement.location_error)
+    members = layout.sensors[clusters.members] - layout.spots[clusters.spots]
+    required = model.required(np.arange(clusters.sizes.max() + 1)) * (1 - 1e-9)
+    return partial(_covered_by, layout, rims, members, required)
+
+
+def _covered_by(
+    layout: Layout, rims: Rims, members: Points, required: Floats, alive: Bools
+) -> Bools:
+    clusters, lives = layout.clusters, alive[layout.clusters.members]
+    starts = np.concatenate(([0], lives.cumsum()))[clusters.starts]
+    sizes = np.diff(starts)
+    whole = sizes == clusters.sizes
+    enough = np.where(whole, 0.0, required[sizes])  # whole clusters need no second proof
+    energy = weakest_of_each(layout.model.signal, starts, members[lives], rims, enough=enough)[1]
+    return np.asarray(np.where(whole, layout.planned_energy, energy) >= required[sizes])
 
 
 def weakest_within(

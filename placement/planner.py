@@ -81,7 +81,9 @@ def _no_worse_than_paper(problem: Problem) -> Layout:
         return _adopted(problem, rival)
     count, glance = len(own.sensors), replace(paper, radius=own.fusion_radius).hurried(0.01)
     fixed = problem.options.fusion_radius != "auto" and own.covered.all()
-    if fixed and (own.proved_optimal or lower_bound(glance, count) >= count):
+    if problem.out_of_time or (
+        fixed and (own.proved_optimal or lower_bound(glance, count) >= count)
+    ):
         return own
     if (rival := _if_any(paper)) is None or _rank(own) <= _rank(replace(rival, model=own.model)):
         return own

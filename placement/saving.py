@@ -15,6 +15,7 @@ def exact_saving(site: Site, layout: Layout, options: PlacementOptions, seed: in
 
     The smaller layout was found and certified, so a full search tends to save more. It is 0 where
     the question does not arise: no error, another algorithm, or spots that are left uncovered.
+    Nor is it tried under a time limit.
     """
     need, added = layout.model.requirement, layout.sensors[layout.installed :]
     asked = need.worst_case == "paper" and need.location_error and options.algorithm == "search"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from placement import Layout
-from placement.internal import Bools, Floats
+from placement.internal import Bools, Floats, coverage_by_survivors
 from simulator.heads.alarms import Desk, Raised
 from simulator.heads.fusion import Decisions, Trials, decide, judge
 from simulator.network.faults import Quirks
@@ -55,6 +55,7 @@ class Pipeline:
         sizes = np.arange(clusters.sizes.max() + 1)
         self.threshold, self._required = model.threshold(sizes), model.required(sizes)
         self._clusters, self._planned = clusters, model.planned_energy(clusters.distances)
+        self._covered = coverage_by_survivors(layout)
         self.targets = targets_of(layout, targets, setup)
         self.sensing = Sensing(layout.sensors, ids, self.signal, self.noise, setup)
         self._replaying = None
@@ -86,7 +87,8 @@ class Pipeline:
         if self.routes:
             self.routes.mend(trusted)
         starts, members = self._clusters.starts, self._clusters.members
-        return Topology(*connect(starts, members, self._planned, self._required, alive, trusted))
+        net = Topology(*connect(starts, members, self._planned, self._required, alive, trusted))
+        return net._replace(covered=self._covered(alive)) if self._covered else net
 
     def compute(self, span: Span, net: Topology) -> Block:
         here = self.targets.presence(span.start, span.size)

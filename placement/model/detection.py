@@ -59,7 +59,7 @@ class Model:
     noise: NoiseLaw = field(default_factory=ChiSquare)
     requirement: Requirement = field(default_factory=Requirement)
 
-    def with_requirement(self, **changes: float) -> Self:
+    def with_requirement(self, **changes: float | str) -> Self:
         """A copy with some figures of the requirement changed."""
         return replace(self, requirement=self.requirement.model_copy(update=changes))
 

@@ -22,6 +22,7 @@ from placement.site.spots import TooManySpots, hexagon_cover, hexagons, path_ste
 from placement.types import Ints, PlacementError, Points
 
 _SPACING = 0.75  # in ranges of a sensor; halving it saves about 2% of the sensors
+_WIDEST = 1e6  # m, for a signal that hardly fades
 _STEPS_PER_SPACING = 16
 
 
@@ -35,7 +36,7 @@ def guard(
     the radius that `auto` chose, must get the same spots again.
     """
     if spacing is None:
-        spacing = _SPACING * working_range(model)
+        spacing = min(_SPACING * working_range(model), _WIDEST)
     if not 0 < spacing < math.inf:
         raise PlacementError(f"The spacing of spots must be above 0 m, not {spacing}.")
     try:

@@ -22,7 +22,7 @@ from placement import (
     Site,
     place,
 )
-from placement.internal import Demand, plan, weakest_points
+from placement.internal import Demand, coverage_by_survivors, plan, weakest_points
 
 TURNS = np.exp(2j * np.pi * np.arange(360) / 360)
 DISC = np.outer(np.linspace(0, 1, 41), TURNS).ravel()
@@ -86,6 +86,16 @@ def test_the_weakest_point_of_a_wide_ring_is_its_centre_wherever_the_spot_is():
     assert energy[0] == pytest.approx(12 * 400 / 25, rel=2e-7)
     chance = chi2.sf(chi2.isf(0.01, 12) - 192 / 5, 12)
     assert layout.planned_detection[0] == pytest.approx(chance)
+
+
+def test_survivors_cover_what_a_layout_of_them_alone_does():
+    random = np.random.default_rng(0)
+    layout = Layout(random.uniform(0, 20, (25, 2)), random.uniform(0, 20, (30, 2)), 7.0, exact(2.0))
+    for share in (1.0, 0.8, 0.5, 0.0):
+        alive = random.random(25) < share
+        expected = margins(replace(layout, sensors=layout.sensors[alive])) >= 1
+        assert (coverage_by_survivors(layout)(alive) == expected).all()
+        assert 0 < expected.sum() < 30 or not share
 
 
 def test_a_ring_replaces_the_papers_stack():

@@ -21,6 +21,7 @@ BASE = {
 def test_a_shape_is_met_with_no_error_and_the_stored_scenario_has_the_same_pieces(site, tmp_path):
     run = run_scenario(load_scenario(BASE | {"site": site}), tmp_path / "out", report=False)
     assert run.summary["verdict"] == "met"
+    assert (run.results.timeline["coverage"] == 1).all()
     again = read_inputs(load_scenario(tmp_path / "out" / "scenario.toml")).ground.site
     assert (again.spots == run.layout.spots).all()
     assert shapely.equals_exact(again.pieces, run.layout.pieces).all()
