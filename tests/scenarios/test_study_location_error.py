@@ -24,17 +24,20 @@ def out(tmp_path_factory):
     return folder
 
 
-def chance(out, planned, displacement=(0, 0), further=0):
+def chance(out, planned, displacement=(0, 0), further=0, worst="paper"):
     """Equation (3) at each spot, worked out afresh from the files."""
     spots, sensors = (
-        pd.read_csv(out / name).query(f"planned_error == {planned}")[["x", "y"]].to_numpy()
+        pd.read_csv(out / name)
+        .query(f"planned_error == {planned} and worst_case == '{worst}'")[["x", "y"]]
+        .to_numpy()
         for name in ("tolerance.csv", "sensors.csv")
     )
     members = cdist(spots, sensors) <= 7.76
     size, angles = members.sum(axis=1), []
     for shift in np.atleast_2d(displacement):
         energy = 400 / np.maximum(cdist(spots + shift, sensors) + further, 1) ** 2
-        angles.append(stats.chi2.sf(stats.chi2.isf(0.01, size) - (energy * members).sum(1), size))
+        total = (energy * members).sum(1) / 5
+        angles.append(stats.chi2.sf(stats.chi2.isf(0.01, size) - total, size))
     return np.array(angles)
 
 
@@ -60,7 +63,7 @@ def test_a_layout_planned_for_no_error_fails_as_the_error_grows(out):
     worst = tests.query("planned_error == 0 and error_model == 'worst-direction'")
     assert worst["spots_under"].iloc[0] == 0 < worst["spots_under"].iloc[-1]
     assert worst["weakest_detection_high"].iloc[-1] < 0.9
-    layouts = pd.read_csv(out / "layouts.csv", index_col=0)
+    layouts = pd.read_csv(out / "layouts.csv", index_col=0).query("worst_case == 'exact'")
     assert layouts.loc[0, "least_tolerated_error"] < layouts.loc[0, "fails_at"] <= 2
     assert layouts.loc[1.5, "least_tolerated_error"] >= 1.5 - 1e-3
 
@@ -69,13 +72,21 @@ def test_a_layout_planned_for_no_error_fails_as_the_error_grows(out):
     ("model", "over_angles"), [("worst-direction", np.min), ("random-direction", np.mean)]
 )
 def test_every_spot_measures_what_the_formula_gives(out, model, over_angles):
-    spots = pd.read_csv(out / "spots.csv")
+    spots = pd.read_csv(out / "spots.csv").query("worst_case == 'paper'")
     spots = spots.query(f"planned_error == 0 and actual_error == 2 and error_model == '{model}'")
     expected = over_angles(chance(out, 0, circle(2)), axis=0)
     low, high = stats.binom.interval(1 - 1e-7, spots["trials"], expected)
     assert expected.min() < 0.9
     assert spots["detections"].between(low - 1, high + 1).all()
     assert spots["bound"].to_numpy() == pytest.approx(chance(out, 0, further=2)[0])
+
+
+def test_the_exact_worst_case_takes_fewer_sensors_and_still_holds(out):
+    counts = pd.read_csv(out / "layouts.csv", index_col=[0, 1])["sensors"]
+    assert counts[0, "exact"] == counts[0, "paper"] < counts[1.5, "exact"] < counts[1.5, "paper"]
+    assert chance(out, 1.5, circle(1.5), worst="exact").min() >= 0.9
+    assert chance(out, 1.5, further=1.5, worst="exact").min() < 0.9
+    assert f"takes {counts[1.5, 'exact']} sensors" in (out / "report.html").read_text()
 
 
 def test_the_page_holds_both_figures(out):

@@ -1,13 +1,15 @@
 """The figures of the location-error study."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from scenarios.plots.style import BLACK, BLUE, COLOURS, GREY, MUTED, new_figure
-from scenarios.run import Run
+from scenarios.plots.style import BLACK, COLOURS, MUTED, new_figure
+from scenarios.studies.location_error.measure import Runs
 
 TITLES = {
     "worst-direction": "Worst direction",
@@ -15,54 +17,58 @@ TITLES = {
     "disc": "Uniform in a disc",
     "gaussian": "Gaussian (RMS; it has no bound)",
 }
+_NAMES = {"paper": "Paper's worst case", "exact": "Exact worst case"}
+_INKS, _LINES = {"paper": MUTED, "exact": BLACK}, {"paper": "--", "exact": "-"}
 
 
-def plot_cost(layouts: pd.DataFrame, runs: dict[float, Run]) -> Figure:
-    figure, (cost, tolerance) = new_figure(1, 2, (9.5, 3.5))
-    planned = layouts["planned_error"]
-    cost.plot(planned, layouts["sensors"], "o-", color=BLUE, label="Placed")
-    if layouts["lower_bound"].notna().any():
-        cost.plot(planned, layouts["lower_bound"], "_--", color=GREY, label="Lower bound")
-    cost.set(xlabel="Planned error ε (m)", ylabel="Sensors", xticks=planned)
+def plot_cost(layouts: pd.DataFrame, runs: Runs) -> Figure:
+    figure, (cost, tolerance) = new_figure(1, 2, (9.5, 3.8))
+    for worst, plans in layouts.groupby("worst_case", sort=False):
+        x, ink, line = plans["planned_error"], _INKS[str(worst)], _LINES[str(worst)]
+        cost.plot(x, plans["sensors"], "o", color=ink, linestyle=line, label=_NAMES[str(worst)])
+        if plans["lower_bound"].notna().any():
+            cost.plot(x, plans["lower_bound"], "_:", color=ink, lw=1, label="Its lower bound")
+    errors = layouts["planned_error"].unique()
+    cost.set(xlabel="Planned error ε (m)", ylabel="Sensors", xticks=errors)
     cost.set_ylim(0, 1.1 * layouts["sensors"].max())
     cost.yaxis.set_major_locator(MaxNLocator(integer=True))
-    cost.legend(frameon=False, loc="lower right")
-    for colour, (error, run) in zip(COLOURS, runs.items(), strict=False):
+    cost.legend(frameon=False)
+    colours = dict(zip(errors, COLOURS, strict=False))
+    for (error, worst), run in runs.items():
         tolerated = np.sort(run.spots["tolerated_error"].dropna())
         share = np.arange(len(tolerated), -1, -1) / len(run.spots)
-        tolerance.step([0, *tolerated], share, where="post", color=colour, label=f"ε = {error:g} m")
+        tolerance.step([0, *tolerated], share, _LINES[worst], where="post", color=colours[error])
     tolerance.set(xlabel="Error in the worst direction (m)", ylabel="Share of spots that meet β")
-    tolerance.legend(frameon=False)
+    handles = [Line2D([], [], color=c, label=f"ε = {e:g} m") for e, c in colours.items()]
+    for worst in layouts["worst_case"].unique():
+        handles.append(Line2D([], [], color=_INKS[worst], ls=_LINES[worst], label=worst))
+    tolerance.legend(handles=handles, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
     return figure
 
 
 def plot_detection(detection: pd.DataFrame, need: float) -> Figure:
-    """Above, each layout's weakest spot. Below, the mean of all its spots."""
-    figure, panels = new_figure(2, len(TITLES), (12, 6.2))
-    rows = {
-        "Detection at the weakest spot": ("weakest_detection", "least_bound"),
-        "Detection over all spots": ("detection", "bound"),
-    }
-    for row, (label, (measured, bound)) in enumerate(rows.items()):
-        axes = panels[row * len(TITLES) : (row + 1) * len(TITLES)]
-        axes[0].set_ylabel(label)
-        for ax, (model, title) in zip(axes, TITLES.items(), strict=True):
-            layouts = detection[detection["error_model"] == model].groupby("planned_error")
-            for colour, (_, tests) in zip(COLOURS, layouts, strict=False):
-                x = tests["actual_error"]
-                ax.plot(x, tests[measured], "o-", color=colour, markersize=3.5, linewidth=1.2)
-                ax.vlines(x, tests[f"{measured}_low"], tests[f"{measured}_high"], color=colour)
-                ax.plot(x, tests[bound], "--", color=colour, linewidth=1)
-            ax.axhline(need, color=BLACK, linewidth=0.9, linestyle=":")
-            if ax is not axes[0]:
-                ax.sharey(axes[0])
-            ax.set_title("" if row else title, fontsize=10)
-            ax.set_xlabel("Actual error (m)" if row else "")
-        axes[0].autoscale(axis="y")
-    plans = zip(COLOURS, detection["planned_error"].unique(), strict=False)
+    """Each layout's weakest spot: a row for each worst case, a column for each kind of error."""
+    cases = detection["worst_case"].unique()
+    colours = dict(zip(detection["planned_error"].unique(), COLOURS, strict=False))
+    figure, panels = new_figure(len(cases), len(TITLES), (12, 0.8 + 2.7 * len(cases)))
+    for ax, (worst, model) in zip(panels, product(cases, TITLES), strict=True):
+        shown = detection[(detection["worst_case"] == worst) & (detection["error_model"] == model)]
+        for error, tests in shown.groupby("planned_error"):
+            x, colour = tests["actual_error"], colours[error]
+            ax.plot(x, tests["weakest_detection"], "o-", color=colour, ms=3.5, linewidth=1.2)
+            low, high = tests["weakest_detection_low"], tests["weakest_detection_high"]
+            ax.vlines(x, low, high, color=colour)
+            ax.plot(x, tests["least_bound"], "--", color=colour, linewidth=1)
+        ax.axhline(need, color=BLACK, linewidth=0.9, linestyle=":")
+        ax.set_ylim(0, 1.04)
+        ax.set_title(TITLES[model] if worst == cases[0] else "", fontsize=10)
+        ax.set_xlabel("Actual error (m)" if worst == cases[-1] else "")
+    for ax, worst in zip(panels[:: len(TITLES)], cases, strict=True):
+        ax.set_ylabel(f"{_NAMES[worst]}:\ndetection at the weakest spot")
+    plans = colours.items()
     handles = [
-        *(Line2D([], [], color=c, marker="o", label=f"Planned for {e:g} m") for c, e in plans),
-        Line2D([], [], color=MUTED, linestyle="--", label="Bound W(d + error)"),
+        *(Line2D([], [], color=c, marker="o", label=f"Planned for {e:g} m") for e, c in plans),
+        Line2D([], [], color=MUTED, linestyle="--", label="Guaranteed at that error"),
         Line2D([], [], color=BLACK, linestyle=":", label=f"β = {need:g}"),
     ]
     figure.legend(handles=handles, loc="outside upper center", ncols=6, frameon=False)

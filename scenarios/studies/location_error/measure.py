@@ -1,4 +1,4 @@
-"""Layouts planned for several errors, each tried with targets that are off by several more."""
+"""Layouts planned for several errors, in both worst cases, and tried with displaced targets."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -22,16 +22,20 @@ from simulator.internal import VERDICT_LEVEL, clopper_pearson, significantly_ove
 
 ERROR_MODELS: tuple[str, ...] = get_args(AtSpots.model_fields["error_model"].annotation)
 MOST_PLANNED = 8
-KEYS = ["planned_error", "error_model", "actual_error"]
+WORST_CASES = ("paper", "exact")
+PLAN = ["planned_error", "worst_case"]
+KEYS = [*PLAN, "error_model", "actual_error"]
+
+Runs = dict[tuple[float, str], Run]  # by PLAN
 
 _SPOTS_AT_ONCE = 32
 
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """`runs` are the placed layouts by their planned error. `spots` has a row a spot and test."""
+    """`runs` are the placed layouts. `spots` has a row a spot and test."""
 
-    runs: dict[float, Run]
+    runs: Runs
     spots: pd.DataFrame
 
 
@@ -104,16 +108,17 @@ def measure(
     futures = [
         workers.submit(
             visit,
-            runs[epsilon].layout,
+            runs[case].layout,
             AtSpots(periods_per_spot=periods, error=error, error_model=name),
             inputs.scenario.seed,
         )
-        for epsilon, name, error in tests
+        for case, name, error in tests
     ]
     follow(futures, "Simulating", progress)
     ids = next(iter(runs.values())).spots["id"]
     tables = [future.result().set_index(ids) for future in futures]
-    return Measurements(runs, pd.concat(tables, keys=tests, names=KEYS).reset_index())
+    keys = [(*case, name, error) for case, name, error in tests]
+    return Measurements(runs, pd.concat(tables, keys=keys, names=KEYS).reset_index())
 
 
 def _place(
@@ -122,20 +127,26 @@ def _place(
     workers: Workers,
     progress: Progress,
     warn: Callable[[str], None],
-) -> dict[float, Run]:
-    """The spots stay as the scenario lays them, so that only the plan's ε differs."""
+) -> Runs:
+    """The spots stay as the scenario lays them, so that only ε and the worst case differ."""
+    ground, own = inputs.ground, inputs.model.requirement.worst_case
+    if ground.site.pieces is not None:
+        warn("The study guards the ground within ε of each spot, and not the shape between spots.")
+        inputs = replace(inputs, ground=replace(ground, site=replace(ground.site, pieces=None)))
     cases = {
-        error: replace(inputs, model=inputs.model.with_requirement(location_error=error))
-        for error in planned
+        (error, worst): replace(
+            inputs, model=inputs.model.with_requirement(location_error=error, worst_case=worst)
+        )
+        for error, worst in product(planned, WORST_CASES if ground.sensors is None else [own])
     }
-    futures = {error: workers.submit(plan, case) for error, case in cases.items()}
+    futures = {key: workers.submit(plan, case) for key, case in cases.items()}
     follow(list(futures.values()), "Placing", progress)
     runs, problems = {}, []
-    for error, future in futures.items():
+    for (error, worst), future in futures.items():
         try:
-            runs[error] = Run(cases[error], future.result())
+            runs[error, worst] = Run(cases[error, worst], future.result())
         except PlacementError as problem:
-            problems.append(f"There is no layout for ε = {error:g} m. {problem}")
+            problems.append(f'There is no "{worst}" layout for ε = {error:g} m. {problem}')
     if not runs:
         raise ScenarioError(problems[0])
     for message in problems:
@@ -143,16 +154,16 @@ def _place(
     return runs
 
 
-def layouts_table(runs: dict[float, Run]) -> pd.DataFrame:
+def layouts_table(runs: Runs) -> pd.DataFrame:
     figures = ("sensors", "lower_bound", "fusion_radius", "spots", "spots_covered")
     return pd.DataFrame(
         {
-            "planned_error": error,
+            **dict(zip(PLAN, case, strict=True)),
             **{name: run.summary[name] for name in figures},
             "least_tolerated_error": run.spots["tolerated_error"].min(skipna=False),
             "median_tolerated_error": run.spots["tolerated_error"].median(),
         }
-        for error, run in runs.items()
+        for case, run in runs.items()
     )
 
 

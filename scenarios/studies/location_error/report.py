@@ -56,14 +56,15 @@ def location_error_study(
     need = scenario.requirement.detection
     layouts, detection = measure.layouts_table(found.runs), measure.detection_table(found.spots)
     worst = detection[detection["error_model"] == "worst-direction"]
-    failing = worst[worst["spots_under"] > 0].groupby("planned_error")["actual_error"].min()
-    layouts["fails_at"] = layouts["planned_error"].map(failing)
+    failing = worst[worst["spots_under"] > 0].groupby(measure.PLAN)["actual_error"].min()
+    layouts = layouts.join(failing.rename("fails_at"), on=measure.PLAN)
     under = int(detection.loc[detection["within_plan"], "spots_under"].sum())
     overview = layouts.drop(columns=["spots", "median_tolerated_error"])
     chapters = [
         Chapter(
             "The sensors needed",
-            "A layout for the error ε is planned with W(d + ε), on the same spots each time. A "
+            "Each error ε is planned for twice, on the same spots. The paper's worst case puts the "
+            "target ε farther from every sensor at once; the exact one, anywhere within ε. A "
             "spot's tolerated error is the largest displacement, in the worst direction, at which "
             "it still meets β. The column fails_at is the least error tried, in the worst "
             "direction, at which some spot measured significantly under β. Errors are in metres.",
@@ -80,7 +81,7 @@ def location_error_study(
             f"A target stood near each spot for {periods:,} periods, in the world that the plan "
             "assumes and with an ideal network. Points are measured, with 95% intervals. All "
             "tests of a layout share their noise, so a whole curve can lie a little high or low. "
-            "Dashed lines are what W(d + error) guarantees. A Gaussian error exceeds its root "
+            "Dashed lines are what the worst case guarantees. A Gaussian error exceeds its root "
             "mean square 37% of the time, so no plan guarantees it.\n\nThe table counts the "
             "spots that are significantly under β, at the 1% level for the whole site.",
             {"detection": plot_detection(detection, need)},
@@ -90,7 +91,7 @@ def location_error_study(
     ]
     if notes:
         chapters.insert(0, Chapter("Warnings", "\n\n".join(notes)))
-    lead = f"{_within_plan(under, periods, need)} {_beyond_plan(worst)}"
+    lead = f"{_saving(layouts)}{_within_plan(under, periods, need)} {_beyond_plan(worst)}"
     summary = {"study": "location-error", "quick": quick, "seed": scenario.seed}
     summary |= {"periods_per_spot": periods, "spots_under_within_plan": under}
     return Study("Target location error", lead, overview, chapters, summary)
@@ -106,14 +107,28 @@ def _ignored(scenario: Scenario) -> list[str]:
     return notes
 
 
-def _by_plan(runs: dict[float, Run], table: Callable[[Run], pd.DataFrame]) -> pd.DataFrame:
-    tables = {error: table(run) for error, run in runs.items()}
-    return pd.concat(tables, names=["planned_error"]).reset_index(level=0)
+def _by_plan(runs: measure.Runs, table: Callable[[Run], pd.DataFrame]) -> pd.DataFrame:
+    tables = {case: table(run) for case, run in runs.items()}
+    return pd.concat(tables, names=measure.PLAN).reset_index(level=measure.PLAN)
 
 
 def _spots_under(detection: pd.DataFrame) -> pd.DataFrame:
-    table = detection.pivot_table("spots_under", measure.KEYS[:2], "actual_error", "sum")
+    table = detection.pivot_table("spots_under", measure.KEYS[:-1], "actual_error", "sum")
     return table.rename(columns="{:.3g} m".format).reset_index()
+
+
+def _saving(layouts: pd.DataFrame) -> str:
+    """The two counts at the largest error for which both layouts cover every spot."""
+    whole = layouts[layouts["spots_covered"] == layouts["spots"]]
+    counts = whole.pivot_table("sensors", "planned_error", "worst_case")
+    counts = counts.reindex(columns=list(measure.WORST_CASES)).dropna().astype(int)
+    if counts.empty:
+        return ""
+    paper, exact = counts.iloc[-1]
+    return (
+        f"For ε = {counts.index[-1]:g} m, the exact worst case takes {counted(exact, 'sensor')} "
+        f"and the paper's {paper:,}. "
+    )
 
 
 def _within_plan(under: int, periods: int, need: float) -> str:
