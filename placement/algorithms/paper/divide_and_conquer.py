@@ -29,7 +29,23 @@ class _Unit(NamedTuple):
 
 
 def divide_and_conquer(problem: Problem) -> Solution:
-    return _conquer(problem, map(_single, range(len(problem.site.spots))))
+    return _conquer(problem, map(_single, _farthest_first(problem.site.spots)))
+
+
+def _farthest_first(spots: Points) -> Iterator[int]:
+    """The spots from the middle one on, each as far as can be from all before it.
+
+    The supplement fixes no order. Going from neighbour to neighbour is the worst: each step meets
+    a new spot almost 2R away, and spends a sensor that can reach little else.
+    """
+    spot = int(np.linalg.norm(spots - spots.mean(axis=0), axis=1).argmin())
+    x, y = spots.T.copy()
+    squared = np.full(len(spots), np.inf)
+    for _ in range(len(spots)):
+        yield spot
+        np.minimum(squared, (x - x[spot]) ** 2 + (y - y[spot]) ** 2, out=squared)
+        squared[spot] = -1.0
+        spot = int(squared.argmax())
 
 
 def clustered(problem: Problem) -> Solution:
