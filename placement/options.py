@@ -63,3 +63,8 @@ class PlacementOptions(Settings):
         description="Stop improving the layout and the bound after this many seconds. A layout "
         "that was cut short is valid, but depends on the machine's speed.",
     )
+    plan_for: Literal["ideal", "actual"] = Field(
+        default="ideal",
+        description="`actual` makes the promise hold in the simulated world: with lost reports, "
+        "confirmation, resampled readings and all of `[actual]`. Only `search` can.",
+    )

@@ -6,7 +6,7 @@ array([ 6.619,  9.   , 10.76 , 12.213])
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,6 +43,47 @@ class Requirement(Settings):
         "every point of a route or an area. `paper` takes the target to be ε farther from every "
         "sensor at once, which costs more sensors.",
     )
+
+    catch: float | None = Field(
+        default=None,
+        gt=0,
+        le=0.999999,
+        description="In place of `detection`: the least chance that a vehicle from afar is "
+        "reported in time, whatever it does. It needs `within` and `top_speed`, and implies "
+        '`worst_case = "exact"` and `plan_for = "actual"`.',
+    )
+    within: float | None = Field(
+        default=None,
+        ge=0,
+        description="For `catch`: how long after touching what is guarded a vehicle may be "
+        "reported, in s.",
+    )
+    top_speed: float | None = Field(
+        default=None, gt=0, description="For `catch`: the fastest that a vehicle moves, in m/s."
+    )
+
+    @property
+    def chance(self) -> float:
+        """What is promised: `catch`, or else `detection`."""
+        return self.catch or self.detection
+
+    @model_validator(mode="before")
+    @classmethod
+    def _catch_is_exact(cls, values: Any) -> Any:
+        if isinstance(values, dict) and values.get("catch") is not None:
+            return {"worst_case": "exact", **values}
+        return values
+
+    @model_validator(mode="after")
+    def _catch_is_whole(self) -> Self:
+        missing = [key for key in ("catch", "within", "top_speed") if getattr(self, key) is None]
+        if 0 < len(missing) < 3:
+            raise ValueError(
+                f"catch, within and top_speed go together; add {' and '.join(missing)}"
+            )
+        if self.catch is not None and self.worst_case != "exact":
+            raise ValueError('catch implies worst_case = "exact"; leave worst_case out')
+        return self
 
     @model_validator(mode="after")
     def _better_than_chance(self) -> Self:
