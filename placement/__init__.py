@@ -14,6 +14,8 @@ from placement.model.radius import (
 )
 from placement.options import PlacementOptions
 from placement.planner import place
+from placement.promises.conditions import Conditions
+from placement.promises.paths import Crossing, weakest_crossing
 from placement.site.rules import Site
 from placement.site.spots import grid_spots, random_spots, spots_along, spots_over
 from placement.tolerance import tolerated_error, worst_directions
@@ -24,6 +26,8 @@ __all__ = [
     "Calibration",
     "ChiSquare",
     "Coherent",
+    "Conditions",
+    "Crossing",
     "Empirical",
     "Gaussian",
     "Held",
@@ -47,5 +51,6 @@ __all__ = [
     "spots_along",
     "spots_over",
     "tolerated_error",
+    "weakest_crossing",
     "worst_directions",
 ]

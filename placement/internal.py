@@ -5,9 +5,12 @@ from placement.compiling import compiled, kernel, subroutine
 from placement.demand import Demand
 from placement.layout import Weakest, coverage_by_survivors, weakest_points
 from placement.model.propagation import Propagation, energy_at_squared
+from placement.model.radius import working_range
 from placement.options import AlgorithmName
 from placement.planner import plan
 from placement.problem import MAX_MEMBERSHIPS
+from placement.promises.conditions import Pools
+from placement.promises.promised import PromisedLayout
 from placement.saving import exact_saving
 from placement.site.guarding import guard
 from placement.site.pieces import Pieces, Rims
@@ -23,7 +26,9 @@ __all__ = [
     "Ints",
     "Pieces",
     "Points",
+    "Pools",
     "Progress",
+    "PromisedLayout",
     "Propagation",
     "Rims",
     "Settings",
@@ -38,4 +43,5 @@ __all__ = [
     "plan",
     "subroutine",
     "weakest_points",
+    "working_range",
 ]

@@ -23,6 +23,8 @@ from placement.layout import Layout
 from placement.model.detection import Model
 from placement.options import PlacementOptions
 from placement.problem import ENERGY_MARGIN, PLACING, Problem
+from placement.promises.conditions import Conditions
+from placement.promises.margins import keep_promise
 from placement.site.rules import Site
 from placement.types import Bools, PlacementError, Points, Progress, no_progress
 
@@ -37,12 +39,16 @@ def place(
     options: PlacementOptions = PlacementOptions(),  # noqa: B008 (frozen)
     seed: int = 1,
     progress: Progress = no_progress,
+    conditions: Conditions = Conditions(),  # noqa: B008 (frozen)
 ) -> Layout:
     """Place sensors so that every spot meets the model's requirement, or raise `PlacementError`.
 
     With a budget, as many spots as possible meet it, and `lower_bound` is still the bound for
     covering them all. The same arguments give the same layout, unless a time limit cuts in.
+    `conditions` are what `plan_for = "actual"` and `catch` plan for.
     """
+    if options.plan_for == "actual" or model.requirement.catch is not None:
+        return keep_promise(site, model, options, seed, progress, conditions, _off_the_edges)
     return plan(site, model, options, seed, progress)
 
 

@@ -106,6 +106,10 @@ def test_the_supplements_counts_are_met(algorithm, paper):
     assert len(place(GRID, Model(), options(algorithm, effort=1)).sensors) <= paper
 
 
+def test_divide_and_conquer_does_not_go_by_the_order_of_the_rows():
+    assert len(place(GRID, Model(), options("divide-and-conquer", effort=1)).sensors) <= 20
+
+
 @pytest.mark.parametrize("algorithm", ["divide-and-conquer", "clustered"])
 @pytest.mark.parametrize("impact_radius", [0, 3, 9])
 def test_a_small_impact_radius_still_ends_covered(algorithm, impact_radius, covers):

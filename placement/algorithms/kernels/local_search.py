@@ -88,6 +88,14 @@ def thin_out(draft: Arrays, fewest: int, work: int, kept: Points) -> None:
             _restore(draft, kept, count)
 
 
+@kernel
+def mend(draft: Arrays, work: int) -> None:
+    """Cover what is uncovered by shifting sensors, as far as this much work can."""
+    work += draft.state[0].work
+    while draft.state[0].work < work and certify(draft):
+        _mend(draft, work)
+
+
 @subroutine
 def _mend(draft: Arrays, work: int) -> None:
     """Shift sensors to close the gap that one left. Once patience ends, one may be put back."""
