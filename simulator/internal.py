@@ -1,6 +1,7 @@
 """What `scenarios` may use beyond `simulator` itself. No promise is made to users."""
 
 from simulator.checks.incidents import false_alarms_for
+from simulator.conditions import conditions_of, left_out
 from simulator.measures.excerpt import Snapshot
 from simulator.measures.rates import VERDICT_LEVEL, clopper_pearson, significantly_over
 from simulator.results import planned_spots
@@ -10,7 +11,9 @@ __all__ = [
     "VERDICT_LEVEL",
     "Snapshot",
     "clopper_pearson",
+    "conditions_of",
     "false_alarms_for",
+    "left_out",
     "periods_needed",
     "planned_spots",
     "significantly_over",

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from placement import Layout
-from placement.internal import Floats, Ints, Points
+from placement import Crossing, Layout
+from placement.internal import Floats, Ints, Points, PromisedLayout
 from simulator.checks.probes import SHORTFALLS
 from simulator.checks.verdict import VERDICTS, BySpot, Check, Detection, Verdict
 from simulator.heads.fusion import CAUSES, DETECTED
@@ -60,6 +60,7 @@ class Results:
     checks: dict[str, Check] = field(default_factory=dict)  # the verdict is the worst of these
     shortfall: dict[str, float] = field(default_factory=dict)
     unreported_path: Points | None = field(default=None, repr=False)  # of the longest stretch
+    crossing: Crossing | None = field(default=None, repr=False)  # the weakest, under `catch`
 
     @cached_property
     def passes(self) -> pd.DataFrame:
@@ -74,7 +75,7 @@ class Results:
 def planned_spots(layout: Layout) -> pd.DataFrame:
     """What the plan says of each spot."""
     sizes = layout.clusters.sizes
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "x": layout.spots[:, 0],
             "y": layout.spots[:, 1],
@@ -83,6 +84,9 @@ def planned_spots(layout: Layout) -> pd.DataFrame:
             "planned_detection": layout.planned_detection,
         }
     )
+    if isinstance(layout, PromisedLayout) and layout.model.requirement.catch:
+        table["planned_catch"] = layout.promised
+    return table
 
 
 def _share(part: Floats | Ints, whole: Floats | Ints) -> Floats:

@@ -96,9 +96,15 @@ class Simulation:
         _keep_freed_memory()
         self.env = simpy.Environment()
         self._layout, self._setup, self._progress = layout, (setup := setup or Setup()), progress
+        self._guarded = guarded
         self._period = period = setup.options.period
         if isinstance(targets, Replay) and sensor_ids is None:
             sensor_ids = targets.sensor_ids
+        if isinstance(targets, Replay) and layout.model.requirement.catch:
+            raise SimulationError(
+                "A replayed recording cannot show requirement.catch, which is about every way of "
+                "moving. Use readings.resample."
+            )
         self._ids = _ids(sensor_ids, sensors, "sensors")
         self._pipeline = pipeline = Pipeline(layout, targets, setup, self._ids)
         self._schedule = Schedule(layout, pipeline.targets, setup, pipeline.recorded_only)
@@ -178,7 +184,7 @@ class Simulation:
         layout, setup, tally, passes = self._layout, self._setup, self._tally, self._passes
         pipeline, count = self._pipeline, len(layout.spots)
         ended = passes.ended(math.inf if self.finished else float(self._schedule.done))
-        checks, detection, noise = self._judge().findings(passes.judged(ended))
+        checks, detection, noise, crossing = self._judge().findings(passes.judged(ended))
         verdict = max((check.verdict for check in checks.values()), key=VERDICTS.index)
         clump = largest_clump(layout, setup)
         return Results(
@@ -205,6 +211,7 @@ class Simulation:
             checks=checks,
             shortfall=shortfall(layout, detection),
             unreported_path=passes.longest_unreported(ended),
+            crossing=crossing,
         )
 
     def _judge(self) -> Judge:
@@ -214,7 +221,7 @@ class Simulation:
         work *= setup.options.verdict_effort * self.finished
         service = Service(self._schedule.on_duty, np.reshape(self._nodes.spells, (-1, 3)))
         recording = tally if self._pipeline.is_recording else None
-        return Judge(layout, setup, self._ids, service, work, recording)
+        return Judge(layout, setup, self._ids, service, work, recording, self._guarded)
 
     def _health(self) -> Health:
         return Health(

@@ -13,7 +13,7 @@ from scipy import special
 from scipy.optimize import brentq
 
 from placement import Layout
-from placement.internal import Floats, Ints, Points
+from placement.internal import Floats, Ints, Points, PromisedLayout
 from simulator.checks.probes import WORK, bench, entries_of, network_work
 from simulator.heads.alarms import Desk, false_alarm_for
 from simulator.heads.fusion import decide
@@ -139,7 +139,8 @@ def false_alarms_for(layout: Layout, setup: Setup, shares: Sequence[float]) -> l
     """
     limit, period = setup.false_alarms_per_hour or math.inf, setup.options.period
     ids = tuple(map(str, range(len(layout.sensors))))
-    setup = replace(setup, world=World(), faults=Faults(duty_cycle=setup.faults.duty_cycle))
+    world = setup.world if isinstance(layout, PromisedLayout) else World()
+    setup = replace(setup, world=world, faults=Faults(duty_cycle=setup.faults.duty_cycle))
     incidents, most = Incidents(layout, setup, ids), layout.model.requirement.detection / 2
     least = min(false_alarm_for(limit, len(layout.spots), period, setup.alarms), most)
 

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
+import shapely
 
-from placement import Layout
+from placement import Crossing, Layout
 from placement.internal import Bools, Floats, Ints, Points, Rims, weakest_points
+from simulator.checks.catch import Catch, judge_catch
 from simulator.checks.incidents import Incidents, chances, largest_clump
 from simulator.checks.probes import NEW_NETWORK, SHORTFALLS, Prober, Service, bench
 from simulator.heads.fusion import CAUSES, DETECTED
@@ -32,7 +34,7 @@ _LOOKS = 3  # about how many independent chances the growing count of incidents 
 class Check:
     """One requirement, and the figure that its verdict rests on, with a 95% interval.
 
-    A `bound` is a figure that the truth cannot exceed. `spot` is the row of the worst spot.
+    A `bound` is a figure that the truth is no worse than. `spot` is the row of the worst spot.
     """
 
     verdict: Verdict
@@ -72,6 +74,15 @@ class Detection(NamedTuple):
     causes: Floats  # by spot and SHORTFALLS: the share of the trials that each lost
 
 
+class Findings(NamedTuple):
+    """The checks, and the spots' own figures. An hourly limit leaves none for false alarms."""
+
+    checks: dict[str, Check]
+    detection: Detection
+    noise: BySpot | None
+    crossing: Crossing | None
+
+
 def _counted(hits: Ints, trials: Ints, finding: Ints, basis: Basis) -> BySpot:
     return BySpot(hits / np.where(trials > 0, trials, np.nan), trials, finding, basis)
 
@@ -90,6 +101,7 @@ class Judge:
     service: Service
     work: float
     recording: Tally | None = field(repr=False)
+    guarded: shapely.Geometry | None = None
 
     @property
     def _follows_the_law(self) -> bool:
@@ -98,18 +110,25 @@ class Judge:
         bent = faults.stuck or faults.bias or world.correlation.sensor_correlation
         return not (bent or world.resample or self.recording)
 
-    def findings(self, caught: Bools) -> tuple[dict[str, Check], Detection, BySpot | None]:
-        """The checks, and the spots' own figures. An hourly limit leaves none for false alarms."""
-        need, detection, noise = self.layout.model.requirement, self.detection(), None
-        checks = {"detection": detection.spots.check(need.detection, -1)}
+    def findings(self, caught: Bools) -> Findings:
+        layout, need = self.layout, self.layout.model.requirement
+        noise = crossing = None
+        if need.catch is None:
+            detection = self.detection()
+            checks = {"detection": detection.spots.check(need.detection, -1)}
+        else:
+            effort = self.setup.options.verdict_effort * bool(self.work)
+            found = judge_catch(layout, self.setup, self.ids, self.service, self.guarded, effort)
+            checks, crossing = {"catch": _check_catch(found, need.catch)}, found.crossing
+            detection = _unjudged(layout, checks["catch"])
         if hourly_limit := self.setup.false_alarms_per_hour:
             checks["false_alarms"] = self.incidents(hourly_limit)
         else:
             noise = self.false_alarms()
             checks["false_alarms"] = noise.check(need.false_alarm, 1)
         if len(caught):
-            checks["passes"] = _check_passes(caught, need.detection)
-        return checks, detection, noise
+            checks["passes"] = _check_passes(caught, need.chance)
+        return Findings(checks, detection, noise, crossing)
 
     def detection(self) -> Detection:
         layout, setup, need = self.layout, self.setup, self.layout.model.requirement.detection
@@ -219,3 +238,24 @@ def _check_passes(caught: Bools, limit: float) -> Check:
     short = significantly_over(count - hits, count, 1 - limit, RISK)
     low, high = map(float, clopper_pearson(hits, count))
     return Check("not met" if short else "met", limit, hits / count, low, high, "replay", count)
+
+
+def _check_catch(found: Catch, limit: float) -> Check:
+    crossing = found.crossing
+    low, high = map(float, clopper_pearson(crossing.caught, crossing.trials))
+    low, figure, high = (1 - found.share * (1 - chance) for chance in (low, crossing.chance, high))
+    if found.bound >= limit and not found.fails:
+        high = max(high, found.bound)
+        return Check("met", limit, found.bound, found.bound, high, "bound", 0, crossing.spot)
+    verdict: Verdict = "not met" if found.fails else "undecided"
+    low = low if found.fails else float(np.fmin(np.nan_to_num(found.bound), low))
+    return Check(verdict, limit, figure, low, high, "trials", crossing.trials, crossing.spot)
+
+
+def _unjudged(layout: Layout, catch: Check) -> Detection:
+    """Under `catch` no spot owes a chance a reading. The weakest one has the verdict."""
+    spots = _computed(layout.planned_detection, np.zeros(len(layout.spots), np.bool_))
+    if catch.verdict != "met":
+        spots.finding[~layout.covered] = 0
+        spots.finding[catch.spot] = VERDICTS.index(catch.verdict) - 1
+    return Detection(spots, layout.spots, np.zeros((len(layout.spots), len(SHORTFALLS))))

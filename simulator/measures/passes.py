@@ -51,6 +51,7 @@ class _Records(NamedTuple):
     approach: Floats
     start: Floats
     end: Floats
+    due: Floats  # the last moment for an alarm: the end, or later under `catch`
     alarm: Floats
     at_sink: Floats
     known_until: Floats  # up to here, the pass is divided into reported and unreported
@@ -92,9 +93,8 @@ def _follow(
     time, odometer, starts = paths
     for row in range(len(tracks)):
         track, now = tracks[row], periods[row]
-        while cursor[track] < stop[track]:
-            number = cursor[track]
-            over = records.end[number] < now - ON_TIME
+        for number in range(cursor[track], stop[track]):
+            over = records.due[number] < now - ON_TIME
             alarmed = not over and soonest[row] < np.inf and records.approach[number] <= now
             until = min(now, records.end[number])
             if (over or alarmed) and until > records.known_until[number]:
@@ -106,9 +106,9 @@ def _follow(
                     records.before_alarm[number] = records.unreported[number]
                 records.at_sink[number] = min(records.at_sink[number], now + soonest[row])
                 records.known_until[number] = max(records.known_until[number], now + 1)
-            if not over:
+            cursor[track] += over
+            if records.end[number] >= now - ON_TIME:
                 break
-            cursor[track] += 1
 
 
 def _stays(pipeline: Pipeline, guarded: shapely.Geometry | None) -> Stays:
@@ -118,7 +118,11 @@ def _stays(pipeline: Pipeline, guarded: shapely.Geometry | None) -> Stays:
     promised = setup.options.presence_radius or layout.model.requirement.location_error
     ground = shapely.points(layout.spots) if layout.pieces is None else layout.pieces
     shape = guarded or shapely.geometrycollections(ground)
-    return find_stays(paths, shape, presence_radius(layout, setup), promised or _AT_A_POINT)
+    stays = find_stays(paths, shape, presence_radius(layout, setup), promised or _AT_A_POINT)
+    if layout.model.requirement.catch and guarded and guarded.area:
+        # Only the edge is guarded, against vehicles from afar.
+        return stays._replace(promised=stays.promised & ~np.isin(stays.enter, paths.starts))
+    return stays
 
 
 class Passes:
@@ -136,8 +140,9 @@ class Passes:
         self._way = along(paths.odometer, stays.leave) - self._entered
         reach = float(np.nan_to_num(pipeline.signal.reach(layout.model.required(1))))
         approach = along(paths.time, self._approaches(layout.fusion_radius + reach)) - ON_TIME
+        due = np.maximum(end, start + (layout.model.requirement.within or 0.0) / self._period)
         never, nothing = np.full((2, len(start)), np.inf), np.zeros((5, len(start)))
-        self._records = _Records._make((approach, start, end, *never, start.copy(), *nothing))
+        self._records = _Records._make((approach, start, end, due, *never, start.copy(), *nothing))
 
     def _approaches(self, earshot: float) -> Floats:
         """The place from which an alarm counts for each pass."""

@@ -105,6 +105,24 @@ class Routes:
             self._network, self._nodes, self._keys, np.arange(nodes), self.parent
         )
 
+    def chances(self, most_hops: int) -> Floats:
+        """For each sensor, the chance that an alarm of its own reaches the sink in so many hops."""
+        model, sink = self._model, len(self._nodes) - 1
+        lost = [
+            share * (1 - (1 - loss) * (1 - self._far)) ** model.attempts
+            for share, loss in (
+                (1 - model.burst_share, model.calm_loss),
+                (model.burst_share, model.burst_loss),
+            )
+        ]
+        hop, chance = (1 - np.sum(lost, axis=0)) * (self.parent >= 0), np.zeros(sink + 1)
+        chance[sink] = 1.0
+        for _ in range(most_hops):
+            before, chance = chance, np.append((hop * chance[self.parent])[:sink], 1.0)
+            if np.array_equal(before, chance):
+                break
+        return chance[:sink]
+
     def relay(self, span: Span, net: Topology, offsets: Ints, spots: Ints) -> Relayed:
         attempts, sent, received = _relay(
             self._model,

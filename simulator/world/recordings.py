@@ -242,6 +242,17 @@ class Resampling:
         pick = (luck * self._size[pool]).astype(np.int64)
         return np.asarray(self._energy[self._low[pool] + pick], dtype=np.float64)
 
+    def pools(self) -> tuple[Floats, tuple[Floats, ...]]:
+        """Rising distances, and the readings that a sensor at up to each draws from."""
+        upto = np.minimum(self._centres * _STEP**0.5, self._quiet_distance)
+        upto = np.append(upto, np.inf)
+        kept = np.flatnonzero(np.diff(upto, prepend=0.0) > 0)
+        low, size = self._low[kept], self._size[kept]
+        last = np.r_[(np.diff(low) != 0) | (np.diff(size) != 0), True]
+        readings = np.asarray(self._energy, dtype=np.float64)
+        runs = zip(low[last], size[last], strict=True)
+        return upto[kept][last], tuple(readings[first : first + count] for first, count in runs)
+
     def uncovered(self) -> list[tuple[float, float, int]]:
         """The ranges of distance that were needed but not recorded, with the readings drawn."""
         missing = np.flatnonzero(~self._covered[:-1])
