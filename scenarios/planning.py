@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from scipy.spatial import KDTree
 
-from placement import Layout, Model, PlacementOptions, best_fusion_radius, place
-from placement.internal import MAX_MEMBERSHIPS, Progress, no_progress
+from placement import Conditions, Layout, Model, PlacementOptions, best_fusion_radius, place
+from placement.internal import MAX_MEMBERSHIPS, Points, Progress, PromisedLayout, no_progress
 from scenarios.errors import ScenarioError
 from scenarios.inputs.reading import Inputs
 from simulator import false_alarm_for
-from simulator.internal import false_alarms_for
+from simulator.internal import conditions_of, false_alarms_for
 
 # Shares of the hourly limit. A plan aims under what a layout may use, and that is under the limit,
 # because merging's saving is known only to a tenth, and the verdict must show the limit to hold.
@@ -54,7 +54,9 @@ def plan(inputs: Inputs, progress: Progress = no_progress) -> Layout:
 def _lay_out(inputs: Inputs, model: Model, options: PlacementOptions, progress: Progress) -> Layout:
     ground, radius = inputs.ground, options.fusion_radius
     if ground.sensors is None:
-        return place(ground.site, model, options, inputs.scenario.seed, progress)
+        return place(
+            ground.site, model, options, inputs.scenario.seed, progress, _conditions(inputs)
+        )
     if radius == "auto":
         radius = best_fusion_radius(ground.sensors, ground.site.spots, model, ground.site.pieces)
     members = KDTree(ground.sensors).count_neighbors(KDTree(ground.site.spots), radius)
@@ -63,5 +65,31 @@ def _lay_out(inputs: Inputs, model: Model, options: PlacementOptions, progress: 
             f"The clusters would have {members:,} members in all, and the limit is "
             f"{MAX_MEMBERSHIPS:,}. Lower placement.fusion_radius."
         )
-    spots, pieces = ground.site.spots, ground.site.pieces
-    return Layout(ground.sensors, spots, radius, model, spares=options.spares, pieces=pieces)
+    layout = layout_of(inputs, ground.sensors, radius, model)
+    if isinstance(layout, PromisedLayout) and options.fusion_radius == "auto":
+        return layout.at_best_radius()
+    return layout
+
+
+def layout_of(
+    inputs: Inputs,
+    sensors: Points,
+    radius: float,
+    model: Model,
+    lower_bound: int | None = None,
+    installed: int = 0,
+) -> Layout:
+    """These sensors on the scenario's site, with the promise that the scenario asks for."""
+    site, spares = inputs.ground.site, inputs.scenario.placement.spares
+    layout = Layout(sensors, site.spots, radius, model, lower_bound, installed, spares, site.pieces)
+    if inputs.scenario.plans_for_actual:
+        return PromisedLayout.of(layout, _conditions(inputs))
+    return layout
+
+
+def _conditions(inputs: Inputs) -> Conditions:
+    """The simulated world. Its signal and noise are in `inputs.model` already."""
+    if not inputs.scenario.plans_for_actual:
+        return Conditions()
+    conditions = conditions_of(inputs.setup, inputs.ground.sensor_ids or ())
+    return replace(conditions, signal=None, noise=None)

@@ -10,11 +10,13 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from placement import Layout, tolerated_error
-from placement.internal import Points, Progress, no_progress
+from placement.internal import Points, Progress, exact_saving, no_progress
 from scenarios.inputs.reading import Inputs
 from scenarios.schema.sections import Scenario
 from simulator import Check, Results, Simulation
 from simulator.internal import planned_spots
+
+_CROSSING_ARRAYS = ("touch", "path", "times")
 
 _SAME_PLACE = 0.02  # in m
 
@@ -85,6 +87,15 @@ class Run:
         return scenario.with_values("placement", fusion_radius=float(self.layout.fusion_radius))
 
     @cached_property
+    def exact_saving(self) -> int:
+        """Sensors that `worst_case = "exact"` would save a scenario that leaves the key out."""
+        scenario, ground = self.inputs.scenario, self.inputs.ground
+        chosen = "worst_case" in scenario.requirement.model_fields_set
+        if chosen or scenario.plans_for_actual or ground.sensors is not None:
+            return 0
+        return exact_saving(ground.site, self.layout, scenario.placement, scenario.seed)
+
+    @cached_property
     def sensors(self) -> pd.DataFrame:
         """The table of sensors.csv."""
         ids = sensor_ids(self.inputs, self.layout)
@@ -112,7 +123,7 @@ class Run:
     def summary(self) -> dict[str, Any]:
         """The figures of summary.json. Those that could not be measured are NaN."""
         layout, results = self.layout, self.results
-        planned = {
+        planned: dict[str, Any] = {
             "sensors": len(layout.sensors),
             "lower_bound": layout.lower_bound,
             "proved_optimal": layout.proved_optimal,
@@ -123,6 +134,12 @@ class Run:
         }
         if results is None:
             return planned
+        if crossing := results.crossing:
+            planned["weakest_crossing"] = asdict(crossing) | {
+                "chance": crossing.chance,
+                "spot": self.spots["id"][crossing.spot],
+                **{key: getattr(crossing, key).round(3).tolist() for key in _CROSSING_ARRAYS},
+            }
         return planned | {
             "start": results.start,
             "periods": results.periods,

@@ -10,7 +10,6 @@ from scenarios.inputs.reading import noise_law
 from scenarios.schema.loading import load_scenario
 from scenarios.schema.sections import Scenario
 
-_ERROR_SHARE = 0.2  # of the range: smaller needs many more spots, larger wastes the range
 _MERGE_RANGES = 2.5  # one sensor's false alarm shows at spots this many ranges apart, with a margin
 _QUIET_PERIODS = 200_000  # 42 hours: enough for the replay itself to show one incident an hour
 
@@ -30,7 +29,7 @@ def scenario_for_trace(
     outline: dict[str, dict[str, Any]] = {
         "site": {"along_targets": True},
         "signal": {"reference_distance": min(1.0, reach / 10)},
-        "requirement": {"location_error": round(_ERROR_SHARE * reach, 6)},
+        "requirement": {"worst_case": "exact"},
         "targets": {"trace": str(trace)},
     }
     if (overrides or {}).get("requirement.false_alarm") is None:
@@ -51,6 +50,7 @@ def scenario_for_trace(
 def assumptions(scenario: Scenario, reach: float, out: Path) -> str:
     need, signal = scenario.requirement, scenario.signal
     alarms, hourly = scenario.alarms, ""
+    near = f"within {need.location_error:g} m " * bool(need.location_error)
     if limit := need.false_alarms_per_hour:
         hourly = (
             f"  The plan is for at most {limit:g} false incident{'s' * (limit != 1)} an hour. An "
@@ -63,7 +63,7 @@ def assumptions(scenario: Scenario, reach: float, out: Path) -> str:
         f"reading and a false-alarm rate of {need.false_alarm:g}.\n"
         f"  So its energy is {signal.energy:,.0f} at {signal.reference_distance:g} m, fading with "
         f"exponent {signal.decay:g}, in {scenario.noise.law} noise.\n"
-        f"  Every point of the trace's paths lies within {need.location_error:g} m of a spot.\n"
+        f"  Every point {near}of the trace's paths is guarded.\n"
         f"  Sensors may stand anywhere, and read every {scenario.simulation.period:g} s.\n"
         f"{hourly}To change any of this, edit {out / 'scenario.toml'} and run it.\n"
     )

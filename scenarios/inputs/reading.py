@@ -1,12 +1,13 @@
 """Everything that a run needs, read from its files. It can be sent to another machine."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from placement import LAWS, Empirical, Model, NoiseLaw, Poisson, Requirement, Signal
 from scenarios.errors import ScenarioError, naming
 from scenarios.inputs.frames import in_degrees_only
+from scenarios.inputs.promise import actual_model, unplanned
 from scenarios.inputs.site import Ground, read_ground
 from scenarios.schema.sections import NoiseSection, Scenario
 from simulator import AtSpots, Replay, Resample, Setup, World, false_alarm_for
@@ -61,7 +62,8 @@ def read_inputs(scenario: Scenario) -> Inputs:
     warnings: list[str] = []
     _check_readings(scenario)
     noise = noise_law(scenario.noise, "noise", scenario.readings.files, warnings)
-    ground = read_ground(scenario, _model_for_spots(scenario, noise), warnings.append)
+    world = _world(scenario, warnings)
+    ground = read_ground(scenario, _model_for_spots(scenario, noise, world), warnings.append)
     unused = scenario.noise.model_dump(exclude_defaults=True, exclude={"law"})
     for key in sorted(set(unused) - _parameters(LAWS[scenario.noise.law])):
         warnings.append(f"noise.{key} has no effect under the {scenario.noise.law} law.")
@@ -71,8 +73,11 @@ def read_inputs(scenario: Scenario) -> Inputs:
     scenario = _filled_in(scenario, ground)
     visits = AtSpots(**scenario.targets.model_dump(include=set(AtSpots.model_fields)))
     targets = ground.replay or (visits if ground.trace is None else ground.trace)
-    setup = _setup(scenario, ground, _world(scenario, warnings))
+    setup = _setup(scenario, ground, world)
     model = Model(scenario.signal, noise, _requirement(scenario))
+    if scenario.plans_for_actual:
+        model = actual_model(model, setup)
+        warnings += unplanned(scenario, setup)
     return Inputs(scenario, ground, model, targets, setup, tuple(dict.fromkeys(warnings)), stated)
 
 
@@ -80,9 +85,11 @@ def _requirement(scenario: Scenario) -> Requirement:
     return Requirement(**scenario.requirement.model_dump(include=set(Requirement.model_fields)))
 
 
-def _model_for_spots(scenario: Scenario, noise: NoiseLaw) -> Model:
+def _model_for_spots(scenario: Scenario, noise: NoiseLaw, world: World) -> Model:
     """An hourly limit sets α by the number of spots, so the spots go by a usual α."""
     model = Model(scenario.signal, noise, _requirement(scenario))
+    if scenario.plans_for_actual:
+        model = replace(model, signal=world.signal or model.signal, noise=world.noise or noise)
     if scenario.requirement.false_alarms_per_hour:
         usual = min(_USUAL_FALSE_ALARM, _LOOSEST_FALSE_ALARM * model.requirement.detection)
         return model.with_requirement(false_alarm=usual)

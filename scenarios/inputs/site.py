@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from placement import Model, Site, grid_spots, random_spots, spots_along, spots_over
-from placement.internal import Pieces, Points, guard
+from placement.internal import Pieces, Points, guard, working_range
 from scenarios.errors import ScenarioError, naming
 from scenarios.inputs.frames import (
     Source,
@@ -38,6 +38,9 @@ from traces import (
     read_shape,
 )
 from traces.internal import distinct_names
+
+# In ranges of a sensor. Between two sensors there must be spots for each of them to head.
+_CATCH_SPACING = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -235,13 +238,15 @@ def _spots_in(
     if section.grid:
         return grid_spots(region.bounds, *section.grid), None
     with naming("site.area" if section.area else "site.route"):
-        return _guard(guarded if section.area else outlines(guarded), model)
+        # A vehicle that comes from afar touches an area at its edge first.
+        whole = section.area and model.requirement.catch is None
+        return _guard(guarded if whole else outlines(guarded), model)
 
 
 def _guard(shape: shapely.Geometry | list[Points], model: Model) -> tuple[Points, Pieces | None]:
     need = model.requirement
     if need.worst_case == "exact":
-        return guard(shape, model)
+        return guard(shape, model, need.catch and _CATCH_SPACING * working_range(model))
     if isinstance(shape, list):
         return spots_along(shape, need.location_error), None
     return spots_over(shape, need.location_error), None

@@ -6,21 +6,25 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 from scipy.optimize import brentq
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import KDTree
 
-from placement import Gaussian, Poisson, Signal
+from placement import Gaussian, Poisson
 from scenarios.outputs.wording import amount, counted
 from scenarios.run import Run
 from scenarios.schema.sections import NoiseSection
 from simulator import Results
+from simulator.internal import left_out
 
 _WORTH_NAMING = 0.1  # of the misses
-_SPARE_DECIBELS, _RECORDING_DECIBELS = 0.3, 2.0
+_RECORDING_DECIBELS = 2.0
 _BEARABLE = 10  # false incidents an hour
 _MOST_RETRIES = 7
+_UNBOUNDED = {
+    "network": {"mac"},
+    "faults": {"duty_cycle", "clock_offset", "clock_drift", "stuck", "bias"},
+}
 
 Settings = dict[str, object]  # by dotted key; None takes a key out
 
@@ -31,13 +35,17 @@ def advice(run: Run) -> list[str]:
     if (results := run.results) is None:
         return steps
     verdicts = {name: check.verdict for name, check in results.checks.items()}
-    if verdicts["detection"] == "not met":
+    if verdicts.get("catch", "met") != "met":
+        steps += _for_crossings(run, results)
+    elif verdicts.get("detection") == "not met":
         steps += _for_misses(run, results)
     elif verdicts.get("passes") == "not met":
         steps += _for_passes(run, results)
     if verdicts["false_alarms"] == "not met":
         steps += _for_false_alarms(run, results)
-    if results.verdict == "undecided":
+    if "undecided" in (verdicts.get("detection"), verdicts["false_alarms"]) and (
+        results.verdict == "undecided"
+    ):
         steps += _for_evidence(run, results)
     hourly = results.false_incidents_per_hour.rate
     if results.setup.false_alarms_per_hour is None and hourly > _BEARABLE:
@@ -67,18 +75,19 @@ def _replanned(run: Run) -> Settings:
 def _for_gaps(run: Run) -> Iterator[str]:
     if not (bare := int((~run.layout.covered).sum())):
         return
-    words = f"The layout leaves {counted(bare, 'spot')} uncovered even on paper"
+    words = f"The layout leaves {counted(bare, 'spot')} uncovered"
+    words += "" if run.scenario.plans_for_actual else " even on paper"
     if keys := _replanned(run):
         yield _step(f"{words}. Keep its sensors, and let `fusewatch run` add to them", keys)
     elif run.scenario.placement.budget is not None:
         yield _step(f"{words}. Raise the budget, or lift it", {"placement.budget": None})
-    else:
+    elif run.inputs.ground.replay:
         yield f"{words}. Plan a new layout, and test it with readings.resample."
 
 
 def _for_misses(run: Run, results: Results) -> Iterator[str]:
     lost = {cause: share for cause, share in results.shortfall.items() if cause != "no_sensor"}
-    if not run.layout.covered.all() and not _world_differs(run):
+    if not run.layout.covered.all() and (run.scenario.plans_for_actual or not _world_differs(run)):
         lost["weak_signal"] = 0.0  # the gaps on paper explain these
     for cause in sorted(lost, key=lambda cause: -lost[cause]):
         if lost[cause] > _WORTH_NAMING * sum(results.shortfall.values()):
@@ -92,57 +101,58 @@ def _world_differs(run: Run) -> bool:
     return bool(scenario.actual != type(scenario.actual)() or recorded or bent)
 
 
+def _plan_for_actual(run: Run, words: str) -> str:
+    keys: Settings = {"placement.plan_for": "actual"}
+    if run.scenario.placement.algorithm != "search":
+        keys["placement.algorithm"] = "search"
+    return _step(f"{words}. Plan for the simulated world", keys | _replanned(run))
+
+
+def _for_crossings(run: Run, results: Results) -> Iterator[str]:
+    """Beyond gaps in the layout, which have their own step."""
+    setup = results.setup
+    if results.health.failures or setup.faults.mean_time_to_failure:
+        yield _for_deaths(run, results)
+    if setup.network.sink and not run.layout.covered.all():
+        yield _for_the_sink(run, results)
+    if troubles := left_out(setup):
+        keys: Settings = dict.fromkeys(
+            f"{section}.{key}"
+            for section, names in _UNBOUNDED.items()
+            for key in names & getattr(run.inputs.scenario, section).model_fields_set
+        )
+        words = f"No bound allows for {'; '.join(troubles)}. To judge the layout without that"
+        yield _step(words, dict(sorted(keys.items())))
+
+
 def _for_weak_signal(run: Run, results: Results) -> str:
-    world, model, scenario = results.setup.world, run.layout.model, run.scenario
+    scenario = run.scenario
     if scenario.faults.stuck or scenario.faults.bias:
         return _for_bad_sensors()
-    if not _world_differs(run):
-        return _alone_suffices(run, "Missing readings leave the clusters too weak")
-    signal = world.signal or model.signal
-    if world.resample or run.inputs.ground.replay:
+    if run.inputs.ground.replay:
         words = (
             "Recorded targets stand out less than the plan assumes. Fit the recording with "
             f"`fusewatch calibrate`, or plan for a target {_RECORDING_DECIBELS:g} dB quieter"
         )
-        quieter = signal.energy / 10 ** (_RECORDING_DECIBELS / 10)
+        quieter = run.layout.model.signal.energy / 10 ** (_RECORDING_DECIBELS / 10)
         return _step(words, {"signal.energy": quieter} | _replanned(run))
-    variation, need = world.variation, model.requirement.detection
-    spread = math.hypot(variation.scatter, variation.loudness_spread) * max(
-        special.ndtri(need), 0.5
-    )
-    margin = spread + _noise_margin(run, results) + _SPARE_DECIBELS * (bool(spread or world.noise))
-    if (
-        scenario.actual.signal.energy
-        and model.signal.energy <= signal.energy / 10 ** (margin / 10) * 1.001
-    ):
-        margin = 10 * math.log10(signal.energy / model.signal.energy) + 1.0  # that was too little
-    return _step(
-        "Targets stand out less than the plan assumes. Plan for the actual signal"
-        + (f", with a margin of {margin:.1f} dB" if margin else ""),
-        _with_margin(run, signal, margin),
-    )
+    if scenario.plans_for_actual or not _world_differs(run):
+        return _alone_suffices(run, "Missing readings leave the clusters too weak")
+    return _plan_for_actual(run, "Targets stand out less than the plan assumes")
 
 
-def _with_margin(run: Run, signal: Signal, decibels: float) -> Settings:
+def _for_the_quietest(run: Run, decibels: float) -> str:
     """The actual energy is stated, or it would follow the planned one down."""
-    keys: Settings = {"signal.energy": signal.energy / 10 ** (decibels / 10)}
-    keys["actual.signal.energy"] = signal.energy
-    for key in ("reference_distance", "decay"):
-        if getattr(signal, key) != getattr(run.layout.model.signal, key):
-            keys[f"signal.{key}"] = getattr(signal, key)
-    return keys | _replanned(run)
-
-
-def _noise_margin(run: Run, results: Results) -> float:
-    """How much more energy the clusters need in the actual noise than in the planned, in dB."""
-    model, sizes = run.layout.model, np.unique(np.maximum(run.layout.clusters.sizes, 1))
-    noise, threshold = results.setup.world.noise or model.noise, model.threshold(sizes)
-
-    def spare(decibels: float) -> float:
-        chance = noise.exceedance(sizes, threshold, model.required(sizes) * 10 ** (decibels / 10))
-        return float(chance.min() - model.requirement.detection + 1e-9)
-
-    return float(brentq(spare, 0, 100, xtol=0.01)) if spare(0) < 0 < spare(100) else 0.0
+    scenario, words = run.scenario, "Plan for the quietest vehicle"
+    energy = scenario.actual.signal.energy or scenario.signal.energy
+    quiet = energy * 10 ** (decibels / 10)
+    keys: Settings = {"signal.energy": quiet, "actual.signal.energy": energy}
+    if scenario.plans_for_actual:
+        loudness = scenario.actual.signal.loudness
+        keys = {"actual.signal.energy": quiet}
+        keys |= {f"actual.signal.loudness.{name}": own - decibels for name, own in loudness.items()}
+        words += ", by taking it as the usual one"
+    return _step(words, keys | _replanned(run))
 
 
 def _alone_suffices(run: Run, words: str) -> str:
@@ -158,7 +168,10 @@ def _alone_suffices(run: Run, words: str) -> str:
 def _for_lost_reports(run: Run, results: Results) -> str:
     network = results.setup.network
     if network.retries == _MOST_RETRIES or network.burst_length or network.loss > 0.5:
-        return _alone_suffices(run, "Reports are lost, and sending them again does not help")
+        words = "Reports are lost, and sending them again does not help"
+        if run.scenario.plans_for_actual or network.mac != "ideal":
+            return _alone_suffices(run, words)
+        return _plan_for_actual(run, words)
     return _step("Reports are lost. Send them again", {"network.retries": _MOST_RETRIES})
 
 
@@ -183,7 +196,7 @@ def _for_sleep(run: Run, results: Results) -> str:
 
 
 def _for_deaths(run: Run, results: Results) -> str:
-    setup, need = results.setup, run.layout.model.requirement.detection
+    setup, need = results.setup, run.layout.model.requirement.chance
     life, repair = setup.faults.mean_time_to_failure, setup.faults.mean_time_to_repair
     if results.battery is not None and not results.battery.all():
         lasted = max(results.health.first_death or 0.0, setup.options.period)
@@ -191,7 +204,7 @@ def _for_deaths(run: Run, results: Results) -> str:
         return _step(
             "Batteries run out. Fit larger ones", {"battery.capacity": min(1.5 * charge, 1e6)}
         )
-    if life and (repair is None or repair > life * (1 - need)):
+    if life and (repair is None or repair > life * (1 - need) / (10 if results.crossing else 1)):
         keys: Settings = {"faults.mean_time_to_repair": life * (1 - need) / 20}
         return _step("Failed sensors stay down too long. Repair them sooner", keys)
     keys = {"placement.spares": run.scenario.placement.spares + 1} | _replanned(run)
@@ -258,8 +271,11 @@ def _for_passes(run: Run, results: Results) -> Iterator[str]:
         words = "Vehicles pass farther from the spots than the plan allows for. Plan for them"
         yield _step(words, {"requirement.location_error": radius} | _replanned(run))
     if (quietest := min(setup.world.variation.loudness.values(), default=0.0)) < 0:
-        signal = setup.world.signal or model.signal
-        yield _step("Plan for the quietest vehicle", _with_margin(run, signal, -quietest))
+        yield _for_the_quietest(run, quietest)
+    if (top := model.requirement.top_speed) and (fastest := _fastest(run)) > top:
+        words = "Vehicles drive faster than the plan allows for. Plan for them"
+        yield _step(words, {"requirement.top_speed": math.ceil(fastest)} | _replanned(run))
+        return
     passes, period = results.passes, setup.options.period
     stays = (passes["end"] - passes["start"])[~passes["detected"]]
     looks = 2 * setup.alarms.confirm[1]
@@ -277,6 +293,13 @@ def _for_passes(run: Run, results: Results) -> Iterator[str]:
         yield _step(words, keys | _replanned(run))
 
 
+def _fastest(run: Run) -> float:
+    """The speed that the vehicles keep to, but for glitches."""
+    trace = run.inputs.ground.trace
+    speeds = np.divide(*trace.legs()) if trace else ()
+    return float(np.quantile(speeds, 0.99)) if len(speeds) else 0.0
+
+
 def _for_false_alarms(run: Run, results: Results) -> Iterator[str]:
     scenario, world, model = run.scenario, results.setup.world, run.layout.model
     if scenario.faults.stuck or scenario.faults.bias:
@@ -288,7 +311,15 @@ def _for_false_alarms(run: Run, results: Results) -> Iterator[str]:
     planned = scenario.noise.model_dump(mode="json")
     differs = {key: value for key, value in actual.items() if value != planned[key]}
     ties = world.correlation
-    if differs and not (ties.sensor_correlation or ties.time_correlation):
+    if ties.sensor_correlation and not scenario.plans_for_actual:
+        yield _plan_for_actual(
+            run, "The sensors' noise is correlated, which needs higher thresholds"
+        )
+        return
+    if scenario.plans_for_actual:
+        yield _for_lingering_noise(run, results)
+        return
+    if differs and not ties.time_correlation:
         keys: Settings = {f"noise.{key}": value for key, value in differs.items()}
         words = (
             "The actual noise is not the planned one (`fusewatch calibrate` fits it). Plan for it"
@@ -300,19 +331,28 @@ def _for_false_alarms(run: Run, results: Results) -> Iterator[str]:
     if not hasattr(model.noise, key):
         yield f"{words}. Record more background on this site, and give it as noise.file."
         return
-    # One member's threshold for a rarer alarm also holds if all the members' noise is the same.
     check, alpha = results.checks["false_alarms"], model.requirement.false_alarm
-    size = max(int(run.layout.clusters.sizes.max()), 1) if ties.sensor_correlation else 1
     wanted = model.noise.threshold(1, alpha * check.limit / check.high / 2)
 
     def short(value: float) -> float:
-        return float(replace(model.noise, **{key: value}).threshold(size, alpha) - wanted)  # type: ignore[type-var]
+        return float(replace(model.noise, **{key: value}).threshold(1, alpha) - wanted)  # type: ignore[type-var]
 
     now = getattr(model.noise, key)
     keys = {f"noise.{key}": float(brentq(short, now, 1e3 * (abs(now) + abs(wanted))))}
     if not (world.resample or run.inputs.ground.replay):
         keys[f"actual.noise.{key}"] = actual.get(key, now)
     yield _step(f"{words}. Raise them by planning for more noise", keys | _replanned(run))
+
+
+def _for_lingering_noise(run: Run, results: Results) -> str:
+    """The thresholds are those of the actual noise already, so only a lower α raises them."""
+    if results.setup.world.resample:
+        return (
+            "The recording has too little background to set thresholds by. Record more, or plan "
+            "for more noise with `fusewatch calibrate`."
+        )
+    words = "Noise lingers from one reading to the next, so confirmation filters little. Drop it"
+    return _step(words, {"alarms.confirm": [1, 1]} | _replanned(run))
 
 
 def _for_evidence(run: Run, results: Results) -> Iterator[str]:

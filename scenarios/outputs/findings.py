@@ -8,7 +8,7 @@ import pandas as pd
 from scenarios.outputs.wording import amount, counted, duration, limit_text, percent, some
 from scenarios.run import Run
 from simulator import Alarms, AtSpots, Check, Rate, Results
-from simulator.internal import VERDICT_LEVEL, significantly_over
+from simulator.internal import VERDICT_LEVEL, left_out, significantly_over
 
 CAUSE_NAMES = {
     "weak_signal": "weak signal",
@@ -45,14 +45,22 @@ def key_figures(run: Run) -> list[tuple[str, str]]:
     layout, results = run.layout, run.results
     rows = [(f"{len(layout.sensors):,}", "sensor" if len(layout.sensors) == 1 else "sensors")]
     if results is None:
+        if layout.model.requirement.catch:
+            lowest = percent(run.spots["planned_catch"].min())
+            return [*rows, (f"at least {lowest}", "of any crossing caught in time, as planned")]
         lowest = percent(layout.planned_detection.min())
         return [*rows, (lowest, "planned detection at the weakest place")]
-    passes, check = results.pass_counts, results.checks["detection"]
+    passes = results.pass_counts
     what = "visits to spots" if isinstance(run.inputs.targets, AtSpots) else "vehicle passes"
     rows.append((f"{passes.detected:,} of {passes.count:,}", f"{what} caught"))
     if not passes.count:
         rows[-1] = ("No", "vehicle came near")
-    rows.append((percent(check.figure), f"detection at the weakest place, {_spot(run, check)}"))
+    if check := results.checks.get("catch"):
+        chance = f"{'at least ' * (check.basis == 'bound')}{percent(check.figure)}"
+        rows.append((chance, f"catch at the weakest crossing, {_touch(results)}"))
+    else:
+        check = results.checks["detection"]
+        rows.append((percent(check.figure), f"detection at the weakest place, {_spot(run, check)}"))
     seen, check = results.false_incidents_per_hour, results.checks["false_alarms"]
     figure, high = (check.figure, check.high) if check.spot is None else (seen.rate, seen.high)
     bounded = not figure or (check.spot is None and check.basis == "bound")
@@ -90,13 +98,19 @@ def check_lines(run: Run) -> list[CheckLine]:
         count = int(spots[column].sum())
         return f"; {count:,} of {counted(len(spots), 'spot')} failing" if count else ""
 
-    check, error = checks["detection"], run.layout.model.requirement.location_error
-    where = f", with the target up to {error:g} m off" * bool(error and check.basis != "replay")
-    where += ", counting what reaches the sink" * (results.setup.network.sink is not None)
-    texts = {
-        "detection": f"{_shown(check)} a reading at {_spot(run, check)}{where}; "
-        f"required {limit_text(check.limit)}{failing('under_detection')}"
-    }
+    error = run.layout.model.requirement.location_error
+    sink = ", counting what reaches the sink" * (results.setup.network.sink is not None)
+    if check := checks.get("catch"):
+        texts = {
+            "catch": f"{_catch(run, results, check)}{sink}; required {limit_text(check.limit)}"
+        }
+    else:
+        check = checks["detection"]
+        where = f", with the target up to {error:g} m off" * bool(error and check.basis != "replay")
+        texts = {
+            "detection": f"{_shown(check)} a reading at {_spot(run, check)}{where}{sink}; "
+            f"required {limit_text(check.limit)}{failing('under_detection')}"
+        }
     check = checks["false_alarms"]
     if check.spot is None:
         hours = duration(check.trials * results.setup.options.period)
@@ -121,6 +135,28 @@ def check_lines(run: Run) -> list[CheckLine]:
         )
         for name, text in texts.items()
     ]
+
+
+def _touch(results: Results) -> str:
+    return "at ({:.1f}, {:.1f})".format(*results.crossing.touch) if results.crossing else ""
+
+
+def _catch(run: Run, results: Results, check: Check) -> str:
+    need, crossing = run.layout.model.requirement, results.crossing
+    terms = f"within {need.within:g} s at up to {need.top_speed:g} m/s"
+    if crossing and check.basis == "bound":
+        return (
+            f"at least {percent(check.figure)} {terms}, on any path (computed); the weakest path "
+            f"found, {_touch(results)}, has {percent(crossing.chance)} in "
+            f"{counted(crossing.trials, 'trial')}"
+        )
+    path = f"{terms}, on the weakest path found, {_touch(results)}"
+    if check.verdict == "not met":
+        return f"{_shown(check)} {path}"
+    doubt = f"only {percent(check.low)} can be shown for every path"
+    if troubles := left_out(results.setup):
+        doubt = f"that leaves out {'; '.join(troubles)}"
+    return f"{percent(check.figure)} {path}, but {doubt}"
 
 
 def _shown(check: Check, trial: str = "trial") -> str:
@@ -158,6 +194,11 @@ def facts(run: Run) -> dict[str, str]:
         "Clusters": f"{members} within {layout.fusion_radius:.4g} m",
         "Alarms": _alarms(run),
     }
+    if saved := run.exact_saving:
+        rows["Fewer sensors"] = (
+            f"{saved:,} or more could go with `--set requirement.worst_case=exact`, which holds "
+            "the requirement at every position of the target too"
+        )
     if results is None:
         return rows
     if resample := results.setup.world.resample:
@@ -190,11 +231,15 @@ def _sensors(run: Run) -> str:
         text += f" ({layout.installed:,} installed already)"
     if layout.lower_bound is None:
         return text
+    actual = run.inputs.scenario.plans_for_actual
+    world = "the simulated world" if actual else "the planned signal and noise"
     terms = (
-        f"for these spots and site rules, the planned signal and noise, a fusion radius of "
+        f"for these spots and site rules, {world}, a fusion radius of "
         f"{layout.fusion_radius:.4g} m and false alarms of {limit_text(need.false_alarm)} a reading"
     )
-    if need.location_error:
+    if need.location_error and need.worst_case == "exact":
+        terms += f", with the target anywhere within {need.location_error:g} m"
+    elif need.location_error:
         terms += f", with the target {need.location_error:g} m farther from every sensor at once"
     if layout.proved_optimal:
         return f"{text}, proved optimal {terms}"
@@ -230,7 +275,8 @@ def _vehicles(run: Run, results: Results) -> dict[str, str]:
     if passes.detected:
         text += f", after {passes.mean_delay:.2f} s on average"
     if passes.grazing:
-        text += f"; {passes.grazing:,} stayed beyond the location error, and are not judged"
+        inside = " or began inside" * bool(results.crossing and run.scenario.site.area)
+        text += f"; {passes.grazing:,} stayed beyond the location error{inside}, and are not judged"
     rows = {"Vehicles": text}
     if not math.isnan(passes.reported_share):
         rows["Reported"] = f"on {percent(passes.reported_share)} of the passes' way"
@@ -261,6 +307,8 @@ def _network(results: Results) -> dict[str, str]:
 
 def weakest_spots(run: Run, count: int = 5) -> pd.DataFrame:
     """By the figure that the detection check rests on, and among equals by the least margin."""
+    if "planned_catch" in run.spots:
+        return run.spots.nsmallest(count, "planned_catch")
     if run.results is None:
         return run.spots.nsmallest(count, ["planned_detection", "tolerated_error"])
     order = ["under_detection", "worst_detection", "tolerated_error"]
@@ -285,7 +333,7 @@ def caveats(run: Run) -> list[str]:
     missed, level = spots["trials"] - spots["detections"], VERDICT_LEVEL / len(spots)
     short = significantly_over(missed, spots["trials"], 1 - need.detection, level)
     placed = isinstance(run.inputs.targets, AtSpots) or results.setup.options.presence_radius
-    if placed and (count := int((short & ~spots["under_detection"]).sum())):
+    if placed and not need.catch and (count := int((short & ~spots["under_detection"]).sum())):
         notes.append(
             f"At {counted(count, 'spot')}, the replayed targets were detected in fewer readings "
             f"than required. The detection check is for a target within {need.location_error:g} m, "

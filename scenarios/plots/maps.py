@@ -59,13 +59,15 @@ def plot_map(run: Run, ax: Axes | None = None, *, window: Window | None = None) 
     _draw_spots(ax, run, view)
     _draw_sensors(ax, run, view)
     _draw_misses(ax, run, view)
-    _draw_unreported(ax, run, view)
+    crossed = _draw_crossing(ax, run, view)
+    if not crossed:
+        _draw_unreported(ax, run, view)
     if part:
         side = max(part.width, view.width / 50)  # a smaller box would be lost under the spots
         corner = (part.x - side / 2, part.y - 0.4 * side)
         box = Rectangle(corner, side, 0.8 * side, fill=False, color=INK, lw=1.3, zorder=8)
         ax.add_patch(box).set_label("close-up")
-    else:
+    elif not crossed:
         _draw_weakest(ax, run)
     return finish(ax, view, own_figure=own_figure)
 
@@ -114,7 +116,7 @@ def detection_at(layout: Layout, points: Points) -> Floats:
 
 def _norm(run: Run) -> TwoSlopeNorm:
     # A plan that just meets the requirement may round to a hair under it.
-    return TwoSlopeNorm(run.layout.model.requirement.detection - 1e-10, 0, 1)
+    return TwoSlopeNorm(run.layout.model.requirement.chance - 1e-10, 0, 1)
 
 
 def _mark(ax: Axes, places: Points, name: str, marker: str, size: float, **look: Any) -> None:
@@ -149,7 +151,11 @@ def _draw_site(ax: Axes, run: Run, view: Window, *, filled: bool) -> None:
 
 def _draw_spots(ax: Axes, run: Run, view: Window) -> None:
     spots = run.spots[view.holds(run.layout.spots)]
-    column = "worst_detection" if run.results else "planned_detection"
+    column, label = "planned_detection", "Planned detection"
+    if "planned_catch" in spots:
+        column, label = "planned_catch", "Least chance of a catch"
+    elif run.results:
+        column, label = "worst_detection", "Detection at the worst point"
     spots = spots.sort_values(column, kind="stable")
     places, values = spots[["x", "y"]].to_numpy(), spots[column].to_numpy()
     size = float(np.clip(0.65 * spacing(ax, view, places), 3.5, 8))
@@ -160,7 +166,7 @@ def _draw_spots(ax: Axes, run: Run, view: Window) -> None:
     # Where spots overlap, the weakest is the one to be seen.
     cell = size / 3 * view.width / points_across(ax)
     shown = one_per_cell(places[~untried], cell)[::-1]
-    need, norm = run.layout.model.requirement.detection, _norm(run)
+    need, norm = run.layout.model.requirement.chance, _norm(run)
     short = np.asarray(norm(values[shown]) < 0.5)
     crowded = spacing(ax, view, run.layout.sensors[view.holds(run.layout.sensors)]) < _CROWDED
     for rows, layer in ((shown[~short], 3), (shown[short], 5.5 if crowded else 3.5)):
@@ -169,9 +175,7 @@ def _draw_spots(ax: Axes, run: Run, view: Window) -> None:
             x, y, size**2, values[rows], cmap=_SPOT_SCALE, norm=norm, lw=0, zorder=layer
         )
     ax.plot([], [], "o", color=_SPOT_SCALE(1.0), markersize=6, markeredgewidth=0, label="spot")
-    colour_bar(
-        ax, dots, need, "Detection at the worst point" if run.results else "Planned detection"
-    )
+    colour_bar(ax, dots, need, label)
     if run.results:
         for fault, name, marker, colour in (
             ("under_detection", "too few detections", "o", "#7a2800"),
@@ -228,6 +232,18 @@ def _draw_unreported(ax: Axes, run: Run, view: Window) -> None:
             "mew": 0.5,
         }
         ax.plot(*path.T, color=PINK, linewidth=3, zorder=6.5, label=name, **ends)
+
+
+def _draw_crossing(ax: Axes, run: Run, view: Window) -> bool:
+    """Returns whether there is a weakest crossing."""
+    if not run.results or not (crossing := run.results.crossing):
+        return False
+    if view.holds(crossing.path).any():
+        line = np.insert(crossing.path, np.searchsorted(crossing.times, 0), crossing.touch, axis=0)
+        ax.plot(*line.T, color=PINK, linewidth=2, zorder=6.5, label="weakest crossing")
+        size = float(np.clip(0.6 * spacing(ax, view, np.unique(crossing.path, axis=0)), 2, 6))
+        _mark(ax, crossing.path, "its readings", "o", size, mfc="white", mec=PINK, zorder=6.6)
+    return True
 
 
 def _draw_weakest(ax: Axes, run: Run) -> None:

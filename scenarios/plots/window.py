@@ -64,7 +64,7 @@ def cluster_reach(run: Run) -> float:
 def close_up(run: Run) -> Window | None:
     """The surroundings of the weakest spot, if the site is too large to show single clusters."""
     width = _CLOSE_UP * cluster_reach(run)
-    if whole_site(run).width < 3 * width:
+    if whole_site(run).width < 3 * width or (run.results and run.results.crossing):
         return None
     spot = weakest_spots(run, 1).iloc[0]
     return Window(spot["x"], spot["y"], width, 0.8 * width)

@@ -6,7 +6,9 @@ from functools import partial
 
 from matplotlib.axes import Axes
 
+from scenarios.outputs.wording import percent
 from scenarios.plots import alarms, detection, maps, network, roc
+from scenarios.plots.crossing import plot_crossing
 from scenarios.plots.style import share_text
 from scenarios.plots.window import close_up, is_large
 from scenarios.run import Run
@@ -26,13 +28,34 @@ class Panel:
 
 def chapters(run: Run) -> dict[str, list[Panel]]:
     """The panels under each heading. A heading with nothing to show is left out."""
+    catch = run.layout.model.requirement.catch
     contents = {
-        "Map": _maps(run),
-        "Detection": _detection(run),
+        "Map": _crossings(run) if catch else _maps(run),
+        "Detection": [] if catch else _detection(run),
         "Alarms": _alarms(run),
         "Network health": _health(run),
     }
     return {heading: panels for heading, panels in contents.items() if panels}
+
+
+def _crossings(run: Run) -> list[Panel]:
+    need = run.layout.model.requirement
+    reading = (
+        "Each dot is a spot, coloured by a bound on the chance that a vehicle which touches its "
+        f"ground is reported in time: blue from the required {share_text(need.chance)} up, orange "
+        "below. The true chance can be well above the bound."
+    )
+    panels = [Panel("map", maps.plot_map, "The site", reading, is_large(run))]
+    if run.results and (crossing := run.results.crossing):
+        caption = (
+            f"The weakest path that was found. The vehicle comes in at {need.top_speed:g} m/s, "
+            "touches what is guarded, and then turns back or stops where it is heard least. Each "
+            f"ring is its position at a reading. It was reported within {need.within:g} s in "
+            f"{percent(crossing.chance)} of {crossing.trials:,} trials, and no path has less than "
+            f"{percent(crossing.bound)}."
+        )
+        panels.append(Panel("crossing", plot_crossing, "The weakest crossing", caption))
+    return panels
 
 
 def _maps(run: Run) -> list[Panel]:

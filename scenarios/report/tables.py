@@ -13,7 +13,9 @@ _WEAKEST = 10
 def weakest_table(run: Run) -> pd.DataFrame:
     spots = weakest_spots(run, _WEAKEST)
     columns = {"Spot": spots["id"].map(lambda name: shortened(name, 60))}
-    if run.results:
+    if "planned_catch" in spots:
+        columns["Catch, at least"] = spots["planned_catch"].map(percent)
+    elif run.results:
         columns |= {"At its worst point": spots["worst_detection"].map(percent)}
         if run.results.checks["detection"].basis != "computed":
             low, high = (spots[f"worst_detection_{end}"].map(percent) for end in ("low", "high"))

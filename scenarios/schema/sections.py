@@ -1,6 +1,6 @@
 """The scenario file's sections. Most keys are declared by the package that uses them."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
@@ -75,14 +75,14 @@ class SiteSection(Settings):
     random: PositiveInt | None = Field(default=None, description="This many spots at random.")
     route: InputPath | Line | None = Field(
         default=None,
-        description="Spots within ε of every point of a route: a file of lines, or [[x, y], ...].",
+        description="Guard every point of a route: a file of lines, or [[x, y], ...].",
     )
     area: bool | InputPath = Field(
         default=False,
-        description="Spots within ε of every point of the site (`true`), or of a file's areas.",
+        description="Guard every point of the site (`true`), or of a file's areas.",
     )
     along_targets: bool = Field(
-        default=False, description="Spots within ε of every point of the targets' paths."
+        default=False, description="Guard every point of the targets' paths."
     )
     forbidden: InputPath | None = Field(
         default=None, description="No new sensor stands in the areas in this file."
@@ -185,7 +185,9 @@ class ActualSignal(SignalVariation):
 
 
 class ActualNoise(NoiseCorrelation):
-    """The simulated noise, where it differs from the plan. Heads keep the planned thresholds."""
+    """The simulated noise, where it differs from the plan. Heads keep the planned thresholds,
+    unless `placement.plan_for` is `actual`.
+    """
 
     law: LawName | None = Field(default=None, description=_PLANNED)
     variance: float | None = Field(default=None, gt=0, description=_PLANNED)
@@ -259,6 +261,20 @@ class Scenario(Settings):
     actual: ActualSection = ActualSection()
     readings: ReadingsSection = ReadingsSection()
     report: ReportSection = ReportSection()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _catch_is_for_the_actual_world(cls, values: Any) -> Any:
+        need, options = values.get("requirement"), values.get("placement", {})
+        if not (isinstance(need, dict) and need.get("catch") and isinstance(options, dict)):
+            return values
+        if options.get("plan_for") == "ideal":
+            raise ValueError('requirement.catch implies plan_for = "actual"; leave plan_for out')
+        return {**values, "placement": {"plan_for": "actual", **options}}
+
+    @property
+    def plans_for_actual(self) -> bool:
+        return self.placement.plan_for == "actual" or self.requirement.catch is not None
 
     def with_values(self, section: str, **values: object) -> Self:
         """A copy in which some keys of one section are filled in, unchecked."""

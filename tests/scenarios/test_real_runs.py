@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from scipy.spatial import KDTree
 
 from scenarios import load_scenario, run_scenario
 from scenarios.examples import example_path
@@ -48,8 +49,8 @@ def test_crossroads_is_met_by_clusters_that_really_fuse():
     layout = run.layout
     assert run.results.verdict == "met"
     assert run.spots["sensors"].median() >= 3
-    nearest = layout.clusters.distances[layout.clusters.starts[:-1]]
-    alone = layout.model.detection(1, layout.model.planned_energy(nearest))
+    nearest = KDTree(layout.sensors).query(run.spots[["worst_x", "worst_y"]])[0]
+    alone = layout.model.detection(1, layout.model.signal.at(nearest))
     assert (alone < 0.9).mean() > 0.3
 
 

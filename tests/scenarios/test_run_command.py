@@ -138,7 +138,8 @@ def test_a_trace_set_on_the_command_line_replaces_a_model(fusewatch):
 
 def test_geographic_results_are_true_and_can_be_read_back(fusewatch):
     Path("drive.csv").write_text(DRIVE)
-    fusewatch("run", "--trace=drive.csv", "--range=40", "--no-report")
+    discs = ["--set=requirement.worst_case=paper", "--set=requirement.location_error=8"]
+    fusewatch("run", "--trace=drive.csv", "--range=40", "--no-report", *discs)
     sensors = pd.read_csv("out/sensors.csv")
     ends = sensors.iloc[[0, -1]]
     geodesic = Geod(ellps="WGS84").line_length(ends["lon"], ends["lat"])

@@ -23,15 +23,28 @@ CARS = (
     "targets.periods_per_spot= targets.model=traffic targets.waypoints=[[10,-90],[10,90]] "
     "targets.arrivals_per_hour=60 site.grid=[1,1] site.size=[20,20] requirement.location_error=1"
 )
+CATCH = (
+    "site.route=[[4,15],[14,15]] requirement.catch=0.95 requirement.within=2 "
+    "requirement.top_speed=3 requirement.false_alarm=0.001"
+)
 CAUSES = {
+    "a crossing of a given layout": (f"{CATCH} placement.sensors=one.csv", "add to them"),
+    "a crossing under a budget": (f"{CATCH} placement.budget=1", "Raise the budget"),
+    "a crossing in an outage": (f"{CATCH} faults.outages=[{{sensor=1,at=0}}]", "spares"),
+    "a crossing with no route": (f"{CATCH} network.sink=[500,500]", "No route"),
+    "cars over the top speed": (
+        f"{CATCH} targets.periods_per_spot= targets.model=traffic targets.speed=8 "
+        "targets.waypoints=[[9,-90],[9,90]] targets.arrivals_per_hour=60",
+        "top_speed",
+    ),
     "a gap in a given layout": ("placement.sensors=one.csv", "uncovered even on paper"),
     "a budget": ("placement.budget=3", "Raise the budget"),
-    "scatter": ("actual.signal.scatter=3", "margin of"),
-    "a spread of loudness": ("actual.signal.loudness_spread=4", "margin of"),
-    "a faster decay": ("actual.signal.decay=2.5", "actual signal"),
-    "another law": ("actual.noise.law=coherent", "margin of"),
+    "scatter": ("actual.signal.scatter=3", "plan_for=actual"),
+    "a spread of loudness": ("actual.signal.loudness_spread=4", "plan_for=actual"),
+    "a faster decay": ("actual.signal.decay=2.5", "plan_for=actual"),
+    "another law": ("actual.noise.law=coherent", "plan_for=actual"),
     "loss": ("network.loss=0.4", "Send them again"),
-    "bursts": ("network.loss=0.4 network.burst_length=9", "own reading is enough"),
+    "bursts": ("network.loss=0.4 network.burst_length=9", "plan_for=actual"),
     "collisions": (
         "network.mac=csma network.send_window=0 network.range=1 network.loss=0.2",
         "lost",
@@ -48,7 +61,7 @@ CAUSES = {
     ),
     "more noise": ("actual.noise.variance=6", "actual noise"),
     "a stuck sensor": ("faults.stuck={1=99.0}", "Replace"),
-    "correlated sensors": ("actual.noise.sensor_correlation=0.8", "more noise"),
+    "correlated sensors": ("actual.noise.sensor_correlation=0.8", "plan_for=actual"),
     "lingering noise": (f"{HOURLY} actual.noise.time_correlation=0.7", "more noise"),
     "fast cars": (f"{CARS} targets.speed=25 alarms.confirm=[2,3]", "more often"),
     "a wide presence radius": (
@@ -68,7 +81,7 @@ def test_following_the_advice_ends_at_met(fusewatch, cause):
     outcome = fusewatch("run", "yard.toml", "--no-report", "--check", *flags)
     assert outcome.output.startswith("Requirement not met"), outcome
     assert words in outcome.output.partition("What to change")[2]
-    assert "no live head" not in outcome.output or cause in ("an outage", "wear", "batteries")
+    assert "no live head" not in outcome.output or cause.endswith(("outage", "wear", "batteries"))
     for _ in range(3):
         flags += shlex.split(" ".join(re.findall(r"`(--set [^`]+)`", outcome.output)))
         outcome = fusewatch("run", "yard.toml", "--no-report", "--check", *flags)
