@@ -131,7 +131,8 @@ def test_the_planner_knows_how_often_reports_arrive(network):
 def test_a_scenario_without_the_key_is_told_what_exact_saves(fusewatch):
     Path("ring.toml").write_text(
         "site.size = [20.0, 20.0]\nsite.grid = [1, 1]\nnoise.variance = 20.0\n"
-        "requirement.location_error = 4.0\nplacement.fusion_radius = 12.0\nplacement.effort = 0.05\n"
+        "requirement.location_error = 4.0\nplacement.fusion_radius = 12.0\n"
+        "placement.effort = 0.05\n"
     )
     told = fusewatch("place", "ring.toml", "--no-report").output
     assert "worst_case=exact" in told
