@@ -24,6 +24,7 @@ _MOST_PHASES = 64
 _LONGEST_SLIDING = 7  # decisions; each one more doubles the states of a sliding window
 _CLUSTERS = 4  # to choose from, besides the spot's own
 _SLIP = 0.05  # the share of the risk that is set aside where no look may rest on lucky noise
+_LEAST_RISK = 1e-7  # that the tables can vouch for
 _SPOTS_IN_FULL = 1200  # on larger sites the bound is coarser
 
 
@@ -86,7 +87,7 @@ class Crossings:
             return risks
 
         miss = watched.over_loudness(at, np.full(len(spots), gain))
-        return np.asarray(1 - (1 - miss) * delivered)
+        return np.asarray(np.maximum(1 - (1 - miss) * delivered, _LEAST_RISK))
 
 
 def reach_of(layout: Layout) -> float:
