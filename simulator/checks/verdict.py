@@ -9,10 +9,11 @@ import numpy as np
 import shapely
 
 from placement import Crossing, Layout
-from placement.internal import Bools, Floats, Ints, Points, Rims, weakest_points
+from placement.internal import Bools, Floats, Ints, Points, PromisedLayout, Rims, weakest_points
 from simulator.checks.catch import Catch, judge_catch
 from simulator.checks.incidents import Incidents, chances, largest_clump
 from simulator.checks.probes import NEW_NETWORK, SHORTFALLS, Prober, Service, bench
+from simulator.conditions import conditions_of, left_out
 from simulator.heads.fusion import CAUSES, DETECTED
 from simulator.measures.rates import RISK, Batches, clopper_pearson, significantly_over, weigh
 from simulator.measures.tally import Tally
@@ -138,6 +139,9 @@ class Judge:
         variation = setup.world.variation
         varies = variation.scatter or variation.loudness_spread or not setup.reports_arrive
         fails = len(self.service.spells) or setup.faults.mean_time_to_failure
+        if varies and not fails and (promised := self._promised_detection()) is not None:
+            causes = np.zeros((len(promised), len(SHORTFALLS)))
+            return Detection(_computed(promised, promised < need), weakest, causes)
         if varies or fails or not self._follows_the_law:
             return self._tried_detection(weakest)
         pipeline, sizes = bench(layout, setup, self.ids), layout.clusters.sizes
@@ -152,6 +156,18 @@ class Judge:
             causes[:, -1] = chance * (pipeline.routes.parent[heads] < 0)
             chance = chance - causes[:, -1]
         return Detection(_computed(chance, chance < need - _ROUNDING), weakest, causes)
+
+    def _promised_detection(self) -> Floats | None:
+        """The planner's own figures, for spots that keep its promise in just this world."""
+        layout, setup = self.layout, self.setup
+        known = isinstance(layout, PromisedLayout) and layout.pieces is None
+        if not known or not self._follows_the_law or left_out(setup):
+            return None
+        here = PromisedLayout.of(layout, conditions_of(setup, self.ids))
+        if here.model != layout.model:
+            return None
+        chance = here.planned_detection
+        return chance if chance.min() >= layout.model.requirement.detection else None
 
     def _tried_detection(self, weakest: Points) -> Detection:
         """The point of least energy need not be the worst here, so the spot's rim is tried too."""
