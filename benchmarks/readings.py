@@ -2,10 +2,12 @@
 
 Usage: python benchmarks/readings.py FOLDER
        python benchmarks/readings.py coverage
+       python benchmarks/readings.py safe [RECORDINGS]
 
 FOLDER holds irss_odd_runs.csv, irss_even_runs.csv, ble_tracks.csv and forest_noise.csv.
 docs/guides/measured-readings.md gives their sources, and the results.
 `coverage` counts how often the 95% intervals hold the truth in generated recordings.
+`safe` counts how often plans on the best fit, and on the safe settings, miss in the true world.
 """
 
 import json
@@ -19,9 +21,10 @@ import pandas as pd
 import tomli_w
 from scipy.spatial import KDTree
 
-from placement import Signal, calibrate
+from placement import LAWS, Model, PlacementOptions, Signal, Site, calibrate, grid_spots, place
 
 FUSION_RADIUS, QUIET_DISTANCE = 20.0, 70.0
+SPOTS, RADIUS = grid_spots((0, 0, 60, 60), 8, 8), 10.0  # for plans on generated recordings
 
 
 def command(*arguments):
@@ -168,6 +171,42 @@ def coverage(recordings=300, size=600):
         print(law, noise, *shares, sep="  ", flush=True)
 
 
+def planned_on_fits(law, noise, truth, seed, size=600):
+    """For the best fit and the safe settings: sensors, and the worst spot's true rates."""
+    random = np.random.default_rng(seed)
+    distance = np.exp(random.uniform(np.log(0.7), np.log(60), size))
+    distance[::5] = np.inf
+    fit = calibrate(_generated(random, law, truth.at(distance), **noise), distance, law=law)
+    world, rows = LAWS[law](**noise), []
+    for settings in (fit, fit.safe):
+        model = Model(settings.signal, settings.noise)
+        layout = place(Site(SPOTS), model, PlacementOptions(fusion_radius=RADIUS, effort=0.1))
+        clusters = layout.clusters
+        sizes, energy = clusters.sizes, clusters.total(truth.at(clusters.distances))
+        detection, false = (world.exceedance(sizes, model.threshold(sizes), e) for e in (energy, 0))
+        rows.append((len(layout.sensors), detection.min(), false.max()))
+    return rows
+
+
+def safety(recordings=100):
+    truth = Signal(energy=100, reference_distance=2, decay=2)
+    for law, noise in {
+        "chi-square": {"variance": 1.5},
+        "coherent": {"variance": 1.5},
+        "gaussian": {"variance": 1.5, "background": 3},
+        "poisson": {"background": 3},
+    }.items():
+        plans = np.array([planned_on_fits(law, noise, truth, seed) for seed in range(recordings)])
+        for name, (sensors, detection, false) in zip(
+            ("best", "safe"), plans.transpose(1, 2, 0), strict=True
+        ):
+            print(
+                f"{law}, {name}: {np.mean(detection < 0.9):.0%} miss β, "
+                f"{np.mean(false > 0.01):.0%} miss α, {sensors.mean():.1f} sensors",
+                flush=True,
+            )
+
+
 def _generated(random, law, signal, variance=1.0, samples=1, background=0.0, scatter=0.0):
     noise = random.normal(0, variance**0.5, (samples, len(signal)))
     return {
@@ -181,10 +220,12 @@ def _generated(random, law, signal, variance=1.0, samples=1, background=0.0, sca
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) < 2:
         sys.exit(__doc__)
     if sys.argv[1] == "coverage":
         coverage()
+    elif sys.argv[1] == "safe":
+        safety(*map(int, sys.argv[2:]))
     else:
         with tempfile.TemporaryDirectory() as scratch:
             main(Path(sys.argv[1]).resolve(), Path(scratch))

@@ -10,6 +10,6 @@
 """
 
 from placement.calibration.fitting import calibrate
-from placement.calibration.values import Calibration, Estimate, Held, LawFit
+from placement.calibration.values import Calibration, Estimate, Held, LawFit, SafeSettings
 
-__all__ = ["Calibration", "Estimate", "Held", "LawFit", "calibrate"]
+__all__ = ["Calibration", "Estimate", "Held", "LawFit", "SafeSettings", "calibrate"]

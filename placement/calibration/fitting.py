@@ -12,6 +12,7 @@ from placement.calibration.checks import FEWEST_READINGS
 from placement.calibration.levels import fit_levels
 from placement.calibration.likelihoods import SEARCHES, unsuitable
 from placement.calibration.maximum import Likelihood, intervals, maximise
+from placement.calibration.safe import safe_settings
 from placement.calibration.trend import Trend, fit_trend, signal_ranges, squares
 from placement.calibration.values import (
     SIGNAL_KEYS,
@@ -28,7 +29,8 @@ from placement.model.noise import NoiseLaw
 from placement.model.propagation import Signal
 from placement.types import Floats, Ints, PlacementError
 
-_FEWEST_SENSORS, _BATCHES = 8, 20  # with fewer sensors, runs of readings are the groups
+_FEWEST_SENSORS, _BATCHES = 8, 20  # with fewer sensors, stretches of readings are the groups
+_FEWEST_RUNS = 4  # fewer say next to nothing about how runs differ
 _CLOSE = 4.0  # a difference in AIC that does not tell two laws apart
 _NOTABLE_SCATTER = 1.0  # in dB
 
@@ -38,6 +40,15 @@ class _Fit(NamedTuple):
     likelihood: Likelihood
     values: Values
     row: LawFit
+
+
+class _Fitted(NamedTuple):
+    """A calibration, with the likelihood and the readings that its signal came from."""
+
+    calibration: Calibration
+    likelihood: Likelihood
+    values: Values
+    sample: Sample
 
 
 def calibrate(
@@ -50,18 +61,23 @@ def calibrate(
     quiet_distance: float | None = None,
     sensor: ArrayLike | None = None,
     false_alarm: float = 0.01,
+    run: ArrayLike | None = None,
+    detection: float = 0.9,
 ) -> Calibration:
     """Fit by maximum likelihood under the named law, or under the best of them.
 
     `energy` is linear; with `decibels` the signal is fitted to its level. `distance` is infinite
     where there is no target. Those readings, and any beyond `quiet_distance`, are the background,
     on which each law's threshold for `false_alarm` is tried. Intervals allow for differences
-    between the sensors that `sensor` labels, or else for drift along the readings' order.
+    between the sensors that `sensor` labels, or else for drift along the readings' order, and
+    between the passes that `run` labels. The `safe` settings are for `detection` at `false_alarm`.
     """
     known = (held or Held()).model_dump(exclude_none=True)
-    _check_options(law, known, quiet_distance, false_alarm)
-    sample = _sample(energy, distance, quiet_distance or math.inf, sensor)
-    fit = (_in_decibels if decibels else _linear)(sample, law, known, false_alarm)
+    _check_options(law, known, quiet_distance, false_alarm, detection)
+    sample = _sample(energy, distance, quiet_distance or math.inf, sensor, run)
+    fit, likelihood, values, used = (_in_decibels if decibels else _linear)(
+        sample, law, known, false_alarm
+    )
     notes = [*checks.undetermined(fit.estimates, sample), *fit.warnings]
     if unused := [name for name in known if name not in fit.estimates]:
         notes.append(f"Holding {', '.join(unused)} has no effect on this fit.")
@@ -72,14 +88,17 @@ def calibrate(
                 f"At the quiet distance the target still adds {left:.3g} to a reading, so the "
                 "background is not noise alone. Choose a greater distance."
             )
-    return replace(fit, warnings=tuple(notes))
+    safe = safe_settings(fit, likelihood, values, used, false_alarm, detection)
+    return replace(fit, warnings=tuple(notes), safe=safe)
 
 
 def _keys(law: str) -> list[str]:
     return [field.name for field in fields(LAWS[law]) if law in SEARCHES]  # type: ignore[arg-type]
 
 
-def _check_options(law: str | None, held: Values, quiet: float | None, false_alarm: float) -> None:
+def _check_options(
+    law: str | None, held: Values, quiet: float | None, false_alarm: float, detection: float
+) -> None:
     if law is not None and law not in LAWS:
         raise PlacementError(f"There is no law {law!r}. Choose from {', '.join(LAWS)}.")
     if law and (foreign := [name for name in held if name not in (*SIGNAL_KEYS, *_keys(law))]):
@@ -88,16 +107,24 @@ def _check_options(law: str | None, held: Values, quiet: float | None, false_ala
         raise PlacementError(f"The quiet distance must be above 0 m, not {quiet:g}.")
     if not 0 < false_alarm < 1:
         raise PlacementError(f"The false-alarm rate must be between 0 and 1, not {false_alarm:g}.")
+    if not 0 < detection < 1:
+        raise PlacementError(f"The detection must be between 0 and 1, not {detection:g}.")
 
 
 def _sample(
-    energy: ArrayLike, distance: ArrayLike | None, quiet_distance: float, sensor: ArrayLike | None
+    energy: ArrayLike,
+    distance: ArrayLike | None,
+    quiet_distance: float,
+    sensor: ArrayLike | None,
+    run: ArrayLike | None,
 ) -> Sample:
     values = np.asarray(energy, dtype=np.float64)
     away = np.full(values.shape, np.inf) if distance is None else np.asarray(distance, np.float64)
-    labels = np.zeros(values.shape) if sensor is None else np.asarray(sensor)
-    if values.ndim != 1 or not values.shape == away.shape == labels.shape:
-        raise PlacementError("Give one distance, and one sensor if any, for each reading.")
+    labels, runs = (
+        np.zeros(values.shape) if each is None else np.asarray(each) for each in (sensor, run)
+    )
+    if values.ndim != 1 or not values.shape == away.shape == labels.shape == runs.shape:
+        raise PlacementError("Give one distance, and one sensor and run if any, for each reading.")
     if not ((np.abs(values) < 1e100).all() and (away >= 0).all()):
         raise PlacementError(
             "Readings must be numbers under 1e100, and distances 0 or more (infinite with no "
@@ -105,7 +132,7 @@ def _sample(
         )
     order = np.argsort(away, kind="stable")
     quiet = np.isinf(away) | (away > quiet_distance)
-    sample = Sample(values[order], away[order], _groups(labels)[order], quiet[order])
+    sample = Sample(values[order], away[order], _groups(labels, runs)[order], quiet[order])
     _check_enough(sample.energy, "readings")
     if 0 < sample.with_target < FEWEST_READINGS:
         _check_enough(sample.energy[: sample.with_target], "readings with a target")
@@ -122,14 +149,14 @@ def _check_enough(energy: Floats, what: str) -> None:
         raise PlacementError(f"All {what} are equal. Check the sensor, and the column.")
 
 
-def _groups(labels: Floats) -> Ints:
-    names, sensor = np.unique(labels, return_inverse=True)
-    if len(names) >= _FEWEST_SENSORS:
-        return sensor
-    return np.argsort(np.argsort(sensor, kind="stable")) * _BATCHES // len(sensor)
+def _groups(sensors: Floats, runs: Floats) -> Ints:
+    sensor, run = (np.unique(labels, return_inverse=True)[1] for labels in (sensors, runs))
+    if sensor.max(initial=0) + 1 < _FEWEST_SENSORS:
+        sensor = np.argsort(np.argsort(sensor, kind="stable")) * _BATCHES // len(sensor)
+    return np.column_stack((sensor, run) if run.max(initial=0) + 1 >= _FEWEST_RUNS else (sensor,))
 
 
-def _linear(sample: Sample, law: str | None, held: Values, false_alarm: float) -> Calibration:
+def _linear(sample: Sample, law: str | None, held: Values, false_alarm: float) -> _Fitted:
     trend, background = fit_trend(sample, held), sample.energy[sample.quiet]
     reasons = {name: unsuitable(name, sample, held) for name in ([law] if law else SEARCHES)}
     ruled_out = {name: reason for name, reason in reasons.items() if reason}
@@ -150,7 +177,7 @@ def _linear(sample: Sample, law: str | None, held: Values, false_alarm: float) -
         ranking.append(LawFit(Empirical.name, math.nan, None, *shares))
     best = fits[0]
     names = [*signal_ranges(sample, held), *_keys(best.noise.name)]
-    return Calibration(
+    fit = Calibration(
         signal=_signal(best.values),
         noise=best.noise,
         scatter=None,
@@ -161,6 +188,7 @@ def _linear(sample: Sample, law: str | None, held: Values, false_alarm: float) -
         background_readings=len(background),
         warnings=tuple(notes),
     )
+    return _Fitted(fit, best.likelihood, best.values, sample)
 
 
 def _signal(values: Values) -> Signal | None:
@@ -266,14 +294,14 @@ def _with_whole_samples(
     } | {"samples": Estimate(count, low, high)}
 
 
-def _in_decibels(sample: Sample, law: str | None, held: Values, false_alarm: float) -> Calibration:
+def _in_decibels(sample: Sample, law: str | None, held: Values, false_alarm: float) -> _Fitted:
     """The noise comes from the background alone, and the signal from the other readings' level."""
     if sample.energy.min() <= 0:
         raise PlacementError("Only energies above 0 have a level in decibels.")
     quiet = sample.where(sample.quiet)
     if checks.varied(quiet.energy):
         alone = replace(quiet, distance=np.full(len(quiet.energy), np.inf))
-        fit = _linear(alone, law, held, false_alarm)
+        fit = _linear(alone, law, held, false_alarm).calibration
     else:
         lack = (
             f"The readings cannot determine the noise, which takes {FEWEST_READINGS} or more "
@@ -282,14 +310,15 @@ def _in_decibels(sample: Sample, law: str | None, held: Values, false_alarm: flo
         fit = Calibration(None, None, None, {}, (), {}, 0, len(quiet.energy), (lack,))
     fit = replace(fit, readings=len(sample.energy))
     if sample.quiet.all():
-        return fit
+        return _Fitted(fit, Likelihood(sample.signal, {}), {}, sample)
     heard = sample.where(~sample.quiet)
     _check_enough(heard.energy, "readings with a target")
     heard, likelihood, values, notes = fit_levels(heard, quiet.energy, held)
-    return replace(
+    fit = replace(
         fit,
         signal=_signal(values),
         scatter=values["scatter"],
         estimates=_estimates(likelihood, values, heard, [*SIGNAL_KEYS, "scatter"]) | fit.estimates,
         warnings=(*notes, *fit.warnings),
     )
+    return _Fitted(fit, likelihood, values, heard)

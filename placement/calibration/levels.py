@@ -8,10 +8,8 @@ from scipy import special
 import placement.calibration.checks as checks
 from placement.calibration.maximum import Likelihood, Range, intervals, maximise
 from placement.calibration.trend import signal_ranges
-from placement.calibration.values import Sample, Values
+from placement.calibration.values import DECIBEL, Sample, Values
 from placement.types import Floats
-
-_DECIBEL = math.log(10) / 10
 
 
 def fit_levels(
@@ -51,13 +49,13 @@ def _log_normal(signal: Floats, scatter: float, background: Floats) -> tuple[Flo
     This is the log-normal with the sum's mean and variance (Fenton and Wilkinson), and is exact
     where there is no background.
     """
-    spread = (scatter * _DECIBEL) ** 2
+    spread = (scatter * DECIBEL) ** 2
     loud = np.maximum(signal, 1e-150) * math.exp(spread / 2)
     mean, noise = loud, 0.0
     if len(background):
         mean, noise = loud + background.mean(), float(background.var())
     width = np.log1p((loud / mean) ** 2 * math.expm1(spread) + noise / mean**2)
-    return (np.log(mean) - width / 2) / _DECIBEL, np.sqrt(np.maximum(width, 1e-24)) / _DECIBEL
+    return (np.log(mean) - width / 2) / DECIBEL, np.sqrt(np.maximum(width, 1e-24)) / DECIBEL
 
 
 def _fit(sample: Sample, background: Floats, held: Values) -> tuple[Likelihood, Values]:

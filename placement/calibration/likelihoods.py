@@ -111,12 +111,12 @@ def _coherent(sample: Sample, trend: Trend) -> Search:
         order, rate = values["samples"] / 2 - 1, values["samples"] / 2 / values["variance"]
         signal = np.sqrt(sample.signal(values))
         logs = (order + 1) * math.log(rate) + order * log_level - rate * (amplitude - signal) ** 2
-        return np.asarray(logs + _log_bessel(order, 2 * rate * amplitude * signal))
+        return np.asarray(logs + log_bessel(order, 2 * rate * amplitude * signal))
 
     return _squared_normal(terms, trend)
 
 
-def _log_bessel(order: float, value: Floats) -> Floats:
+def log_bessel(order: float, value: Floats) -> Floats:
     """The log of I(value) exp(-value) / (value / 2)^order, which is finite at 0."""
     radius = np.hypot(order, value)
     logs = -math.lgamma(order + 1) - value

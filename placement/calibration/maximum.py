@@ -127,15 +127,32 @@ def intervals(
     return found
 
 
+def margins(likelihood: Likelihood, best: Values, group: Ints, slopes: dict[str, Floats]) -> Floats:
+    """Half the 95% intervals of quantities that have these slopes along the coordinates."""
+    flat = np.zeros_like(next(iter(slopes.values())))
+    if not slopes.keys() & likelihood.ranges.keys():
+        return flat
+    gradients = np.array([slopes.get(name, flat) for name in likelihood.ranges])
+    scores = likelihood.scores(best)
+    axes = _error_axes(scores)
+    along = axes.T @ gradients
+    variance = np.maximum((along**2).sum(axis=0), 1e-300)
+    return np.asarray(_reach(scores @ axes @ along, variance, group) * np.sqrt(variance))
+
+
 def _reach(influence: Floats, variance: Floats, group: Ints) -> Floats:
-    """How many standard errors each interval spans: Rao and Scott's correction for clusters."""
-    member = np.unique(group, return_inverse=True)[1]
-    count = int(member.max()) + 1
-    if count < 2:
-        return np.full(len(variance), _NORMAL)
-    totals = np.column_stack([np.bincount(member, column) for column in influence.T])
-    inflation = count * totals.var(axis=0, ddof=1) / variance
-    return np.asarray(np.maximum(special.stdtrit(count - 1, 0.975) * np.sqrt(inflation), _NORMAL))
+    """How many standard errors each interval spans: Rao and Scott's correction for clusters.
+
+    Of several ways to group the readings, the one that shows the most disagreement counts.
+    """
+    reach = np.full(len(variance), _NORMAL)
+    for labels in group.T:
+        member = np.unique(labels, return_inverse=True)[1]
+        if (count := int(member.max()) + 1) > 1:
+            totals = np.column_stack([np.bincount(member, column) for column in influence.T])
+            inflation = count * totals.var(axis=0, ddof=1) / variance
+            reach = np.maximum(reach, special.stdtrit(count - 1, 0.975) * np.sqrt(inflation))
+    return reach
 
 
 def _interval_end(

@@ -16,6 +16,7 @@ from placement.types import Bools, Floats, Ints, Settings
 Values = dict[str, float]  # parameters, by their keys in a scenario
 
 SIGNAL_KEYS = Propagation._fields
+DECIBEL = math.log(10) / 10  # as a natural logarithm
 
 
 class Held(Settings):
@@ -58,6 +59,15 @@ class LawFit:
 
 
 @dataclass(frozen=True, eq=False)
+class SafeSettings:
+    """A weaker signal and louder noise than the best fit, to plan on."""
+
+    signal: Signal | None
+    noise: NoiseLaw | None
+    scatter: float = 0.0  # in dB: what `signal` already allows for
+
+
+@dataclass(frozen=True, eq=False)
 class Calibration:
     """`signal` is None with no target in the readings, and `noise` for decibels with no quiet."""
 
@@ -70,6 +80,7 @@ class Calibration:
     readings: int
     background_readings: int
     warnings: tuple[str, ...]
+    safe: SafeSettings | None = None  # None where the readings leave too much open
 
     @property
     def law(self) -> str | None:
@@ -82,7 +93,7 @@ class Sample:
 
     energy: Floats
     distance: Floats
-    group: Ints  # readings of one group may depend on each other
+    group: Ints  # a column for each way to group readings that may depend on each other
     quiet: Bools  # no target, or one too far away to matter
 
     def where(self, kept: Bools) -> "Sample":
