@@ -127,15 +127,19 @@ def main(data, work):
     )
     print("  single readings: {over_threshold:.4f}, {nominal:.4f}".format(**even["ranking"][0]))
 
-    print("IRSS, new layout on resampled even runs")
-    for seed in range(1, 11):
-        new = irss_new_layout(command, data, work, irss, seed)
-        if seed == 1:
-            print(rates(new))
-            for key in ("spots", "spots_not_met", "uncovered_distances"):
-                print(f"  {key}: {new[key]}")
-        weakest = pd.read_csv(work / "resample/spots.csv")["detection"].min()
-        print(f"  seed {seed}: {new['sensors']} sensors, {new['verdict']}, weakest {weakest:.3f}")
+    for name, settings in (("best fit", irss), ("safe settings", irss["safe"])):
+        print(f"IRSS, new layout on resampled even runs, planned on the {name}")
+        print(" ", settings["signal"], settings["noise"], settings["scatter"])
+        for seed in range(1, 11):
+            new = irss_new_layout(command, data, work, settings, seed)
+            if seed == 1:
+                print(rates(new))
+                for key in ("spots", "spots_not_met", "uncovered_distances"):
+                    print(f"  {key}: {new[key]}")
+            weakest = pd.read_csv(work / "resample/spots.csv")["detection"].min()
+            print(
+                f"  seed {seed}: {new['sensors']} sensors, {new['verdict']}, weakest {weakest:.3f}"
+            )
 
     print("Forest, whole day: share over the threshold for 1%")
     for row in calibrated(command, data / "forest_noise.csv")["ranking"]:

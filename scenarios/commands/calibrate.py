@@ -26,7 +26,7 @@ def calibrate(
         Number, Option(help="Readings with the target beyond this, in m, are background.")
     ] = None,
     false_alarm: Annotated[
-        float, Option(help="Try each law's threshold for this rate on the background.")
+        float, Option(help="The α at which thresholds are tried, and for the safe settings.")
     ] = 0.01,
     energy: Annotated[Number, Option(help="Hold W0 at this, in linear units.")] = None,
     reference_distance: Annotated[Number, Option(help="Hold d0 at this, in m.")] = None,
@@ -49,12 +49,16 @@ def calibrate(
     reading_column: Annotated[Text, Option(help="The column of readings.")] = None,
     reading_unit: Annotated[Text, Option(help="linear, db or amplitude.")] = None,
     distance_column: Annotated[Text, Option(help="The column of distances to the target.")] = None,
+    safe: Annotated[
+        bool, Option("--safe", help="Print the safe settings to paste, in place of the best fit.")
+    ] = False,
+    detection: Annotated[float, Option(help="The β that the safe settings are for.")] = 0.9,
 ) -> None:
     """Fit the signal and the noise to measured readings, and print them as scenario sections."""
     stated = {key: value for key, value in locals().items() if value is not None}
     import placement
-    from scenarios.errors import naming
-    from scenarios.outputs.calibration import in_words, summarise
+    from scenarios.errors import ScenarioError, naming
+    from scenarios.outputs.calibration import NOTHING_SAFE, in_words, summarise
     from scenarios.terminal import say, warn
     from traces import ReadingOptions, read_readings
 
@@ -75,6 +79,8 @@ def calibrate(
         quiet_distance=quiet_distance,
         sensor=readings.sensor,
         false_alarm=false_alarm,
+        run=readings.run,
+        detection=detection,
     )
     with naming(str(file)):
         fit = fitted(law=law)
@@ -85,12 +91,14 @@ def calibrate(
     summary = summarise(fit, readings, file, quiet_distance, options)
     for warning in summary["warnings"]:
         warn(warning)
+    if safe and not fit.safe:
+        raise ScenarioError(f"{file}: {NOTHING_SAFE}")
     if plot:
         from scenarios.plots.calibration import draw_calibration
         from scenarios.plots.style import save_figure
 
         save_figure(draw_calibration(fit, readings, quiet_distance, file.name), plot)
-    say(json.dumps(summary, indent=2) if as_json else in_words(summary))
+    say(json.dumps(summary, indent=2) if as_json else in_words(summary, safe=safe))
 
 
 def _for_readings(message: str) -> str:

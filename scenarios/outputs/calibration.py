@@ -7,9 +7,14 @@ from typing import Any
 
 import tomli_w
 
-from placement import Calibration, Empirical
+from placement import Calibration, Empirical, NoiseLaw, Signal
 from scenarios.outputs.folder import without_nan
 from traces import Readings, TraceOptions
+
+NOTHING_SAFE = (
+    "No settings are safe, because the readings leave the signal or the noise too open. "
+    "Record more, or hold what is known."
+)
 
 _DIGITS = 6
 
@@ -30,17 +35,23 @@ def summarise(
     options: TraceOptions,
 ) -> dict[str, Any]:
     """`signal` and `noise` are scenario sections. What the readings leave open is None."""
-    noise, files = None, None
-    if isinstance(fit.noise, Empirical):
+    files = options.model_dump(exclude_unset=True) if isinstance(fit.noise, Empirical) else None
+
+    def sections(signal: Signal | None, noise: NoiseLaw | None) -> dict[str, Any]:
         source = {"file": file.as_posix(), "quiet_distance": quiet_distance}
-        noise, files = _section({"law": fit.law} | source), options.model_dump(exclude_unset=True)
-    elif fit.noise:
-        noise = _section({"law": fit.law} | vars(fit.noise))
+        keys = source if noise is None or isinstance(noise, Empirical) else vars(noise)
+        return {
+            "signal": signal and _section(signal.model_dump()),
+            "noise": noise and _section({"law": noise.name} | keys),
+        }
+
+    safe = fit.safe
     summary: dict[str, Any] = without_nan(
         {
-            "signal": fit.signal and _section(fit.signal.model_dump()),
-            "noise": noise,
+            **sections(fit.signal, fit.noise),
             "scatter": _rounded(fit.scatter),
+            "safe": safe
+            and sections(safe.signal, safe.noise) | {"scatter": _rounded(safe.scatter)},
             "files": files or None,
             "intervals": {
                 name: _section(asdict(found) | {"determined": found.determined})
@@ -59,23 +70,42 @@ def summarise(
     return summary
 
 
-def in_words(summary: dict[str, Any]) -> str:
+def in_words(summary: dict[str, Any], *, safe: bool = False) -> str:
     """Everything but the sections is a comment, so the whole text can be pasted."""
     counts = (
         f"{summary['readings']:,} readings, {summary['background_readings']:,} of them background."
     )
     if summary["signal"] is None:
         counts += " Fitting the signal too takes rows with target_x and target_y."
-    blocks = [[counts], _parameters(summary), _ranking(summary)]
+    blocks = [[counts], _parameters(summary), _ranking(summary), _safety(summary, safe)]
     comments = "\n#\n".join("\n".join(f"# {line}" for line in block) for block in blocks if block)
+    # The safe signal already allows for the scatter.
+    chosen, scatter = (summary["safe"], None) if safe else (summary, summary["scatter"])
     sections = {
-        "signal": summary["signal"],
-        "noise": summary["noise"],
-        "actual": summary["scatter"] and {"signal": {"scatter": summary["scatter"]}},
+        "signal": chosen["signal"],
+        "noise": chosen["noise"],
+        "actual": scatter and {"signal": {"scatter": scatter}},
         "readings": summary["files"] and {"files": summary["files"]},
     }
     text = tomli_w.dumps({name: section for name, section in sections.items() if section})
     return f"{comments}\n\n{text}".rstrip()
+
+
+def _safety(summary: dict[str, Any], chosen: bool) -> list[str]:
+    if not (safe := summary["safe"]):
+        return [NOTHING_SAFE]
+    allowed = "the fit's uncertainty"
+    if safe["scatter"] >= 0.05:
+        allowed += f", and {safe['scatter']:.1f} dB of scatter in the signal"
+    if chosen:
+        return [f"Below are the safe settings. They allow for {allowed}."]
+    values = (safe["signal"] or {}) | (safe["noise"] or {})
+    listed = [f"{key} {value:.4g}" for key, value in values.items() if key in summary["intervals"]]
+    return [
+        "Below is the best fit. A plan on it misses its requirement about half of the time.",
+        f"--safe prints settings that allow for {allowed}" + (":" if listed else "."),
+        *([", ".join(listed)] if listed else []),
+    ]
 
 
 def _columns(rows: list[tuple[str, ...]]) -> list[str]:

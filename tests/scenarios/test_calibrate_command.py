@@ -49,6 +49,27 @@ def test_the_text_pastes_into_a_scenario_and_agrees_with_the_json(fusewatch, cou
     assert len(found["ranking"]) == 5
 
 
+def test_the_safe_settings_are_offered_and_paste_in_place_of_the_fit(fusewatch, counts):
+    options = ("calibrate", "counts.csv", "--law", "poisson")
+    found = json.loads(fusewatch(*options, "--json").output)
+    safe = pasted(fusewatch(*options, "--safe").output).scenario
+    assert safe.signal == Signal(**found["safe"]["signal"])
+    assert safe.noise.background == found["intervals"]["background"]["high"]
+    distance = np.geomspace(1, 20, 20)
+    share = safe.signal.at(distance) / (90 / np.maximum(distance / 3, 1) ** 2)
+    assert 0.6 < share.min() < share.max() < 1
+    assert f"energy {safe.signal.energy:.4g}, " in fusewatch(*options).output
+
+
+def test_safe_settings_are_refused_where_there_are_none(fusewatch, counts):
+    counts.assign(energy=np.random.default_rng(1).poisson(4, 800)).to_csv("deaf.csv", index=False)
+    options = ("calibrate", "deaf.csv", "--law", "poisson")
+    assert json.loads(fusewatch(*options, "--json").output)["safe"] is None
+    done = fusewatch(*options, "--safe")
+    assert (done.status, done.output) == (2, "")
+    assert "No settings are safe" in done.errors
+
+
 def test_the_empirical_section_names_the_file_and_how_to_read_it(fusewatch, counts):
     (counts * [100, 100, 100, 100, 1]).to_csv("cm.csv", index=False)
     options = ["--law", "empirical", "--quiet-distance", 60, "--units", "cm"]
@@ -67,6 +88,7 @@ def test_decibels_give_a_scatter_and_no_made_up_noise(fusewatch, counts):
     assert 10 * np.log10(sections["signal"]["energy"]) == pytest.approx(-50, abs=1)
     assert pasted(done.output).setup.world.variation.scatter == pytest.approx(4, rel=0.1)
     assert Path("db.svg").stat().st_size
+    assert "actual" not in tomllib.loads(fusewatch("calibrate", "db.csv", "--safe").output)
 
 
 def test_background_gives_the_noise_alone(fusewatch, counts):

@@ -113,6 +113,11 @@ def test_a_new_layout_is_tested_on_the_even_irss_runs(command, data, irss, tmp_p
     assert 1 / 2 < false["rate"] / false["predicted"] < 2
 
 
+def test_on_the_safe_settings_no_spot_of_that_road_falls_short(command, data, irss, tmp_path):
+    benchmark.irss_new_layout(command, data, tmp_path, irss["safe"])
+    assert pd.read_csv(tmp_path / "resample/spots.csv")["detection"].min() >= 0.9
+
+
 def test_the_forest_shows_the_chi_square_laws_excess(fusewatch, data):
     done = fusewatch("calibrate", data / "forest_noise.csv", "--json")
     laws = {row["law"]: row for row in json.loads(done.output)["ranking"]}
