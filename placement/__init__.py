@@ -12,6 +12,7 @@ from placement.model.radius import (
     required_step,
     sensor_density,
 )
+from placement.model.rules import FusionRule
 from placement.options import PlacementOptions
 from placement.planner import place
 from placement.promises.conditions import Conditions
@@ -29,6 +30,7 @@ __all__ = [
     "Conditions",
     "Crossing",
     "Empirical",
+    "FusionRule",
     "Gaussian",
     "Held",
     "Layout",

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from placement.algorithms.table import ALGORITHMS, solve
+from placement.algorithms.table import algorithm_of, solve
 from placement.arrays import by_square
 from placement.model.radius import round_between, sparsest_radius, working_range
 from placement.options import MAX_FUSION_RADIUS
@@ -119,7 +119,7 @@ def _sample(problem: Problem) -> Problem:
 
 
 def _score(problem: Problem) -> Score:
-    algorithm = ALGORITHMS[problem.options.algorithm]
+    algorithm = algorithm_of(problem.options)
     try:
         effort = 1.0 if algorithm.quick else 0.1
         added = solve(problem.hurried(effort), algorithm.quick or algorithm.solve).added

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from placement.arrays import as_points, ranks
+from placement.model.ballots import Ballots, alarm_chance, ballots
 from placement.model.detection import Model
 from placement.model.propagation import Signal
 from placement.site.pieces import Pieces, Rims, as_pieces
@@ -85,17 +86,34 @@ class Layout:
     @cached_property
     def planned_detection(self) -> Floats:
         """The promise at each spot: the chance of detection in the worst case."""
-        return self.model.detection(self.clusters.sizes, self.planned_energy)
+        return self._detection_without(0)
+
+    @cached_property
+    def ballots(self) -> Ballots:
+        """The clusters' quorums and thresholds, under another rule than `value`."""
+        model = self.model
+        return ballots(model.fusion, model.noise, model.requirement.false_alarm, *self._voters(0))
+
+    def _voters(self, lost: int) -> tuple[Ints, Floats]:
+        """Starts and energies, with the target as far from each member as it can ever be."""
+        clusters, error = self.clusters, self.model.requirement.location_error
+        extents = Rims.of(self.spots, self.pieces, error).extents
+        energy = self.model.signal.at(clusters.distances + extents[clusters.spots])
+        starts = np.r_[0, np.cumsum(np.maximum(clusters.sizes - lost, 0))]
+        return starts, energy[ranks(clusters.sizes) >= lost]
+
+    def _detection_without(self, lost: int) -> Floats:
+        """After the loss of this many of each cluster's strongest members."""
+        model = self.model
+        if model.by_value:
+            energy = least_energy(self, lost) if lost else self.planned_energy
+            return model.detection(np.maximum(self.clusters.sizes - lost, 0), energy)
+        return alarm_chance(model.fusion, model.noise, *self._voters(lost), self.ballots)
 
     @property
     def covered(self) -> Bools:
         """Whether each spot meets the requirement, also after losing up to `spares` members."""
-        chances = [self.planned_detection] + [
-            self.model.detection(
-                np.maximum(self.clusters.sizes - lost, 0), least_energy(self, lost)
-            )
-            for lost in range(1, self.spares + 1)
-        ]
+        chances = [self.planned_detection, *map(self._detection_without, range(1, self.spares + 1))]
         return np.asarray(np.min(chances, axis=0) >= self.model.requirement.detection - 1e-10)
 
     @property

@@ -1,22 +1,30 @@
 """The settings of a placement: a scenario's `[placement]` table."""
 
-from typing import Annotated, Literal
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Literal
 
+from numpy.typing import ArrayLike
 from pydantic import Field
 
-from placement.types import Settings
+from placement.types import Settings, or_own
 
 MAX_SPARES = 8
 MAX_FUSION_RADIUS = 1e7  # m
 AlgorithmName = Literal[
     "search", "global", "divide-and-conquer", "clustered", "greedy", "grid", "random"
 ]
+OwnAlgorithm = Callable[..., ArrayLike]  # from a site, a model and a fusion radius to new sensors
+
+if TYPE_CHECKING:
+    AnyAlgorithm = AlgorithmName | OwnAlgorithm
+else:
+    AnyAlgorithm = Annotated[AlgorithmName, *or_own(callable)]
 
 
 class PlacementOptions(Settings):
     """How sensors are placed."""
 
-    algorithm: AlgorithmName = Field(
+    algorithm: AnyAlgorithm = Field(
         default="search",
         description="`search` needs the fewest sensors and honours every rule of a site. `global`, "
         "`divide-and-conquer`, `clustered` and `greedy` are the paper's; `grid` and `random` are "

@@ -15,13 +15,14 @@ from functools import partial
 import numpy as np
 from scipy.spatial import KDTree
 
-from placement.algorithms.table import ALGORITHMS, check_supported, solve
+from placement.algorithms.table import algorithm_of, check_supported, solve
 from placement.auto_radius import ranked_radii
 from placement.bounds.prices import lower_bound
 from placement.demand import Demand
 from placement.layout import Layout
 from placement.model.detection import Model
 from placement.options import PlacementOptions
+from placement.other_rules import for_another_rule
 from placement.problem import ENERGY_MARGIN, PLACING, Problem
 from placement.promises.conditions import Conditions
 from placement.promises.margins import keep_promise
@@ -47,6 +48,10 @@ def place(
     covering them all. The same arguments give the same layout, unless a time limit cuts in.
     `conditions` are what `plan_for = "actual"` and `catch` plan for.
     """
+    if not model.by_value:
+        return for_another_rule(
+            site, model, options, partial(place, site, seed=seed, progress=progress)
+        )
     if options.plan_for == "actual" or model.requirement.catch is not None:
         return keep_promise(site, model, options, seed, progress, conditions, _off_the_edges)
     return plan(site, model, options, seed, progress)
@@ -128,7 +133,7 @@ def _at_best_radius(problem: Problem) -> Layout:
 
 def _place(problem: Problem) -> Layout:
     site, options = problem.site, problem.options
-    solution = solve(problem, ALGORITHMS[options.algorithm].solve)
+    solution = solve(problem, algorithm_of(options).solve)
     problem.progress(PLACING, 1.0)
     added = _off_the_edges(problem, solution.added)
     sensors = np.vstack((site.installed, added[np.lexsort(added.T)]))

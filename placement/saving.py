@@ -18,7 +18,12 @@ def exact_saving(site: Site, layout: Layout, options: PlacementOptions, seed: in
     Nor is it tried under a time limit.
     """
     need, added = layout.model.requirement, layout.sensors[layout.installed :]
-    asked = need.worst_case == "paper" and need.location_error and options.algorithm == "search"
+    asked = (
+        layout.model.by_value
+        and need.worst_case == "paper"
+        and need.location_error
+        and options.algorithm == "search"
+    )
     if not asked or options.time_limit or len(added) < 2 or not layout.covered.all():
         return 0
     model, fewest = layout.model.with_requirement(worst_case="exact"), len(added)

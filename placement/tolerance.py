@@ -73,6 +73,8 @@ def tolerated_error(layout: Layout) -> Floats:
 
     It counts from the spot's piece, if it has one. NaN where a target there already falls short.
     """
+    if not layout.model.by_value:
+        return np.full(len(layout.spots), np.nan)
     model, sizes = layout.model, layout.clusters.sizes
     required = model.required(sizes) * (1 - 1e-12)
     rims = Rims.of(layout.spots, layout.pieces, 1.0)

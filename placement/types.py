@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, PlainSerializer, WrapValidator
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -25,3 +25,15 @@ class Settings(BaseModel):
 
 def no_progress(task: str, share: float) -> None:
     """Report progress to nobody."""
+
+
+def or_own(is_own: Callable[[object], bool]) -> tuple[WrapValidator, PlainSerializer]:
+    """Lets Python give an object of its own for a key that files set by name."""
+
+    def name(value: object) -> str:
+        return value if isinstance(value, str) else getattr(value, "__name__", type(value).__name__)
+
+    return (
+        WrapValidator(lambda value, check: value if is_own(value) else check(value)),
+        PlainSerializer(name, return_type=str),
+    )

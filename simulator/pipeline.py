@@ -8,9 +8,10 @@ import numpy as np
 from placement import Layout
 from placement.internal import Bools, Floats, coverage_by_survivors
 from simulator.heads.alarms import Desk, Raised
-from simulator.heads.fusion import Decisions, Trials, decide, judge
+from simulator.heads.fusion import Decisions, Trials, judge
+from simulator.heads.rules import Heads
 from simulator.network.faults import Quirks
-from simulator.network.reports import LOST, Delivery, Reports
+from simulator.network.reports import LOST, NO_BYTES, Delivery, Reports
 from simulator.network.routes import Relayed, Routes
 from simulator.network.topology import Topology, connect
 from simulator.setup import Setup
@@ -27,6 +28,7 @@ class Block(NamedTuple):
     here: Presence
     quiet: Bools  # by period
     readings: Floats
+    energy: Floats  # the model's signal in each reading
     added: Floats  # the part of each reading that is due to targets
     silent: Bytes  # by sensor and period: the fate of a reading that was never sent; may be empty
     reports: Reports
@@ -47,13 +49,15 @@ class Pipeline:
     def __init__(
         self, layout: Layout, targets: Trace | AtSpots | Replay, setup: Setup, ids: Sequence[str]
     ) -> None:
+        self._spots = np.arange(len(layout.spots))
         self.layout, self.setup, self.ids = layout, setup, ids
         self.is_recording = isinstance(targets, Replay)
         world, period, seed = setup.world, setup.options.period, setup.seed
         model, clusters = layout.model, layout.clusters
         self.signal, self.noise = world.signal or model.signal, world.noise or model.noise
         sizes = np.arange(clusters.sizes.max() + 1)
-        self.threshold, self._required = model.threshold(sizes), model.required(sizes)
+        self.heads = Heads(layout)
+        self.threshold, self._required = self.heads.threshold, model.required(sizes)
         self._clusters, self._planned = clusters, model.planned_energy(clusters.distances)
         self._covered = coverage_by_survivors(layout)
         self.targets = targets_of(layout, targets, setup)
@@ -98,18 +102,29 @@ class Pipeline:
         energy, readings, added, silent = self._read(span, here, lag)
         reports = self.delivery.send(span, net, silent, lag)
         starts, members = self._clusters.starts, self._clusters.members
-        decisions = decide(starts, members, net, readings, self.threshold, reports.fate)
+        decisions = self._decide(net, readings, reports.fate)
         near = self.targets.trials(here)
         spots, offsets = near[1], here.offset[near[0]]
         if self.targets.most_at_once > 1:  # two targets at one spot make one trial
             spots, offsets = np.divmod(np.unique(spots * span.size + offsets), span.size)
-        evidence = (energy, readings, reports.fate, self.threshold, decisions.exceeded)
+        whole = self.heads.if_whole(self._spots, starts, members, readings, net)
+        evidence = (energy, readings, reports.fate, self.threshold, decisions.exceeded, whole)
         judged = judge(starts, members, net, *evidence, spots, offsets)
         trials = Trials(spots, offsets, *judged)
         raised = self.desk.raise_alarms(span, decisions.exceeded, net.head, quiet)
         relayed = self.routes.relay(span, net, raised.offset, raised.spot) if self.routes else None
-        sensed = (here, quiet, readings, added, silent)
+        sensed = (here, quiet, readings, energy, added, silent)
         return Block(span, net, *sensed, reports, decisions, trials, raised, relayed)
+
+    def _decide(self, net: Topology, readings: Floats, fate: Bytes) -> Decisions:
+        starts, members = self._clusters.starts, self._clusters.members
+        return self.heads.decide(self._spots, starts, members, net, readings, fate)
+
+    def by_noise(self, block: Block) -> Bytes:
+        """The decisions with no target about. Empty under `value`, whose mean tells them."""
+        if self.heads.by_value:
+            return NO_BYTES
+        return self._decide(block.net, block.readings - block.added, block.reports.fate).exceeded
 
     def _read(
         self, span: Span, here: Presence, lag: Floats

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from placement import Crossing, Layout
-from placement.internal import Floats, Ints, Points, PromisedLayout
+from placement.internal import Floats, Ints, Points, PromisedLayout, name_of
 from simulator.checks.probes import SHORTFALLS
 from simulator.checks.verdict import VERDICTS, BySpot, Check, Detection, Verdict
 from simulator.heads.fusion import CAUSES, DETECTED
 from simulator.measures.excerpt import Snapshot
 from simulator.measures.passes import PassCounts
 from simulator.measures.rates import Rate, clopper_pearson
-from simulator.measures.tally import CERTAIN, TIMELINE, Tally
+from simulator.measures.tally import TIMELINE, Tally
 from simulator.setup import Setup
 
 
@@ -74,13 +74,18 @@ class Results:
 
 def planned_spots(layout: Layout) -> pd.DataFrame:
     """What the plan says of each spot."""
-    sizes = layout.clusters.sizes
+    sizes, threshold = layout.clusters.sizes, layout.model.threshold(layout.clusters.sizes)
+    quorum = {}
+    if not layout.model.by_value:
+        votes, threshold = layout.ballots.at(np.arange(len(sizes)), sizes)
+        quorum = {"quorum": votes} if name_of(layout.model.fusion) == "vote" else {}
     table = pd.DataFrame(
         {
             "x": layout.spots[:, 0],
             "y": layout.spots[:, 1],
             "sensors": sizes,
-            "threshold": np.where(sizes > 0, layout.model.threshold(sizes), np.nan),
+            "threshold": np.where(sizes > 0, threshold, np.nan),
+            **quorum,
             "planned_detection": layout.planned_detection,
         }
     )
@@ -102,7 +107,7 @@ def measured_spots(
     columns = {
         "trials": trials,
         "detections": detections,
-        "predicted_detection": _share(tally.predicted / CERTAIN, trials),
+        "predicted_detection": _share(tally.predicted_detections(), trials),
         "quiet_trials": quiet,
         "false_alarms": false,
     }

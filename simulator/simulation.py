@@ -36,7 +36,7 @@ from simulator.measures.excerpt import Recorder
 from simulator.measures.logs import Logs
 from simulator.measures.observers import Observers
 from simulator.measures.passes import Passes
-from simulator.measures.tally import CERTAIN, Tally
+from simulator.measures.tally import Tally
 from simulator.network.batteries import Batteries
 from simulator.network.faults import Nodes, Process, index_of
 from simulator.network.reports import FATES
@@ -191,7 +191,7 @@ class Simulation:
             layout=layout,
             setup=setup,
             verdict=verdict if self.finished or verdict != "met" else "undecided",
-            detection=tally.detection.rate(sum(tally.predicted.tolist()) / CERTAIN),
+            detection=tally.detection.rate(math.fsum(tally.predicted_detections())),
             false_alarm=tally.false_alarm.rate(tally.expected_false_alarms()),
             false_incidents_per_hour=tally.false_incidents.clumped(clump, 3600 / self._period),
             too_many_incidents=noise is None and checks["false_alarms"].verdict == "not met",

@@ -1,16 +1,18 @@
 """The table of placement algorithms."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from placement.algorithms.affordable import check_affordable
 from placement.algorithms.baselines import at_random, greedy, grid
+from placement.algorithms.own import own_solution
 from placement.algorithms.paper.divide_and_conquer import clustered, divide_and_conquer
 from placement.algorithms.paper.global_optimal import place_globally
 from placement.algorithms.refusals import check_feasible
 from placement.algorithms.search.stages import quick_search, search
 from placement.arrays import NO_POINTS
-from placement.options import AlgorithmName
+from placement.options import AlgorithmName, PlacementOptions
 from placement.problem import Problem, Solution
 from placement.types import PlacementError
 
@@ -37,6 +39,13 @@ ALGORITHMS: dict[AlgorithmName, Algorithm] = {
 }
 
 
+def algorithm_of(options: PlacementOptions) -> Algorithm:
+    """A user's own function may try anything, since its layout is checked."""
+    if callable(options.algorithm):
+        return Algorithm(partial(own_solution, options.algorithm), every_rule=True, exact=True)
+    return ALGORITHMS[options.algorithm]
+
+
 def check_supported(problem: Problem) -> None:
     """Refuse rules that the chosen algorithm would ignore, or that contradict each other."""
     site, options = problem.site, problem.options
@@ -47,12 +56,12 @@ def check_supported(problem: Problem) -> None:
         "a margin for each spot": problem.demand.changes_coverage,
     }
     rules = " and ".join(rule for rule, given in asked.items() if given)
-    if rules and not ALGORITHMS[options.algorithm].every_rule:
+    if rules and not algorithm_of(options).every_rule:
         raise PlacementError(
             f"The {options.algorithm} algorithm cannot honour {rules}. "
             'Use placement.algorithm = "search", which can.'
         )
-    if problem.exact and not ALGORITHMS[options.algorithm].exact:
+    if problem.exact and not algorithm_of(options).exact:
         raise PlacementError(
             f'The {options.algorithm} algorithm cannot plan for requirement.worst_case = "exact". '
             'Use placement.algorithm = "search", which can, or worst_case = "paper".'

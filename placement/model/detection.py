@@ -15,7 +15,8 @@ from pydantic import Field, model_validator
 from placement.model.empirical import Empirical
 from placement.model.noise import ChiSquare, Coherent, Gaussian, NoiseLaw, Poisson
 from placement.model.propagation import Signal
-from placement.types import Floats, Settings
+from placement.model.rules import RULES, FusionRule, as_rule
+from placement.types import Floats, PlacementError, Settings
 
 LAWS: dict[str, type[NoiseLaw]] = {
     law.name: law for law in (ChiSquare, Coherent, Gaussian, Poisson, Empirical)
@@ -94,11 +95,25 @@ class Requirement(Settings):
 
 @dataclass(frozen=True)
 class Model:
-    """A signal, a noise law and a requirement. `size` is a cluster's number of sensors."""
+    """A signal, a noise law, a requirement and a fusion rule. `size` counts a cluster's sensors."""
 
     signal: Signal = field(default_factory=Signal)
     noise: NoiseLaw = field(default_factory=ChiSquare)
     requirement: Requirement = field(default_factory=Requirement)
+    rule: FusionRule | str = "value"
+
+    def __post_init__(self) -> None:
+        if not self.by_value and self.requirement.catch is not None:
+            raise PlacementError('requirement.catch needs fusion.rule = "value".')
+
+    @property
+    def fusion(self) -> FusionRule:
+        return as_rule(self.rule)
+
+    @property
+    def by_value(self) -> bool:
+        """Whether heads fuse the mean reading. The methods below are for that rule."""
+        return self.fusion == RULES["value"]
 
     def with_requirement(self, **changes: float | str) -> Self:
         """A copy with some figures of the requirement changed."""

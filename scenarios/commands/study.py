@@ -18,8 +18,28 @@ Quick = Annotated[bool, Option("--quick", help="Fewer cases and trials, and a sh
 app = Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
-    help="Conduct a study: location-error or paper.",
+    help="Conduct a study: fusion, location-error or paper.",
 )
+
+
+@app.command()
+def fusion(
+    scenario: Annotated[
+        str | None,
+        Option(metavar="FILE", help="A scenario or an example. Default: 49 spots in 60 × 60 m."),
+    ] = None,
+    out: Out = DEFAULT_OUT,
+    settings: Sets = None,
+    quick: Quick = False,
+    workers: Workers = None,
+) -> None:
+    """What fusion buys: four rules on one layout, and the sensors needed with and without it."""
+    from scenarios.schema.loading import parse_settings
+    from scenarios.studies.fusion.report import fusion_study
+
+    _conduct(
+        partial(fusion_study, scenario, parse_settings(settings or ()), quick=quick), out, workers
+    )
 
 
 @app.command()

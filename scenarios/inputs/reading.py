@@ -74,7 +74,9 @@ def read_inputs(scenario: Scenario) -> Inputs:
     visits = AtSpots(**scenario.targets.model_dump(include=set(AtSpots.model_fields)))
     targets = ground.replay or (visits if ground.trace is None else ground.trace)
     setup = _setup(scenario, ground, world)
-    model = Model(scenario.signal, noise, _requirement(scenario))
+    model = Model(scenario.signal, noise, _requirement(scenario), scenario.fusion.rule)
+    if scenario.plans_for_actual and not model.by_value:
+        raise ScenarioError('placement.plan_for = "actual" needs fusion.rule = "value".')
     if scenario.plans_for_actual:
         model = actual_model(model, setup)
         warnings += unplanned(scenario, setup)

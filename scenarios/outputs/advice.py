@@ -77,7 +77,9 @@ def _for_gaps(run: Run) -> Iterator[str]:
         return
     words = f"The layout leaves {counted(bare, 'spot')} uncovered"
     words += "" if run.scenario.plans_for_actual else " even on paper"
-    if keys := _replanned(run):
+    if not run.layout.model.by_value and run.scenario.fusion.rule != "nearest":
+        yield _step(f"{words}. Fuse the readings' values, as planned", {"fusion.rule": "value"})
+    elif keys := _replanned(run):
         yield _step(f"{words}. Keep its sensors, and let `fusewatch run` add to them", keys)
     elif run.scenario.placement.budget is not None:
         yield _step(f"{words}. Raise the budget, or lift it", {"placement.budget": None})

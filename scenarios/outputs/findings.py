@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from placement.internal import name_of
 from scenarios.outputs.wording import amount, counted, duration, limit_text, percent, some
 from scenarios.run import Run
 from simulator import Alarms, AtSpots, Check, Rate, Results
@@ -194,6 +195,12 @@ def facts(run: Run) -> dict[str, str]:
         "Clusters": f"{members} within {layout.fusion_radius:.4g} m",
         "Alarms": _alarms(run),
     }
+    if not layout.model.by_value:
+        rule = name_of(layout.model.fusion)
+        planned = "the sensors were placed for value fusion, which may not be enough"
+        if rule == "nearest":
+            planned = "every spot was given a sensor that detects alone"
+        rows["Fusion rule"] = rule + f"; {planned}" * (run.inputs.ground.sensors is None)
     if saved := run.exact_saving:
         rows["Fewer sensors"] = (
             f"{saved:,} or more could go with `--set requirement.worst_case=exact`, which holds "

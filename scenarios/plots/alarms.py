@@ -7,11 +7,13 @@ from matplotlib.axes import Axes
 from scenarios.outputs.findings import hourly_decisions, shows_incidents
 from scenarios.outputs.wording import amount, percent
 from scenarios.plots import style
+from scenarios.plots.bare import takes_a_layout
 from scenarios.plots.style import AMBER, BLUE, GREEN, GREY, INK
 from scenarios.run import Run
 from simulator import Results
 
 
+@takes_a_layout
 def plot_pass_delays(run: Run, ax: Axes | None = None) -> Axes:
     """The share of all passes caught within a delay. Missed passes keep it under 100%."""
     ax = style.axes_or_new(ax)
@@ -45,6 +47,7 @@ def _delay_counts(results: Results) -> dict[str, pd.Series]:
     return {column: part.sort_index() for column, part in counts.items()}
 
 
+@takes_a_layout
 def plot_false_alarms(run: Run, ax: Axes | None = None) -> Axes:
     """False alarms an hour for the whole network, and the incidents that they come to."""
     ax = style.axes_or_new(ax)

@@ -9,12 +9,14 @@ from matplotlib.axes import Axes
 from placement.internal import Floats
 from scenarios.outputs.wording import counted, percent
 from scenarios.plots import style
+from scenarios.plots.bare import takes_a_layout
 from scenarios.plots.style import AMBER, BLUE, INK, RED, SKY
 from scenarios.run import Run
 
 _MOST_INTERVALS = 250
 
 
+@takes_a_layout
 def plot_detection(run: Run, ax: Axes | None = None) -> Axes:
     """Each spot's measured detection and its 95% interval, beside the model's prediction."""
     ax = style.axes_or_new(ax)
@@ -47,6 +49,7 @@ def plot_spot_false_alarms(run: Run, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@takes_a_layout
 def plot_detection_cdf(run: Run, ax: Axes | None = None) -> Axes:
     """The distribution of detection over the spots, with the share that reach the requirement."""
     ax = style.axes_or_new(ax)
@@ -83,9 +86,12 @@ def plot_detection_cdf(run: Run, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@takes_a_layout
 def plot_tolerated_error(run: Run, ax: Axes | None = None) -> Axes:
     """The share of spots that still meet the requirement as the target strays from them."""
     ax = style.axes_or_new(ax)
+    if not run.layout.model.by_value:
+        return style.blank(ax, "Drawn for value fusion only")
     errors: Floats = np.sort(run.spots["tolerated_error"].dropna().to_numpy())
     if not len(errors):
         return style.blank(ax, "No spot meets the requirement,\neven with the target exactly on it")

@@ -16,6 +16,7 @@ from scenarios.inputs.site import outlines
 from scenarios.outputs.findings import weakest_spots
 from scenarios.outputs.wording import amount, duration
 from scenarios.plots import style
+from scenarios.plots.bare import takes_a_layout
 from scenarios.plots.frame import colour_bar, finish, map_axes, points_across, spacing
 from scenarios.plots.style import GREEN, GREY, INK, MUTED, PINK
 from scenarios.plots.window import Window, close_up, is_large, one_per_cell, track_lines, whole_site
@@ -46,6 +47,7 @@ def heads(layout: Layout) -> Bools:
     return np.isin(np.arange(len(layout.sensors)), nearest)
 
 
+@takes_a_layout
 def plot_map(run: Run, ax: Axes | None = None, *, window: Window | None = None) -> Axes:
     """The site: spots by their worst detection (planned, if not simulated), sensors and misses."""
     view, part = window or whole_site(run), None if window else close_up(run)
@@ -72,8 +74,11 @@ def plot_map(run: Run, ax: Axes | None = None, *, window: Window | None = None) 
     return finish(ax, view, own_figure=own_figure)
 
 
+@takes_a_layout
 def plot_heat_map(run: Run, ax: Axes | None = None, *, window: Window | None = None) -> Axes:
     """The planned model's chance that the nearest spot's cluster detects a target at each point."""
+    if not run.layout.model.by_value:
+        return style.blank(style.axes_or_new(ax), "Drawn for value fusion only")
     view = window or whole_site(run)
     own_figure, ax = ax is None, map_axes(ax, view, _inches(run, window))
     (west, south), (east, north) = view.low, view.high

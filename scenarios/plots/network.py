@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from scenarios.outputs.findings import CAUSE_NAMES
 from scenarios.outputs.wording import percent
 from scenarios.plots import style
+from scenarios.plots.bare import takes_a_layout
 from scenarios.plots.maps import heads
 from scenarios.plots.style import AMBER, BLUE, GREEN, GREY, RED
 from scenarios.run import Run
@@ -48,6 +49,7 @@ def _count_text(count: int, total: int) -> str:
     return f"{count:,} ({percent(count / total)})" if count else "0"
 
 
+@takes_a_layout
 def plot_timeline(run: Run, ax: Axes | None = None) -> Axes:
     """Detection, the share of spots covered and the share of sensors alive, as the run goes."""
     ax = style.axes_or_new(ax)

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from placement import Empirical, Layout, NoiseLaw
 from placement.internal import Floats, Ints
 from scenarios.plots import style
+from scenarios.plots.bare import takes_a_layout
 from scenarios.plots.style import AMBER, BLUE, GREEN, INK, MUTED
 from scenarios.run import Run
 from simulator import Results
@@ -13,9 +14,12 @@ from simulator import Results
 _ENERGY_STEP = 0.002  # spots whose energies differ by less than this share are computed as one
 
 
+@takes_a_layout
 def plot_roc(run: Run, ax: Axes | None = None) -> Axes:
     """Planned detection against false alarms, with the operating point and the measured one."""
     ax = style.axes_or_new(ax)
+    if not run.layout.model.by_value:
+        return style.blank(ax, "Drawn for value fusion only")
     layout, need = run.layout, run.layout.model.requirement
     sizes = layout.clusters.sizes
     if not sizes.any():

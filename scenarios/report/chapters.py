@@ -14,6 +14,8 @@ from scenarios.plots.window import close_up, is_large
 from scenarios.run import Run
 from simulator import AtSpots, Battery, Faults, Network
 
+_ONLY_BY_VALUE = ("heat-map", "roc", "tolerated-error")
+
 
 @dataclass(frozen=True)
 class Panel:
@@ -35,6 +37,9 @@ def chapters(run: Run) -> dict[str, list[Panel]]:
         "Alarms": _alarms(run),
         "Network health": _health(run),
     }
+    if not run.layout.model.by_value:
+        for panels in contents.values():
+            panels[:] = [panel for panel in panels if panel.name not in _ONLY_BY_VALUE]
     return {heading: panels for heading, panels in contents.items() if panels}
 
 

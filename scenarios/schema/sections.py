@@ -1,6 +1,6 @@
 """The scenario file's sections. Most keys are declared by the package that uses them."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -11,8 +11,8 @@ from pydantic import (
     model_validator,
 )
 
-from placement import LAWS, PlacementOptions, Requirement, Signal
-from placement.internal import Settings
+from placement import LAWS, FusionRule, PlacementOptions, Requirement, Signal
+from placement.internal import Settings, or_own
 from scenarios.errors import InputPath
 from scenarios.schema.targets import TargetsSection
 from simulator import (
@@ -38,6 +38,7 @@ def _known_law(name: str) -> str:
     return name
 
 
+RuleName = Literal["value", "vote", "any", "nearest"]
 LawName = Annotated[str, AfterValidator(_known_law)]
 
 
@@ -147,6 +148,16 @@ class NoiseSection(Settings):
     )
 
 
+class FusionSection(Settings):
+    """How a head decides."""
+
+    rule: Annotated[RuleName, *or_own(lambda rule: isinstance(rule, FusionRule))] = Field(
+        default="value",
+        description="`value` takes the mean reading. `vote` needs k members to detect alone, "
+        "with the best k for each cluster; `any` needs one; `nearest` asks the head alone.",
+    )
+
+
 class RequirementSection(Requirement):
     """What every spot must achieve."""
 
@@ -251,6 +262,7 @@ class Scenario(Settings):
     signal: Signal = Signal()
     noise: NoiseSection = NoiseSection()
     requirement: RequirementSection = RequirementSection()
+    fusion: FusionSection = FusionSection()
     placement: PlacementSection = PlacementSection()
     targets: TargetsSection = TargetsSection()
     simulation: SimulationOptions = SimulationOptions()

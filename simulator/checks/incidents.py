@@ -16,7 +16,6 @@ from placement import Layout
 from placement.internal import Floats, Ints, Points, PromisedLayout
 from simulator.checks.probes import WORK, bench, entries_of, network_work
 from simulator.heads.alarms import Desk, false_alarm_for
-from simulator.heads.fusion import decide
 from simulator.measures.rates import Batches
 from simulator.settings import Alarms, Faults
 from simulator.setup import Setup, World
@@ -63,7 +62,12 @@ class Incidents:
         members = np.split(layout.clusters.members, layout.clusters.starts[1:-1])
         # Where reports can be lost, it also matters which member is the head.
         heads = int(not setup.reports_arrive)
-        keys = (own[:heads].tobytes() + np.sort(own).tobytes() for own in members)
+        keys = [own[:heads].tobytes() + np.sort(own).tobytes() for own in members]
+        if not layout.model.by_value:  # then the members' order and the quorum can matter too
+            quorums = layout.ballots.quorum.max(axis=1)
+            keys = [
+                np.r_[own, quorum].tobytes() for own, quorum in zip(members, quorums, strict=True)
+            ]
         self._cluster = np.array([known.setdefault(key, len(known)) for key in keys])
         self._distinct = np.unique(self._cluster, return_index=True)[1]
 
@@ -118,7 +122,9 @@ class Incidents:
             else:
                 readings = pipeline.sensing.readings(span, nothing)[0]
             quirks.distort(readings, sensors)
-            exceeded = decide(starts, members, net, readings, pipeline.threshold, fate).exceeded
+            exceeded = pipeline.heads.decide(
+                self._distinct, starts, members, net, readings, fate
+            ).exceeded
             raised = heads.raise_alarms(span, exceeded, net.head, quiet)
             bounds, entries = entries_of(spot_starts, raised.spot)
             offset = raised.offset.repeat(np.diff(bounds))
@@ -168,6 +174,8 @@ def false_alarms_for(layout: Layout, setup: Setup, shares: Sequence[float]) -> l
 def chances(layout: Layout, setup: Setup) -> tuple[Floats, Floats]:
     """Each spot's least and greatest chance of a false alarm, whichever of its reports arrive."""
     sizes, noise = layout.clusters.sizes, setup.world.noise or layout.model.noise
+    if not layout.model.by_value:  # its thresholds hold α under the planned law
+        return np.zeros(len(sizes)), np.where(sizes, layout.model.requirement.false_alarm, 0.0)
     fused = np.arange(1, sizes.max() + 1)
     chance = noise.exceedance(fused, layout.model.threshold(fused), 0.0)
     least = most = chance

@@ -12,7 +12,7 @@ import numpy as np
 
 from placement import Layout
 from placement.internal import Bools, Floats, Ints, Points
-from simulator.heads.fusion import CAUSES, DETECTED, decide, judge
+from simulator.heads.fusion import CAUSES, DETECTED, judge
 from simulator.measures.rates import weigh
 from simulator.network.topology import Topology
 from simulator.pipeline import Pipeline
@@ -177,23 +177,15 @@ class Prober:
                 readings = pipeline.noise.readings(energy, lambda n, own=sensors: drawn(n)[own])  # type: ignore[misc]
             quirks.distort(readings, sensors)
             part = net._replace(head=net.head[spots[rows]], link=net.link[entries])
-            exceeded = decide(starts, members, part, readings, threshold, fate).exceeded
+            heads, wiring = pipeline.heads, (spots[rows], starts, members)
+            exceeded = heads.decide(*wiring, part, readings, fate).exceeded
             known = exceeded if heard is None else exceeded & heard[part.head]
             lost: Ints | int = 0
             if blame:
                 probe, offset = (np.ascontiguousarray(axis) for axis in np.nonzero(known == 0))
-                cause = judge(
-                    starts,
-                    members,
-                    part,
-                    energy,
-                    readings,
-                    fate,
-                    threshold,
-                    exceeded,
-                    probe,
-                    offset,
-                )[2]
+                whole = heads.if_whole(*wiring, readings, part)
+                evidence = (energy, readings, fate, threshold, exceeded, whole)
+                cause = judge(starts, members, part, *evidence, probe, offset)[2]
                 cells = probe * (DETECTED + 1) + cause  # detected and yet missed: not at the sink
                 lost = np.bincount(cells, minlength=len(rows) * (DETECTED + 1)).reshape(
                     len(rows), -1

@@ -109,7 +109,8 @@ class Judge:
         """Whether a cluster's noise is the sum of independent draws from a known law."""
         world, faults = self.setup.world, self.setup.faults
         bent = faults.stuck or faults.bias or world.correlation.sensor_correlation
-        return not (bent or world.resample or self.recording)
+        unknown = world.noise and not self.layout.model.by_value
+        return not (bent or unknown or world.resample or self.recording)
 
     def findings(self, caught: Bools) -> Findings:
         layout, need = self.layout, self.layout.model.requirement
@@ -142,7 +143,7 @@ class Judge:
         if varies and not fails and (promised := self._promised_detection()) is not None:
             causes = np.zeros((len(promised), len(SHORTFALLS)))
             return Detection(_computed(promised, promised < need), weakest, causes)
-        if varies or fails or not self._follows_the_law:
+        if varies or fails or not (self._follows_the_law and layout.model.by_value):
             return self._tried_detection(weakest)
         pipeline, sizes = bench(layout, setup, self.ids), layout.clusters.sizes
         fused = np.maximum(sizes, 1)

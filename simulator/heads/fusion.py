@@ -120,6 +120,7 @@ def judge(
     fate: Bytes,
     threshold: Floats,
     exceeded: Bytes,
+    whole: Bytes,
     spots: Ints,
     offsets: Ints,
 ) -> tuple[Ints, Floats, Ints]:
@@ -143,7 +144,7 @@ def judge(
             outcome[trial] = DETECTED
         elif net.head[spot] < 0:
             outcome[trial] = _NO_HEAD if size else _NO_SENSOR
-        elif total / size > threshold[size]:
+        elif whole[spot, i] if len(whole) else total / size > threshold[size]:
             # The strongest reading that went missing takes the blame.
             missing[_WEAK] = -np.inf
             for cause in (LOST, LATE, ASLEEP, _DEAD_MEMBERS):

@@ -119,9 +119,9 @@ class Logs:
         spots, sensors, vehicles = map(_labels, (spot_ids, pipeline.ids, pipeline.targets.names))
         self._labels = {"spot": spots, "sensor": sensors, "head": sensors, "vehicle": vehicles}
         self._labels |= {"fate": _labels(FATES), "event": _labels(EVENTS)}
-        self._period, self._threshold, self._everything = (
+        self._period, self._heads, self._everything = (
             options.period,
-            pipeline.threshold,
+            pipeline.heads,
             everything,
         )
         self._streams = {
@@ -182,7 +182,7 @@ class Logs:
             "head": net.head[spot],
             "fused": fused,
             "mean": np.where(fused > 0, decisions.mean[spot, when], np.nan),
-            "threshold": self._threshold[fused],
+            "threshold": self._heads.thresholds(spot, fused),
             "exceeded": decisions.exceeded[spot, when] > 0,
             "alarm": block.raised.grid[spot, when] > 0,
         }

@@ -17,8 +17,9 @@ from simulator.pipeline import Block, Pipeline
 from simulator.types import Bytes
 from simulator.world.targets import Presence
 
-# Clusters' starts and members, the members' links, and the fates of the links' reports.
-_Wiring = tuple[Ints, Ints, Ints, Bytes]
+# Clusters' starts and members, the members' links, the fates of the links' reports, and
+# `Pipeline.by_noise`.
+_Wiring = tuple[Ints, Ints, Ints, Bytes, Bytes]
 
 
 @subroutine
@@ -34,6 +35,8 @@ def _by_noise(
     """1 if this decision would have been the same with no target about."""
     if not decisions.exceeded[spot, i]:
         return 0
+    if len(wiring[4]):
+        return int(wiring[4][spot, i])
     starts, members = wiring[:2]
     signal, size = 0.0, 0
     for entry in range(starts[spot], starts[spot + 1]):
@@ -135,7 +138,13 @@ class Ownership:
         bounds = np.searchsorted(raised.offset, np.arange(span.size + 1))
         soonest = np.full(len(block.here.offset), np.inf)
         _credit(
-            (clusters.starts, clusters.members, block.net.link, block.reports.fate),
+            (
+                clusters.starts,
+                clusters.members,
+                block.net.link,
+                block.reports.fate,
+                pipeline.by_noise(block),
+            ),
             block.decisions,
             block.added,
             pipeline.threshold,

@@ -39,11 +39,12 @@ def _count_quiet(
             by_period[4, i] += false
             count += false
         false_alarms[spot] += count
+        own = by_size[min(spot, len(by_size) - 1)]  # one row serves all where they decide alike
         if fused.shape[1] == 1:
-            by_size[fused[spot, 0]] += periods
+            own[fused[spot, 0]] += periods
         else:
             for i in range(len(quiet)):
-                by_size[fused[spot, i]] += quiet[i]
+                own[fused[spot, i]] += quiet[i]
 
 
 @compiled
@@ -60,13 +61,15 @@ def _add_to_timeline(timeline: Ints, by_period: Ints, start: int, width: int) ->
 class Tally:
     def __init__(self, pipeline: Pipeline, periods: int) -> None:
         setup, spots, threshold = pipeline.setup, len(pipeline.layout.spots), pipeline.threshold
-        self._noise, self._threshold = pipeline.noise, threshold
+        self._noise, self._heads = pipeline.noise, pipeline.heads
         # With memory, what happens in one period bears on later ones.
         loud = setup.world.variation.loudness_spread and isinstance(pipeline.targets, Moving)
         memory = bool(pipeline.is_recording or setup.changes_with_time or setup.persistence or loud)
         self.outcomes = np.zeros((spots, DETECTED + 1), np.int64)
         self.predicted, self.false_alarms, self.not_at_sink = np.zeros((3, spots), np.int64)
-        self._quiet_by_size = np.zeros(len(threshold), np.int64)
+        self._quiet_by_size = np.zeros(
+            (1 if self._heads.by_value else spots, len(threshold)), np.int64
+        )
         self.fates = np.zeros(len(FATES), np.int64)
         self.readings = self.alarms = self.alarms_at_sink = 0
         self.detection, self.false_alarm = Batches(contiguous=memory), Batches(contiguous=memory)
@@ -78,9 +81,14 @@ class Tally:
         return int(self.timeline[:, TIMELINE.index(column)].sum())
 
     def expected_false_alarms(self) -> float:
-        sizes = np.flatnonzero(self._quiet_by_size[1:]) + 1
-        chance = self._noise.exceedance(sizes, self._threshold[sizes], 0.0)
-        return float(chance @ self._quiet_by_size[sizes])
+        spots, sizes = np.nonzero(self._quiet_by_size[:, 1:])
+        chance = self._heads.false_alarm(self._noise, spots, sizes + 1)
+        return float(chance @ self._quiet_by_size[spots, sizes + 1])
+
+    def predicted_detections(self) -> Floats:
+        return np.asarray(
+            self.predicted / CERTAIN if self._heads.predicts else self.predicted * np.nan
+        )
 
     def add(self, block: Block) -> None:
         span, net, trials, raised = block.span, block.net, block.trials, block.raised
@@ -89,9 +97,8 @@ class Tally:
         by_period[0], by_period[3] = 1, block.quiet
         by_period[5], by_period[6] = np.count_nonzero(net.covered), alive
         if len(trials.spot):
-            size = np.maximum(trials.fused, 1)
-            limit = self._threshold[trials.fused]
-            chance = self._noise.exceedance(size, np.where(trials.fused, limit, 0.0), trials.energy)
+            fate = block.reports.fate
+            chance = self._heads.predicted(self._noise, trials, net, block.energy, fate)
             _count_trials(trials, chance, self.outcomes, self.predicted, by_period)
             self.detection.add(by_period[1], by_period[2])
         if block.quiet.any():

@@ -1,0 +1,1 @@
+"""What fusion buys: the rules on one layout, and the sensors needed with and without it."""

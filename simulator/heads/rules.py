@@ -1,0 +1,143 @@
+"""The heads' decisions under the layout's fusion rule, and the model's prediction of them."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from placement import Layout, NoiseLaw
+from placement.internal import (
+    Bools,
+    Counting,
+    Floats,
+    Ints,
+    compiled,
+    ranks,
+    statistics,
+    vote_chance,
+)
+from simulator.heads.fusion import Decisions, Trials, decide
+from simulator.network.reports import ARRIVED, NO_BYTES
+from simulator.network.topology import Topology
+from simulator.types import Bytes
+
+
+@compiled
+def _count_votes(
+    starts: Ints,
+    members: Ints,
+    link: Ints,
+    readings: Floats,
+    fate: Bytes,
+    decisions: Decisions,
+    quorum: Ints,
+    threshold: Floats,
+    only_head: bool,
+) -> None:
+    count = readings.shape[1]
+    votes, limit = np.empty(count, np.int32), np.empty(count)
+    for spot in range(len(starts) - 1):
+        fused, steady = decisions.fused[spot], not len(fate)
+        for i in range(count):
+            votes[i], limit[i] = 0, threshold[spot, fused[0 if steady else i]]
+        for entry in range(starts[spot], starts[spot + 1]):
+            if link[entry] >= 0:
+                own = readings[members[entry]]
+                if steady:
+                    for i in range(count):
+                        votes[i] += own[i] > limit[i]
+                else:
+                    for i in range(count):
+                        votes[i] += (own[i] > limit[i]) & (fate[link[entry], i] == ARRIVED)
+                if only_head:  # which is the nearest live member
+                    break
+        for i in range(count):
+            decisions.exceeded[spot, i] = votes[i] >= quorum[spot, fused[0 if steady else i]]
+
+
+def _arrived(link: Ints, fate: Bytes, periods: Ints) -> Bools:
+    arrived = (
+        fate[link, periods] == ARRIVED if len(fate) else np.ones(np.shape(periods), dtype=bool)
+    )
+    return np.asarray(arrived & (link >= 0))
+
+
+class Heads:
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._rule = layout, layout.model.fusion
+        self.by_value = layout.model.by_value
+        self.predicts = self.by_value or isinstance(self._rule, Counting)
+        self.threshold = layout.model.threshold(np.arange(layout.clusters.sizes.max() + 1))
+
+    def decide(
+        self, spots: Ints, starts: Ints, members: Ints, net: Topology, readings: Floats, fate: Bytes
+    ) -> Decisions:
+        """`starts`, `members` and `net` are those of these `spots`."""
+        decisions = decide(starts, members, net, readings, self.threshold, fate)
+        if self.by_value:
+            return decisions
+        quorum, threshold = (
+            self._layout.ballots.quorum[spots],
+            self._layout.ballots.threshold[spots],
+        )
+        if isinstance(rule := self._rule, Counting):
+            wiring = (starts, members, net.link, readings, fate)
+            _count_votes(*wiring, decisions, quorum, threshold, rule.only_head)
+            return decisions
+        sizes, periods = np.diff(starts), np.arange(readings.shape[1])
+        decisions.exceeded[:] = 0
+        for size in np.unique(sizes[sizes > 0]):
+            rows = np.flatnonzero(sizes == size)
+            entries = starts[rows] + np.arange(size)[:, None]
+            values = readings[members[entries]].reshape(size, -1)
+            arrived = _arrived(net.link[entries][..., None], fate, periods).reshape(size, -1)
+            counts, exceeded = arrived.sum(axis=0), np.zeros(values.shape[1], np.uint8)
+            for count in np.unique(counts[counts > 0]):
+                these = counts == count
+                fused = values.T[these][arrived.T[these]].reshape(-1, count).T
+                exceeded[these] = statistics(rule, fused) > threshold[rows[0], count]
+            decisions.exceeded[rows] = exceeded.reshape(len(rows), -1)
+        return decisions
+
+    def thresholds(self, spots: Ints, fused: NDArray[np.integer]) -> Floats:
+        return self.threshold[fused] if self.by_value else self._layout.ballots.at(spots, fused)[1]
+
+    def if_whole(
+        self, spots: Ints, starts: Ints, members: Ints, readings: Floats, net: Topology
+    ) -> Bytes:
+        """The decisions, had every member reported. Empty under `value`: `judge` sums those."""
+        if self.by_value:
+            return NO_BYTES
+        whole = net._replace(link=np.zeros_like(net.link))
+        return self.decide(spots, starts, members, whole, readings, NO_BYTES).exceeded
+
+    def false_alarm(self, noise: NoiseLaw, spots: Ints, fused: Ints) -> Floats:
+        """The chance of an alarm on noise alone, with this many readings at each spot."""
+        if self.by_value:
+            return noise.exceedance(fused, self.threshold[fused], 0.0)
+        if not isinstance(rule := self._rule, Counting) or not len(spots):
+            return np.full(len(spots), np.nan)
+        quorum, threshold = self._layout.ballots.at(spots, fused)
+        starts = np.r_[0, np.cumsum(fused)]
+        return vote_chance(rule, noise, starts, np.zeros(starts[-1]), quorum, threshold)
+
+    def predicted(
+        self, noise: NoiseLaw, trials: Trials, net: Topology, energy: Floats, fate: Bytes
+    ) -> Floats:
+        """The chance of an alarm in each trial. 0 unless the rule `predicts`."""
+        fused = trials.fused
+        if self.by_value:
+            limit = np.where(fused, self.threshold[fused], 0.0)
+            return noise.exceedance(np.maximum(fused, 1), limit, trials.energy) * (fused > 0)
+        if not isinstance(rule := self._rule, Counting):
+            return np.zeros(len(fused))
+        clusters, ballots = self._layout.clusters, self._layout.ballots
+        sizes = clusters.sizes[trials.spot]
+        entries = clusters.starts[trials.spot].repeat(sizes) + ranks(sizes)
+        periods, link = trials.offset.repeat(sizes), net.link[entries]
+        arrived = _arrived(link, fate, periods)
+        heard = energy[clusters.members[entries], periods][arrived]
+        quorum, threshold = ballots.at(trials.spot, fused)
+        chance = vote_chance(rule, noise, np.r_[0, np.cumsum(fused)], heard, quorum, threshold)
+        if rule.only_head:  # a head that sleeps has no stand-in
+            own = arrived & (clusters.members[entries] == net.head[trials.spot].repeat(sizes))
+            chance *= np.bincount(np.arange(len(fused)).repeat(sizes), own, len(fused))
+        return chance
