@@ -3,6 +3,9 @@
 from placement.best_radius import best_fusion_radius
 from placement.calibration import Calibration, Held, calibrate
 from placement.layout import Layout
+from placement.locating.bound import location_bound
+from placement.locating.recording import locate
+from placement.locating.values import Locator
 from placement.model.detection import LAWS, Model, Requirement
 from placement.model.empirical import Empirical
 from placement.model.noise import ChiSquare, Coherent, Gaussian, NoiseLaw, Poisson
@@ -34,6 +37,7 @@ __all__ = [
     "Gaussian",
     "Held",
     "Layout",
+    "Locator",
     "Model",
     "NoiseLaw",
     "PlacementError",
@@ -46,6 +50,8 @@ __all__ = [
     "calibrate",
     "fusion_radius_bound",
     "grid_spots",
+    "locate",
+    "location_bound",
     "place",
     "random_spots",
     "required_step",

@@ -2,9 +2,13 @@
 
 from placement.algorithms.table import ALGORITHMS
 from placement.arrays import ranks
+from placement.calibration.values import Offset
 from placement.compiling import compiled, kernel, subroutine
 from placement.demand import Demand
 from placement.layout import Weakest, coverage_by_survivors, weakest_points
+from placement.locating.bound import has_bound
+from placement.locating.sampling import CONFIDENCE, estimate
+from placement.locating.values import Errors, Windows
 from placement.model.ballots import vote_chance
 from placement.model.propagation import Propagation, energy_at_squared
 from placement.model.radius import working_range
@@ -21,14 +25,17 @@ from placement.types import Bools, Floats, Ints, Points, Progress, Settings, no_
 
 __all__ = [
     "ALGORITHMS",
+    "CONFIDENCE",
     "MAX_MEMBERSHIPS",
     "RULES",
     "AlgorithmName",
     "Bools",
     "Counting",
     "Demand",
+    "Errors",
     "Floats",
     "Ints",
+    "Offset",
     "Pieces",
     "Points",
     "Pools",
@@ -38,11 +45,14 @@ __all__ = [
     "Rims",
     "Settings",
     "Weakest",
+    "Windows",
     "compiled",
     "coverage_by_survivors",
     "energy_at_squared",
+    "estimate",
     "exact_saving",
     "guard",
+    "has_bound",
     "kernel",
     "name_of",
     "no_progress",

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import placement.calibration.checks as checks
+from placement.arrays import floats
 from placement.calibration.checks import FEWEST_READINGS
 from placement.calibration.levels import fit_levels
 from placement.calibration.likelihoods import SEARCHES, unsuitable
 from placement.calibration.maximum import Likelihood, intervals, maximise
+from placement.calibration.offsets import sensor_offsets
 from placement.calibration.safe import safe_settings
 from placement.calibration.trend import Trend, fit_trend, signal_ranges, squares
 from placement.calibration.values import (
@@ -89,6 +91,12 @@ def calibrate(
                 "background is not noise alone. Choose a greater distance."
             )
     safe = safe_settings(fit, likelihood, values, used, false_alarm, detection)
+    if sensor is not None:
+        scatter = fit.scatter or (safe.scatter if safe else 0.0)
+        away = floats(np.inf if distance is None else distance)
+        fit = replace(
+            fit, offsets=sensor_offsets(fit, floats(energy), away, np.asarray(sensor), scatter)
+        )
     return replace(fit, warnings=tuple(notes), safe=safe)
 
 

@@ -1,7 +1,7 @@
 """What goes into a calibration, and what comes out."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 
@@ -58,6 +58,14 @@ class LawFit:
     nominal: float  # what the law says that share is
 
 
+@dataclass(frozen=True)
+class Offset:
+    """How one sensor differs from the fit."""
+
+    gain: float = 0.0  # in dB, on the signal
+    background: float = 0.0  # added to every reading
+
+
 @dataclass(frozen=True, eq=False)
 class SafeSettings:
     """A weaker signal and louder noise than the best fit, to plan on."""
@@ -81,6 +89,7 @@ class Calibration:
     background_readings: int
     warnings: tuple[str, ...]
     safe: SafeSettings | None = None  # None where the readings leave too much open
+    offsets: dict[int | str, Offset] = field(default_factory=dict)  # by the sensors' labels
 
     @property
     def law(self) -> str | None:

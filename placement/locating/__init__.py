@@ -1,0 +1,1 @@
+"""Where a target is, and how well that is known, from what the sensors read."""
