@@ -3,6 +3,7 @@
 from simulator.checks.incidents import false_alarms_for
 from simulator.conditions import conditions_of, left_out
 from simulator.measures.excerpt import Snapshot
+from simulator.measures.locating import locator_for
 from simulator.measures.rates import VERDICT_LEVEL, clopper_pearson, significantly_over
 from simulator.results import planned_spots
 from simulator.schedule import periods_needed
@@ -14,6 +15,7 @@ __all__ = [
     "conditions_of",
     "false_alarms_for",
     "left_out",
+    "locator_for",
     "periods_needed",
     "planned_spots",
     "significantly_over",

@@ -1,0 +1,90 @@
+"""Where a head puts the target that it detects, from the readings that reached it."""
+
+import numpy as np
+import pandas as pd
+
+from placement import Layout, Locator
+from placement.internal import Errors, Floats, Ints, Points, Windows, estimate, ranks
+from simulator.heads.fusion import DETECTED
+from simulator.network.reports import ARRIVED
+from simulator.pipeline import Block
+from simulator.setup import Setup
+
+_MOST_READINGS = 32  # of a larger cluster, those from nearest the spot
+_COLUMNS = ("period", "spot", "track", "readings", "x", "y", "radius", "true_x", "true_y")
+
+
+def locator_for(layout: Layout, setup: Setup) -> Locator:
+    """Heads locate by the simulated world's signal and noise, as if calibrated in it."""
+    world, model = setup.world, layout.model
+    return Locator(
+        layout.sensors,
+        world.signal or model.signal,
+        world.noise or model.noise,
+        scatter=world.variation.scatter,
+        loudness_spread=world.variation.loudness_spread,
+        within=layout.fusion_radius / 2,
+    )
+
+
+class Locating:
+    """Makes an estimate for each detection: a target at a spot, and a head over its threshold."""
+
+    def __init__(self, layout: Layout, setup: Setup) -> None:
+        self._layout, self._locator = layout, locator_for(layout, setup)
+        self._period = setup.options.period
+        self._rows = [np.empty((0, len(_COLUMNS)))]
+
+    def add(self, block: Block) -> None:
+        trials = block.trials
+        hits = np.flatnonzero(trials.outcome == DETECTED)
+        if not len(hits):
+            return
+        hits = hits[np.lexsort((trials.spot[hits], trials.offset[hits]))]
+        spot, offset = trials.spot[hits], trials.offset[hits]
+        count, position, radius = self._estimates(block, spot, offset)
+        row = _nearest_target(block, self._layout.spots[spot], offset)
+        track, truth = block.here.track[row], block.here.position[row]
+        period = block.span.start + offset
+        self._rows.append(np.column_stack((period, spot, track, count, position, radius, truth)))
+
+    def _estimates(self, block: Block, spot: Ints, offset: Ints) -> tuple[Ints, Points, Floats]:
+        clusters, fate = self._layout.clusters, block.reports.fate
+        sizes = clusters.sizes[spot]
+        owner = np.repeat(np.arange(len(spot)), sizes)
+        entry = clusters.starts[spot][owner] + ranks(sizes)
+        arrived = (link := block.net.link[entry]) >= 0
+        if len(fate):
+            arrived &= fate[link, offset[owner]] == ARRIVED
+        members, count = clusters.members[entry[arrived]], np.bincount(owner[arrived])
+        first, count = np.cumsum(count) - count, np.minimum(count, _MOST_READINGS)
+        position, radius = np.empty((len(spot), 2)), np.empty(len(spot))
+        for size in np.unique(count):
+            rows = np.flatnonzero(count == size)
+            sensor = members[first[rows, None] + np.arange(size)]
+            reading = block.readings[sensor, offset[rows, None], None]
+            windows = Windows(sensor, reading, np.zeros(reading.shape))
+            position[rows], radius[rows] = estimate(self._locator, windows)
+        return count, position, radius
+
+    def table(self) -> pd.DataFrame:
+        """A row for each detection. `spot` and `track` are indexes, and `time` is the run's."""
+        table = pd.DataFrame(np.concatenate(self._rows), columns=_COLUMNS)
+        table = table.astype(dict.fromkeys(("spot", "track", "readings"), np.int64))
+        table.insert(0, "time", (table.pop("period") * self._period).round(6))
+        return table.assign(error=np.hypot(table.x - table.true_x, table.y - table.true_y))
+
+    def errors(self) -> Errors:
+        table = self.table()
+        return Errors.of(table["error"].to_numpy(), table["radius"].to_numpy())
+
+
+def _nearest_target(block: Block, places: Points, offset: Ints) -> Ints:
+    """For each place and period, the row of the target that is nearest."""
+    here = block.here
+    order = np.argsort(here.offset, kind="stable")
+    low, high = (np.searchsorted(here.offset[order], offset + step) for step in (0, 1))
+    owner = np.repeat(np.arange(len(offset)), high - low)
+    rows = order[low[owner] + ranks(high - low)]
+    apart = np.linalg.norm(here.position[rows] - places[owner], axis=1)
+    return np.asarray(rows[np.lexsort((apart, owner))[np.cumsum(high - low) - (high - low)]])
