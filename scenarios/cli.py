@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from scenarios import terminal, watchdog
-from scenarios.commands import calibrate, init, run, study, sweep, trace
+from scenarios.commands import calibrate, init, locate, run, study, sweep, trace
 
 app = typer.Typer(
     add_completion=False,
@@ -21,6 +21,7 @@ for command in (
     run.simulate,
     trace.trace,
     calibrate.calibrate,
+    locate.locate,
     sweep.sweep,
     init.init,
 ):

@@ -1,8 +1,6 @@
 """`fusewatch calibrate`: fit the signal and the noise to measured readings."""
 
 import json
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -57,37 +55,24 @@ def calibrate(
     """Fit the signal and the noise to measured readings, and print them as scenario sections."""
     stated = {key: value for key, value in locals().items() if value is not None}
     import placement
-    from scenarios.errors import ScenarioError, naming
+    from scenarios.errors import ScenarioError
+    from scenarios.inputs.recordings import fit_recording, read_recording
     from scenarios.outputs.calibration import NOTHING_SAFE, in_words, summarise
     from scenarios.terminal import say, warn
-    from traces import ReadingOptions, read_readings
+    from traces import ReadingOptions
 
     held, options = checked(placement.Held, stated), checked(ReadingOptions, stated)
     check_picture(plot)
-    try:
-        readings = read_readings(file, options)
-    except ValueError as problem:
-        problem.args = (_for_readings(str(problem)),)
-        raise
-    readings = replace(readings, warnings=tuple(map(_for_readings, readings.warnings)))
-    fitted = partial(
-        placement.calibrate,
-        readings.energy,
-        readings.distance,
+    readings = read_recording(file, options)
+    fit = fit_recording(
+        file,
+        readings,
+        law,
         held=held,
-        decibels=readings.in_decibels,
         quiet_distance=quiet_distance,
-        sensor=readings.sensor,
         false_alarm=false_alarm,
-        run=readings.run,
         detection=detection,
     )
-    with naming(str(file)):
-        fit = fitted(law=law)
-        # The laws of squared amplitudes are not a counter's, however well they happen to rank.
-        laws = [row.law for row in fit.ranking if row.law in ("poisson", "gaussian")]
-        if readings.is_count_rate and law is None and laws and fit.law not in laws:
-            fit = fitted(law=laws[0])
     summary = summarise(fit, readings, file, quiet_distance, options)
     for warning in summary["warnings"]:
         warn(warning)
@@ -99,8 +84,3 @@ def calibrate(
 
         save_figure(draw_calibration(fit, readings, quiet_distance, file.name), plot)
     say(json.dumps(summary, indent=2) if as_json else in_words(summary, safe=safe))
-
-
-def _for_readings(message: str) -> str:
-    """A scenario keeps these options under another heading for readings than for targets."""
-    return message.replace("(targets.", "(readings.files.")

@@ -52,6 +52,10 @@ def summarise(
             "scatter": _rounded(fit.scatter),
             "safe": safe
             and sections(safe.signal, safe.noise) | {"scatter": _rounded(safe.scatter)},
+            "offsets": {
+                readings.sensor_names[int(sensor)]: _section(asdict(offset))
+                for sensor, offset in fit.offsets.items()
+            },
             "files": files or None,
             "intervals": {
                 name: _section(asdict(found) | {"determined": found.determined})

@@ -1,0 +1,136 @@
+"""`fusewatch locate`: estimate where the target of a recording was."""
+
+import json
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from scenarios.commands.options import checked
+
+Text = str | None
+Number = float | None
+
+
+def locate(
+    file: Annotated[Path, Argument(metavar="READINGS", help="A table of readings.")],
+    calibration: Annotated[
+        Path, Option(metavar="SURVEY", help="A table of readings with the target's places.")
+    ],
+    window: Annotated[int, Option(help="The periods around each instant that count.")] = 5,
+    csv: Annotated[Path | None, Option(help="Write a row for each period to this file.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print the summary as JSON.")] = False,
+    period: Annotated[Number, Option(help="In s [the usual time between readings].")] = None,
+    speed: Annotated[Number, Option(help="Of a usual target, in m/s [the survey's].")] = None,
+    loudness_spread: Annotated[
+        float, Option(help="How far targets differ from the survey's, in dB; 20 if unknown.")
+    ] = 0.0,
+    near: Annotated[
+        Number, Option(help="Also give the errors within this of a sensor, in m [earshot].")
+    ] = None,
+    law: Annotated[Text, Option(help="The noise law [the best fit to the survey].")] = None,
+    quiet_distance: Annotated[
+        Number, Option(help="The survey's readings beyond this, in m, are background.")
+    ] = None,
+    reference_distance: Annotated[Number, Option(help="Hold d0 at this, in m.")] = None,
+    units: Annotated[Text, Option(help="Of x and y: m, km, cm, mm, ft or degrees.")] = None,
+    crs: Annotated[Text, Option(help="Of x and y, such as EPSG:32633.")] = None,
+    encoding: Annotated[Text, Option(help="Such as cp1251, if it is not Unicode.")] = None,
+    decimal: Annotated[Text, Option(help="The decimal mark: . or ,")] = None,
+    sheet: Annotated[Text, Option(help="The worksheet to read.")] = None,
+    time_column: Annotated[Text, Option(help="The column of times or frames.")] = None,
+    date_column: Annotated[Text, Option(help="The column of dates, if they stand apart.")] = None,
+    time_unit: Annotated[Text, Option(help="s, ms, us, ns, min, h or days.")] = None,
+    time_format: Annotated[Text, Option(help="Such as '%d/%m/%Y %H:%M:%S'.")] = None,
+    date_order: Annotated[Text, Option(help="day-first or month-first.")] = None,
+    timezone: Annotated[Text, Option(help="Of local times, such as Europe/Dublin.")] = None,
+    frame_rate: Annotated[Number, Option(help="Frames a second.")] = None,
+    reading_column: Annotated[Text, Option(help="The column of readings.")] = None,
+    reading_unit: Annotated[Text, Option(help="linear, db or amplitude.")] = None,
+) -> None:
+    """Estimate where the target was in each period of a recording, and how well that is known."""
+    stated = {key: value for key, value in locals().items() if value is not None}
+    import placement
+    from scenarios.errors import ScenarioError
+    from scenarios.inputs.recordings import fit_recording, read_recording
+    from scenarios.locating import Survey, can_be_located, locate_recording
+    from scenarios.outputs.folder import without_nan, write_csv
+    from scenarios.terminal import say, warn
+    from traces import ReadingOptions
+
+    held, options = checked(placement.Held, stated), checked(ReadingOptions, stated)
+    for name in ("speed", "loudness_spread", "near"):
+        if not 0 <= stated.get(name, 0) < math.inf:
+            raise ScenarioError(f"--{name.replace('_', '-')} must be 0 or more.")
+    if csv and csv.resolve() in (file.resolve(), calibration.resolve()):
+        raise ScenarioError(f"{csv} is a recording. Write to another file.")
+    readings, known = read_recording(file, options), read_recording(calibration, options)
+    if not can_be_located(readings):
+        raise ScenarioError(
+            f"{file}: locating needs the columns time, sensor, sensor_x and sensor_y."
+        )
+    if readings.in_decibels != known.in_decibels:
+        raise ScenarioError(
+            f"Only one of {file} and {calibration} is in decibels. Give both in the same unit."
+        )
+    fit = fit_recording(calibration, known, law, held=held, quiet_distance=quiet_distance)
+    if fit.signal is None:
+        raise ScenarioError(f"{calibration}: a survey needs rows with target_x and target_y.")
+    found = locate_recording(
+        readings,
+        Survey(known, fit),
+        window=window,
+        period=period,
+        speed=speed,
+        loudness_spread=loudness_spread,
+        near=near,
+    )
+    doubts = [f"{calibration}: {warning}" for warning in fit.warnings]
+    summary: dict[str, Any] = {
+        "estimates": len(found.table),
+        "period": found.period,
+        "window": window,
+        "law": fit.law,
+        "scatter": fit.scatter,
+        "speed": found.speed,
+        "radius_factor": found.radius_factor,
+        "median_radius": float(found.table["radius"].median()),
+        "errors": found.errors and asdict(found.errors),
+        "near": found.near,
+        "near_errors": found.near_errors and asdict(found.near_errors),
+        "warnings": [*dict.fromkeys(readings.warnings + known.warnings), *doubts, *found.warnings],
+    }
+    for warning in summary["warnings"]:
+        warn(warning)
+    if csv:
+        from scenarios.commands.trace import _write
+
+        _write(csv, lambda path: write_csv(path, found.table))
+    say(json.dumps(without_nan(summary), indent=2) if as_json else _in_words(summary))
+
+
+def _in_words(summary: dict[str, Any]) -> str:
+    def errors(found: dict[str, Any] | None) -> str | None:
+        if not found or not found["count"]:
+            return None
+        return (
+            "median {median:.3g} m, 90% under {percentile_90:.3g} m; the radius holds "
+            "{within_radius:.0%} of {count:,}".format(**found)
+        )
+
+    factor, scatter, near = summary["radius_factor"], summary["scatter"], summary["near"]
+    model = [summary["law"], scatter and f"{scatter:.1f} dB of scatter"]
+    lines = {
+        "Estimates": "{estimates:,}, each from {window} periods of {period:.4g} s".format(
+            **summary
+        ),
+        "Model": ", ".join([*filter(None, model), f"targets at {summary['speed']:.2g} m/s"]),
+        "Radius": f"median {summary['median_radius']:.3g} m"
+        + (f", after a factor of {factor:.2f} from the survey" if factor else ""),
+        "Error": errors(summary["errors"]),
+        f"Within {near:.3g} m of a sensor": math.isfinite(near) and errors(summary["near_errors"]),
+    }
+    width = max(len(label) for label, text in lines.items() if text)
+    return "\n".join(f"{label:<{width}}  {text}" for label, text in lines.items() if text)
