@@ -120,6 +120,20 @@ class Run:
         return table
 
     @cached_property
+    def locations(self) -> pd.DataFrame | None:
+        """The table of locations.csv, under `simulation.locate`."""
+        if self.results is None or (table := self.results.locations) is None:
+            return None
+        table = table.rename(columns={"track": "vehicle"}).round(3)
+        table["spot"] = self.spots["id"].to_numpy()[table["spot"]]
+        table["vehicle"] = pd.Series(self.results.vehicles, dtype=object).to_numpy()[
+            table["vehicle"]
+        ]
+        if frame := self.inputs.ground.frame:
+            table["lon"], table["lat"] = frame.to_lonlat(table[["x", "y"]].to_numpy()).round(8).T
+        return table
+
+    @cached_property
     def summary(self) -> dict[str, Any]:
         """The figures of summary.json. Those that could not be measured are NaN."""
         layout, results = self.layout, self.results
@@ -140,6 +154,8 @@ class Run:
                 "spot": self.spots["id"][crossing.spot],
                 **{key: getattr(crossing, key).round(3).tolist() for key in _CROSSING_ARRAYS},
             }
+        if results.location_errors:
+            planned["location"] = asdict(results.location_errors)
         return planned | {
             "start": results.start,
             "periods": results.periods,

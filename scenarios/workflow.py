@@ -102,6 +102,8 @@ def _write_tables(run: Run, folder: Path) -> None:
     if run.results:
         write_csv(folder / "passes.csv", _passes(run.results, frame))
         write_csv(folder / "timeline.csv", run.results.timeline)
+    if run.locations is not None:
+        write_csv(folder / "locations.csv", run.locations)
 
 
 def _passes(results: Results, frame: Frame | None) -> Iterator[pd.DataFrame]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from placement import Crossing, Layout
-from placement.internal import Floats, Ints, Points, PromisedLayout, name_of
+from placement.internal import Errors, Floats, Ints, Points, PromisedLayout, name_of
 from simulator.checks.probes import SHORTFALLS
 from simulator.checks.verdict import VERDICTS, BySpot, Check, Detection, Verdict
 from simulator.heads.fusion import CAUSES, DETECTED
@@ -61,6 +61,13 @@ class Results:
     shortfall: dict[str, float] = field(default_factory=dict)
     unreported_path: Points | None = field(default=None, repr=False)  # of the longest stretch
     crossing: Crossing | None = field(default=None, repr=False)  # the weakest, under `catch`
+    locations: pd.DataFrame | None = field(default=None, repr=False)  # under `locate`
+
+    @cached_property
+    def location_errors(self) -> Errors | None:
+        if self.locations is None:
+            return None
+        return Errors.of(self.locations["error"].to_numpy(), self.locations["radius"].to_numpy())
 
     @cached_property
     def passes(self) -> pd.DataFrame:

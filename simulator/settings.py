@@ -49,6 +49,10 @@ class SimulationOptions(Settings):
         description="A factor on the work that the verdict may spend on trials of its own before "
         "it says `undecided`. 1 is some seconds.",
     )
+    locate: bool = Field(
+        default=False,
+        description="Estimate the position at each detection, from the readings that arrived.",
+    )
 
 
 class Radio(Settings):

@@ -33,6 +33,7 @@ from simulator.checks.probes import WORK, Service, network_work
 from simulator.checks.verdict import VERDICTS, Judge
 from simulator.heads.fusion import CAUSES
 from simulator.measures.excerpt import Recorder
+from simulator.measures.locating import Locating
 from simulator.measures.logs import Logs
 from simulator.measures.observers import Observers
 from simulator.measures.passes import Passes
@@ -115,7 +116,10 @@ class Simulation:
         self._logs = None
         if log_folder is not None and setup.options.log != "none":
             self._logs = Logs(Path(log_folder), pipeline, _ids(spot_ids, spots, "spots"))
-        self._observers = Observers(self._tally, self._passes, self._logs, self._recorder)
+        self._locating = Locating(layout, setup) if setup.options.locate else None
+        self._observers = Observers(
+            self._tally, self._passes, self._logs, self._recorder, self._locating
+        )
         self._sampling = self.env.process(self._sample())
 
     def _start_network(self) -> None:
@@ -208,6 +212,7 @@ class Simulation:
             excerpt=tuple(self._recorder.frames) if self._recorder else (),
             vehicles=tuple(pipeline.targets.names),
             pass_tables=partial(passes.tables, ended),
+            locations=self._locating.table() if self._locating else None,
             checks=checks,
             shortfall=shortfall(layout, detection),
             unreported_path=passes.longest_unreported(ended),

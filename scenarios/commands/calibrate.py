@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from scenarios.commands.options import check_picture, checked
+from scenarios.commands.options import check_picture, checked, write_whole
 
 Text = str | None
 Number = float | None
@@ -82,5 +82,6 @@ def calibrate(
         from scenarios.plots.calibration import draw_calibration
         from scenarios.plots.style import save_figure
 
-        save_figure(draw_calibration(fit, readings, quiet_distance, file.name), plot)
+        figure = draw_calibration(fit, readings, quiet_distance, file.name)
+        write_whole(plot, lambda path: save_figure(figure, path))
     say(json.dumps(summary, indent=2) if as_json else in_words(summary, safe=safe))

@@ -105,9 +105,9 @@ def locate(
     for warning in summary["warnings"]:
         warn(warning)
     if csv:
-        from scenarios.commands.trace import _write
+        from scenarios.commands.options import write_whole
 
-        _write(csv, lambda path: write_csv(path, found.table))
+        write_whole(csv, lambda path: write_csv(path, found.table))
     say(json.dumps(without_nan(summary), indent=2) if as_json else _in_words(summary))
 
 

@@ -1,5 +1,6 @@
 """The options that several commands share."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -44,3 +45,16 @@ def check_picture(plot: Path | None) -> None:
 
     if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise ScenarioError(f"--plot {plot}: end the name in .png, .svg, .pdf.")
+
+
+def write_whole(path: Path | None, save: Callable[[Path], object]) -> None:
+    """Write under another name first, so that no half-written file is left."""
+    if path is None:
+        return
+    path.parent.mkdir(parents=True, exist_ok=True)
+    unfinished = path.with_name(f".unfinished-{path.name}")
+    try:
+        save(unfinished)
+        unfinished.replace(path)
+    finally:
+        unfinished.unlink(missing_ok=True)

@@ -1,13 +1,12 @@
 """`fusewatch trace`: say how a trace was read, and plot it or write it out clean."""
 
 import json
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from scenarios.commands.options import check_picture, checked
+from scenarios.commands.options import check_picture, checked, write_whole
 from scenarios.terminal import say, warn
 
 Text = str | None
@@ -76,27 +75,14 @@ def trace(
         with path.open("w", encoding="utf-8", newline="") as stream:
             write_fixes(read, stream)
 
-    _write(csv, save_csv)
-    _write(geojson, lambda path: path.write_text(json.dumps(as_geojson(read)) + "\n", "utf-8"))
+    write_whole(csv, save_csv)
+    write_whole(geojson, lambda path: path.write_text(json.dumps(as_geojson(read)) + "\n", "utf-8"))
     if plot:
         from scenarios.plots.style import save_figure
         from scenarios.plots.trace import draw_trace
 
-        _write(plot, lambda path: save_figure(draw_trace(read, Path(source).name), path))
+        write_whole(plot, lambda path: save_figure(draw_trace(read, Path(source).name), path))
     say(json.dumps(summary, indent=2) if as_json else _in_words(summary))
-
-
-def _write(path: Path | None, save: Callable[[Path], object]) -> None:
-    """Write under another name first, so that no half-written file is left."""
-    if path is None:
-        return
-    path.parent.mkdir(parents=True, exist_ok=True)
-    unfinished = path.with_name(f".unfinished-{path.name}")
-    try:
-        save(unfinished)
-        unfinished.replace(path)
-    finally:
-        unfinished.unlink(missing_ok=True)
 
 
 def _in_words(summary: dict[str, Any]) -> str:

@@ -213,6 +213,12 @@ def facts(run: Run) -> dict[str, str]:
             f"resampled from {len(resample.readings.energy):,} recorded ones; the intervals and "
             "the verdict leave out the recording's own sampling error"
         )
+    if (errors := results.location_errors) and errors.count:
+        rows["Located"] = (
+            f"{counted(errors.count, 'detection')}, half within {amount(errors.median)} m and 90% "
+            f"within {amount(errors.percentile_90)} m; the 95% radius (median "
+            f"{amount(errors.median_radius)} m) held the target in {errors.within_radius:.0%}"
+        )
     rows |= _network(results)
     if (incidents := results.false_incidents_per_hour).trials:
         rows["Quiet replay"] = (

@@ -9,7 +9,7 @@ from placement import Layout, Locator, location_bound
 from placement.internal import Floats, Points, has_bound
 from scenarios.plots import style
 from scenarios.plots.frame import finish, map_axes
-from scenarios.plots.maps import _draw_sensors, _draw_site, _inches, detection_at
+from scenarios.plots.maps import detection_at, draw_sensors, draw_site, map_inches
 from scenarios.plots.style import GREY, INK, MUTED
 from scenarios.plots.window import Window, whole_site
 from scenarios.run import Run
@@ -39,7 +39,7 @@ def plot_location_bound(run: Run, ax: Axes | None = None, *, window: Window | No
     locator = locator_for(layout, run.inputs.setup)
     if not has_bound(locator):
         return style.blank(style.axes_or_new(ax), "This noise has no Cramér-Rao bound.")
-    own_figure, ax = ax is None, map_axes(ax, view, _inches(run, window))
+    own_figure, ax = ax is None, map_axes(ax, view, map_inches(run, window))
     (west, south), (east, north) = view.low, view.high
     rows = max(round(_CELLS * view.height / view.width), 1)
     centres = np.mgrid[:rows, :_CELLS][::-1].reshape(2, -1).T + 0.5
@@ -62,8 +62,8 @@ def plot_location_bound(run: Run, ax: Axes | None = None, *, window: Window | No
     bar.set_label("Least location error (m)", fontsize=9.5, color=INK, labelpad=2)
     bar.ax.tick_params(labelsize=9, labelcolor=MUTED, color=GREY, length=2, pad=2)
     bar.ax.spines[:].set_visible(False)
-    _draw_site(ax, run, view, filled=False)
-    _draw_sensors(ax, run, view)
+    draw_site(ax, run, view, filled=False)
+    draw_sensors(ax, run, view)
     ax.plot([], [], "s", color=_CANNOT, label="detects, cannot locate")
     ax.plot([], [], "s", mfc="white", mec=GREY, label="detects under 50%")
     return finish(ax, view, own_figure=own_figure)

@@ -36,7 +36,7 @@ _SPOT_SCALE = LinearSegmentedColormap.from_list(
 _HEAT_SCALE = LinearSegmentedColormap.from_list("heat", [(0, "#fffaf2"), (0.5, "#f0941f"), *_MEETS])
 
 
-def _inches(run: Run, window: Window | None) -> float:
+def map_inches(run: Run, window: Window | None) -> float:
     return _WIDE if window is None and is_large(run) else style.SIZE[0]
 
 
@@ -51,15 +51,15 @@ def heads(layout: Layout) -> Bools:
 def plot_map(run: Run, ax: Axes | None = None, *, window: Window | None = None) -> Axes:
     """The site: spots by their worst detection (planned, if not simulated), sensors and misses."""
     view, part = window or whole_site(run), None if window else close_up(run)
-    own_figure, ax = ax is None, map_axes(ax, view, _inches(run, window))
-    _draw_site(ax, run, view, filled=True)
+    own_figure, ax = ax is None, map_axes(ax, view, map_inches(run, window))
+    draw_site(ax, run, view, filled=True)
     if (trace := run.inputs.ground.trace) is not None:
         line, whole = track_lines(trace, view, view.width / _PIXELS)
         if len(line):
             name = "tracks" if whole else "some tracks"
             ax.plot(*line.T, color=GREY, linewidth=0.6, alpha=0.7, zorder=1.5, label=name)
     _draw_spots(ax, run, view)
-    _draw_sensors(ax, run, view)
+    draw_sensors(ax, run, view)
     _draw_misses(ax, run, view)
     crossed = _draw_crossing(ax, run, view)
     if not crossed:
@@ -80,7 +80,7 @@ def plot_heat_map(run: Run, ax: Axes | None = None, *, window: Window | None = N
     if not run.layout.model.by_value:
         return style.blank(style.axes_or_new(ax), "Drawn for value fusion only")
     view = window or whole_site(run)
-    own_figure, ax = ax is None, map_axes(ax, view, _inches(run, window))
+    own_figure, ax = ax is None, map_axes(ax, view, map_inches(run, window))
     (west, south), (east, north) = view.low, view.high
     rows = max(round(_HEAT_CELLS * view.height / view.width), 1)
     x, y = np.meshgrid(
@@ -97,11 +97,11 @@ def plot_heat_map(run: Run, ax: Axes | None = None, *, window: Window | None = N
         interpolation="nearest",
     )
     colour_bar(ax, image, run.layout.model.requirement.detection, "Detection, as planned")
-    _draw_site(ax, run, view, filled=False)
+    draw_site(ax, run, view, filled=False)
     spots = run.layout.spots[view.holds(run.layout.spots)]
     if (size := 0.3 * spacing(ax, view, spots)) > 0.8:
         _mark(ax, spots, "spot", "o", min(size + 0.8, 3.5), mfc="white", mec=INK, mew=0.3)
-    _draw_sensors(ax, run, view)
+    draw_sensors(ax, run, view)
     return finish(ax, view, own_figure=own_figure)
 
 
@@ -130,7 +130,7 @@ def _mark(ax: Axes, places: Points, name: str, marker: str, size: float, **look:
         ax.plot(*places.T, linestyle="none", marker=marker, markersize=size, label=name, **look)
 
 
-def _draw_site(ax: Axes, run: Run, view: Window, *, filled: bool) -> None:
+def draw_site(ax: Axes, run: Run, view: Window, *, filled: bool) -> None:
     ground = run.inputs.ground
     guarded = ground.guarded if ground.guarded and ground.guarded.length else None
     is_area = guarded is not None and run.scenario.site.area
@@ -191,7 +191,7 @@ def _draw_spots(ax: Axes, run: Run, view: Window) -> None:
             _mark(ax, failing[one_per_cell(failing, cell)], name, marker, size + 3, **ring)
 
 
-def _draw_sensors(ax: Axes, run: Run, view: Window) -> None:
+def draw_sensors(ax: Axes, run: Run, view: Window) -> None:
     layout = run.layout
     inside, head = view.holds(layout.sensors), heads(layout)
     gap = spacing(ax, view, layout.sensors[inside])

@@ -6,15 +6,18 @@ from functools import partial
 
 from matplotlib.axes import Axes
 
+from placement.internal import has_bound
 from scenarios.outputs.wording import percent
 from scenarios.plots import alarms, detection, maps, network, roc
 from scenarios.plots.crossing import plot_crossing
+from scenarios.plots.locating import plot_location_bound
 from scenarios.plots.style import share_text
 from scenarios.plots.window import close_up, is_large
 from scenarios.run import Run
 from simulator import AtSpots, Battery, Faults, Network
+from simulator.internal import locator_for
 
-_ONLY_BY_VALUE = ("heat-map", "roc", "tolerated-error")
+_ONLY_BY_VALUE = ("heat-map", "roc", "tolerated-error", "location-bound")
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ def chapters(run: Run) -> dict[str, list[Panel]]:
     """The panels under each heading. A heading with nothing to show is left out."""
     catch = run.layout.model.requirement.catch
     contents = {
-        "Map": _crossings(run) if catch else _maps(run),
+        "Map": (_crossings(run) if catch else _maps(run)) + _locating(run),
         "Detection": [] if catch else _detection(run),
         "Alarms": _alarms(run),
         "Network health": _health(run),
@@ -105,6 +108,19 @@ def _maps(run: Run) -> list[Panel]:
             heat,
         ),
     ]
+
+
+def _locating(run: Run) -> list[Panel]:
+    setup = run.inputs.setup
+    if not (setup.options.locate and has_bound(locator_for(run.layout, setup))):
+        return []
+    caption = (
+        "The Cramér-Rao bound: the least root-mean-square error of any unbiased estimate from one "
+        "period's readings in the nearest spot's cluster. Orange ground is where a target is "
+        "detected, and the readings say no more about its position than the alarm does."
+    )
+    plot = partial(plot_location_bound, window=close_up(run))
+    return [Panel("location-bound", plot, "How well a target can be located", caption)]
 
 
 def _detection(run: Run) -> list[Panel]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
@@ -43,6 +44,11 @@ def replay(run: Run) -> dict[str, Any] | None:
         "vehicleStarts": np.cumsum([0, *(len(frame.tracks) for frame in frames)]),
         "alarmStarts": np.cumsum([0, *(len(frame.alarm_spots) for frame in frames)]),
     }
+    if (estimates := _estimates(run, frames)) is not None:
+        places["estimates"] = estimates[["x", "y"]].to_numpy()
+        indexes["estimateRadii"] = np.minimum(estimates["radius"].to_numpy() * 100, 2e9)  # in cm
+        times = [*(frame.time for frame in frames), np.inf]
+        indexes["estimateStarts"] = np.searchsorted(estimates["time"], times)
     part, targets, period = close_up(run), run.inputs.targets, run.results.setup.options.period
     return {
         "places": {name: _packed(points - middle, "<f4") for name, points in places.items()},
@@ -58,6 +64,14 @@ def replay(run: Run) -> dict[str, Any] | None:
         "nearest": _nearest_vehicle(frames[0], layout.spots),
         "cut": (len(frames) + 1) * period < run.scenario.report.replay_duration,
     }
+
+
+def _estimates(run: Run, frames: Sequence[Snapshot]) -> pd.DataFrame | None:
+    """For each vehicle in each frame, the estimate of the head that is surest."""
+    if run.results is None or (table := run.results.locations) is None:
+        return None
+    table = table[table["time"].between(frames[0].time, frames[-1].time)]
+    return table.sort_values(["time", "radius"], kind="stable").drop_duplicates(["time", "track"])
 
 
 def _packed(values: ArrayLike, kind: str) -> str:
@@ -81,7 +95,7 @@ def _scenery(run: Run, site: Window) -> dict[str, Points]:
 
 def _fitting(frames: Sequence[Snapshot], room: int) -> Sequence[Snapshot]:
     """As many frames from the start as fit, and at least one."""
-    sizes = [len(f.readings) + 12 * len(f.tracks) + 8 * len(f.alarm_spots) + 16 for f in frames]
+    sizes = [len(f.readings) + 24 * len(f.tracks) + 8 * len(f.alarm_spots) + 16 for f in frames]
     return frames[: max(int(np.searchsorted(np.cumsum(sizes), room, side="right")), 1)]
 
 

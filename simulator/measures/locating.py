@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from placement import Layout, Locator
-from placement.internal import Errors, Floats, Ints, Points, Windows, estimate, ranks
+from placement.internal import Floats, Ints, Points, Windows, estimate, ranks
 from simulator.heads.fusion import DETECTED
 from simulator.network.reports import ARRIVED
 from simulator.pipeline import Block
@@ -73,10 +73,6 @@ class Locating:
         table = table.astype(dict.fromkeys(("spot", "track", "readings"), np.int64))
         table.insert(0, "time", (table.pop("period") * self._period).round(6))
         return table.assign(error=np.hypot(table.x - table.true_x, table.y - table.true_y))
-
-    def errors(self) -> Errors:
-        table = self.table()
-        return Errors.of(table["error"].to_numpy(), table["radius"].to_numpy())
 
 
 def _nearest_target(block: Block, places: Points, offset: Ints) -> Ints:

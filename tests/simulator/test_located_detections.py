@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 from placement import ChiSquare, Gaussian, Layout, Model, Signal, location_bound
+from placement.internal import Errors
 from simulator import AtSpots, Network, Setup, SimulationOptions
 from simulator.measures.locating import Locating, locator_for
 from simulator.pipeline import Pipeline
@@ -32,7 +33,8 @@ def ring(energy, noise):
 @pytest.mark.parametrize("noise", [Gaussian(), ChiSquare()])
 def test_each_detection_is_located_from_the_readings_that_arrived(noise):
     observer, (block,) = observed(ring(800, noise), TRIALS, Setup(network=Network(loss=0.3)), 600)
-    table, errors, detected = observer.table(), observer.errors(), block.decisions.exceeded[0] > 0
+    table, detected = observer.table(), block.decisions.exceeded[0] > 0
+    errors = Errors.of(table["error"], table["radius"])
     assert table["time"].tolist() == pytest.approx(0.75 * np.flatnonzero(detected))
     assert table["readings"].tolist() == block.decisions.fused[0, detected].tolist()
     by_count = table.groupby("readings")["error"].median()
@@ -68,5 +70,4 @@ def test_of_two_vehicles_each_is_compared_with_its_own_estimate():
 
 def test_no_detection_gives_no_rows_and_no_figures():
     observer = Locating(ring(800, Gaussian()), Setup())
-    assert (len(observer.table()), observer.errors().count) == (0, 0)
-    assert np.isnan(observer.errors().median)
+    assert len(observer.table()) == 0

@@ -3,6 +3,7 @@
 
 const DEAD = 0, SILENT = 1, BRIGHTEST = 255;
 const INK = "#1c2430", BLUE = "#0072b2", RED = "#c23b00", GREEN = "#009e73", GREY = "#999999", SLATE = "#8fa3b8";
+const PURPLE = "#8e3fa8";
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 function unpack(text, Kind) {
@@ -101,6 +102,14 @@ function drawAlarms(pen, to, data, frame, size) {
   for (const head of heads) disc(pen, ...to.at(data.sensors, head), 1.6 * size + 1.5).stroke();
 }
 
+function drawEstimates(pen, to, data, frame) {
+  for (let i = data.estimateStarts[frame]; i < data.estimateStarts[frame + 1]; i++) {
+    const [x, y] = to.at(data.estimates, i);
+    disc(pen, x, y, (data.estimateRadii[i] / 100) * to.scale, { strokeStyle: PURPLE, lineWidth: 1.5 }).stroke();
+    path(pen, [[x - 5, y], [x + 5, y], [x, y], [x, y - 5], [x, y + 5]], {}).stroke();
+  }
+}
+
 function drawVehicles(pen, to, data, vehicles, followed) {
   for (const vehicle of vehicles) {
     const [x, y] = to.pixel(vehicle.x, vehicle.y);
@@ -151,6 +160,7 @@ function drawMoment(canvas, data, view, frame, vehicles, followed) {
   drawSensors(pen, to, data, frame, size);
   drawAlarms(pen, to, data, frame, size);
   drawVehicles(pen, to, data, vehicles, followed);
+  if (data.estimates) drawEstimates(pen, to, data, frame);
   drawScale(pen, to);
   if (view.span < data.size[0] / 1.5) drawInset(pen, to, data, view);
 }
