@@ -1,54 +1,28 @@
-"""Packets on a shared channel, as SimPy events: unslotted CSMA/CA, and TDMA.
+"""A channel that senders share, under unslotted CSMA/CA or TDMA.
 
 A frame is lost at a receiver that sends, or hears another frame, at any moment of it. Each period
 has a clock of its own, from the sampling time; what is unsent when it ends is dropped.
 """
 
-from collections.abc import Generator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
 from itertools import count
+from typing import Any
 
 import numpy as np
-import simpy
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from placement import Layout
-from placement.internal import Floats
+from placement.internal import Floats, Ints, kernel
+from simulator.network.contention import Reach, Rules, empty_air, resolve
 from simulator.network.radio import hearing_range
 from simulator.network.topology import Topology
 from simulator.settings import Network
 from simulator.types import Bytes, Keys, SimulationError, Span
 from simulator.world.streams import uniforms
 
-# IEEE 802.15.4 at 2.4 GHz, where a symbol lasts 16 µs.
-BACKOFF_UNIT, ASSESSMENT, TURNAROUND, ACK_WAIT = (16e-6 * symbols for symbols in (20, 8, 12, 54))
-_BACKOFF_EXPONENTS = (3, 4, 5, 5, 5)
 
-_Links = list[tuple[int, int]]  # a sender's links, each with its receiver
-_Process = Generator[simpy.Event, None, None]
-
-
-@dataclass(slots=True)
-class _Frame:
-    sender: int
-    start: float
-    end: float
-    overlaps: list[int] = field(default_factory=list)  # the senders of frames that it meets
-
-
-@dataclass(slots=True)
-class _Period:
-    """One period's channel. The lists are by link, and `frames` by sensor."""
-
-    env: simpy.Environment
-    erased: list[int]
-    through: list[int]
-    on_air: list[float]
-    frames: list[int]
-    recent: list[_Frame] = field(default_factory=list)
-
-
-def _slots(hears: list[set[int]], layout: Layout) -> list[int]:
+def assign_slots(hears: Sequence[Iterable[int]], layout: Layout) -> list[int]:
     """The first free slot of each sensor, such that no possible head hears two senders at once."""
     listeners = [set(heard) for heard in hears]
     clusters = layout.clusters
@@ -65,120 +39,66 @@ def _slots(hears: list[set[int]], layout: Layout) -> list[int]:
     return slots
 
 
+def _by_sender(senders: Ints, nodes: Ints, sensors: int) -> tuple[Reach, Ints]:
+    """Pairs of a sender and a node, grouped by sender, and the order that groups them."""
+    order = np.argsort(senders, kind="stable")
+    starts = np.searchsorted(senders[order], np.arange(sensors + 1))
+    return Reach(starts.astype(np.uint32), nodes[order].astype(np.uint32)), order
+
+
+def _by_period(values: NDArray[Any], span: Span) -> NDArray[Any]:
+    """A row a period, even of no values, so that what one period needs lies together."""
+    return values.reshape(len(values), span.size).T.copy()
+
+
+@kernel
+def _time_on_air(through: Bytes, sender: Ints, taken: Floats, on_air: Floats) -> None:
+    for link in range(len(through)):
+        times = taken[sender[link]]
+        for i in range(through.shape[1]):
+            on_air[link, i] = times[through[link, i], i]
+
+
 class Channel:
     def __init__(
         self, layout: Layout, network: Network, keys: Keys, period: float, deadline: float
     ) -> None:
-        reach = hearing_range(network, layout.fusion_radius)
-        found = KDTree(layout.sensors).query_ball_point(layout.sensors, reach)
-        self._hears = [set(heard) for heard in found]  # a node hears itself
-        self._keys, self._period = keys, period
-        self._airtime, self._attempts = network.airtime, network.retries + 1
-        self._window = deadline / 2 if network.send_window is None else network.send_window
-        self._send = self._contend
+        sensors, reach = len(layout.sensors), hearing_range(network, layout.fusion_radius)
+        hears = KDTree(layout.sensors).query_ball_point(layout.sensors, reach)  # itself too
+        listeners = np.repeat(np.arange(sensors), [len(heard) for heard in hears])
+        self._hearers = _by_sender(np.concatenate(hears), listeners, sensors)[0]
+        slot_times, cycle = np.empty(0), 0.0
         if network.mac == "tdma":
             if network.slot < network.airtime:
                 raise SimulationError(
                     f"network.slot is shorter than a frame. Make it {network.airtime:g} or more."
                 )
-            slots = _slots(self._hears, layout)
-            guard = (network.slot - network.airtime) / 2
-            self._slot_times = [slot * network.slot + guard for slot in slots]
-            self._cycle = (max(slots, default=0) + 1) * network.slot
-            self._send = self._keep_to_slot
+            slots = assign_slots(hears, layout)
+            slot_times = np.array(slots) * network.slot + (network.slot - network.airtime) / 2
+            cycle = (max(slots) + 1) * network.slot
+        window = deadline / 2 if network.send_window is None else network.send_window
+        self._keys, attempts = keys, network.retries + 1
+        self._rules = Rules(
+            network.mac == "csma", period, network.airtime, attempts, window, cycle, slot_times
+        )
 
     def carry(
         self, span: Span, net: Topology, erased: Bytes, silent: Bytes, lag: Floats
     ) -> tuple[Bytes, Bytes, Floats]:
         """The attempt that gets through on each link, each sensor's frames, and the time taken."""
-        links: dict[int, _Links] = {}
-        for link, ends in enumerate(zip(net.sender.tolist(), net.receiver.tolist(), strict=True)):
-            if ends[0] != ends[1]:
-                links.setdefault(ends[0], []).append((link, ends[1]))
-        own = (net.sender == net.receiver).astype(int).tolist()
-        sensors = len(net.alive)
-        through, on_air = np.empty(erased.shape, np.uint8), np.empty(erased.shape)
-        frames = np.empty((sensors, span.size), np.uint8)
-        draws = uniforms(self._keys, span.counter, span.size)
-        for i in range(span.size):
-            clock = lag[:, i].tolist() if len(lag) else [0.0] * sensors
-            env = simpy.Environment(min(clock, default=0.0))
-            now = _Period(env, erased[:, i].tolist(), own.copy(), [0.0] * len(own), [0] * sensors)
-            luck = draws[:, i].tolist()
-            for sender, waiting in links.items():
-                if not (len(silent) and silent[sender, i]):
-                    env.process(self._send(now, sender, waiting, clock[sender], luck[sender]))
-            env.run()
-            through[:, i], on_air[:, i], frames[:, i] = now.through, now.on_air, now.frames
+        sensors, attempts, own = len(net.alive), self._rules.attempts, net.sender == net.receiver
+        aired = np.flatnonzero(~own)
+        links, order = _by_sender(net.sender[aired], net.receiver[aired], sensors)
+        aired = aired[order]
+        given = uniforms(self._keys, span.counter, span.size), lag, silent, erased[aired]
+        luck, lag, silent, lost = (_by_period(values, span) for values in given)
+        arrived = np.zeros((span.size, len(aired)), np.uint8)
+        frames = np.zeros((sensors, span.size), np.uint8)
+        taken = np.zeros((sensors, attempts + 1, span.size))
+        air, rules = empty_air(sensors, attempts), self._rules
+        resolve(rules, air, self._hearers, links, luck, lag, silent, lost, arrived, frames, taken)
+        through, on_air = np.zeros(erased.shape, np.uint8), np.empty(erased.shape)
+        through[aired] = arrived.T
+        _time_on_air(through, net.sender, taken, on_air)
+        through[own] = 1
         return through, frames, on_air
-
-    def _contend(
-        self, now: _Period, sender: int, waiting: _Links, clock: float, luck: float
-    ) -> _Process:
-        env, hears = now.env, self._hears[sender]
-        wait = clock - env.now + luck * self._window
-        state = int(luck * 2**53)
-        for attempt in range(self._attempts):
-            for exponent in _BACKOFF_EXPONENTS:
-                state = (state * 6364136223846793005 + 1442695040888963407) & (2**64 - 1)
-                yield env.timeout(wait + (state >> 64 - exponent) * BACKOFF_UNIT + ASSESSMENT)
-                wait, time = 0.0, env.now
-                if time > clock + self._period:
-                    return
-                for frame in now.recent:
-                    # The margin settles frames that start or end just as the assessment does.
-                    if (
-                        frame.start < time - 1e-9
-                        and frame.end > time - ASSESSMENT + 1e-9
-                        and frame.sender in hears
-                    ):
-                        break
-                else:
-                    frame = self._transmit(now, sender, time + TURNAROUND)
-                    yield env.timeout(TURNAROUND + self._airtime)
-                    waiting = self._receive(now, frame, waiting, attempt, clock)
-                    wait = ACK_WAIT
-                    break
-            else:
-                return  # a channel-access failure: only a frame that was sent is ever repeated
-            if not waiting:
-                return
-
-    def _keep_to_slot(
-        self, now: _Period, sender: int, waiting: _Links, clock: float, luck: float
-    ) -> _Process:
-        env = now.env
-        for attempt in range(self._attempts):
-            start = self._slot_times[sender] + attempt * self._cycle
-            if not waiting or start > self._period:
-                return
-            yield env.timeout(max(clock + start - env.now, 0.0))
-            frame = self._transmit(now, sender, env.now)
-            yield env.timeout(self._airtime)
-            waiting = self._receive(now, frame, waiting, attempt, clock)
-
-    def _transmit(self, now: _Period, sender: int, start: float) -> _Frame:
-        frame = _Frame(sender, start, start + self._airtime)
-        past = start - TURNAROUND - ASSESSMENT
-        now.recent = [other for other in now.recent if other.end > past]
-        for other in now.recent:
-            if other.end > start + 1e-9:
-                other.overlaps.append(sender)
-                frame.overlaps.append(other.sender)
-        now.recent.append(frame)
-        now.frames[sender] += 1
-        return frame
-
-    def _receive(
-        self, now: _Period, frame: _Frame, waiting: _Links, attempt: int, clock: float
-    ) -> _Links:
-        """Note who got the frame, and return the links that still lack it."""
-        missed = []
-        for link, receiver in waiting:
-            if now.erased[link] >> attempt & 1 or (
-                frame.overlaps and not self._hears[receiver].isdisjoint(frame.overlaps)
-            ):
-                missed.append((link, receiver))
-            else:
-                now.through[link], now.on_air[link] = attempt + 1, frame.end - clock
-        return missed

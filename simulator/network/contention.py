@@ -1,0 +1,199 @@
+"""The frames of a period on a shared channel, in the order of time: CSMA/CA, and TDMA.
+
+A sender has one turn ahead of it at most: the end of an assessment, or its slot. Frames all last
+equally long, so they start and end in the order of their turns, and a list is queue enough.
+
+The tests hold this to a SimPy model, to the last bit. So keep the order of the sums of times.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from placement.internal import Floats, Ints, kernel, subroutine
+from simulator.types import Bytes
+
+Indexes = NDArray[np.uint32]  # unsigned, which spares a test for negative ones
+
+# IEEE 802.15.4 at 2.4 GHz, where a symbol lasts 16 µs.
+BACKOFF_UNIT, ASSESSMENT, TURNAROUND, ACK_WAIT = (16e-6 * symbols for symbols in (20, 8, 12, 54))
+_LEAST_EXPONENT, _GREATEST_EXPONENT, _ASSESSMENTS = 3, 5, 5
+_MARGIN = 1e-9  # s; what starts just as something else ends does not meet it
+_LATEST = 2**32 - 1
+
+_SENDER = np.dtype(
+    [
+        ("clock", np.float64),  # how late it acts
+        ("random", np.uint64),  # the state of its backoffs' generator
+        ("sent", np.int32),  # frames
+        ("refused", np.int32),  # busy assessments since the last of them
+    ]
+)
+_FRAME = np.dtype([("turn", float), ("start", float), ("end", float), ("sender", np.uint64)])
+_TURN = np.dtype([("time", float), ("sender", np.uint64)])
+
+
+class Rules(NamedTuple):
+    csma: bool  # or else TDMA
+    period: float
+    airtime: float
+    attempts: int
+    window: float  # CSMA's
+    cycle: float  # TDMA's
+    slot_times: Floats
+
+
+class Reach(NamedTuple):
+    """Some nodes for each sensor: those from `starts[sensor]` up to `starts[sensor + 1]`."""
+
+    starts: Indexes
+    nodes: Indexes
+
+
+class Air(NamedTuple):
+    """The state of the channel during a period."""
+
+    senders: NDArray[np.void]
+    frames: NDArray[np.void]  # frame 0 ended before all time
+    turns: NDArray[np.void]  # a tournament: entry k is the earlier of 2k and 2k + 1
+    heard: Ints  # by node: the latest frame that it heard, and in the high half the one before
+
+
+def empty_air(sensors: int, attempts: int) -> Air:
+    frames = np.zeros(sensors * attempts + 1, _FRAME)
+    frames["end"][0] = -np.inf
+    leaves = 1 << (sensors - 1).bit_length()
+    turns = np.zeros(2 * leaves, _TURN)
+    turns["time"], turns["sender"][leaves:] = np.inf, np.arange(leaves)
+    return Air(np.zeros(sensors, _SENDER), frames, turns, np.zeros(sensors, np.int64))
+
+
+@subroutine
+def _set_turn(turns: NDArray[np.void], sender: np.uint64, time: float) -> None:
+    one = np.uint64(1)
+    place = np.uint64(len(turns) >> 1) + sender
+    while place:
+        turns[place]["time"], turns[place]["sender"] = time, sender
+        rival = turns[place ^ one]
+        # Arithmetic, since no processor could predict a branch here.
+        sender ^= (sender ^ rival["sender"]) * np.uint64(rival["time"] < time)
+        time = min(time, rival["time"])
+        place >>= one
+
+
+@subroutine
+def _next_turn(rules: Rules, state: np.void, sender: np.uint64, now: float, wait: float) -> float:
+    """When a sender next acts, or infinity if the period is over by then."""
+    if not rules.csma:
+        start = rules.slot_times[sender] + state["sent"] * rules.cycle
+        return np.inf if start > rules.period else now + max(state["clock"] + start - now, 0.0)
+    state["random"] *= np.uint64(6364136223846793005)
+    state["random"] += np.uint64(1442695040888963407)
+    exponent = min(_LEAST_EXPONENT + state["refused"], _GREATEST_EXPONENT)
+    units = np.int64(state["random"] >> np.uint64(64 - exponent))
+    time = now + (wait + units * BACKOFF_UNIT + ASSESSMENT)
+    return np.inf if time > state["clock"] + rules.period else time
+
+
+@subroutine
+def _begin(rules: Rules, air: Air, links: Reach, luck: Floats, lag: Floats, silent: Bytes) -> None:
+    """Give each sensor that has something to send its first turn."""
+    turns, leaves, now = air.turns, len(air.turns) >> 1, np.inf if len(lag) else 0.0
+    for clock in lag:
+        now = min(now, clock)
+    for sender in range(len(air.senders)):
+        state, time = air.senders[sender], np.inf
+        state["clock"] = lag[sender] if len(lag) else 0.0
+        state["random"] = np.int64(luck[sender] * 2.0**53)
+        state["sent"] = state["refused"] = air.heard[sender] = 0
+        if links.starts[sender] < links.starts[sender + 1] and not (len(silent) and silent[sender]):
+            wait = state["clock"] - now + luck[sender] * rules.window
+            time = _next_turn(rules, state, np.uint64(sender), now, wait)
+        turns[leaves + sender]["time"] = time
+    for place in range(leaves - 1, 0, -1):
+        winner = 2 * place + (turns[2 * place + 1]["time"] < turns[2 * place]["time"])
+        turns[place] = turns[winner]
+
+
+@subroutine
+def _spread(air: Air, hearers: Reach, number: int) -> None:
+    sender = np.uint32(air.frames[number]["sender"])
+    for entry in range(hearers.starts[sender], hearers.starts[sender + 1]):
+        node = hearers.nodes[entry]
+        air.heard[node] = air.heard[node] << 32 | number
+
+
+@subroutine
+def _receive(air: Air, links: Reach, number: int, erased: Bytes, through: Bytes) -> bool:
+    """Note who got a frame, and say whether any receiver still lacks the report."""
+    frame, lacking = air.frames[number], False
+    sender, start = np.uint32(frame["sender"]), frame["start"] + _MARGIN
+    attempt = air.senders[sender]["sent"]
+    for link in range(links.starts[sender], links.starts[sender + 1]):
+        heard = air.heard[links.nodes[link]]
+        other = heard >> 32 * (heard & _LATEST == number) & _LATEST
+        lost = (air.frames[other]["end"] > start) | (erased[link] >> attempt - 1 & 1 == 1)
+        waiting = through[link] == 0
+        through[link] += attempt * (waiting & ~lost)
+        lacking |= waiting & lost
+    return lacking
+
+
+@kernel
+def resolve(
+    rules: Rules,
+    air: Air,
+    hearers: Reach,
+    links: Reach,
+    luck: Floats,
+    lag: Floats,
+    silent: Bytes,
+    erased: Bytes,
+    through: Bytes,
+    sent: Bytes,
+    taken: Floats,
+) -> None:
+    """Fill in the attempt that gets `through` each link, the frames `sent` and the time `taken`.
+
+    `luck` to `through` have a row a period. `sent` is by sensor and period, and `taken` by sensor,
+    attempt (from 1) and period.
+    """
+    frames, turns = air.frames, air.turns
+    lead = TURNAROUND if rules.csma else 0.0
+    for i in range(len(luck)):
+        _begin(rules, air, links, luck[i], lag[i], silent[i])
+        ended = started = queued = 0  # the last frame of each kind
+        while ended < queued or turns[1]["time"] < np.inf:
+            now, sender, time = turns[1]["time"], turns[1]["sender"], np.inf
+            if ended < queued and frames[ended + 1]["end"] <= now:
+                ended += 1
+                frame = frames[ended]
+                while started < queued and frames[started + 1]["start"] + _MARGIN < frame["end"]:
+                    started += 1
+                    _spread(air, hearers, started)
+                sender = frame["sender"]
+                state = air.senders[sender]
+                taken[sender, state["sent"], i] = frame["end"] - state["clock"]
+                sent[sender, i] = state["sent"]
+                lacking = _receive(air, links, ended, erased[i], through[i])
+                if state["sent"] == rules.attempts or not lacking:
+                    continue
+                now = frame["turn"] + (lead + rules.airtime)
+                time = _next_turn(rules, state, sender, now, ACK_WAIT)
+            else:
+                while started < queued and frames[started + 1]["start"] < now - _MARGIN:
+                    started += 1
+                    _spread(air, hearers, started)
+                state, latest = air.senders[sender], frames[air.heard[sender] & _LATEST]
+                if rules.csma and latest["end"] > now - ASSESSMENT + _MARGIN:
+                    state["refused"] += 1
+                    if state["refused"] < _ASSESSMENTS:  # or else it is dropped, retries or not
+                        time = _next_turn(rules, state, sender, now, 0.0)
+                else:
+                    queued += 1
+                    frame = frames[queued]
+                    frame["turn"], frame["start"], frame["sender"] = now, now + lead, sender
+                    frame["end"] = frame["start"] + rules.airtime
+                    state["sent"], state["refused"] = state["sent"] + 1, 0
+            _set_turn(turns, sender, time)
