@@ -100,8 +100,8 @@ def speed() -> None:
         ("Ideal network, no log", 1_000_000, ("simulation.log=none",)),
         ("Loss 0.3; a sensor fails once a day", 1_000_000, LOSS_AND_FAILURES),
         ("Loss 0.3; a sensor fails once an hour", 200_000, FREQUENT_FAILURES),
-        ("CSMA", 5000, ("network.mac=csma",)),
-        ("TDMA", 5000, ("network.mac=tdma",)),
+        ("CSMA", 200_000, ("network.mac=csma",)),
+        ("TDMA", 200_000, ("network.mac=tdma",)),
     ):
         short, long = (
             min(fusewatch(length, settings) for _ in range(REPEATS)) for length in (10, periods)

@@ -75,10 +75,9 @@ def _set_turn(turns: NDArray[np.void], sender: np.uint64, time: float) -> None:
     place = np.uint64(len(turns) >> 1) + sender
     while place:
         turns[place]["time"], turns[place]["sender"] = time, sender
-        rival = turns[place ^ one]
-        # Arithmetic, since no processor could predict a branch here.
-        sender ^= (sender ^ rival["sender"]) * np.uint64(rival["time"] < time)
-        time = min(time, rival["time"])
+        rival = turns[place ^ one]["time"]
+        # Chosen by index: a branch cannot be predicted, and would add half to CSMA's time.
+        sender, time = turns[place ^ np.uint64(rival < time)]["sender"], min(time, rival)
         place >>= one
 
 
@@ -118,6 +117,7 @@ def _begin(rules: Rules, air: Air, links: Reach, luck: Floats, lag: Floats, sile
 
 @subroutine
 def _spread(air: Air, hearers: Reach, number: int) -> None:
+    """Tell the nodes that hear a frame that it has started."""
     sender = np.uint32(air.frames[number]["sender"])
     for entry in range(hearers.starts[sender], hearers.starts[sender + 1]):
         node = hearers.nodes[entry]
@@ -132,6 +132,7 @@ def _receive(air: Air, links: Reach, number: int, erased: Bytes, through: Bytes)
     attempt = air.senders[sender]["sent"]
     for link in range(links.starts[sender], links.starts[sender + 1]):
         heard = air.heard[links.nodes[link]]
+        # Of the other frames that the receiver heard, the latest is the last to end.
         other = heard >> 32 * (heard & _LATEST == number) & _LATEST
         lost = (air.frames[other]["end"] > start) | (erased[link] >> attempt - 1 & 1 == 1)
         waiting = through[link] == 0
@@ -169,6 +170,8 @@ def resolve(
             if ended < queued and frames[ended + 1]["end"] <= now:
                 ended += 1
                 frame = frames[ended]
+                if started < ended == queued and frame["end"] < now - ASSESSMENT:
+                    started += 1  # it was alone on the air, so nobody need know of it
                 while started < queued and frames[started + 1]["start"] + _MARGIN < frame["end"]:
                     started += 1
                     _spread(air, hearers, started)
