@@ -26,7 +26,7 @@ SHORTFALLS = (*CAUSES, "not_at_sink")
 
 # Work is counted and not timed, so that a verdict is the same on every machine. 1 is about 5 ns.
 WORK = 8e8  # for each check
-_WORK_OF_A_SPAN, _WORK_OF_A_FRAME = 6e4, 2e3
+_WORK_OF_A_SPAN, _WORK_OF_A_FRAME = 6e4, 30
 _FIRST_ROUND = 256, 4096  # the fewest and the most trials, as work allows
 _CELLS = 2**17
 _COUNTER = 2**61
@@ -61,7 +61,7 @@ def bench(layout: Layout, setup: Setup, ids: Sequence[str]) -> Pipeline:
 
 def network_work(layout: Layout, setup: Setup) -> float:
     """The work of one period of the network."""
-    frames = 0 if setup.network.mac == "ideal" else _WORK_OF_A_FRAME
+    frames = 0 if setup.network.mac == "ideal" else _WORK_OF_A_FRAME * (setup.network.retries + 1)
     return len(layout.sensors) * (1 + frames) + len(layout.clusters.members) / 8
 
 
