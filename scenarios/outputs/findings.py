@@ -219,6 +219,8 @@ def facts(run: Run) -> dict[str, str]:
             f"within {amount(errors.percentile_90)} m; the 95% radius (median "
             f"{amount(errors.median_radius)} m) held the target in {errors.within_radius:.0%}"
         )
+        if errors.within_radius < 0.9 and results.pass_counts.vehicles > 1:
+            rows["Located"] += ". It assumes one target in earshot, and other vehicles mislead it"
     rows |= _network(results)
     if (incidents := results.false_incidents_per_hour).trials:
         rows["Quiet replay"] = (

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from placement import Layout, Locator
-from placement.internal import Floats, Ints, Points, Windows, estimate, ranks
-from simulator.heads.fusion import DETECTED
+from placement.internal import Floats, Ints, Points, Rims, Windows, estimate, ranks
 from simulator.network.reports import ARRIVED
-from simulator.pipeline import Block
+from simulator.pipeline import Block, presence_radius
 from simulator.setup import Setup
+from simulator.world.nearby import pairs_near, spot_grid
 
 _MOST_READINGS = 32  # of a larger cluster, those from nearest the spot
 _COLUMNS = ("period", "spot", "track", "readings", "x", "y", "radius", "true_x", "true_y")
@@ -33,20 +33,32 @@ class Locating:
     def __init__(self, layout: Layout, setup: Setup) -> None:
         self._layout, self._locator = layout, locator_for(layout, setup)
         self._period = setup.options.period
+        self._along = None
+        if layout.pieces is not None:
+            reach = Rims.of(
+                layout.spots, layout.pieces, presence_radius(layout, setup)
+            ).extents.max()
+            self._along = spot_grid(layout.spots, reach)
         self._rows = [np.empty((0, len(_COLUMNS)))]
 
     def add(self, block: Block) -> None:
-        trials = block.trials
-        hits = np.flatnonzero(trials.outcome == DETECTED)
-        if not len(hits):
+        spot, offset = self._detections(block)
+        if not len(spot):
             return
-        hits = hits[np.lexsort((trials.spot[hits], trials.offset[hits]))]
-        spot, offset = trials.spot[hits], trials.offset[hits]
         count, position, radius = self._estimates(block, spot, offset)
         row = _nearest_target(block, self._layout.spots[spot], offset)
         track, truth = block.here.track[row], block.here.position[row]
         period = block.span.start + offset
         self._rows.append(np.column_stack((period, spot, track, count, position, radius, truth)))
+
+    def _detections(self, block: Block) -> tuple[Ints, Ints]:
+        """Spots and offsets, by period. A spot with a piece detects anywhere along it."""
+        spot, offset = block.trials.spot, block.trials.offset
+        if self._along is not None:
+            rows, spot = pairs_near(self._along, block.here.position)
+            offset = block.here.offset[rows]
+        keys = (offset * len(self._layout.spots) + spot)[block.decisions.exceeded[spot, offset] > 0]
+        return np.divmod(np.unique(keys), len(self._layout.spots))[::-1]
 
     def _estimates(self, block: Block, spot: Ints, offset: Ints) -> tuple[Ints, Points, Floats]:
         clusters, fate = self._layout.clusters, block.reports.fate
