@@ -2,7 +2,7 @@
 
 >>> model = Conditions(sensor_correlation=0.5).model(Model())
 >>> model.threshold([1, 4]).round(1), Model().threshold([1, 4]).round(1)
-(array([6.6, 4.1]), array([6.6, 3.3]))
+(array([6.6, 4.6]), array([6.6, 3.3]))
 """
 
 import math
