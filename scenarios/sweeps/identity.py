@@ -53,6 +53,9 @@ def layout_key(inputs: Inputs) -> str:
     if inputs.setup.false_alarms_per_hour and scenario.alarms.merges:
         read += [scenario.requirement, scenario.alarms, scenario.network, ground.period]
         read += [scenario.faults.duty_cycle, inputs.stated_false_alarm]
+    if scenario.plans_for_actual:
+        read += [scenario.network, scenario.actual, scenario.alarms, scenario.readings]
+        read += [scenario.faults, ground.period, ground.sensor_ids]
     return _digest(read)
 
 

@@ -289,3 +289,12 @@ def test_format_1_still_opens(scenario, calls):
     journal.write_text(json.dumps(header | {"format": 2}))
     with pytest.raises(ScenarioError, match="Upgrade"):
         sweep(scenario)
+
+
+@pytest.mark.parametrize(("plan_for", "layouts"), [("ideal", 1), ("actual", 2)])
+def test_a_sweep_of_the_network_plans_anew_only_for_the_actual_world(plan_for, layouts):
+    def key(loss):
+        keys = {"site": {"size": [9, 9], "grid": [2, 2]}, "placement": {"plan_for": plan_for}}
+        return layout_key(read_inputs(load_scenario(keys, {"network.loss": loss})))
+
+    assert len({key(0.1), key(0.3)}) == layouts
