@@ -169,6 +169,10 @@ def _alone_suffices(run: Run, words: str) -> str:
 
 def _for_lost_reports(run: Run, results: Results) -> str:
     network = results.setup.network
+    window = min(results.setup.deadline, results.setup.options.period) / 2
+    if network.mac == "csma" and network.send_window is not None and network.send_window < window:
+        keys: Settings = {"network.send_window": window, "network.retries": _MOST_RETRIES}
+        return _step("Reports are lost, as senders crowd the channel. Spread them out", keys)
     if network.retries == _MOST_RETRIES or network.burst_length or network.loss > 0.5:
         words = "Reports are lost, and sending them again does not help"
         if run.scenario.plans_for_actual or network.mac != "ideal":

@@ -74,7 +74,8 @@ def test_map_colours_each_spot_by_its_worst_detection(run):
         assert value == spot.worst_detection
         assert (blue > red) == (value >= 0.9)
     assert drawn(ax, "head sensor").tolist() == SENSORS.tolist()
-    assert drawn(ax, "too few detections").tolist() == [[60, 0], [30, 0]]
+    # A fifth of the alarms are lost on the way to the sink, so every spot fails.
+    assert sorted(drawn(ax, "too few detections").tolist()) == sorted(np.asarray(SPOTS).tolist())
     assert drawn(ax, "missed pass").tolist() == [[60, 0]]
     assert drawn(ax, "sink").tolist() == [[5, 5]]
 

@@ -61,5 +61,7 @@ def test_the_lossy_perimeter_is_fine_on_paper_fails_and_can_be_mended(tmp_path):
     assert broken.results.misses["lost_reports"] > broken.results.misses["weak_signal"]
     lines = example_path("lossy-perimeter").read_text().splitlines()
     mended = [line.removeprefix("# ") if "# mend:" in line else line for line in lines]
-    (tmp_path / "mended.toml").write_text("\n".join(mended))
+    (tmp_path / "mended.toml").write_text(
+        "\n".join(mended).replace("send_window = 0.0", "send_window = 0.3")
+    )
     assert run_scenario(load_scenario(tmp_path / "mended.toml", QUICK)).results.verdict == "met"

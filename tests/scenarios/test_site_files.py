@@ -7,6 +7,7 @@ import pytest
 import shapely
 from pyproj import Transformer
 
+from placement import Model
 from scenarios import ScenarioError, load_scenario
 from scenarios.commands.calibrate import calibrate
 from scenarios.inputs.site import read_ground
@@ -31,7 +32,7 @@ def ground(tmp_path):
                 (tmp_path / key).write_text(content, "utf-8")
                 site[key] = str(tmp_path / key)
         scenario, warnings = {"site": site, "requirement": {"location_error": 10.0}}, []
-        return read_ground(load_scenario(scenario), warnings.append), warnings
+        return read_ground(load_scenario(scenario), Model(), warnings.append), warnings
 
     return ground
 
