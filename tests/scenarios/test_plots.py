@@ -76,8 +76,14 @@ def test_map_colours_each_spot_by_its_worst_detection(run):
     assert drawn(ax, "head sensor").tolist() == SENSORS.tolist()
     # A fifth of the alarms are lost on the way to the sink, so every spot fails.
     assert sorted(drawn(ax, "too few detections").tolist()) == sorted(np.asarray(SPOTS).tolist())
-    assert drawn(ax, "missed pass").tolist() == [[60, 0]]
     assert drawn(ax, "sink").tolist() == [[5, 5]]
+
+
+def test_map_shows_missed_passes_and_the_longest_unreported_stretch(tmp_path):
+    drive = {"targets.waypoints": [[0, 0], [9000, 0]], "simulation.presence_radius": 4.0}
+    ax = scenarios.plot_map(run_of(tmp_path, drive, sensors=[[0, 0]], spots=[[0, 0], [8000, 0]]))
+    assert drawn(ax, "missed pass").tolist() == [[7996, 0]]
+    assert drawn(ax, "unreported 8 m") == pytest.approx(np.array([[7996, 0], [8004, 0]]))
 
 
 def test_map_tells_heads_from_members_and_shows_the_weakest_of_overlapping_spots(tmp_path):

@@ -31,8 +31,9 @@ def ground(tmp_path):
             if isinstance(content, str):
                 (tmp_path / key).write_text(content, "utf-8")
                 site[key] = str(tmp_path / key)
+        model = Model().with_requirement(location_error=10.0)
         scenario, warnings = {"site": site, "requirement": {"location_error": 10.0}}, []
-        return read_ground(load_scenario(scenario), Model(), warnings.append), warnings
+        return read_ground(load_scenario(scenario), model, warnings.append), warnings
 
     return ground
 
