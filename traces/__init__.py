@@ -6,6 +6,7 @@ from traces.files.formulas import plain_cell
 from traces.files.opening import read_text
 from traces.geography.frame import Frame
 from traces.options import FileOptions, ReadingOptions, TraceOptions
+from traces.rasters.reader import Raster, read_raster
 from traces.readings.reader import Readings, read_readings
 from traces.recorded.export import points_geojson, trace_geojson, write_csv
 from traces.recorded.reader import read_trace
@@ -24,6 +25,7 @@ __all__ = [
     "Motion",
     "Origin",
     "PointTable",
+    "Raster",
     "ReadingOptions",
     "Readings",
     "Selection",
@@ -36,6 +38,7 @@ __all__ = [
     "points_gpx",
     "points_kml",
     "read_points",
+    "read_raster",
     "read_readings",
     "read_shape",
     "read_text",

@@ -33,6 +33,7 @@ class PointTable:
     lonlat: Points | None
     warnings: tuple[str, ...] = ()
     names: tuple[str, ...] | None = None  # as written, even if some are empty or repeated
+    kinds: tuple[str, ...] | None = None  # from a column or a property called "kind"
 
 
 def read_points(path: str | Path, options: FileOptions | None = None) -> PointTable:
@@ -74,7 +75,11 @@ def _from_table(table: "Table", options: FileOptions) -> PointTable:
         xy, lonlat = (xy, points) if system.geographic else (points, lonlat)
         if not any(system) and not globe and not _is_from_a_run(table, names, points):
             refuse_if_degrees(points, table.source, 'Head the columns "lon" and "lat"')
-    return _named(names, xy, lonlat, table.source, table.warnings, column is not None)
+    kinds = [""] * len(table)
+    if "kind" in (headings := [folded(name).strip() for name in table.names]):
+        codes, labels = table.labels(headings.index("kind"))
+        kinds = [labels[code] for code in codes]
+    return _named(names, xy, lonlat, table.source, table.warnings, column is not None, kinds)
 
 
 def _is_from_a_run(table: "Table", names: list[str], points: Points) -> bool:
@@ -94,7 +99,8 @@ def _from_drawing(drawing: Drawing, source: str) -> PointTable:
     warnings = [*drawing.warnings, *left_out(others, "where points are needed")]
     places = shapely.get_coordinates([feature.geometry for feature in points])
     xy, lonlat = (None, places) if drawing.system.geographic else (places, None)
-    return _named(_names(points), xy, lonlat, source, warnings, True)
+    kinds = [_text(feature.value("kind")) for feature in points]
+    return _named(_names(points), xy, lonlat, source, warnings, True, kinds)
 
 
 def _names(features: list[Feature]) -> list[str]:
@@ -126,6 +132,7 @@ def _named(
     source: str,
     warnings: list[str],
     are_ids: bool,
+    kinds: list[str],
 ) -> PointTable:
     kept = _distinct_rows(names, np.hstack([part for part in (xy, lonlat) if part is not None]))
     if len(kept) < len(names):
@@ -133,12 +140,13 @@ def _named(
             f"{source}: left out {counted(len(names) - len(kept), 'row')} with another's "
             "position, and its name but for case or width."
         )
-        names = [names[row] for row in kept]
+        names, kinds = ([column[row] for row in kept] for column in (names, kinds))
         xy, lonlat = (None if points is None else points[kept] for points in (xy, lonlat))
     ids = tuple(names) if are_ids and len(set(names) - {""}) == len(names) else None
     if are_ids and ids is None and any(names):
         warnings.append(f"{source}: some ids are missing or repeated, so the rows are numbered.")
-    return PointTable(ids, xy, lonlat, tuple(warnings), tuple(names) if any(names) else None)
+    texts = (tuple(column) if any(column) else None for column in (names, kinds))
+    return PointTable(ids, xy, lonlat, tuple(warnings), *texts)
 
 
 def _distinct_rows(names: list[str], places: Points) -> Sequence[int]:

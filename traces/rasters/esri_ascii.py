@@ -1,0 +1,96 @@
+"""ESRI ASCII grids: a few lines of header, and then the cells, row by row from the north."""
+
+import math
+import re
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from traces.base import Floats, InputError, quoted
+from traces.files.opening import MARKS, File
+from traces.rasters.grid import Grid
+
+_KEYS = r"ncols|nrows|[xy]ll(?:corner|center|centre)|cellsize|d[xy]|nodata(?:_value)?"
+_HEADER_LINE = re.compile(rf"\s*({_KEYS})\s+(\S+)\s*", re.IGNORECASE)
+
+
+def open_grid(path: Path) -> Grid | None:
+    """None if the file is no such grid."""
+    file = _as_text(path)
+    header, first = dict[str, float](), 0
+    for number, line in islice(file.lines(), 30):
+        if found := _HEADER_LINE.fullmatch(line):
+            key = found[1].lower().replace("centre", "center").removesuffix("_value")
+            header[key], first = _numbers([found[2]], path, number)[0], number
+        elif line.strip():
+            break
+    if not header:
+        return None
+
+    def value(*keys: str, least: float = -math.inf) -> float:
+        given = next((header[key] for key in keys if key in header), math.nan)
+        if not least < given < math.inf:
+            raise InputError(f"{path}: its header needs a valid {keys[0]}. Export it again.")
+        return given
+
+    columns, rows = math.ceil(value("ncols", least=0)), math.ceil(value("nrows", least=0))
+    wide, high = value("cellsize", "dx", least=0), value("cellsize", "dy", least=0)
+    west = value("xllcorner", "xllcenter") - wide / 2 * ("xllcorner" not in header)
+    south = value("yllcorner", "yllcenter") - high / 2 * ("yllcorner" not in header)
+    to_map = np.array([[wide, 0, west], [0, -high, south + rows * high], [0, 0, 1]])
+    read = partial(_read, file, first, (rows, columns), header.get("nodata", math.nan))
+    return Grid(rows, columns, to_map, read, *_beside(file))
+
+
+def _beside(file: File) -> tuple[str | None, str | None]:
+    """The coordinate system in the .prj file. ArcInfo's old form gives only the heights' unit."""
+    for ending in (".prj", ".PRJ"):
+        if (path := file.path.with_name(file.stem + ending)).is_file():
+            text = _as_text(path).read_utf8().decode().strip()
+            if text and not text.lower().startswith("projection "):
+                return text, None
+            return None, "ft" if re.search(r"(?i)zunits\s+feet", text) else None
+    return None, None
+
+
+def _as_text(path: Path) -> File:
+    """Grids and .prj files are formats that `open_file` turns away."""
+    with path.open("rb") as stream:
+        start = stream.read(4)
+    marked = (name for mark, name in MARKS if start.startswith(mark))
+    return File(path, encoding=next(marked, "utf-8"), is_utf8=False)
+
+
+def _numbers(words: list[str], path: Path, line: int) -> Floats:
+    try:
+        return np.array([word.replace(",", ".") for word in words], dtype=np.float64)
+    except ValueError as error:
+        word = str(error).rpartition(": ")[2].strip("'")
+        raise InputError(
+            f"{path}, line {line}: {quoted(word)} is no number. Correct it."
+        ) from error
+
+
+def _read(
+    file: File, header: int, shape: tuple[int, int], nodata: float, rows: range, columns: range
+) -> Floats:
+    """Rows may run over several lines, so every cell is counted. Only the window's are parsed."""
+    window, width, seen = np.full((len(rows), len(columns)), np.nan), shape[1], 0
+    for number, line in islice(file.lines(), header, None):
+        words = line.split()
+        for row in range(max(seen // width, rows.start), rows.stop):
+            offset = row * width + columns.start - seen
+            if offset >= len(words):
+                break
+            part = words[max(offset, 0) : max(offset + len(columns), 0)]
+            place = max(-offset, 0)
+            window[row - rows.start, place : place + len(part)] = _numbers(part, file.path, number)
+        seen += len(words)
+    if seen != shape[0] * width:
+        raise InputError(
+            f"{file}: {seen:,} cells, where its header promises {shape[0]:,} rows of {width:,}. "
+            "It may be cut short; copy or export it again."
+        )
+    return np.where(np.isclose(window, nodata, rtol=1e-7, atol=0), np.nan, window)
