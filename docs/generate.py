@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from scenarios import Scenario
 from scenarios.cli import app
+from scenarios.schema.datasheet import KindSection
 
 FOLDER = Path(__file__).parent / "reference"
 NOTE = "<!-- Written by docs/generate.py. Edit the code's descriptions, not this page. -->"
@@ -32,6 +33,8 @@ Results go to standard output; progress and warnings go to standard error.
 With no value it restores the default, of a key or of a whole section. Setting one source of spots
 removes the others, and a trace in place of a model, or the reverse, starts `[targets]` afresh. A
 path is taken from the current folder if it exists there, and otherwise from the scenario's folder.
+Setting `energy`, `range` or `level` removes the other two. A kind goes by its name:
+`--set kinds.large.cost=700`. With a scenario, `--range` sets `signal.range`.
 """
 
 
@@ -43,20 +46,27 @@ def _section(model: type[BaseModel], name: str) -> Iterator[str]:
     inner = {
         key: field
         for key, field in model.model_fields.items()
-        if isinstance(field.default, BaseModel) or (key, model) == ("site", Scenario)
+        if isinstance(field.default, BaseModel) or (model is Scenario and key in ("site", "kinds"))
     }
     keys = {key: field for key, field in model.model_fields.items() if key not in inner}
     if keys:
         yield f"\n## `[{name}]`\n" if name else "\n## Top level\n"
         yield f"{_cell(model.__doc__ or '')}\n\n| Key | Default | Meaning |\n|---|---|---|"
     for key, field in keys.items():
-        default = "" if field.default in (None, {}, ()) else f"`{json.dumps(field.default)}`"
+        default = (
+            ""
+            if field.is_required() or field.default in (None, {}, ())
+            else f"`{json.dumps(field.default)}`"
+        )
         schema = model.model_json_schema()["properties"][key]
         choices = [c for option in schema.get("anyOf", [schema]) for c in option.get("enum", [])]
         listed = f" Choices: {', '.join(f'`{choice}`' for choice in choices)}." if choices else ""
         yield f"| `{key}` | {default} | {_cell(field.description + listed)} |"
     for key, field in inner.items():
-        yield from _section(field.annotation, f"{name}.{key}".lstrip("."))
+        if key == "kinds":
+            yield from _section(KindSection, "[kinds]")
+        else:
+            yield from _section(field.annotation, f"{name}.{key}".lstrip("."))
 
 
 def _commands() -> Iterator[str]:

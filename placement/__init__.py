@@ -2,12 +2,16 @@
 
 from placement.best_radius import best_fusion_radius
 from placement.calibration import Calibration, Held, calibrate
+from placement.landscape.landscape import Landscape
+from placement.landscape.obstacles import Obstacles
+from placement.landscape.terrain import Terrain
 from placement.layout import Layout
 from placement.locating.bound import location_bound
 from placement.locating.recording import locate
 from placement.locating.values import Locator
 from placement.model.detection import LAWS, Model, Requirement
 from placement.model.empirical import Empirical
+from placement.model.kinds import Kind
 from placement.model.noise import ChiSquare, Coherent, Gaussian, NoiseLaw, Poisson
 from placement.model.propagation import Signal
 from placement.model.radius import (
@@ -36,16 +40,20 @@ __all__ = [
     "FusionRule",
     "Gaussian",
     "Held",
+    "Kind",
+    "Landscape",
     "Layout",
     "Locator",
     "Model",
     "NoiseLaw",
+    "Obstacles",
     "PlacementError",
     "PlacementOptions",
     "Poisson",
     "Requirement",
     "Signal",
     "Site",
+    "Terrain",
     "best_fusion_radius",
     "calibrate",
     "fusion_radius_bound",

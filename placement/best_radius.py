@@ -1,11 +1,14 @@
 """The best fusion radius for sensors that are given."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from placement.arrays import as_points
-from placement.layout import is_exact
+from placement.layout import Layout, is_exact
 from placement.model.detection import Model
+from placement.model.propagation import Propagation, reach_of
 from placement.model.radius import round_between
 from placement.site.pieces import Pieces, Rims, as_pieces
 from placement.types import Bools, PlacementError, Points
@@ -75,3 +78,21 @@ def _certified(members: Points, model: Model, rims: Rims) -> Bools:
         least = weakest_of_each(model.signal, starts, own, rims, enough=required)[1]
         covered[:, size - 1] = least >= required
     return covered
+
+
+def radius_ladder(model: Model) -> list[float]:
+    """Fusion radii to try on real ground: from the range of one sensor, to 25 dB further down."""
+    start = float(reach_of(Propagation.of(model.signal), float(model.required(1))))
+    return [float(f"{min(start * 0.995 * 1.25 ** (step / 2), 1e7):.3g}") for step in range(27)]
+
+
+def at_best_radius(layout: Layout) -> Layout:
+    """For real ground or gains: the same sensors, at the radius of the ladder that covers most."""
+    best, most = layout, -1
+    for radius in radius_ladder(layout.model):
+        tried = replace(layout, fusion_radius=radius)
+        if (count := int(tried.covered.sum())) > most:
+            best, most = tried, count
+        if most == len(layout.spots) or (most and radius > 2.5 * best.fusion_radius):
+            break
+    return best

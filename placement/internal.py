@@ -2,15 +2,20 @@
 
 from placement.algorithms.table import ALGORITHMS
 from placement.arrays import ranks
+from placement.best_radius import at_best_radius
 from placement.calibration.values import Offset
 from placement.compiling import compiled, kernel, subroutine
 from placement.demand import Demand
+from placement.landscape.hearing import Hearing
+from placement.landscape.lattice import Lattice
+from placement.landscape.spots import cut_off, extents, split_by_buildings
 from placement.layout import Weakest, coverage_by_survivors, weakest_points
 from placement.locating.bound import has_bound
 from placement.locating.sampling import CONFIDENCE, estimate
 from placement.locating.values import Errors, Windows
 from placement.model.ballots import vote_chance
-from placement.model.propagation import Propagation, energy_at_squared
+from placement.model.kinds import needed_at_range
+from placement.model.propagation import Propagation, amplified, energy_at_squared, from_decibels
 from placement.model.radius import working_range
 from placement.model.rules import RULES, Counting, name_of, statistics
 from placement.options import AlgorithmName
@@ -21,6 +26,7 @@ from placement.promises.promised import PromisedLayout
 from placement.saving import exact_saving
 from placement.site.guarding import guard
 from placement.site.pieces import Pieces, Rims
+from placement.spending import Spending, spending
 from placement.types import Bools, Floats, Ints, Points, Progress, Settings, no_progress, or_own
 
 __all__ = [
@@ -34,7 +40,9 @@ __all__ = [
     "Demand",
     "Errors",
     "Floats",
+    "Hearing",
     "Ints",
+    "Lattice",
     "Offset",
     "Pieces",
     "Points",
@@ -44,21 +52,30 @@ __all__ = [
     "Propagation",
     "Rims",
     "Settings",
+    "Spending",
     "Weakest",
     "Windows",
+    "amplified",
+    "at_best_radius",
     "compiled",
     "coverage_by_survivors",
+    "cut_off",
     "energy_at_squared",
     "estimate",
     "exact_saving",
+    "extents",
+    "from_decibels",
     "guard",
     "has_bound",
     "kernel",
     "name_of",
+    "needed_at_range",
     "no_progress",
     "or_own",
     "plan",
     "ranks",
+    "spending",
+    "split_by_buildings",
     "statistics",
     "subroutine",
     "vote_chance",

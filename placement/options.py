@@ -76,3 +76,9 @@ class PlacementOptions(Settings):
         description="`actual` makes the promise hold in the simulated world: with lost reports, "
         "confirmation, resampled readings and all of `[actual]`. Only `search` can.",
     )
+    cost_budget: float | None = Field(
+        default=None,
+        gt=0,
+        description="With `[[kinds]]`: cover as many spots as possible with new sensors that cost "
+        "at most this sum of money.",
+    )

@@ -27,7 +27,12 @@ def for_another_rule(
         raise PlacementError('placement.plan_for = "actual" needs fusion.rule = "value".')
     by_value = replace(model, rule="value")
     if model.fusion != RULES["nearest"]:
-        return replace(place(by_value, options), model=model, lower_bound=None)
+        return replace(place(by_value, options), model=model, lower_bound=None, cost_bound=None)
+    if not site.is_plain or site.on_offer[0].gain:
+        raise PlacementError(
+            'With terrain, obstacles or gains, fusion.rule = "nearest" cannot be planned for. '
+            'Plan with "value", and try that layout under this rule with `fusewatch simulate`.'
+        )
     extent = Rims.of(site.spots, site.pieces, model.requirement.location_error).extents.max()
     reach = (float(model.signal.reach(model.required(1))) - extent) * _INSIDE
     if not reach > 0:
@@ -39,4 +44,5 @@ def for_another_rule(
     layout = place(by_value, options.model_copy(update={"fusion_radius": min(radius, reach)}))
     # With pieces, the longest one sets the reach for all, so a better layout may exist.
     bound = layout.lower_bound if site.pieces is None else None
-    return replace(layout, model=model, fusion_radius=radius, lower_bound=bound)
+    cost = layout.cost_bound if site.pieces is None else None
+    return replace(layout, model=model, fusion_radius=radius, lower_bound=bound, cost_bound=cost)

@@ -15,12 +15,14 @@ from functools import partial
 import numpy as np
 from scipy.spatial import KDTree
 
+from placement.algorithms.candidates.planner import place_on_candidates
 from placement.algorithms.table import algorithm_of, check_supported, solve
 from placement.auto_radius import ranked_radii
 from placement.bounds.prices import lower_bound
 from placement.demand import Demand
 from placement.layout import Layout
 from placement.model.detection import Model
+from placement.one_kind import place_one_kind
 from placement.options import PlacementOptions
 from placement.other_rules import for_another_rule
 from placement.problem import ENERGY_MARGIN, PLACING, Problem
@@ -52,6 +54,10 @@ def place(
         return for_another_rule(
             site, model, options, partial(place, site, seed=seed, progress=progress)
         )
+    if site.kinds and site.is_plain:
+        plain = partial(place, seed=seed, progress=progress)
+        if layout := place_one_kind(site, model, options, conditions, plain):
+            return layout
     if options.plan_for == "actual" or model.requirement.catch is not None:
         return keep_promise(site, model, options, seed, progress, conditions, _off_the_edges)
     return plan(site, model, options, seed, progress)
@@ -70,6 +76,9 @@ def plan(
     asked = demand.applied_to(model)
     problem = Problem(site, asked, math.nan, options, seed, progress, deadline, demand)
     check_supported(problem)
+    if site.kinds or not site.is_plain:
+        radius = math.nan if options.fusion_radius == "auto" else options.fusion_radius
+        return replace(place_on_candidates(replace(problem, radius=radius)), model=model)
     rivalled = problem.exact and site.pieces is None and options.algorithm == "search"
     if rivalled and not demand.changes_coverage and demand.start is None:
         return _no_worse_than_paper(problem)

@@ -14,12 +14,15 @@ def exact_saving(site: Site, layout: Layout, options: PlacementOptions, seed: in
     """The sensors that a short exact search takes out of this layout, on the same spots.
 
     The smaller layout was found and certified, so a full search tends to save more. It is 0 where
-    the question does not arise: no error, another algorithm, or spots that are left uncovered.
+    the question does not arise: no error, another algorithm, real ground, or spots that are
+    left uncovered.
     Nor is it tried under a time limit.
     """
     need, added = layout.model.requirement, layout.sensors[layout.installed :]
     asked = (
         layout.model.by_value
+        and site.is_plain
+        and layout.by_distance_alone
         and need.worst_case == "paper"
         and need.location_error
         and options.algorithm == "search"

@@ -1,9 +1,11 @@
 """How far a target may stray from a spot before the spot's cluster fails it."""
 
 import numpy as np
+import shapely
 
 from placement.compiling import compiled, subroutine
-from placement.layout import Layout, weakest_within
+from placement.landscape.witnesses import Witnesses
+from placement.layout import Layout, weakest_points, weakest_within
 from placement.model.propagation import Propagation, energy_at_squared
 from placement.site.pieces import Rims
 from placement.types import Bools, Floats, Ints, Points
@@ -11,6 +13,7 @@ from placement.types import Bools, Floats, Ints, Points
 _DIRECTIONS = 64
 _NARROWINGS = 10
 _HALVINGS = 21
+_RAYS, _STEPS_IN_A_REACH, _STEP_HALVINGS = 32, 40, 4
 
 
 @subroutine
@@ -62,6 +65,14 @@ def _directions(law: Propagation, starts: Ints, members: Points, errors: Floats)
 def worst_directions(layout: Layout, error: float) -> Points:
     """For each spot, the unit vector along which a displacement of `error` loses most energy."""
     clusters = layout.clusters
+    if layout.is_sampled:
+        turns = 2 * np.pi / _DIRECTIONS * np.arange(_DIRECTIONS)
+        units = np.column_stack((np.cos(turns), np.sin(turns)))
+        points = layout.spots[:, None] + error * units
+        blocked = layout.landscape.indoors(points.reshape(-1, 2)).reshape(len(points), -1, 1)
+        return np.asarray(
+            units[_weakest_of(layout, np.where(blocked, layout.spots[:, None], points))[1]]
+        )
     members = layout.sensors[clusters.members] - layout.spots[clusters.spots]
     # A unit source, so that rounding settles ties between directions alike at every loudness.
     law = Propagation.of(layout.model.signal)._replace(energy=1.0)
@@ -79,6 +90,9 @@ def tolerated_error(layout: Layout) -> Floats:
     required = model.required(sizes) * (1 - 1e-12)
     rims = Rims.of(layout.spots, layout.pieces, 1.0)
 
+    if layout.is_sampled:
+        return _along_rays(layout, rims, required)
+
     def holds(errors: Floats) -> Bools:
         found = weakest_within(layout, rims._replace(errors=errors), model.signal, enough=required)
         return found.energy >= required
@@ -87,9 +101,47 @@ def tolerated_error(layout: Layout) -> Floats:
     meets = holds(low)
     # Beyond `limit`, the members would fall short even if they all stood at the cluster's edge.
     with np.errstate(divide="ignore", invalid="ignore"):
-        limit = layout.fusion_radius + model.signal.reach(required / sizes)
+        limit = layout.reach + model.signal.reach(required / sizes / layout.best_gain)
     step = np.where(meets, limit * 1.001, 0.0)
     for _ in range(_HALVINGS):
         step /= 2
         low += np.where(holds(low + step), step, 0.0)
     return np.where(meets, low, np.nan)
+
+
+def _weakest_of(
+    layout: Layout, points: Floats, enough: Floats | float = np.inf
+) -> tuple[Floats, Ints]:
+    """Each cluster's least total among its row of points, up to `enough`, and which gives it."""
+    starts, clusters = points.shape[1] * np.arange(len(points) + 1), layout.clusters
+    seen = Witnesses(starts, points.reshape(-1, 2), np.empty(0, np.bool_), 0.0)
+    energy, where = seen.weakest(layout.hearing, clusters.starts, clusters.members, 0, enough)
+    return energy[0], where[0] - starts[:-1]
+
+
+def _along_rays(layout: Layout, rims: Rims, required: Floats) -> Floats:
+    """Among shadows: walk outward in all directions, each as far as the first building."""
+    spots, error = layout.spots[:, None], layout.model.requirement.location_error
+    starts = spots + rims._replace(errors=np.zeros(len(spots))).outermost(_RAYS)
+    units, free = spots + rims.outermost(_RAYS) - starts, np.ones((len(spots), _RAYS), np.bool_)
+
+    def holds(errors: Floats, asked: Bools) -> Bools:
+        points = starts + errors[:, None, None] * units
+        indoors = layout.landscape.indoors(points[asked].reshape(-1, 2)).reshape(-1, _RAYS)
+        free[asked] &= ~indoors
+        points = np.where(free[..., None], points, spots)
+        return asked & (_weakest_of(layout, points, np.where(asked, required, 0.0))[0] >= required)
+
+    # Up to the location error, the witnesses know better than the rays.
+    weakest = weakest_points(layout)
+    own = shapely.points(layout.spots) if layout.pieces is None else layout.pieces
+    fails = weakest.energy < required
+    most = np.where(fails, shapely.distance(own, shapely.points(weakest.points)), 4 * layout.reach)
+    low, step = np.zeros(len(spots)), layout.reach / _STEPS_IN_A_REACH
+    walking = meets = holds(low, np.isfinite(required) & (most > 1e-6))
+    while (walking := holds(low + step, walking & (low + step < most)) & free.any(axis=1)).any():
+        low[walking] += step
+    for _ in range(_STEP_HALVINGS):
+        step /= 2
+        low[holds(low + step, meets & (low + step < most))] += step
+    return np.where(fails, np.where(meets, low, np.nan), np.maximum(low, error))

@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     from scenarios.plots.detection import plot_tolerated_error as plot_tolerated_error
     from scenarios.plots.maps import plot_heat_map as plot_heat_map
     from scenarios.plots.maps import plot_map as plot_map
+    from scenarios.plots.maps import plot_shadows as plot_shadows
     from scenarios.plots.network import plot_timeline as plot_timeline
     from scenarios.plots.roc import plot_roc as plot_roc
+    from scenarios.plots.spending import plot_spending as plot_spending
     from scenarios.plots.window import Window as Window
     from scenarios.run import Run as Run
     from scenarios.schema.loading import load_scenario as load_scenario
@@ -37,6 +39,8 @@ _HOMES = {
     "plot_pass_delays": "plots.alarms",
     "plot_roc": "plots.roc",
     "plot_timeline": "plots.network",
+    "plot_shadows": "plots.maps",
+    "plot_spending": "plots.spending",
     "plot_tolerated_error": "plots.detection",
     "run_scenario": "workflow",
     "run_sweep": "sweeps.workflow",

@@ -5,8 +5,15 @@ from dataclasses import replace
 
 from scipy.spatial import KDTree
 
-from placement import Conditions, Layout, Model, PlacementOptions, best_fusion_radius, place
-from placement.internal import MAX_MEMBERSHIPS, Points, Progress, PromisedLayout, no_progress
+from placement import Conditions, Kind, Layout, Model, PlacementOptions, best_fusion_radius, place
+from placement.internal import (
+    MAX_MEMBERSHIPS,
+    Points,
+    Progress,
+    PromisedLayout,
+    at_best_radius,
+    no_progress,
+)
 from scenarios.errors import ScenarioError
 from scenarios.inputs.reading import Inputs
 from simulator import false_alarm_for
@@ -57,15 +64,31 @@ def _lay_out(inputs: Inputs, model: Model, options: PlacementOptions, progress: 
         return place(
             ground.site, model, options, inputs.scenario.seed, progress, _conditions(inputs)
         )
+    site, kinds = ground.site, ground.sensor_kinds
+    given = Layout(
+        ground.sensors,
+        site.spots,
+        1.0,
+        model,
+        None,
+        0,
+        options.spares,
+        site.pieces,
+        site.landscape,
+        kinds,
+    )
+    if radius == "auto" and not given.by_distance_alone:
+        radius = at_best_radius(given).fusion_radius
     if radius == "auto":
-        radius = best_fusion_radius(ground.sensors, ground.site.spots, model, ground.site.pieces)
-    members = KDTree(ground.sensors).count_neighbors(KDTree(ground.site.spots), radius)
+        radius = best_fusion_radius(ground.sensors, site.spots, model, site.pieces)
+    given = replace(given, fusion_radius=radius)
+    members = KDTree(ground.sensors).count_neighbors(KDTree(site.spots), given.reach)
     if members > MAX_MEMBERSHIPS:
         raise ScenarioError(
             f"The clusters would have {members:,} members in all, and the limit is "
             f"{MAX_MEMBERSHIPS:,}. Lower placement.fusion_radius."
         )
-    layout = layout_of(inputs, ground.sensors, radius, model)
+    layout = layout_of(inputs, ground.sensors, radius, model, kinds=kinds)
     if isinstance(layout, PromisedLayout) and options.fusion_radius == "auto":
         return layout.at_best_radius()
     return layout
@@ -78,10 +101,13 @@ def layout_of(
     model: Model,
     lower_bound: int | None = None,
     installed: int = 0,
+    kinds: tuple[Kind, ...] = (),
+    cost_bound: float | None = None,
 ) -> Layout:
     """These sensors on the scenario's site, with the promise that the scenario asks for."""
     site, spares = inputs.ground.site, inputs.scenario.placement.spares
     layout = Layout(sensors, site.spots, radius, model, lower_bound, installed, spares, site.pieces)
+    layout = replace(layout, landscape=site.landscape, kinds=kinds, cost_bound=cost_bound)
     if inputs.scenario.plans_for_actual:
         return PromisedLayout.of(layout, _conditions(inputs))
     return layout

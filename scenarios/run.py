@@ -6,12 +6,15 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import shapely
 from scipy.spatial import KDTree
 
 from placement import Layout, tolerated_error
-from placement.internal import Points, Progress, exact_saving, no_progress
+from placement.internal import Points, Progress, exact_saving, extents, no_progress, spending
 from scenarios.inputs.reading import Inputs
+from scenarios.outputs.ground import ground_figures
 from scenarios.schema.sections import Scenario
 from simulator import Check, Results, Simulation
 from simulator.internal import planned_spots
@@ -103,6 +106,8 @@ class Run:
         names = _position_names(self.inputs, self.layout)
         if any(name not in ("", own) for name, own in zip(names, ids, strict=True)):
             table["name"] = names
+        if self.layout.kinds:
+            table["kind"] = [kind.name for kind in self.layout.kinds]
         if self.layout.installed:
             table["installed"] = table.index < self.layout.installed
         if self.results and self.results.battery is not None:
@@ -117,6 +122,7 @@ class Run:
         table = places.join(figures.drop(columns=["x", "y"]))
         after_plan = table.columns.get_loc("planned_detection") + 1
         table.insert(after_plan, "tolerated_error", tolerated_error(self.layout).round(4))
+        table.insert(after_plan + 1, "planned_energy", self.layout.planned_energy)
         return table
 
     @cached_property
@@ -134,6 +140,31 @@ class Run:
         return table
 
     @cached_property
+    def spending(self) -> pd.DataFrame | None:
+        """The table of spending.csv: for a plan with prices, a budget or real ground."""
+        ground, layout = self.inputs.ground, self.layout
+        site, guarded = ground.site, ground.guarded
+        if ground.sensors is not None or not (
+            site.kinds or layout.is_sampled or self.scenario.placement.budget
+        ):
+            return None
+        sizes, unit = np.ones(len(site.spots)), None
+        if guarded is not None and guarded.length:
+            sizes = extents(site.spots, site.landscape.outdoors(guarded))
+            unit = "square_metres" if guarded.area else "metres"
+        elif site.pieces is not None:  # along the targets' paths, which may be driven many times
+            sizes, unit = 2 * shapely.minimum_bounding_radius(site.pieces), "metres"
+        curve = spending(layout, site, sizes)
+        columns = {"sensors": curve.sensors, "cost": curve.cost if site.kinds else None}
+        columns |= {
+            "spots_covered": curve.spots,
+            f"{unit}_covered": curve.extent.round(1) if unit else None,
+        }
+        return pd.DataFrame(
+            {name: column for name, column in columns.items() if column is not None}
+        )
+
+    @cached_property
     def summary(self) -> dict[str, Any]:
         """The figures of summary.json. Those that could not be measured are NaN."""
         layout, results = self.layout, self.results
@@ -145,7 +176,9 @@ class Run:
             "fusion_radius": float(layout.fusion_radius),
             "spots": len(layout.spots),
             "spots_covered": int(layout.covered.sum()),
-        }
+            "cost": layout.cost,
+            "cost_bound": layout.cost_bound,
+        } | ground_figures(layout)
         if results is None:
             return planned
         if crossing := results.crossing:
@@ -183,4 +216,6 @@ class Run:
         table = pd.DataFrame({"id": names, "x": points[:, 0], "y": points[:, 1]})
         if frame := self.inputs.ground.frame:
             table["lon"], table["lat"] = frame.to_lonlat(points).T
+        if self.layout.landscape.terrain:
+            table["elevation"] = self.layout.landscape.elevation(points).round(3)
         return table

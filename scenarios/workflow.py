@@ -25,6 +25,8 @@ _ALWAYS_WRITTEN = ("scenario.toml", "sensors.csv", "spots.csv")
 _MAPPED = (
     "id",
     "name",
+    "kind",
+    "elevation",
     "installed",
     "sensors",
     "planned_detection",
@@ -89,6 +91,8 @@ def _write_tables(run: Run, folder: Path) -> None:
     (folder / "scenario.toml").write_text(scenario_text(run.scenario), encoding="utf-8")
     write_csv(folder / "sensors.csv", run.sensors)
     write_csv(folder / "spots.csv", run.spots)
+    if run.spending is not None:
+        write_csv(folder / "spending.csv", run.spending)
     if frame := run.inputs.ground.frame:
         _write_geojson(folder / "sensors.geojson", run.sensors, frame)
         _write_geojson(folder / "spots.geojson", run.spots, frame)

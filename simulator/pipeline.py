@@ -15,7 +15,7 @@ from simulator.network.reports import LOST, NO_BYTES, Delivery, Reports
 from simulator.network.routes import Relayed, Routes
 from simulator.network.topology import Topology, connect
 from simulator.setup import Setup
-from simulator.types import Bytes, Span
+from simulator.types import Bytes, SimulationError, Span
 from simulator.world.recordings import Replay, Replaying, Resampling
 from simulator.world.sensing import Sensing
 from simulator.world.targets import AtSpots, Moving, Presence, Targets, Visiting
@@ -53,15 +53,22 @@ class Pipeline:
         self.layout, self.setup, self.ids = layout, setup, ids
         self.is_recording = isinstance(targets, Replay)
         world, period, seed = setup.world, setup.options.period, setup.seed
+        if (self.is_recording or world.resample) and not layout.by_distance_alone:
+            raise SimulationError(
+                "Measured readings go by distance alone, so readings.replay and readings.resample "
+                "cannot be used with terrain, obstacles or a sensor's gain. Calibrate on the "
+                "readings instead, or leave those out."
+            )
+        layout.landscape.check_known(layout.sensors, "a sensor")
         model, clusters = layout.model, layout.clusters
         self.signal, self.noise = world.signal or model.signal, world.noise or model.noise
         sizes = np.arange(clusters.sizes.max() + 1)
         self.heads = Heads(layout)
         self.threshold, self._required = self.heads.threshold, model.required(sizes)
-        self._clusters, self._planned = clusters, model.planned_energy(clusters.distances)
+        self._clusters, self._planned = clusters, layout.member_energy
         self._covered = coverage_by_survivors(layout)
         self.targets = targets_of(layout, targets, setup)
-        self.sensing = Sensing(layout.sensors, ids, self.signal, self.noise, setup)
+        self.sensing = Sensing(layout, ids, self.signal, self.noise, setup)
         self._replaying = None
         if isinstance(targets, Replay):
             self._replaying = Replaying(targets, ids, period)
@@ -104,6 +111,9 @@ class Pipeline:
         starts, members = self._clusters.starts, self._clusters.members
         decisions = self._decide(net, readings, reports.fate)
         near = self.targets.trials(here)
+        if self.layout.landscape.obstacles:  # nothing is promised of a target indoors
+            outdoors = ~self.layout.landscape.indoors(here.position[near[0]])
+            near = near[0][outdoors], near[1][outdoors]
         spots, offsets = near[1], here.offset[near[0]]
         if self.targets.most_at_once > 1:  # two targets at one spot make one trial
             spots, offsets = np.divmod(np.unique(spots * span.size + offsets), span.size)
@@ -157,6 +167,8 @@ def targets_of(layout: Layout, targets: Trace | AtSpots | Replay, setup: Setup) 
     if isinstance(targets, AtSpots):
         return Visiting(targets, layout, variation, setup.seed)
     radius = presence_radius(layout, setup)
+    if layout.landscape.terrain and not isinstance(targets, Replay):
+        layout.landscape.check_paths(targets.paths(), "a target's path")
     if not isinstance(targets, Replay):
         return Moving(targets, layout.spots, period, radius, variation, setup.seed)
     moving = Moving(targets.trace(period), layout.spots, period, radius, variation, setup.seed, 0)

@@ -49,10 +49,19 @@ def algorithm_of(options: PlacementOptions) -> Algorithm:
 def check_supported(problem: Problem) -> None:
     """Refuse rules that the chosen algorithm would ignore, or that contradict each other."""
     site, options = problem.site, problem.options
+    if callable(options.algorithm) and (site.kinds or not site.is_plain):
+        raise PlacementError(
+            "An algorithm of your own gets open ground and one kind of sensor. With terrain, "
+            'obstacles or kinds, use placement.algorithm = "search", or build the Layout yourself.'
+        )
     asked = {
         "site.allowed": site.allowed is not None,
         "site.separation": site.separation > 0,
         "placement.budget": options.budget is not None,
+        "placement.cost_budget": options.cost_budget is not None,
+        "site.terrain": site.landscape.terrain is not None,
+        "site.obstacles": site.landscape.obstacles is not None,
+        "several kinds of sensor": site.landscape.is_open and not site.is_plain,
         "a margin for each spot": problem.demand.changes_coverage,
     }
     rules = " and ".join(rule for rule, given in asked.items() if given)
@@ -65,6 +74,11 @@ def check_supported(problem: Problem) -> None:
         raise PlacementError(
             f'The {options.algorithm} algorithm cannot plan for requirement.worst_case = "exact". '
             'Use placement.algorithm = "search", which can, or worst_case = "paper".'
+        )
+    if options.cost_budget is not None and not site.kinds:
+        raise PlacementError(
+            "placement.cost_budget needs prices. Add [[kinds]], or limit the number of sensors "
+            "with placement.budget."
         )
     if options.budget is not None and options.budget < len(site.installed):
         raise PlacementError(

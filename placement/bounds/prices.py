@@ -126,7 +126,7 @@ def _prices_on_posts(
     parts = market.parts[matrix.indices[matrix.indptr[:-1]]]
     for _ in range(_rounds(problem)):
         steps = int(np.clip(3e7 / (matrix.nnz + 1), 30, 300))
-        amounts, prices = _improve(matrix, market.lacking, amounts, prices, steps, most=1.0)
+        amounts, prices = improve_prices(matrix, market.lacking, amounts, prices, steps, most=1.0)
         earned, worth = matrix @ prices, np.bincount(market.parts, prices * market.lacking)
         yield np.asarray(worth - np.bincount(parts, np.maximum(earned - 1, 0), len(worth)), float)
 
@@ -143,7 +143,7 @@ def _prices_on_open_ground(problem: Problem, market: Market, tree: KDTree) -> It
     while done < 1 - 1e-9:
         problem.progress(_TASK, done)
         steps = int(np.clip(allowed / rounds / (matrix.nnz + 1), 30, 100 + 300 * done))
-        amounts, prices = _improve(matrix, market.lacking, amounts, prices, steps)
+        amounts, prices = improve_prices(matrix, market.lacking, amounts, prices, steps)
         tolerance = 0.1 * (leaf / scale * 10) ** (done + 1 / rounds)
         found, overpriced, looks = richest(market, prices, tiles, leaf, tolerance)
         yield np.asarray(np.bincount(market.parts, prices / overpriced * market.lacking), float)
@@ -154,7 +154,7 @@ def _prices_on_open_ground(problem: Problem, market: Market, tree: KDTree) -> It
         amounts = np.append(amounts[useful], np.zeros(len(found)))
 
 
-def _improve(
+def improve_prices(
     matrix: sparse.csr_array,
     lacking: Floats,
     amounts: Floats,

@@ -7,6 +7,7 @@ cluster at least 1. That holds under any noise law, whatever the shape of requir
 
 import numpy as np
 
+from placement.model.detection import Model
 from placement.problem import Problem, required_table
 from placement.types import Floats
 
@@ -16,12 +17,16 @@ _LEAST_TABLE = 128
 
 def spot_shares(problem: Problem, energy: Floats) -> Floats:
     """The shares of cluster members that bring these energies."""
-    model, spares = problem.model, problem.options.spares
     # The least share of a member, below, adds up over its neighbours: keep it small in a crowd.
     crowd = problem.tree.query_ball_point(
         problem.site.spots[:: len(problem.site.spots) // 64 + 1], problem.radius, return_length=True
     )
     size = min(max(_LEAST_TABLE, 8 * problem.least_sizes.max(), 2 * int(crowd.mean())), 2048)
+    return shares_of(problem.model, energy, size, problem.options.spares)
+
+
+def shares_of(model: Model, energy: Floats, size: int, spares: int) -> Floats:
+    """The same, where no member brings more than these, and few clusters exceed `size`."""
     required = required_table(model, size)[1:] * (1 - _ROUNDING)
     required = np.maximum(required, np.finfo(np.float64).eps * required.max())
     sizes = np.arange(1, len(required) + 1)

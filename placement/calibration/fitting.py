@@ -24,6 +24,7 @@ from placement.calibration.values import (
     LawFit,
     Sample,
     Values,
+    signal_values,
 )
 from placement.model.detection import LAWS
 from placement.model.empirical import Empirical
@@ -65,6 +66,7 @@ def calibrate(
     false_alarm: float = 0.01,
     run: ArrayLike | None = None,
     detection: float = 0.9,
+    fit_absorption: bool = False,
 ) -> Calibration:
     """Fit by maximum likelihood under the named law, or under the best of them.
 
@@ -73,10 +75,14 @@ def calibrate(
     on which each law's threshold for `false_alarm` is tried. Intervals allow for differences
     between the sensors that `sensor` labels, or else for drift along the readings' order, and
     between the passes that `run` labels. The `safe` settings are for `detection` at `false_alarm`.
+    The air absorbs nothing, unless `held` says how much, or with `fit_absorption`.
     """
     known = (held or Held()).model_dump(exclude_none=True)
     _check_options(law, known, quiet_distance, false_alarm, detection)
     sample = _sample(energy, distance, quiet_distance or math.inf, sensor, run)
+    if fit_absorption and "absorption" in known:
+        raise PlacementError("Absorption cannot be both held and fitted. Leave one out.")
+    sample = replace(sample, absorbs=fit_absorption or "absorption" in known)
     fit, likelihood, values, used = (_in_decibels if decibels else _linear)(
         sample, law, known, false_alarm
     )
@@ -200,7 +206,7 @@ def _linear(sample: Sample, law: str | None, held: Values, false_alarm: float) -
 
 
 def _signal(values: Values) -> Signal | None:
-    return Signal(**{name: values[name] for name in SIGNAL_KEYS}) if "energy" in values else None
+    return Signal(**signal_values(values)) if "energy" in values else None
 
 
 def _fit_law(law: str, sample: Sample, trend: Trend, held: Values, false_alarm: float) -> _Fit:
@@ -326,7 +332,8 @@ def _in_decibels(sample: Sample, law: str | None, held: Values, false_alarm: flo
         fit,
         signal=_signal(values),
         scatter=values["scatter"],
-        estimates=_estimates(likelihood, values, heard, [*SIGNAL_KEYS, "scatter"]) | fit.estimates,
+        estimates=_estimates(likelihood, values, heard, [*signal_values(values), "scatter"])
+        | fit.estimates,
         warnings=(*notes, *fit.warnings),
     )
     return _Fitted(fit, likelihood, values, heard)

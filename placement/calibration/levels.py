@@ -77,6 +77,7 @@ def _fit(sample: Sample, background: Floats, held: Values) -> tuple[Likelihood, 
             "energy": 10 ** (min(top, 1000) / 10),
             "reference_distance": knee,
             "decay": decay,
+            "absorption": 0.0,
             "scatter": np.std(level - line @ (top, decay)),
         }
         fits.append(maximise(likelihood, {name: held.get(name, start[name]) for name in ranges}))

@@ -89,18 +89,27 @@ def _weakest_signal(
         "reference_distance": np.full(len(distance), signal.decay),
         "decay": -signal.decay * np.log(distance / knee),
     }
+    if span := likelihood.ranges.get("absorption"):  # which is sought in steps, and not in its log
+        slopes["absorption"] = -(span.unit or 0.0) * DECIBEL * (distance - knee) / 1000
     energy = signal.at(distance)
+    through_air = energy / signal.model_copy(update={"absorption": 0.0}).at(distance)
     edge = least(energy, energy * np.exp(-margins(likelihood, values, sample.group, slopes)))
     top = float(least(np.array(signal.energy), np.array(fit.estimates["energy"].low)))
     useful = np.flatnonzero(edge > _USEFUL * energy)
     if len(useful) < 2 or not top > 0:
         return None
-    (near, far), (high, low) = distance[useful[[0, -1]]], edge[useful[[0, -1]]]
+    (near, far), (high, low) = distance[useful[[0, -1]]], (edge / through_air)[useful[[0, -1]]]
     decay = max(math.log(high / low) / math.log(far / near), signal.decay)
     if decay > 20:
         return None
     top = min(top, high)
-    return Signal(energy=top, reference_distance=near * (high / top) ** (1 / decay), decay=decay)
+    safe = Signal(energy=top, reference_distance=near * (high / top) ** (1 / decay), decay=decay)
+    if not sample.absorbs:
+        return safe
+    # With absorption the edge need not bend one way, so the curve is lowered until it is under.
+    safe = safe.model_copy(update={"absorption": signal.absorption})
+    share = min(float((edge / safe.at(distance))[useful].min()), 1.0)
+    return safe.model_copy(update={"energy": top * share})
 
 
 def _excess_scatter(noise: NoiseLaw, sample: Sample, energy: Floats) -> float:

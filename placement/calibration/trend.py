@@ -42,11 +42,15 @@ def signal_ranges(sample: Sample, held: Values) -> dict[str, Range]:
     distance = sample.distance[: sample.with_target]
     nearest = float(distance[distance > 0].min(initial=distance[-1] or 1.0))
     least = nearest / 1e4 if "energy" in held or not distance[0] else nearest
-    return {
+    ranges = {
         "energy": scale_range(float(np.ptp(sample.energy))),
         "reference_distance": Range(least, 1.001 * max(float(distance[-1]), nearest)),
         "decay": Range(0.05, 20.0),
     }
+    if sample.absorbs:
+        decibel = 1000 / max(float(distance[-1]), nearest)  # one, over the whole way
+        ranges["absorption"] = Range(0.0, min(200 * decibel, 1e5), decibel)
+    return ranges
 
 
 def squares(sample: Sample, variance: Floats, held: Values) -> Likelihood:
@@ -111,6 +115,7 @@ def _fit_to_bands(sample: Sample, held: Values) -> tuple[Values, Floats]:
     for knee in np.unique(np.quantile(near, [0.0, 0.15, 0.35, 0.6])):
         height = max(mean[distance <= knee].mean() - mean[-1], math.sqrt(spread[-1]))
         start = {"energy": height, "reference_distance": knee, "decay": 2.0, "background": mean[-1]}
+        start |= {"absorption": 0.0} if sample.absorbs else {}
         fits.append(_least_squares(space, start | held, mean, distance, np.sqrt(count / spread)))
     return min(fits, key=lambda fit: fit[0])[1], np.repeat(spread, count)
 

@@ -1,7 +1,7 @@
 """What goes into a calibration, and what comes out."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -30,6 +30,7 @@ class Held(Settings):
     samples: int | None = Field(
         default=None, ge=1, le=1_000_000, description="The samples averaged in a reading."
     )
+    absorption: float | None = Field(default=None, ge=0, le=1e5, description="In dB per km.")
 
 
 @dataclass(frozen=True)
@@ -104,9 +105,11 @@ class Sample:
     distance: Floats
     group: Ints  # a column for each way to group readings that may depend on each other
     quiet: Bools  # no target, or one too far away to matter
+    absorbs: bool = False  # whether the signal has an absorption, held or to be fitted
 
     def where(self, kept: Bools) -> "Sample":
-        return Sample(self.energy[kept], self.distance[kept], self.group[kept], self.quiet[kept])
+        columns = ("energy", "distance", "group", "quiet")
+        return replace(self, **{name: getattr(self, name)[kept] for name in columns})
 
     @cached_property
     def with_target(self) -> int:
@@ -140,7 +143,12 @@ class Sample:
         return fading(values, self.distance)
 
 
+def signal_values(values: Values) -> Values:
+    """Absorption is among them only where it is held or fitted."""
+    return {name: values[name] for name in SIGNAL_KEYS if name in values}
+
+
 def fading(values: Values, distance: Floats) -> Floats:
     if "energy" not in values:
         return np.zeros(len(distance))
-    return floats(energy_at(Propagation(*(values[name] for name in SIGNAL_KEYS)), distance))
+    return floats(energy_at(Propagation(**signal_values(values)), distance))

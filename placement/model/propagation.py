@@ -8,7 +8,8 @@ target, sensor or path (loudness, gain, screening) is a factor on the result.
 (array([400., 100.,   4.]), 4.0)
 """
 
-from typing import Any, NamedTuple
+import math
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,16 @@ from placement.compiling import formula
 from placement.types import Floats, Settings
 
 Numbers = Any  # a float in compiled code, and a float or an array in Python
+_PER_METRE = math.log(10) / 10 / 1000  # the fall in log(energy) over a metre, at 1 dB per km
+
+
+def from_decibels(level: float) -> float:
+    """A level as energy, or a gain as a factor.
+
+    >>> from_decibels(40)
+    10000.0
+    """
+    return float(10 ** (level / 10))
 
 
 class Signal(Settings):
@@ -29,6 +40,29 @@ class Signal(Settings):
         default=1.0, gt=0, description="d0: the distance at which the energy starts to fade, in m."
     )
     decay: float = Field(default=2.0, gt=0, le=20, description="k: the exponent of the fading.")
+    absorption: float = Field(
+        default=0.0,
+        ge=0,
+        le=1e5,
+        description="What the air takes beyond d0, on top of the decay, in dB per km.",
+    )
+    height: float = Field(
+        default=1.0,
+        ge=0,
+        le=1e5,
+        description="With terrain or obstacles: the source's height above the ground, in m.",
+    )
+    frequency: float = Field(
+        default=500.0,
+        gt=0,
+        le=1e9,
+        description="The sound's main frequency, in Hz. A higher one is screened more.",
+    )
+    screening: Literal["diffraction", "opaque"] = Field(
+        default="diffraction",
+        description="What passes a blocked line of sight: the sound that bends over the top "
+        "(ISO 9613-2), or nothing.",
+    )
 
     def at(self, distance: ArrayLike) -> Floats:
         """W(d): the energy that reaches a sensor at this distance."""
@@ -39,6 +73,15 @@ class Signal(Settings):
         distance = reach_of(Propagation.of(self), floats(energy))
         return np.where(self.energy / floats(energy) >= 1, distance, np.nan)
 
+    def energy_for(self, needed: float, distance: float) -> float:
+        """The W0 at which a signal that fades like this one brings `needed` at this distance."""
+        with np.errstate(divide="ignore", over="ignore"):
+            return float(needed * self.energy / self.at(distance))
+
+
+def amplified(signal: Signal, gain: float) -> Signal:
+    return signal.model_copy(update={"energy": signal.energy * gain})
+
 
 class Propagation(NamedTuple):
     """A signal's figures, in the form that compiled code can take."""
@@ -46,6 +89,7 @@ class Propagation(NamedTuple):
     energy: float
     reference_distance: float
     decay: float
+    absorption: float = 0.0
 
     @classmethod
     def of(cls, signal: Signal) -> "Propagation":
@@ -55,7 +99,13 @@ class Propagation(NamedTuple):
 @formula
 def is_inverse_square(law: Propagation) -> bool:
     """Whether the law takes no root or power. Loops over it then become vector instructions."""
-    return law.decay == 2
+    return law.decay == 2 and law.absorption == 0
+
+
+@formula
+def _absorbed(law: Propagation) -> float:
+    """The fall in log(energy) over one reference distance."""
+    return law.absorption * _PER_METRE * law.reference_distance
 
 
 @formula
@@ -64,7 +114,11 @@ def _law(law: Propagation, far: Numbers, near: float, squared: bool) -> Numbers:
     far = np.maximum(far, near)
     if is_inverse_square(law):
         return law.energy * near / (far if squared else far * far)
-    return law.energy / (far / near) ** (law.decay / 2 if squared else law.decay)
+    if law.absorption == 0:
+        return law.energy / (far / near) ** (law.decay / 2 if squared else law.decay)
+    ratio = np.sqrt(far / near) if squared else far
+    spread = ratio * ratio if law.decay == 2 else ratio**law.decay
+    return law.energy / spread * np.exp(_absorbed(law) * (1 - ratio))
 
 
 @formula
@@ -82,5 +136,18 @@ def energy_at_squared(law: Propagation, squared_distance: Numbers) -> Numbers:
 def reach_of(law: Propagation, energy: Numbers) -> Numbers:
     """The inverse of W: the greatest distance at which this energy, or else all there is, comes."""
     ratio = np.maximum(law.energy / energy, 1.0)
+    if law.absorption > 0:
+        return law.reference_distance * _absorbed_spread(law, np.log(np.minimum(ratio, 1e300)))
     spread = np.sqrt(ratio) if is_inverse_square(law) else ratio ** (1 / law.decay)
     return law.reference_distance * spread
+
+
+@formula
+def _absorbed_spread(law: Propagation, fall: Numbers) -> Numbers:
+    """d / d0 at which log(energy) has fallen this much, by Newton's method on its logarithm."""
+    rate = _absorbed(law)
+    log = np.minimum(fall / law.decay, np.log1p(fall / rate))  # either loss alone: too far
+    for _ in range(8):
+        absorbed = rate * np.expm1(log)
+        log = log - (law.decay * log + absorbed - fall) / (law.decay + absorbed + rate)
+    return np.exp(log)

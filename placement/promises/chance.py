@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from placement.compiling import inlined, subroutine
+from placement.landscape.shade import Shade, least_factor
 from placement.model.propagation import Propagation, energy_at_squared
 from placement.promises.tables import Tables
 from placement.types import Floats, Ints, Points
@@ -30,6 +31,7 @@ class Watch(NamedTuple):
     mass: Floats  # scratch: two layers, by readings fused and lattice point
     ways: Floats  # scratch: rows of chances, energies and readings fused
     work: Ints  # one counter
+    shade: Shade  # by member
 
 
 @inlined
@@ -201,7 +203,8 @@ def cell_miss(
             squared += max(inner * (inner + 2 * away), outer * (outer + 2 * away))
             if watch.setback:
                 squared = (math.sqrt(max(squared, 0.0)) + watch.setback) ** 2
-            watch.energies[member - first] = gain * energy_at_squared(watch.law, squared)
+            factor = gain * least_factor(watch.shade, member, x, y, cell)
+            watch.energies[member - first] = factor * energy_at_squared(watch.law, squared)
         hit = max(1 - _cluster_miss(tables, watch, cluster) - watch.chance_hit, 0.0)
         least = min(least, 1 - hit * (watch.delivery[cluster] if len(clusters) > 1 else 1.0))
         watch.work[0] += 35

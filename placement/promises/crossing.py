@@ -93,8 +93,8 @@ class Crossings:
 def reach_of(layout: Layout) -> float:
     """The scale of distances: how far one sensor hears, or the fusion radius if none does alone."""
     model = layout.model
-    alone = model.signal.reach(model.noise.required(1, model.requirement.false_alarm, 0.9))
-    return float(np.fmax(alone, layout.fusion_radius / 2))
+    needed = model.noise.required(1, model.requirement.false_alarm, 0.9)
+    return float(np.fmax(model.signal.reach(needed / layout.best_gain), layout.reach / 2))
 
 
 def looks_after(layout: Layout, conditions: Conditions, phases: Floats) -> Ints:

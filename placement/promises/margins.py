@@ -29,6 +29,7 @@ from placement.options import PlacementOptions
 from placement.problem import PLACING, Problem, required_table
 from placement.promises import needs
 from placement.promises.conditions import Conditions
+from placement.promises.on_candidates import cheapest_promise, with_bound
 from placement.promises.patches import first_touched, settled
 from placement.promises.promised import PromisedLayout, promise_of
 from placement.site.rules import Site
@@ -79,23 +80,13 @@ class _Planner:
     def judged(self, added: Points, factors: Floats, boldness: float) -> tuple[Bools, Floats, int]:
         """The spots that fall short, better factors, and the work that this took."""
         layout = self.layout(added)
-        promise = promise_of(layout, self.conditions, self.approach)
-        allowed = promise.allowed * _SAFETY
-        patches, bounds = settled(promise.ground(layout), promise.risk, allowed, promise.finest)
-        risks, gains = np.zeros((2, len(layout.spots)))
-        np.maximum.at(risks, patches.spot, bounds)
-        worst = patches.only((bounds > allowed) & (bounds == risks[patches.spot]))
-        worst = worst.only(np.unique(worst.spot, return_index=True)[1])
-        for gain in _GAINS:
-            gains[worst.spot] = gain
-            radii = np.minimum(worst.radii, promise.finest)
-            worst = worst.only(promise.risk(worst.centres, radii, worst.spot, gain) > allowed)
+        risks, gains, work = _shortfalls(layout, self.conditions, self.approach)
         risks, gains, has = risks[self.rows], gains[self.rows], self._has(layout)
-        eased = factors * np.maximum(np.minimum(risks / allowed, 1) ** 0.1, 0.95)
+        eased = factors * np.maximum(np.minimum(risks, 1) ** 0.1, 0.95)
         eased = np.where((has < _TIGHT * factors) & (boldness == 1), eased, factors)
         raised = np.maximum(has * gains * boldness, np.where(has < factors, factors, 0))
-        short = risks > allowed
-        return short, np.where(short, raised, eased), int(promise.watched.watch.work[0])
+        short = risks > 1
+        return short, np.where(short, raised, eased), work
 
     def _has(self, layout: Layout) -> Floats:
         """Each spot's energy, in times the typical need."""
@@ -169,6 +160,24 @@ class _Planner:
         return whole if fits else self.most(work / 2, whole)
 
 
+def _shortfalls(
+    layout: Layout, conditions: Conditions, approach: int
+) -> tuple[Floats, Floats, int]:
+    """Each spot's risk over what is allowed, a gain that would mend it, and the work done."""
+    promise = promise_of(layout, conditions, approach)
+    allowed = promise.allowed * _SAFETY
+    patches, bounds = settled(promise.ground(layout), promise.risk, allowed, promise.finest)
+    risks, gains = np.zeros((2, len(layout.spots)))
+    np.maximum.at(risks, patches.spot, bounds)
+    worst = patches.only((bounds > allowed) & (bounds == risks[patches.spot]))
+    worst = worst.only(np.unique(worst.spot, return_index=True)[1])
+    for gain in _GAINS:
+        gains[worst.spot] = gain
+        radii = np.minimum(worst.radii, promise.finest)
+        worst = worst.only(promise.risk(worst.centres, radii, worst.spot, gain) > allowed)
+    return risks / allowed, gains, int(promise.watched.watch.work[0])
+
+
 def _covering(problem: Problem, added: Points | None, work: int) -> Draft:
     """A draft that covers every spot: by shifting these sensors if that will do, else with more."""
     check_feasible(problem)
@@ -221,6 +230,18 @@ def keep_promise(
     if catch:
         rows[first_touched(Layout(NO_POINTS, site.spots, 1.0, model, pieces=site.pieces)).spot] = 1
     problem = whole if rows.all() else whole.only(rows)
+    if site.kinds or not site.is_plain:
+        layout, candidates = cheapest_promise(
+            problem,
+            whole,
+            rows,
+            reachable,
+            lambda tried: _shortfalls(replace(tried, model=model), reachable, approach)[:2],
+        )
+        if not catch:
+            layout = with_bound(layout, _least(whole, model, conditions, layout), candidates)
+        progress(PLACING, 1.0)
+        return PromisedLayout.of(replace(layout, model=model), conditions)
     work = max(problem.work, _LEAST_WORK) * options.effort
 
     def planner(radius: float) -> _Planner:
@@ -240,10 +261,17 @@ def keep_promise(
         raise PlacementError(f"The layout failed its final check: {fault}. Please report this.")
     layout = planner(radius).layout(found.added)
     if not catch:
-        demand = Demand(required=needs.least(model, conditions))
-        least = replace(whole, model=demand.applied_to(model), radius=radius, demand=demand)
+        least = _least(whole, model, conditions, layout)
         layout = replace(layout, lower_bound=lower_bound(least, len(layout.sensors)))
     return PromisedLayout.of(layout, conditions)
+
+
+def _least(whole: Problem, model: Model, conditions: Conditions, layout: Layout) -> Problem:
+    """The problem that asks for the energy without which no cluster can keep the promise."""
+    demand = Demand(required=needs.least(model, conditions))
+    return replace(
+        whole, model=demand.applied_to(model), radius=layout.fusion_radius, demand=demand
+    )
 
 
 def _best_radius(

@@ -158,7 +158,11 @@ def _sketch(crossings: Crossings, point: Points, spot: int) -> _Path:
     nearby = crossings.clusters_near(point[None], _NEAR_CLUSTERS)[0]
     rays = centre + _DIRECTIONS[:, None] * (need.location_error + along)
     quiet = np.log(misses(rays, nearby) + 1e-6)
-    best = int(quiet.sum(axis=1).argmax())
+    blocked = np.zeros(len(rays), np.bool_)
+    if obstacles := layout.landscape.obstacles:  # no vehicle drives through a building
+        lines = shapely.linestrings(_xy(rays[:, [0, -1]].ravel()).reshape(-1, 2, 2))
+        blocked = shapely.intersects(obstacles.built_up, lines)
+    best = int(np.lexsort((-quiet.sum(axis=1), blocked))[0])
     touch, way = rays[best, 0], _DIRECTIONS[best]
 
     # From afar means from where no cluster hears it.

@@ -10,6 +10,7 @@ from placement.promises.conditions import Conditions
 from placement.promises.crossing import MOST_LOOKS, Crossings
 from placement.promises.patches import settled
 from placement.promises.standing import Standing
+from placement.promises.watch import shade_step
 from placement.types import Bools, Floats
 
 Promise = Standing | Crossings
@@ -57,6 +58,11 @@ class PromisedLayout(Layout):
         only as closely as it takes to tell whether the requirement holds.
         """
         return 1 - risks_by_spot(promise_of(self, self.conditions))
+
+    @property
+    def checked_spacing(self) -> float:
+        gain = min((kind.factor for kind in self.kinds), default=1.0)
+        return 0.0 if self.landscape.is_open else shade_step(self.model, gain)
 
     @property
     def covered(self) -> Bools:

@@ -23,7 +23,7 @@ class Standing:
     def __init__(self, layout: Layout, conditions: Conditions, confirmed: bool = True) -> None:
         self.watched = Watched(layout, conditions)
         self.allowed = 1 - layout.model.requirement.detection
-        self.finest = layout.fusion_radius / 400
+        self.finest = layout.reach / 400
         self._confirm = conditions.confirm if confirmed else (1, 1)
 
     ground = staticmethod(everywhere)

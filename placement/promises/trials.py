@@ -23,9 +23,11 @@ class Trial:
         self._conditions, self._model = conditions, layout.model
         away = KDTree(path).query(layout.sensors[watched.sensors])[0]
         spread = math.hypot(conditions.scatter, conditions.loudness_spread) * NEPERS
-        faint = float(layout.model.signal.at(reach)) * _FAINT * math.exp(-2 * spread)
+        faint = (
+            layout.best_gain * float(layout.model.signal.at(reach)) * _FAINT * math.exp(-2 * spread)
+        )
         lists = np.split(watched.sensors, starts[1:-1])
-        heard = np.split(layout.model.signal.at(away), starts[1:-1])
+        heard = np.split(layout.best_gain * layout.model.signal.at(away), starts[1:-1])
         lists = [own for own, energy in zip(lists, heard, strict=True) if energy.sum() > faint]
         sensors = np.unique(np.concatenate([np.empty(0, np.int64), *lists]))
         links = sorted({(member, own[0]) for own in lists for member in own[1:]})
@@ -36,8 +38,19 @@ class Trial:
         ]
         senders, receivers = np.array(links, dtype=np.int64).reshape(-1, 2).T
         self._arrivals = conditions.arrivals(layout.sensors, senders, receivers)[..., None, None]
-        self._delivery = conditions.deliveries(layout.sensors, layout.fusion_radius)[sensors]
+        self._delivery = conditions.deliveries(layout.sensors, layout.reach)[sensors]
         self._distance = cdist(layout.sensors[sensors], path)[..., None]
+        self._energy = layout.model.signal.at(self._distance)
+        if not layout.by_distance_alone:
+            # A path that strays into a building is no evidence, so there the building is not.
+            in_the_open = layout.hearing.ears.gains[sensors, None] * self._energy[..., 0]
+            arrives = layout.hearing.between(
+                np.tile(path, (len(sensors), 1)), sensors.repeat(len(path))
+            )
+            arrives = arrives.reshape(in_the_open.shape)
+            self._energy = np.where(layout.landscape.can_hold(path), arrives, in_the_open)[
+                ..., None
+            ]
         sizes = np.arange(max(map(len, lists), default=0) + 1)
         self._limit = np.append(np.inf, sizes[1:] * layout.model.threshold(sizes[1:])) * (1 + 1e-12)
         self.work = len(path) * (1 + 2 * len(sensors) + len(links) + sum(map(len, lists)) / 2)
@@ -82,7 +95,7 @@ class Trial:
         decibels = conditions.loudness_spread * random.standard_normal(shape[2])
         if conditions.scatter:
             decibels = decibels + conditions.scatter * random.standard_normal(shape)
-        energy = model.signal.at(self._distance) * np.exp(NEPERS * decibels)
+        energy = self._energy * np.exp(NEPERS * decibels)
         drawn: dict[int, Floats] = {}
 
         def normals(number: int) -> Floats:

@@ -6,15 +6,18 @@ import numpy as np
 from scipy import special
 
 from placement.arrays import ranks
+from placement.landscape.shade import Shade
 from placement.layout import Layout
-from placement.model.propagation import Propagation
+from placement.model.detection import Model
+from placement.model.propagation import Propagation, reach_of
 from placement.promises.chance import MOST_LISTED, Watch
 from placement.promises.conditions import Conditions
 from placement.promises.tables import MOST_POINTS, NEPERS, Tables, modelled, resampled
-from placement.types import Floats, Ints
+from placement.types import Floats, Ints, PlacementError
 
 _FIRST_SCORES = (-6.0, -3.0, -1.5, 0.0, 2.0)
 _MORE_SCORES = 15
+_SQUARES_IN_A_RANGE, _MAPPED_RANGES = 32, 3
 
 
 class Watched:
@@ -42,7 +45,7 @@ class Watched:
         arrives = calm + (burst - calm) * (share + kept * (1 - share))
         doubtful = np.abs(calm - burst) * kept
         arrives = np.where(burst <= calm, arrives, arrives - doubtful)
-        deliveries = conditions.deliveries(layout.sensors, layout.fusion_radius)
+        deliveries = conditions.deliveries(layout.sensors, layout.reach)
         delivery = np.ones(len(sizes))
         np.minimum.at(
             delivery,
@@ -73,6 +76,7 @@ class Watched:
             np.zeros((2, counts + 1, max(points, MOST_POINTS) + 3)),
             np.zeros((3, 3**MOST_LISTED)),
             np.zeros(1, np.int64),
+            _shade(layout, self.sensors),
         )
 
     def tables_for(self, slip: float) -> Tables:
@@ -105,6 +109,24 @@ class Watched:
         below = special.ndtr(scores)
         ends = below[:, 0] + (1 - below[:, -1]) * risks[:, -1]
         return np.asarray(ends + (np.diff(below) * (risks[:, 1:] + risks[:, :-1])).sum(axis=1) / 2)
+
+
+def shade_step(model: Model, gain: float) -> float:
+    """The side of a square in the maps of shadows, for sensors of at least this gain."""
+    alone = model.noise.required(1, model.requirement.false_alarm, 0.9)
+    return float(reach_of(Propagation.of(model.signal), alone / gain)) / _SQUARES_IN_A_RANGE
+
+
+def _shade(layout: Layout, sensors: Ints) -> Shade:
+    if layout.landscape.indoors(layout.spots).any():
+        raise PlacementError(
+            "A spot lies inside a building, where nothing can be promised. Move it."
+        )
+    model, gains = layout.model, np.array([kind.factor for kind in layout.kinds] or [1.0])
+    ranges = np.array([shade_step(model, gain) for gain in np.unique(gains)]) * _SQUARES_IN_A_RANGE
+    own = ranges[np.unique(gains, return_inverse=True)[1]] * np.ones(len(layout.sensors))
+    reaches = _MAPPED_RANGES * own + model.requirement.location_error
+    return Shade.of(layout.hearing, sensors, float(ranges[0]) / _SQUARES_IN_A_RANGE, reaches)
 
 
 def _distinct(layout: Layout) -> tuple[Ints, Ints, Ints]:

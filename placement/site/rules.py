@@ -10,6 +10,8 @@ from scipy.spatial import KDTree
 from shapely import Geometry
 
 from placement.arrays import as_points
+from placement.landscape.landscape import OPEN, Landscape
+from placement.model.kinds import PLAIN, Kind
 from placement.site.pieces import Pieces, as_pieces
 from placement.types import Bools, PlacementError, Points
 
@@ -37,6 +39,8 @@ class Site:
     are already there: they stay, whatever the rules say, and count towards the total.
     Messages call the spots by their `spot_ids`, or else by their row numbers from 0.
     Spots that stand for a route or an area have `pieces`: a shape for each, which it must guard.
+    With `kinds` on offer, the plan is the cheapest, and `installed_kinds` has one for each
+    installed sensor.
     """
 
     spots: Points
@@ -47,6 +51,9 @@ class Site:
     separation: float = 0.0
     spot_ids: tuple[str, ...] | None = None
     pieces: Pieces | None = None
+    landscape: Landscape = OPEN
+    kinds: tuple[Kind, ...] = ()
+    installed_kinds: tuple[Kind, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "spots", as_points(self.spots, "spots"))
@@ -67,12 +74,28 @@ class Site:
             raise PlacementError(
                 f"Spots must lie within {MAX_COORDINATE:g} m of the origin. Check their units."
             )
+        if len(self.installed_kinds) != len(self.installed) * bool(self.kinds):
+            raise PlacementError(
+                "With kinds on offer, and only then, each installed sensor needs a kind."
+            )
+        if len({kind.name for kind in self.kinds}) < len(self.kinds):
+            raise PlacementError("Two kinds of sensor have the same name. Rename one.")
         if not 0 <= self.separation < math.inf:
             raise PlacementError(f"The separation must be 0 m or more, not {self.separation}.")
         for shape, what in ((self.boundary, "boundary"), (self.forbidden, "forbidden zone")):
             if shape is not None:
                 check_area(shape, what)
                 shapely.prepare(shape)
+
+    @property
+    def on_offer(self) -> tuple[Kind, ...]:
+        return tuple(self.kinds) or (PLAIN,)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether energy follows from distance alone: open ground, and sensors all alike."""
+        gains = {kind.gain for kind in (*self.kinds, *self.installed_kinds)}
+        return self.landscape.is_open and len(self.kinds) <= 1 and len(gains) <= 1
 
     def permits(self, points: Points) -> Bools:
         """Whether each point is within the boundary, edge included, and in no forbidden zone."""
@@ -96,6 +119,8 @@ class Site:
         """A rule that these new sensors break, if there is one."""
         if not self.permits(added).all():
             return "a sensor is outside the boundary or in a forbidden zone"
+        if not self.landscape.can_hold(added).all():
+            return "a sensor is inside a building, or where the terrain has no data"
         if self.vacant is not None:
             taken = set(map(tuple, added))
             if len(taken) < len(added) or not taken <= set(map(tuple, self.vacant)):

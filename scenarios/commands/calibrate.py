@@ -51,6 +51,10 @@ def calibrate(
         bool, Option("--safe", help="Print the safe settings to paste, in place of the best fit.")
     ] = False,
     detection: Annotated[float, Option(help="The β that the safe settings are for.")] = 0.9,
+    absorption: Annotated[Number, Option(help="Hold the absorption at this, in dB per km.")] = None,
+    fit_absorption: Annotated[
+        bool, Option("--fit-absorption", help="Fit the absorption too. Otherwise there is none.")
+    ] = False,
 ) -> None:
     """Fit the signal and the noise to measured readings, and print them as scenario sections."""
     stated = {key: value for key, value in locals().items() if value is not None}
@@ -72,6 +76,7 @@ def calibrate(
         quiet_distance=quiet_distance,
         false_alarm=false_alarm,
         detection=detection,
+        fit_absorption=fit_absorption,
     )
     summary = summarise(fit, readings, file, quiet_distance, options)
     for warning in summary["warnings"]:

@@ -1,7 +1,7 @@
 """The commands that turn a scenario into a run's folder."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -9,6 +9,11 @@ from scenarios.commands.options import DEFAULT_OUT, Check, NoReport, Out, Scenar
 
 if TYPE_CHECKING:
     from scenarios.schema.sections import Scenario
+
+Range = Annotated[
+    float | None,
+    Option("--range", metavar="METRES", help="How far one sensor alone detects the target."),
+]
 
 
 def run(
@@ -23,10 +28,7 @@ def run(
     trace: Annotated[
         Path | None, Option(metavar="FILE", help="Guard and replay the paths of this trace.")
     ] = None,
-    reach: Annotated[
-        float | None,
-        Option("--range", metavar="METRES", help="How far one sensor alone detects the target."),
-    ] = None,
+    reach: Range = None,
     settings: Sets = None,
     no_report: NoReport = False,
     check: Check = False,
@@ -34,12 +36,12 @@ def run(
     """Place sensors, replay the targets through them, and report."""
     from scenarios.errors import ScenarioError
     from scenarios.inputs.from_trace import assumptions, scenario_for_trace
-    from scenarios.schema.loading import load_scenario, parse_settings
+    from scenarios.schema.loading import parse_settings
     from scenarios.terminal import say
 
     overrides = parse_settings(settings or ())
-    if scenario is not None and trace is None and reach is None:
-        _carry_out(load_scenario(scenario, overrides), scenario, out, no_report, check)
+    if scenario is not None and trace is None:
+        _carry_out(_loaded(scenario, overrides, reach), scenario, out, no_report, check)
     elif scenario is None and trace is not None and reach is not None:
         guessed = scenario_for_trace(trace, reach, overrides)
         say(assumptions(guessed, reach, out))
@@ -59,11 +61,12 @@ def place(
     check: Annotated[
         bool, Option("--check", help="End with status 1 unless every spot is covered.")
     ] = False,
+    reach: Range = None,
 ) -> None:
     """Place sensors, without simulating."""
-    from scenarios.schema.loading import load_scenario, parse_settings
+    from scenarios.schema.loading import parse_settings
 
-    loaded = load_scenario(scenario, parse_settings(settings or ()))
+    loaded = _loaded(scenario, parse_settings(settings or ()), reach)
     _carry_out(loaded, scenario, out, no_report, check, simulate=False)
 
 
@@ -77,16 +80,27 @@ def simulate(
     settings: Sets = None,
     no_report: NoReport = False,
     check: Check = False,
+    reach: Range = None,
 ) -> None:
     """Validate a layout from anywhere."""
     from scenarios.errors import ScenarioError
-    from scenarios.schema.loading import load_scenario, parse_settings
+    from scenarios.schema.loading import parse_settings
 
     given = {"placement.sensors": str(sensors.absolute())} if sensors else {}
-    loaded = load_scenario(scenario, parse_settings(settings or ()) | given)
+    loaded = _loaded(scenario, parse_settings(settings or ()) | given, reach)
     if not (loaded.placement.sensors or loaded.readings.replay):
         raise ScenarioError("There is no layout to simulate. Give one with --sensors FILE.")
     _carry_out(loaded, scenario, out, no_report, check)
+
+
+def _loaded(scenario: str, overrides: dict[str, Any], reach: float | None) -> "Scenario":
+    from scenarios.inputs.from_trace import check_range_alone
+    from scenarios.schema.loading import load_scenario
+
+    if reach is not None:
+        check_range_alone(overrides)
+        overrides = overrides | {"signal.range": reach}
+    return load_scenario(scenario, overrides)
 
 
 def _carry_out(

@@ -6,12 +6,22 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.errors import ScenarioError
+from scenarios.inputs.datasheet import without_levels
 from scenarios.inputs.reading import noise_law
+from scenarios.schema.datasheet import RIVALS
 from scenarios.schema.loading import load_scenario
 from scenarios.schema.sections import Scenario
 
 _MERGE_RANGES = 2.5  # one sensor's false alarm shows at spots this many ranges apart, with a margin
 _QUIET_PERIODS = 200_000  # 42 hours: enough for the replay itself to show one incident an hour
+
+
+def check_range_alone(overrides: Mapping[str, Any]) -> None:
+    for key in RIVALS[0]:
+        if f"signal.{key}" in overrides:
+            raise ScenarioError(
+                f"--range sets signal.{key}. Give one of them, or write a scenario."
+            )
 
 
 def scenario_for_trace(
@@ -24,8 +34,7 @@ def scenario_for_trace(
     """
     if not 0 < reach < math.inf:
         raise ScenarioError(f"--range must be a distance above 0, in metres, not {reach}.")
-    if "signal.energy" in (overrides or {}):
-        raise ScenarioError("--range sets signal.energy. Give one of them, or write a scenario.")
+    check_range_alone(overrides or {})
     outline: dict[str, dict[str, Any]] = {
         "site": {"along_targets": True},
         "signal": {"reference_distance": min(1.0, reach / 10)},
@@ -40,11 +49,11 @@ def scenario_for_trace(
             "merge_time": 30.0,
         }
         outline["simulation"] = {"quiet_periods": _QUIET_PERIODS}
-    scenario = load_scenario(outline, overrides)
+    scenario = without_levels(load_scenario(outline, overrides))
     need, signal = scenario.requirement, scenario.signal
     noise = noise_law(scenario.noise, "noise", scenario.readings.files, [])
     required = noise.required(1, need.false_alarm, need.detection)
-    return scenario.with_values("signal", energy=float(required * signal.energy / signal.at(reach)))
+    return scenario.with_values("signal", energy=signal.energy_for(float(required), reach))
 
 
 def assumptions(scenario: Scenario, reach: float, out: Path) -> str:

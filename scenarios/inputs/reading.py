@@ -6,6 +6,7 @@ import numpy as np
 
 from placement import LAWS, Empirical, Model, NoiseLaw, Poisson, Requirement, Signal
 from scenarios.errors import ScenarioError, naming
+from scenarios.inputs.datasheet import decibel_hints, plain_signal, without_levels, without_ranges
 from scenarios.inputs.frames import in_degrees_only
 from scenarios.inputs.promise import actual_model, unplanned
 from scenarios.inputs.site import Ground, read_ground
@@ -61,9 +62,16 @@ def read_inputs(scenario: Scenario) -> Inputs:
     """Read and check every file that the scenario names."""
     warnings: list[str] = []
     _check_readings(scenario)
+    written, scenario = scenario, without_levels(scenario)
     noise = noise_law(scenario.noise, "noise", scenario.readings.files, warnings)
+    scenario = without_ranges(scenario, noise)
     world = _world(scenario, warnings)
-    ground = read_ground(scenario, _model_for_spots(scenario, noise, world), warnings.append)
+    try:
+        ground = read_ground(scenario, _model_for_spots(scenario, noise, world), warnings.append)
+    except ScenarioError as problem:
+        hints = decibel_hints(written, noise) if "signal.energy" in str(problem) else []
+        raise ScenarioError(" ".join([str(problem), *hints])) from None
+    warnings += decibel_hints(written, noise, ground.site.spots)
     unused = scenario.noise.model_dump(exclude_defaults=True, exclude={"law"})
     for key in sorted(set(unused) - _parameters(LAWS[scenario.noise.law])):
         warnings.append(f"noise.{key} has no effect under the {scenario.noise.law} law.")
@@ -74,7 +82,7 @@ def read_inputs(scenario: Scenario) -> Inputs:
     visits = AtSpots(**scenario.targets.model_dump(include=set(AtSpots.model_fields)))
     targets = ground.replay or (visits if ground.trace is None else ground.trace)
     setup = _setup(scenario, ground, world)
-    model = Model(scenario.signal, noise, _requirement(scenario), scenario.fusion.rule)
+    model = Model(plain_signal(scenario), noise, _requirement(scenario), scenario.fusion.rule)
     if scenario.plans_for_actual and not model.by_value:
         raise ScenarioError('placement.plan_for = "actual" needs fusion.rule = "value".')
     if scenario.plans_for_actual:
@@ -89,7 +97,7 @@ def _requirement(scenario: Scenario) -> Requirement:
 
 def _model_for_spots(scenario: Scenario, noise: NoiseLaw, world: World) -> Model:
     """An hourly limit sets α by the number of spots, so the spots go by a usual α."""
-    model = Model(scenario.signal, noise, _requirement(scenario))
+    model = Model(plain_signal(scenario), noise, _requirement(scenario))
     if scenario.plans_for_actual:
         model = replace(model, signal=world.signal or model.signal, noise=world.noise or noise)
     if scenario.requirement.false_alarms_per_hour:
@@ -102,6 +110,12 @@ def _check_readings(scenario: Scenario) -> None:
     readings = scenario.readings
     if (readings.replay or readings.resample) and scenario.actual != type(scenario.actual)():
         raise ScenarioError("[readings] and [actual] both say what sensors read. Remove one.")
+    site, gains = scenario.site, any(kind.gain or kind.range for kind in scenario.kinds)
+    if (readings.replay or readings.resample) and (site.terrain or site.obstacles or gains):
+        raise ScenarioError(
+            "[readings] go by distance alone, and cannot be used with site.terrain, "
+            "site.obstacles or a kind's gain. Use `fusewatch calibrate` on them, or leave one out."
+        )
     if readings.replay and scenario.targets != type(scenario.targets)():
         raise ScenarioError("readings.replay brings its own targets. Remove [targets].")
 
@@ -147,7 +161,7 @@ def _world(scenario: Scenario, warnings: list[str]) -> World:
             )
         warnings += resample.readings.warnings
     return World(
-        signal=scenario.signal.model_copy(update=signal),
+        signal=plain_signal(scenario).model_copy(update=signal),
         noise=noise_law(
             scenario.noise.model_copy(update=noise), "actual.noise", readings.files, warnings
         )

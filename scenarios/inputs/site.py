@@ -3,16 +3,17 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 import shapely
 
-from placement import Model, Site, grid_spots, random_spots, spots_along, spots_over
-from placement.internal import Pieces, Points, guard, working_range
+from placement import Kind, Model, Site, grid_spots, random_spots, spots_along, spots_over
+from placement.internal import Pieces, Points, amplified, guard, working_range
 from scenarios.errors import ScenarioError, naming
+from scenarios.inputs.datasheet import kinds_of, listed_kinds
 from scenarios.inputs.frames import (
     Source,
     check_in_one_piece,
@@ -24,6 +25,7 @@ from scenarios.inputs.frames import (
     local_points,
     own_frame,
 )
+from scenarios.inputs.landscape import outdoor_spots, read_landscape, spacing_of_spots
 from scenarios.inputs.targets import moving_targets, recorded_trace, with_error
 from scenarios.schema.sections import Scenario, SiteSection
 from simulator import Replay
@@ -37,7 +39,7 @@ from traces import (
     read_readings,
     read_shape,
 )
-from traces.internal import distinct_names
+from traces.internal import distinct_names, read_obstacles
 
 # In ranges of a sensor. Between two sensors there must be spots for each of them to head.
 _CATCH_SPACING = 0.4
@@ -57,12 +59,23 @@ class Ground:
     period: float
     # A name for each of `site.allowed`, empty where it has none. None if none has one.
     allowed_names: tuple[str, ...] | None = None
+    sensor_kinds: tuple[Kind, ...] = ()  # of `sensors`
 
 
 def read_ground(scenario: Scenario, model: Model, warn: Callable[[str], None]) -> Ground:
     """`model` says how densely to lay spots under the exact worst case."""
     section = scenario.site
     tables, shapes = _read_tables(scenario), _read_shapes(section)
+    kinds, heights = kinds_of(scenario), np.empty(0)
+    if section.obstacles:
+        with _reading("site.obstacles"):
+            shapes["site.obstacles"], heights = read_obstacles(
+                section.obstacles, _options(section, "obstacles")
+            )
+    gains = [kind.factor for kind in kinds] or [1.0]
+    model, best = (
+        replace(model, signal=amplified(model.signal, pick(gains))) for pick in (min, max)
+    )
     with naming("targets.trace", "targets"):
         recorded = recorded_trace(scenario.targets)
     recording = None
@@ -100,6 +113,8 @@ def read_ground(scenario: Scenario, model: Model, warn: Callable[[str], None]) -
 
     region = shapely.box(0, 0, *section.size) if section.size else shape("site.boundary")
     guarded = _guarded(section, region, shape("site.route") or shape("site.area"))
+    if section.crop:
+        guarded = _cropped(guarded, section.crop, frame)
     spots, pieces = points("site.spots"), None
     if section.grid and section.boundary:
         spots = grid_within(shapes["site.boundary"], frame, *section.grid)
@@ -125,8 +140,13 @@ def read_ground(scenario: Scenario, model: Model, warn: Callable[[str], None]) -
             frame = trace.frame
         if recorded is not None and frame and not (recorded.frame or scenario.targets.shift):
             warn(in_metres_only("targets.trace", frame))
+    laid_on = guarded
+    if section.area and not _guards_inside(scenario):
+        laid_on = shapely.boundary(guarded)
     if spots is None:
-        spots, pieces = _spots_along(trace, model)
+        spots, pieces = _spots_along(trace, model, spacing_of_spots(scenario, model))
+        paths = trace.paths() if trace and section.obstacles else ()
+        laid_on = shapely.MultiLineString([path for path in paths if len(path) > 1])
     trace = trace and with_error(scenario.targets, trace, scenario.seed)
 
     installed, sensors = points("site.installed"), points("placement.sensors")
@@ -142,6 +162,23 @@ def read_ground(scenario: Scenario, model: Model, warn: Callable[[str], None]) -
     if forbidden is not None and frame and forbidden.area:
         # Projecting opens slivers between edges that met on the map, and a sensor would fit in.
         forbidden = forbidden.buffer(0.001, join_style="mitre")
+    known = (spots, installed, sensors, trace.position if trace and section.terrain else None)
+    places = np.vstack([part for part in known if part is not None])
+    obstacles = (shape("site.obstacles"), heights) if section.obstacles else None
+    landscape = read_landscape(scenario, best, frame, obstacles, places, warn)
+    if "site.spots" not in tables:
+        spots, pieces = outdoor_spots(spots, pieces, laid_on, model, landscape, warn)
+    listed = {}
+    for key, given in (("site.installed", installed), ("placement.sensors", sensors)):
+        listed[key] = (
+            () if given is None else listed_kinds(tables.get(key), len(given), kinds, key, warn)
+        )
+        if given is not None and (deaf := int(landscape.walled_in(given).sum())):
+            warn(f"{key}: {deaf:,} sensors stand inside buildings, and are taken to hear nothing.")
+    if sensors is not None:
+        landscape.check_known(sensors, "a sensor")
+    if trace and not replay:
+        landscape.check_paths(trace.paths() if section.terrain else (), "a target's path")
     site = Site(
         spots,
         region,
@@ -151,9 +188,23 @@ def read_ground(scenario: Scenario, model: Model, warn: Callable[[str], None]) -
         section.separation,
         tables["site.spots"].ids if "site.spots" in tables else None,
         pieces,
+        landscape,
+        kinds,
+        listed["site.installed"],
     )
     names = _allowed_names(tables.get("site.allowed"))
-    return Ground(site, frame, guarded, sensors, sensor_ids, trace, replay, period, names)
+    return Ground(
+        site,
+        frame,
+        guarded,
+        sensors,
+        sensor_ids,
+        trace,
+        replay,
+        period,
+        names,
+        listed["placement.sensors"],
+    )
 
 
 def _allowed_names(table: PointTable | None) -> tuple[str, ...] | None:
@@ -229,6 +280,20 @@ def _guarded(
     return region if section.area is True else from_file
 
 
+def _cropped(
+    guarded: shapely.Geometry, crop: tuple[float, float, float, float], frame: Frame | None
+) -> shapely.Geometry:
+    box = Shape(shapely.box(*crop), frame is not None).in_frame(frame)
+    parts = shapely.get_parts(guarded.intersection(box))
+    parts = parts[shapely.get_dimensions(parts) == shapely.get_dimensions(guarded)]
+    if not shapely.length(parts).sum():
+        unit = "degrees" if frame else "metres"
+        raise ScenarioError(
+            f"site.crop leaves nothing to guard. Give [west, south, east, north] in {unit}."
+        )
+    return shapely.multipolygons(parts) if guarded.area else shapely.multilinestrings(parts)
+
+
 def _spots_in(
     scenario: Scenario, model: Model, region: shapely.Geometry, guarded: shapely.Geometry | None
 ) -> tuple[Points, Pieces | None]:
@@ -238,15 +303,25 @@ def _spots_in(
     if section.grid:
         return grid_spots(region.bounds, *section.grid), None
     with naming("site.area" if section.area else "site.route"):
-        # A vehicle that comes from afar touches an area at its edge first.
-        whole = section.area and model.requirement.catch is None
-        return _guard(guarded if whole else outlines(guarded), model)
+        whole = _guards_inside(scenario)
+        return _guard(
+            guarded if whole else outlines(guarded), model, spacing_of_spots(scenario, model)
+        )
 
 
-def _guard(shape: shapely.Geometry | list[Points], model: Model) -> tuple[Points, Pieces | None]:
+def _guards_inside(scenario: Scenario) -> bool:
+    """A vehicle that comes from afar touches an area at its edge first."""
+    return bool(scenario.site.area) and scenario.requirement.catch is None
+
+
+def _guard(
+    shape: shapely.Geometry | list[Points], model: Model, spacing: float | None
+) -> tuple[Points, Pieces | None]:
     need = model.requirement
     if need.worst_case == "exact":
-        return guard(shape, model, need.catch and _CATCH_SPACING * working_range(model))
+        return guard(
+            shape, model, spacing or (need.catch and _CATCH_SPACING * working_range(model))
+        )
     if isinstance(shape, list):
         return spots_along(shape, need.location_error), None
     return spots_over(shape, need.location_error), None
@@ -260,10 +335,12 @@ def outlines(shape: shapely.Geometry) -> list[Points]:
     return [shapely.get_coordinates(line) for line in (rings if len(rings) else [shape])]
 
 
-def _spots_along(trace: Trace | None, model: Model) -> tuple[Points, Pieces | None]:
+def _spots_along(
+    trace: Trace | None, model: Model, spacing: float | None
+) -> tuple[Points, Pieces | None]:
     if trace is None or not len(trace.time):
         raise ScenarioError(
             "site.along_targets needs targets that move. Give targets.trace or targets.model."
         )
     with naming("site.along_targets"):
-        return _guard(list(trace.paths()), model)
+        return _guard(list(trace.paths()), model, spacing)

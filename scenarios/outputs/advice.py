@@ -52,7 +52,7 @@ def advice(run: Run) -> list[str]:
         words = f"An operator would see {amount(hourly)} false incidents an hour. To plan for one"
         keys: Settings = {"requirement.false_alarm": None, "requirement.false_alarms_per_hour": 1}
         keys |= {"alarms.confirm": [2, 3], "alarms.merge_time": 30}
-        keys |= {"alarms.merge_distance": 2 * float(run.layout.fusion_radius)}
+        keys |= {"alarms.merge_distance": 2 * float(run.layout.reach)}
         steps.append(_step(words, keys | _replanned(run)))
     return list(dict.fromkeys(steps))
 
@@ -149,6 +149,8 @@ def _for_the_quietest(run: Run, decibels: float) -> str:
     energy = scenario.actual.signal.energy or scenario.signal.energy
     quiet = energy * 10 ** (decibels / 10)
     keys: Settings = {"signal.energy": quiet, "actual.signal.energy": energy}
+    for kind in scenario.kinds:  # a kind's own range would undo the margin
+        keys[f"kinds.{kind.name}.gain"] = kind.gain
     if scenario.plans_for_actual:
         loudness = scenario.actual.signal.loudness
         keys = {"actual.signal.energy": quiet}
@@ -160,7 +162,7 @@ def _for_the_quietest(run: Run, decibels: float) -> str:
 def _alone_suffices(run: Run, words: str) -> str:
     model = run.layout.model
     reach = float(model.signal.reach(model.required(1))) - model.requirement.location_error
-    if not 0 < reach < 1.01 * run.layout.fusion_radius:
+    if not 0 < reach < 1.01 * run.layout.fusion_radius or not run.layout.by_distance_alone:
         spares = run.scenario.placement.spares + 1
         return _step(f"{words}. Add spare members", {"placement.spares": spares} | _replanned(run))
     words += ". Keep each head so near its spot that its own reading is enough"

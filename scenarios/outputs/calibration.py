@@ -41,7 +41,7 @@ def summarise(
         source = {"file": file.as_posix(), "quiet_distance": quiet_distance}
         keys = source if noise is None or isinstance(noise, Empirical) else vars(noise)
         return {
-            "signal": signal and _section(signal.model_dump()),
+            "signal": signal and _section(signal.model_dump(exclude_unset=True)),
             "noise": noise and _section({"law": noise.name} | keys),
         }
 

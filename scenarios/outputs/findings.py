@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from placement.internal import name_of
+from placement import Layout
+from placement.internal import PromisedLayout, name_of
+from scenarios.outputs.ground import among, cost_line, ground_lines, one_more
 from scenarios.outputs.wording import amount, counted, duration, limit_text, percent, some
 from scenarios.run import Run
 from simulator import Alarms, AtSpots, Check, Rate, Results
@@ -188,11 +190,19 @@ def facts(run: Run) -> dict[str, str]:
     members = f"{sizes.min()} to {sizes.max()} sensors (mean {sizes.mean():.1f})"
     if sizes.min() == sizes.max():
         members = counted(int(sizes[0]), "sensor")
+    near = (
+        "within"
+        if layout.by_distance_alone
+        else "that hear as well as one of no gain in the open at"
+    )
     covered = f"{len(layout.spots):,}, of which the plan covers {layout.covered.sum():,}"
     rows = (_vehicles(run, results) if results else {}) | {
         "Sensors": _sensors(run),
+        **({} if layout.cost is None else {"Cost": cost_line(layout, _terms(layout))}),
+        **({} if layout.covered.all() else one_more(layout, run.spending)),
         "Spots": covered + f" with {counted(layout.spares, 'spare')}" * bool(layout.spares),
-        "Clusters": f"{members} within {layout.fusion_radius:.4g} m",
+        "Clusters": f"{members} {near} {layout.fusion_radius:.4g} m",
+        **ground_lines(layout),
         "Alarms": _alarms(run),
     }
     if not layout.model.by_value:
@@ -240,15 +250,23 @@ def facts(run: Run) -> dict[str, str]:
 
 
 def _sensors(run: Run) -> str:
-    layout, need = run.layout, run.layout.model.requirement
+    layout = run.layout
     text = f"{len(layout.sensors):,}"
     if layout.installed:
         text += f" ({layout.installed:,} installed already)"
-    if layout.lower_bound is None:
+    if layout.lower_bound is None or layout.cost is not None:
         return text
-    actual = run.inputs.scenario.plans_for_actual
+    if layout.proved_optimal:
+        return f"{text}, proved optimal {_terms(layout)}"
+    return f"{text}; covering every spot takes at least {layout.lower_bound:,} {_terms(layout)}"
+
+
+def _terms(layout: Layout) -> str:
+    """For which problem a bound holds."""
+    need = layout.model.requirement
+    actual = isinstance(layout, PromisedLayout)
     world = "the simulated world" if actual else "the planned signal and noise"
-    terms = (
+    terms = among(layout) + (
         f"for these spots and site rules, {world}, a fusion radius of "
         f"{layout.fusion_radius:.4g} m and false alarms of {limit_text(need.false_alarm)} a reading"
     )
@@ -256,9 +274,7 @@ def _sensors(run: Run) -> str:
         terms += f", with the target anywhere within {need.location_error:g} m"
     elif need.location_error:
         terms += f", with the target {need.location_error:g} m farther from every sensor at once"
-    if layout.proved_optimal:
-        return f"{text}, proved optimal {terms}"
-    return f"{text}; covering every spot takes at least {layout.lower_bound:,} {terms}"
+    return terms
 
 
 def _alarms(run: Run) -> str:
@@ -336,6 +352,15 @@ def caveats(run: Run) -> list[str]:
     if stated and not math.isclose(stated, need.false_alarm, rel_tol=1e-5):
         notes.append(
             f"requirement.false_alarms_per_hour sets false_alarm to {need.false_alarm:.3g}."
+        )
+    budget, kinds = run.scenario.placement.budget, run.inputs.ground.site.kinds
+    if (
+        budget
+        and kinds
+        and budget >= max(min(kind.cost for kind in kinds), 10 * len(run.layout.sensors))
+    ):
+        notes.append(
+            "placement.budget counts sensors. For a sum of money, set placement.cost_budget."
         )
     if (results := run.results) is None:
         return notes

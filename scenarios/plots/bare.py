@@ -19,7 +19,7 @@ def as_run(layout: Layout) -> Run:
     scenario = Scenario.model_construct(site=SiteSection.model_construct()).with_values(
         "requirement", **need
     )
-    site = Site(layout.spots, pieces=layout.pieces)
+    site = Site(layout.spots, pieces=layout.pieces, landscape=layout.landscape)
     ground = Ground(site, None, None, layout.sensors, None, None, None, setup.options.period)
     return Run(Inputs(scenario, ground, layout.model, AtSpots(), setup, ()), layout)
 

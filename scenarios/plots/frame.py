@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
 
 from placement.internal import Points
 from scenarios.plots import style
@@ -47,15 +48,19 @@ def finish(ax: Axes, view: Window, *, own_figure: bool) -> Axes:
     return ax
 
 
-def colour_bar(ax: Axes, colours: ScalarMappable, need: float, name: str) -> None:
-    """A scale of detection, with the requirement at its middle."""
-    ticks = [0, need / 2, need, (1 + need) / 2, 1]
+def scale_bar(ax: Axes, colours: ScalarMappable, name: str) -> Colorbar:
     bar = ax.figure.colorbar(colours, cax=ax.inset_axes((1.025, 0, 0.03, 1)))
-    bar.set_ticks(ticks, labels=[style.share_text(tick) for tick in ticks])
     bar.set_label(name, fontsize=9.5, color=INK, labelpad=2)
     bar.ax.tick_params(labelsize=9, labelcolor=MUTED, color=GREY, length=2, pad=2)
-    bar.ax.get_yticklabels()[2].set(fontweight="bold", color=INK)
     bar.ax.spines[:].set_visible(False)
+    return bar
+
+
+def colour_bar(ax: Axes, colours: ScalarMappable, need: float, name: str) -> None:
+    """A scale of detection, with the requirement at its middle."""
+    ticks, bar = [0, need / 2, need, (1 + need) / 2, 1], scale_bar(ax, colours, name)
+    bar.set_ticks(ticks, labels=[style.share_text(tick) for tick in ticks])
+    bar.ax.get_yticklabels()[2].set(fontweight="bold", color=INK)
 
 
 def points_across(ax: Axes) -> float:

@@ -1,5 +1,6 @@
 """Maps: the site with its spots and sensors, and detection between the spots."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -17,13 +18,21 @@ from scenarios.outputs.findings import weakest_spots
 from scenarios.outputs.wording import amount, duration
 from scenarios.plots import style
 from scenarios.plots.bare import takes_a_layout
-from scenarios.plots.frame import colour_bar, finish, map_axes, points_across, spacing
+from scenarios.plots.frame import colour_bar, finish, map_axes, points_across, scale_bar, spacing
+from scenarios.plots.landscape import (
+    DEEPEST,
+    SHADOW_SCALE,
+    cells,
+    draw_landscape,
+    extent,
+    shadow_depths,
+)
 from scenarios.plots.style import GREEN, GREY, INK, MUTED, PINK
 from scenarios.plots.window import Window, close_up, is_large, one_per_cell, track_lines, whole_site
 from scenarios.run import Run
 
 _PIXELS = 900  # across a map, at most
-_HEAT_CELLS = 260
+_KIND_MARKS = (("^", INK), ("D", "#8f1d9e"), ("v", "#8c4a00"), ("P", "#00656b"), ("X", "#b3123c"))
 _WIDE = 7.2  # inches
 _CROWDED = 10  # points between sensors, under which they would hide the spots
 
@@ -81,19 +90,14 @@ def plot_heat_map(run: Run, ax: Axes | None = None, *, window: Window | None = N
         return style.blank(style.axes_or_new(ax), "Drawn for value fusion only")
     view = window or whole_site(run)
     own_figure, ax = ax is None, map_axes(ax, view, map_inches(run, window))
-    (west, south), (east, north) = view.low, view.high
-    rows = max(round(_HEAT_CELLS * view.height / view.width), 1)
-    x, y = np.meshgrid(
-        west + (np.arange(_HEAT_CELLS) + 0.5) * view.width / _HEAT_CELLS,
-        south + (np.arange(rows) + 0.5) * view.height / rows,
-    )
-    chance = detection_at(run.layout, np.column_stack((x.ravel(), y.ravel()))).reshape(x.shape)
+    points, shape = cells(view)
+    chance = detection_at(run.layout, points).reshape(shape)
     image = ax.imshow(
         chance,
         cmap=_HEAT_SCALE,
         norm=_norm(run),
         origin="lower",
-        extent=(west, east, south, north),
+        extent=extent(view),
         interpolation="nearest",
     )
     colour_bar(ax, image, run.layout.model.requirement.detection, "Detection, as planned")
@@ -105,18 +109,44 @@ def plot_heat_map(run: Run, ax: Axes | None = None, *, window: Window | None = N
     return finish(ax, view, own_figure=own_figure)
 
 
+@takes_a_layout
+def plot_shadows(run: Run, ax: Axes | None = None, *, window: Window | None = None) -> Axes:
+    """The relief and the buildings, and how much they hide each point from the sensors."""
+    view = window or whole_site(run)
+    own_figure, ax = ax is None, map_axes(ax, view, map_inches(run, window))
+    points, shape = cells(view)
+    depths = shadow_depths(run.layout, points).reshape(shape)
+    image = ax.imshow(
+        depths, cmap=SHADOW_SCALE, vmin=0, vmax=DEEPEST, origin="lower", extent=extent(view)
+    )
+    scale_bar(ax, image, "Lost to screening (dB)")
+    draw_site(ax, run, view, filled=False)
+    _draw_route(ax, run, alpha=0.9, linewidth=1.2)
+    draw_sensors(ax, run, view)
+    return finish(ax, view, own_figure=own_figure)
+
+
 def detection_at(layout: Layout, points: Points) -> Floats:
-    """The chance that the cluster of the nearest spot detects a target exactly at each point."""
+    """The chance that the cluster of the nearest spot detects a target exactly at each point.
+
+    NaN inside buildings, and where the terrain has no data.
+    """
     clusters, spot = layout.clusters, KDTree(layout.spots).query(points)[1]
     sizes, energy = clusters.sizes[spot], np.zeros(len(points))
     for rank in range(sizes.max(initial=0)):
         rows = np.flatnonzero(sizes > rank)
-        member = layout.sensors[clusters.members[clusters.starts[spot[rows]] + rank]]
-        energy[rows] += layout.model.signal.at(np.hypot(*(member - points[rows]).T))
+        member = clusters.members[clusters.starts[spot[rows]] + rank]
+        if layout.by_distance_alone:
+            energy[rows] += layout.model.signal.at(
+                np.hypot(*(layout.sensors[member] - points[rows]).T)
+            )
+        else:
+            energy[rows] += layout.hearing.between(points[rows], member)
     # Thresholds are slow to find, so find each once.
     distinct, which = np.unique(np.maximum(sizes, 1), return_inverse=True)
     threshold = layout.model.threshold(distinct)[which]
-    return np.where(sizes > 0, layout.model.noise.exceedance(distinct[which], threshold, energy), 0)
+    chance = layout.model.noise.exceedance(distinct[which], threshold, energy) * (sizes > 0)
+    return np.where(layout.landscape.can_hold(points), chance, np.nan)
 
 
 def _norm(run: Run) -> TwoSlopeNorm:
@@ -132,10 +162,11 @@ def _mark(ax: Axes, places: Points, name: str, marker: str, size: float, **look:
 
 def draw_site(ax: Axes, run: Run, view: Window, *, filled: bool) -> None:
     ground = run.inputs.ground
+    draw_landscape(ax, ground.site.landscape, view, shaded=filled)
     guarded = ground.guarded if ground.guarded and ground.guarded.length else None
     is_area = guarded is not None and run.scenario.site.area
     areas: list[tuple[shapely.Geometry | None, str, dict[str, Any]]] = [
-        (guarded if is_area else None, "guarded area", {"fc": "#e3f3ec", "ec": GREEN}),
+        (guarded if is_area else None, "guarded area", {"fc": (GREEN, 0.11), "ec": GREEN}),
         (ground.site.boundary, "boundary", {"fc": "none", "ec": MUTED}),
         (
             ground.site.forbidden,
@@ -149,9 +180,14 @@ def draw_site(ax: Axes, run: Run, view: Window, *, filled: bool) -> None:
             outline = shapely.MultiPolygon([part for part in parts if part.area])
             look = {"lw": 0.9, "label": name} | look | ({} if filled else {"fc": "none"})
             ax.add_artist(patch_from_polygon(outline, **look))
-    if guarded is not None and not is_area and filled:
+    if filled:
+        _draw_route(ax, run, alpha=0.35, linewidth=4)
+
+
+def _draw_route(ax: Axes, run: Run, **look: Any) -> None:
+    if (guarded := run.inputs.ground.guarded) and guarded.length and not run.scenario.site.area:
         line = np.vstack([np.vstack((part, [np.nan, np.nan])) for part in outlines(guarded)])
-        ax.plot(*line.T, color=GREEN, alpha=0.35, linewidth=4, zorder=1.2, label="guarded route")
+        ax.plot(*line.T, color=GREEN, zorder=1.2, label="guarded route", **look)
 
 
 def _draw_spots(ax: Axes, run: Run, view: Window) -> None:
@@ -197,12 +233,18 @@ def draw_sensors(ax: Axes, run: Run, view: Window) -> None:
     gap = spacing(ax, view, layout.sensors[inside])
     size = float(np.clip(0.7 * gap, 3, 8))
     new = np.arange(len(layout.sensors)) >= layout.installed
-    for chosen, name, marker, fill, edge in (
+    groups = [
         (new & head, "head sensor", "^", INK, "white"),
         (new & ~head, "other sensor", "^", "white", INK),
         (~new & head, "installed head", "s", INK, "white"),
         (~new & ~head, "other installed", "s", "white", INK),
-    ):
+    ]
+    if len(kinds := sorted(set(layout.kinds), key=lambda kind: (kind.gain, kind.name))) > 1:
+        groups = [(~new, "installed", "s", INK, "white")]
+        for kind, (marker, fill) in zip(kinds, cycle(_KIND_MARKS)):
+            own = new & np.array([each == kind for each in layout.kinds])
+            groups.append((own, style.plain(style.shortened(kind.name, 16)), marker, fill, "white"))
+    for chosen, name, marker, fill, edge in groups:
         # Sensors that would merge into a blot go under the spots.
         look = {"mfc": fill, "mec": edge, "mew": size / 14, "zorder": 5 if gap > 3 else 1.8}
         _mark(ax, layout.sensors[chosen & inside], name, marker, size, **look)
@@ -255,6 +297,7 @@ def _draw_weakest(ax: Axes, run: Run) -> None:
     spot = weakest_spots(run, 1).iloc[0]
     place, name = (spot["x"], spot["y"]), style.plain(style.shortened(spot["id"], 10))
     circle = Circle(place, run.layout.fusion_radius, fill=False, color=INK, ls="--", zorder=4)
-    ax.add_artist(circle)
+    if run.layout.by_distance_alone:  # otherwise a cluster is no disc
+        ax.add_artist(circle)
     ring = {"mfc": "none", "mec": INK, "mew": 1.6, "zorder": 6}
     _mark(ax, np.array([place]), f"weakest spot ({name})", "o", 11, **ring)

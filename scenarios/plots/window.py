@@ -58,7 +58,7 @@ def cluster_reach(run: Run) -> float:
     """The size of a cluster: the fusion radius, unless that is far more than any cluster uses."""
     layout = run.layout
     farthest = max(layout.clusters.distances.max(initial=0), layout.model.signal.reference_distance)
-    return float(min(layout.fusion_radius, 4 * farthest))
+    return float(min(layout.reach, 4 * farthest))
 
 
 def close_up(run: Run) -> Window | None:

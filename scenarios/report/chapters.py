@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from placement.internal import has_bound
 from scenarios.outputs.wording import percent
-from scenarios.plots import alarms, detection, maps, network, roc
+from scenarios.plots import alarms, detection, maps, network, roc, spending
 from scenarios.plots.crossing import plot_crossing
 from scenarios.plots.locating import plot_location_bound
 from scenarios.plots.style import share_text
@@ -35,7 +35,8 @@ def chapters(run: Run) -> dict[str, list[Panel]]:
     """The panels under each heading. A heading with nothing to show is left out."""
     catch = run.layout.model.requirement.catch
     contents = {
-        "Map": (_crossings(run) if catch else _maps(run)) + _locating(run),
+        "Map": (_crossings(run) if catch else _maps(run)) + _shadows(run) + _locating(run),
+        "Spending": _spending(run),
         "Detection": [] if catch else _detection(run),
         "Alarms": _alarms(run),
         "Network health": _health(run),
@@ -80,7 +81,7 @@ def _maps(run: Run) -> list[Panel]:
     circle = (
         " The dashed circle is the fusion radius of the weakest spot: the sensors in it are that "
         "spot's cluster, and the nearest is its head."
-    )
+    ) * run.layout.by_distance_alone
     heat = (
         "The chance that a target at each point is detected in one period, by the cluster of the "
         "nearest spot: blue where that meets the requirement. It is "
@@ -121,6 +122,39 @@ def _locating(run: Run) -> list[Panel]:
     )
     plot = partial(plot_location_bound, window=close_up(run))
     return [Panel("location-bound", plot, "How well a target can be located", caption)]
+
+
+def _shadows(run: Run) -> list[Panel]:
+    if run.layout.landscape.is_open:
+        return []
+    caption = (
+        "How much less the best of the nearest sensors gets from a target at each point than it "
+        "would if nothing stood in the way. Pale ground is in sight of a sensor, though it may be "
+        "too far away to be heard."
+    )
+    return [
+        Panel(
+            "shadows",
+            maps.plot_shadows,
+            "Relief, buildings and their shadows",
+            caption,
+            is_large(run),
+        )
+    ]
+
+
+def _spending(run: Run) -> list[Panel]:
+    caption = (
+        "The sensors of this layout, bought in the best order found. Each step up is what one "
+        "more purchase covers. A plan made for a smaller budget can cover more than its point here."
+    )
+    panel = Panel(
+        "spending",
+        spending.plot_spending,
+        "What the money buys" if run.layout.kinds else "What each sensor buys",
+        caption,
+    )
+    return [] if run.spending is None else [panel]
 
 
 def _detection(run: Run) -> list[Panel]:

@@ -6,6 +6,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 from placement import Requirement
+from scenarios.outputs.ground import money
 from scenarios.outputs.wording import amount, counted, duration, limit_text
 from scenarios.run import Run
 from scenarios.schema.sections import NoiseSection
@@ -24,7 +25,9 @@ def assumptions(run: Run) -> dict[str, str]:
         "Layout": _stated(scenario.placement),
         "Targets": _targets(run),
         "Signal": f"Energy {amount(signal.energy)} up to {signal.reference_distance:g} m, then "
-        f"fading with exponent {signal.decay:g}",
+        f"fading with exponent {signal.decay:g}"
+        + f" and by {signal.absorption:g} dB per km"
+        * bool(signal.absorption),
         "Range": _range(run),
         "Noise": f"The {model.noise.name} law. {_noise(scenario.noise)}",
         "Readings": f"One every {scenario.simulation.period:g} s, with false alarms of "
@@ -44,9 +47,17 @@ def assumptions(run: Run) -> dict[str, str]:
     rows |= {
         name: text or usual for (name, text), usual in zip(changed.items(), ideal, strict=True)
     }
+    if kinds := ground.site.kinds:
+        rows["Kinds"] = "; ".join(
+            f"{kind.name} costs {money(kind.cost)} and gains {kind.gain:.3g} dB" for kind in kinds
+        )
+    land = ground.site.landscape
+    absent = ["terrain"] * (not land.terrain) + ["obstacles"] * (not land.obstacles)
+    absent += ["height"] if land.is_open else ["paths around the side of an obstacle"]
     rows["Not modelled"] = (
-        "Terrain, obstacles, height, weather, reflections, and the time that a signal takes to "
-        "travel. Sensors are all alike, and stand exactly where they are listed"
+        f"{', '.join(absent).capitalize()}, ground effect, wind, reflections, and the time that a "
+        f"signal takes to travel. Sensors {'are all alike, and ' * (not kinds)}stand exactly where "
+        "they are listed"
     )
     return rows
 
@@ -59,9 +70,9 @@ def _range(run: Run) -> str:
         reach = float(model.signal.reach(model.noise.required(1, alpha, need.detection)))
         where = f"up to {amount(reach)} m" if reach > 0 else "at no distance"
         ranges.append(f"{where} with false alarms of {limit_text(alpha)}")
-    return (
-        f"One sensor alone detects {limit_text(need.detection)} of readings {', and '.join(ranges)}"
-    )
+    which = "" if run.layout.by_distance_alone else " of no gain, in the open,"
+    share = limit_text(need.detection)
+    return f"One sensor{which} alone detects {share} of readings {', and '.join(ranges)}"
 
 
 def _targets(run: Run) -> str:
@@ -117,9 +128,12 @@ def sensor_table(run: Run) -> pd.DataFrame:
         ("lon", "Longitude", 7),
         ("x", "x (m)", 2),
         ("y", "y (m)", 2),
+        ("elevation", "Ground (m)", 1),
     ):
         if name in sensors:
             columns[heading] = sensors[name].map(f"{{:.{digits}f}}".format)
+    if "kind" in sensors:
+        columns["Kind"] = sensors["kind"]
     if "name" in sensors:
         columns["Position"] = sensors["name"]
     if "installed" in sensors:

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from scenarios.errors import ScenarioError
 from scenarios.examples import example_names, example_path
+from scenarios.schema.datasheet import RIVALS
 from scenarios.schema.messages import explain, line_of, misplaced_truth
 from scenarios.schema.sections import SPOT_SOURCES, Scenario
 from traces.internal import open_file
@@ -20,7 +21,7 @@ MOST_BYTES = 10_000_000
 
 _FILE_KEYS = {
     *("spots", "boundary", "route", "area", "forbidden", "allowed", "installed"),
-    *("sensors", "trace", "file", "replay", "resample"),
+    *("sensors", "trace", "file", "replay", "resample", "terrain", "obstacles"),
 }
 
 
@@ -79,7 +80,14 @@ def load_scenario(
 
 def scenario_text(scenario: Scenario) -> str:
     """The scenario as TOML, with every default filled in and every path absolute."""
-    return tomli_w.dumps(scenario.model_dump(mode="json", exclude_none=True))
+    data = scenario.model_dump(mode="json", exclude_none=True)
+    for section in (data["signal"], data["noise"], *data["kinds"]):
+        if {"range", "level"} & set(section):  # which stand in place of these
+            for key in ("energy", "variance", "gain"):
+                section.pop(key, None)
+    if not data["kinds"]:  # so that a [[kinds]] table can be added
+        del data["kinds"]
+    return tomli_w.dumps(data)
 
 
 def _find(source: str | Path) -> Path:
@@ -124,6 +132,16 @@ def _drop_other_targets(data: dict[str, Any], overrides: Mapping[str, Any]) -> N
 
 def _override(data: dict[str, Any], key: str, value: Any) -> None:
     *sections, name = key.split(".")
+    if sections[:1] == ["kinds"] and len(sections) == 2:  # a kind goes by its name
+        named = [
+            kind
+            for kind in data.get("kinds", ())
+            if isinstance(kind, dict) and kind.get("name") == sections[1]
+        ]
+        if not named:
+            raise ScenarioError(f"--set {key}: the scenario has no kind named {sections[1]!r}.")
+        data, sections = named[0], []
+        data.pop({"gain": "range", "range": "gain"}.get(name, name), None)
     for section in sections:
         data = data.setdefault(section, {})
         if not isinstance(data, dict):
@@ -131,6 +149,10 @@ def _override(data: dict[str, Any], key: str, value: Any) -> None:
     if value and sections == ["site"] and name in SPOT_SOURCES:
         for rival in SPOT_SOURCES:
             data.pop(rival, None)
+    if value is not None and sections[-1:] in (["signal"], ["noise"]):
+        for rivals in RIVALS:
+            for rival in rivals if name in rivals else ():
+                data.pop(rival, None)
     # A path typed on the command line is meant from the current folder, if something is there.
     is_path = name in _FILE_KEYS and isinstance(value, str | Path)
     if is_path and (Path(value).exists() or glob(str(value))):  # noqa: PTH207

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from scenarios.schema.datasheet import KindSection
 from scenarios.schema.sections import Scenario
 
 
@@ -22,6 +23,8 @@ def scenario_keys(model: type[BaseModel] = Scenario, prefix: str = "") -> Iterat
 def unknown_key(key: str) -> str:
     section, _, name = key.rpartition(".")
     keys = list(scenario_keys())
+    if section.startswith("kinds["):
+        keys = list(scenario_keys(KindSection, f"{section}."))
     siblings = {k.rpartition(".")[2]: k for k in keys if k.rpartition(".")[0] == section}
     elsewhere = [known for known in keys if known.rpartition(".")[2] == name.lower()]
     alike = [siblings[found] for found in difflib.get_close_matches(name.lower(), siblings, 1)]

@@ -14,6 +14,7 @@ from pydantic import (
 from placement import LAWS, FusionRule, PlacementOptions, Requirement, Signal
 from placement.internal import Settings, or_own
 from scenarios.errors import InputPath
+from scenarios.schema.datasheet import Decibels, KindSection, SignalSection, only_one
 from scenarios.schema.targets import TargetsSection
 from simulator import (
     Alarms,
@@ -56,6 +57,7 @@ class Layers(Settings):
     allowed: str | None = Field(default=None, description=_LAYER)
     installed: str | None = Field(default=None, description=_LAYER)
     sensors: str | None = Field(default=None, description=_LAYER)
+    obstacles: str | None = Field(default=None, description=_LAYER)
 
 
 class SiteSection(Settings):
@@ -105,6 +107,36 @@ class SiteSection(Settings):
         default=FileOptions(), description="How the site's files and sensor tables are written."
     )
     layers: Layers = Field(default=Layers(), description="The layers of the site's files.")
+    crop: tuple[float, float, float, float] | None = Field(
+        default=None,
+        description="Guard only the part of `route` or `area` in [west, south, east, north]: in "
+        "degrees on a geographic site, else in metres.",
+    )
+    terrain: InputPath | None = Field(
+        default=None, description="The ground's elevations: a GeoTIFF or an ESRI ASCII grid."
+    )
+    terrain_crs: str | None = Field(
+        default=None,
+        description="For a terrain that states no coordinate system: a code such as EPSG:32633, "
+        "or `local` for the site's own metres. Default: `files.crs`.",
+    )
+    terrain_units: Literal["m", "ft"] | None = Field(
+        default=None, description="The unit of a terrain's elevations, if it states none."
+    )
+    obstacles: InputPath | None = Field(
+        default=None,
+        description="Buildings (polygons) and walls (lines), each with a `height` property in m "
+        "above the ground.",
+    )
+    obstacle_height: float | None = Field(
+        default=None, gt=0, le=1000, description="The height of obstacles that have none, in m."
+    )
+    sensor_height: float = Field(
+        default=1.5,
+        ge=0,
+        le=1e5,
+        description="With terrain or obstacles: the sensors' height above the ground, in m.",
+    )
 
     @model_validator(mode="after")
     def _one_source_of_spots(self) -> Self:
@@ -116,6 +148,8 @@ class SiteSection(Settings):
             raise ValueError("give size or boundary, not both")
         if (self.grid or self.random or self.area is True) and not (self.size or self.boundary):
             raise ValueError(f"{given[0]} needs a region to fill; add size or boundary")
+        if self.crop and not (self.route or self.area):
+            raise ValueError("crop cuts a route or an area, and this site has neither")
         return self
 
 
@@ -146,6 +180,13 @@ class NoiseSection(Settings):
         gt=0,
         description="Rows of `file` with the target beyond this, in m, are background too.",
     )
+    level: Decibels | None = Field(
+        default=None, description="The noise in dB, in place of `variance` = 10^(level / 10)."
+    )
+
+    @model_validator(mode="after")
+    def _one_strength(self) -> Self:
+        return only_one(self, "variance", "level")
 
 
 class FusionSection(Settings):
@@ -193,6 +234,14 @@ class ActualSignal(SignalVariation):
     energy: float | None = Field(default=None, gt=0, description=_PLANNED)
     reference_distance: float | None = Field(default=None, gt=0, description=_PLANNED)
     decay: float | None = Field(default=None, gt=0, le=20, description=_PLANNED)
+    level: Decibels | None = Field(default=None, description="In dB, in place of `energy`.")
+    absorption: float | None = Field(default=None, ge=0, le=1e5, description=_PLANNED)
+    height: float | None = Field(default=None, ge=0, le=1e5, description=_PLANNED)
+    frequency: float | None = Field(default=None, gt=0, le=1e9, description=_PLANNED)
+
+    @model_validator(mode="after")
+    def _one_strength(self) -> Self:
+        return only_one(self, "energy", "level")
 
 
 class ActualNoise(NoiseCorrelation):
@@ -206,6 +255,11 @@ class ActualNoise(NoiseCorrelation):
     background: float | None = Field(default=None, description=_PLANNED)
     file: InputPath | None = Field(default=None, description=_PLANNED)
     quiet_distance: float | None = Field(default=None, gt=0, description=_PLANNED)
+    level: Decibels | None = Field(default=None, description="In dB, in place of `variance`.")
+
+    @model_validator(mode="after")
+    def _one_strength(self) -> Self:
+        return only_one(self, "variance", "level")
 
 
 class ActualSection(Settings):
@@ -259,7 +313,7 @@ class Scenario(Settings):
 
     seed: int = Field(default=1, ge=0, lt=2**63, description="The source of all randomness.")
     site: SiteSection
-    signal: Signal = Signal()
+    signal: SignalSection = SignalSection()
     noise: NoiseSection = NoiseSection()
     requirement: RequirementSection = RequirementSection()
     fusion: FusionSection = FusionSection()
@@ -273,6 +327,14 @@ class Scenario(Settings):
     actual: ActualSection = ActualSection()
     readings: ReadingsSection = ReadingsSection()
     report: ReportSection = ReportSection()
+    kinds: tuple[KindSection, ...] = Field(
+        default=(), description="The sensors on offer. The plan then has the least cost."
+    )
+
+    @field_validator("signal", mode="before")
+    @classmethod
+    def _any_signal(cls, signal: object) -> object:
+        return signal.model_dump(exclude_unset=True) if type(signal) is Signal else signal
 
     @model_validator(mode="before")
     @classmethod

@@ -27,6 +27,8 @@ def _plain(value: Any) -> object:
         return {key: getattr(value, key) for key in value.model_fields_set}
     if isinstance(value, Path):
         return value.name  # the folder may move; the content has a digest of its own
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return value.tolist()
     if isinstance(value, np.ndarray):
         return value.shape, hashlib.sha256(value.tobytes()).hexdigest()
     if isinstance(value, shapely.Geometry):
@@ -50,6 +52,7 @@ def layout_key(inputs: Inputs) -> str:
         scenario.placement,
         scenario.seed,
     ]
+    read += ground.sensor_kinds
     if inputs.setup.false_alarms_per_hour and scenario.alarms.merges:
         read += [scenario.requirement, scenario.alarms, scenario.network, ground.period]
         read += [scenario.faults.duty_cycle, inputs.stated_false_alarm]

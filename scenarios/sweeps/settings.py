@@ -128,7 +128,7 @@ def _values(key: str, given: Iterable[Any], overrides: Mapping[str, Any]) -> lis
     known = set(scenario_keys())
     sections = {name.rpartition(".")[0] for name in known}
     is_entry = key.rpartition(".")[0] in known - sections  # of a table such as faults.stuck
-    if key not in known and not is_entry:
+    if key not in known and not is_entry and not key.startswith("kinds."):  # which go by name
         raise ScenarioError(f"--vary {unknown_key(key)}")
     if key in overrides:
         raise ScenarioError(f"{key} has both --set and --vary. Remove one.")

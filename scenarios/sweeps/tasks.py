@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from placement import Layout
 from scenarios.errors import refusal
 from scenarios.inputs.reading import Inputs
 from scenarios.outputs.findings import caveats
-from scenarios.planning import plan
+from scenarios.planning import layout_of, plan
 from scenarios.run import Run, simulation
 from scenarios.sweeps.journal import Record
 
@@ -31,7 +30,7 @@ COLUMNS: dict[str, tuple[str, ...]] = {
     "mean_delay": ("passes", "mean_delay"),
     "first_uncovered": ("network", "first_uncovered"),
     **{name: (name,) for name in ("spots", "spots_covered", "spots_not_met", "spots_undecided")},
-    **{name: (name,) for name in ("periods", "readings")},
+    **{name: (name,) for name in ("periods", "readings", "cost", "cost_bound")},
 }
 
 
@@ -55,6 +54,8 @@ def place(inputs: Inputs) -> Record:
         "fusion_radius": float(layout.fusion_radius),
         "lower_bound": None if layout.lower_bound is None else int(layout.lower_bound),
         "installed": int(layout.installed),
+        "kinds": [kind.name for kind in layout.kinds],
+        "cost_bound": layout.cost_bound,
         "false_alarm": layout.model.requirement.false_alarm,
         "seconds": round(time.thread_time() - start, 3),
     }
@@ -63,15 +64,16 @@ def place(inputs: Inputs) -> Record:
 def simulate(inputs: Inputs, placed: Record) -> Record:
     start = time.thread_time()
     unmerged = inputs.model.requirement.false_alarm  # what format 1's first journals planned with
-    layout = Layout(
+    kinds = {kind.name: kind for kind in inputs.ground.site.kinds}
+    layout = layout_of(
+        inputs,
         np.array(placed["sensors"]),
-        inputs.ground.site.spots,
         placed["fusion_radius"],
         inputs.model.with_requirement(false_alarm=placed.get("false_alarm", unmerged)),
         placed["lower_bound"],
         placed["installed"],
-        inputs.scenario.placement.spares,
-        inputs.ground.site.pieces,
+        tuple(kinds[name] for name in placed.get("kinds", ())),
+        placed.get("cost_bound"),
     )
     run = Run(inputs, layout, simulation(inputs, layout).run())
     return {name: _figure(run.summary, path) for name, path in COLUMNS.items()} | {

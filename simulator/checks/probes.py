@@ -168,9 +168,12 @@ class Prober:
             sensors, members = clusters.members[entries], np.arange(len(entries))
             distance = np.full((len(entries), 1), np.inf)
             if targets is not None:
-                away = layout.sensors[sensors] - targets[rows].repeat(np.diff(starts), axis=0)
-                distance = np.hypot(*away.T)[:, None]
-            energy = pipeline.signal.at(distance) * gain[sensors]
+                places = targets[rows].repeat(np.diff(starts), axis=0)
+                distance = np.hypot(*(layout.sensors[sensors] - places).T)[:, None]
+            if targets is None or layout.by_distance_alone:
+                energy = pipeline.signal.at(distance) * gain[sensors]
+            else:
+                energy = pipeline.sensing.hearing.between(places, sensors)[:, None] * gain[sensors]
             if resampling:
                 readings = resampling.draw(distance, luck[sensors])
             else:

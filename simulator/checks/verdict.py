@@ -176,7 +176,10 @@ class Judge:
         wide = need.location_error or layout.pieces is not None
         rims = Rims.of(layout.spots, layout.pieces, need.location_error)
         rim = rims.outermost(_DIRECTIONS if wide else 0)
-        targets = np.concatenate((weakest[:, None], layout.spots[:, None] + rim), axis=1)
+        rim = layout.spots[:, None] + rim
+        if not layout.landscape.is_open:  # the rim may run through a building
+            rim = layout.witnesses.nearest(rim)
+        targets = np.concatenate((weakest[:, None], rim), axis=1)
         spots, each = np.arange(len(layout.spots)), targets.shape[1]
         targets = targets.reshape(-1, 2)
         tried = Prober(layout, self.setup, self.ids, self.service).run(

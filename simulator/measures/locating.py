@@ -1,10 +1,12 @@
 """Where a head puts the target that it detects, from the readings that reached it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from placement import Layout, Locator
-from placement.internal import Floats, Ints, Points, Rims, Windows, estimate, ranks
+from placement.internal import Floats, Ints, Points, Rims, Windows, amplified, estimate, ranks
 from simulator.network.reports import ARRIVED
 from simulator.pipeline import Block, presence_radius
 from simulator.setup import Setup
@@ -17,13 +19,21 @@ _COLUMNS = ("period", "spot", "track", "readings", "x", "y", "radius", "true_x",
 def locator_for(layout: Layout, setup: Setup) -> Locator:
     """Heads locate by the simulated world's signal and noise, as if calibrated in it."""
     world, model = setup.world, layout.model
+    hearing = replace(layout.hearing, signal=world.signal or model.signal)
+
+    def arrival(x: Floats, y: Floats, sensor: Ints) -> Floats:
+        x, y, sensor = np.broadcast_arrays(x, y, sensor)
+        targets = np.column_stack((x.ravel(), y.ravel()))
+        return hearing.between(targets, sensor.ravel()).reshape(x.shape)
+
     return Locator(
         layout.sensors,
-        world.signal or model.signal,
+        amplified(hearing.signal, layout.best_gain),  # with an arrival, it only sets the scale
         world.noise or model.noise,
         scatter=world.variation.scatter,
         loudness_spread=world.variation.loudness_spread,
-        within=layout.fusion_radius / 2,
+        arrival=None if layout.by_distance_alone else arrival,
+        within=layout.reach / 2,
     )
 
 

@@ -72,6 +72,7 @@ def _credit(
     order: Ints,
     sensors: Points,
     law: Propagation,
+    apart: Floats,
     start: int,
     state: tuple[Ints, Ints, Floats, Floats],
     soonest: Floats,
@@ -87,6 +88,9 @@ def _credit(
             for vehicle in range(vehicles):
                 row = order[first + vehicle]
                 for sensor in range(len(sensors)):
+                    if len(apart):
+                        heard[sensor, vehicle] = apart[row, sensor]
+                        continue
                     across = here.position[row, 0] - sensors[sensor, 0]
                     up = here.position[row, 1] - sensors[sensor, 1]
                     energy = energy_at_squared(law, across * across + up * up)
@@ -154,6 +158,7 @@ class Ownership:
             np.argsort(block.here.offset, kind="stable"),
             pipeline.layout.sensors,
             Propagation.of(pipeline.signal),
+            pipeline.sensing.apart(block.here) if self._heard.shape[1] > 1 else np.empty((0, 0)),
             span.start,
             (self._noise_history, self._last_credited, self._heard, self._total),
             soonest,

@@ -138,8 +138,9 @@ class Passes:
         start, end = along(paths.time, stays.enter), along(paths.time, stays.leave)
         self._entered = along(paths.odometer, stays.enter)
         self._way = along(paths.odometer, stays.leave) - self._entered
-        reach = float(np.nan_to_num(pipeline.signal.reach(layout.model.required(1))))
-        approach = along(paths.time, self._approaches(layout.fusion_radius + reach)) - ON_TIME
+        faintest = layout.model.required(1) / layout.best_gain
+        reach = float(np.nan_to_num(pipeline.signal.reach(faintest)))
+        approach = along(paths.time, self._approaches(layout.reach + reach)) - ON_TIME
         due = np.maximum(end, start + (layout.model.requirement.within or 0.0) / self._period)
         never, nothing = np.full((2, len(start)), np.inf), np.zeros((5, len(start)))
         self._records = _Records._make((approach, start, end, due, *never, start.copy(), *nothing))

@@ -63,7 +63,7 @@ class Channel:
     def __init__(
         self, layout: Layout, network: Network, keys: Keys, period: float, deadline: float
     ) -> None:
-        sensors, reach = len(layout.sensors), hearing_range(network, layout.fusion_radius)
+        sensors, reach = len(layout.sensors), hearing_range(network, layout.reach)
         hears = KDTree(layout.sensors).query_ball_point(layout.sensors, reach)  # itself too
         listeners = np.repeat(np.arange(sensors), [len(heard) for heard in hears])
         self._hearers = _by_sender(np.concatenate(hears), listeners, sensors)[0]

@@ -82,7 +82,7 @@ class Routes:
         self._network, self._deadline, self._model = network, deadline, link_model(network)
         self._nodes = np.vstack((layout.sensors, np.array([network.sink])))
         self._keys = np.append(stream_keys(seed, "radio", ids), stream_keys(seed, "sink", ("",)))
-        self.range = hearing_range(network, layout.fusion_radius)
+        self.range = hearing_range(network, layout.reach)
         pairs = KDTree(self._nodes).query_pairs(self.range, output_type="ndarray")
         self._one, self._other = np.ascontiguousarray(pairs.T, dtype=np.int64)
         far = distance_loss(network, self._nodes, self._keys, self._one, self._other)

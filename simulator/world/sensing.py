@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from placement import ChiSquare, Empirical, Gaussian, NoiseLaw, Signal
-from placement.internal import Floats, Points, Propagation, compiled, energy_at_squared
+from placement import ChiSquare, Empirical, Gaussian, Layout, NoiseLaw, Signal
+from placement.internal import Floats, Lattice, Points, Propagation, compiled, energy_at_squared
 from simulator.settings import NoiseCorrelation
 from simulator.setup import Setup
 from simulator.types import Span
@@ -91,19 +92,39 @@ class Sensing:
     """Readings drawn from the model, a row a sensor and a column a period."""
 
     def __init__(
-        self, sensors: Points, ids: Sequence[str], signal: Signal, noise: NoiseLaw, setup: Setup
+        self, layout: Layout, ids: Sequence[str], signal: Signal, noise: NoiseLaw, setup: Setup
     ) -> None:
-        self._sensors, self._law, self._noise = sensors, Propagation.of(signal), noise
+        self._sensors, self._law, self._noise = layout.sensors, Propagation.of(signal), noise
+        self.hearing, self._lattice = replace(layout.hearing, signal=signal), None
+        if not layout.by_distance_alone:
+            faintest = min(layout.model.signal.at(layout.fusion_radius), layout.model.required(1))
+            self._lattice = Lattice(self.hearing, max(float(faintest), 1e-300))
         self._scatter, ties = setup.world.variation.scatter, setup.world.correlation
         self._scatter_keys = stream_keys(setup.seed, "scatter", ids)
         self._normals = [_Normals(setup.seed, f"noise {i}", ids, ties) for i in range(2)]
 
     def energy(self, span: Span, here: Presence, lag: Floats) -> Floats:
         """The signal alone. `lag` is how late each sensor samples, or empty."""
-        energy = _signal_energy(self._sensors, here, lag, span.size, self._law)
+        if self._lattice is None:
+            energy = _signal_energy(self._sensors, here, lag, span.size, self._law)
+        elif not len(lag):
+            energy = self._lattice.energy(here.position, here.gain, here.offset, span.size).T.copy()
+        else:  # each sensor finds the target somewhere else
+            energy = np.zeros((len(lag), span.size))
+            for sensor, late in enumerate(lag):
+                places = here.position + here.velocity * late[here.offset, None]
+                each = self.hearing.between(places, np.full(len(places), sensor))
+                energy[sensor] = np.bincount(here.offset, each * here.gain, span.size)
         if self._scatter and len(here.track):
             energy *= self.scatter(span)
         return energy
+
+    def apart(self, here: Presence) -> Floats:
+        """What each sensor gets from each row of `here`. Empty if distance alone tells."""
+        if self._lattice is None:
+            return np.empty((0, 0))
+        rows = np.arange(len(here.gain))
+        return self._lattice.energy(here.position, here.gain, rows, len(rows))
 
     def scatter(self, span: Span) -> Floats:
         """The factor on each sensor's signal."""

@@ -156,7 +156,7 @@ class Visiting:
             )
         self.names: Sequence[str] = ["visitor"] * len(layout.spots)
         self.stretches = np.array([[0, len(layout.spots) * visits.periods_per_spot]])
-        self._visits, self._places = visits, layout.spots
+        self._visits, self._places, self._layout = visits, layout.spots, layout
         self._spread = variation.loudness_spread
         self._keys = stream_keys(seed, "visitor", ("direction", "reach", "loudness"))
         if visits.error and visits.error_model == "worst-direction":
@@ -170,6 +170,10 @@ class Visiting:
         offset = np.arange(count)
         track = (start + offset) // self._visits.periods_per_spot
         position = self._places[track] + self._displacements(start, count)
+        if self._visits.error and not (land := self._layout.landscape).is_open:
+            land.check_known(position, "a displaced target")
+            indoors = land.indoors(position)
+            position[indoors] = self._layout.spots[track[indoors]]
         gain = 10 ** (self._spread * normals(self._keys[2:], start, count)[0] / 10)
         return Presence(track, offset, position, np.zeros((count, 2)), gain)
 

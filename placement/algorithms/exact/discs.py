@@ -25,7 +25,7 @@ _LIKELY_CLUSTER = 16
 _NODE_WORK = 1_000_000  # branch-and-bound nodes times entries
 _TOLERANCE = 1e-7  # of the radius; a crossing must count as inside both of its circles
 # Nested searches and strong branching do work that the limit on nodes does not count.
-_SOLVER_SETTINGS: dict[str, float] = {
+SOLVER_SETTINGS: dict[str, float] = {
     "output_flag": False,
     "mip_rel_gap": 0.0,
     "mip_allow_restart": False,
@@ -101,7 +101,7 @@ def _minimise(
     matrix = sparse.csr_array(sparse.vstack((rows, counted[None])))
     nodes = math.ceil(problem.options.effort * _NODE_WORK / max(matrix.nnz, 1000))
     limits = {"mip_max_nodes": nodes, "time_limit": problem.seconds_left}
-    for name, value in (_SOLVER_SETTINGS | limits).items():
+    for name, value in (SOLVER_SETTINGS | limits).items():
         solver.setOptionValue(name, value)
     columns = np.arange(len(costs), dtype=np.int32)
     solver.addVars(len(costs), np.zeros(len(costs)), most)

@@ -103,6 +103,11 @@ def measure(
     progress: Progress,
     warn: Callable[[str], None],
 ) -> Measurements:
+    if not (site := inputs.ground.site).is_plain or site.on_offer[0].gain:
+        raise ScenarioError(
+            "This study is of open ground and sensors of no gain. Leave out terrain, obstacles "
+            "and kinds, or vary requirement.location_error with `fusewatch sweep`."
+        )
     runs = _place(inputs, planned, workers, progress, warn)
     tests = list(product(runs, ERROR_MODELS, actual))
     futures = [

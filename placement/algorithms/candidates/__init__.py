@@ -1,0 +1,1 @@
+"""The cheapest choice among candidate positions, for real ground and several kinds of sensor."""

@@ -1,0 +1,154 @@
+"""Local search over a table of energies."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from placement.algorithms.candidates.positions import Options
+from placement.algorithms.candidates.table import Table
+from placement.algorithms.kernels import choosing
+from placement.algorithms.kernels.local_search import WORK_AT_ONCE
+from placement.problem import MAX_CLUSTER, required_table
+from placement.types import Bools, Floats, Ints
+
+_CREDIT, _CREDIT_UNDER_BUDGET = 0.6, 0.2  # for a spot that is all but covered
+_PATIENCE = 300  # steps in which a first cover must come nearer
+
+
+class Limits(NamedTuple):
+    """A budget for new sensors."""
+
+    cost: float = math.inf
+    sensors: float = math.inf
+
+    @property
+    def binds(self) -> bool:
+        return min(self) < math.inf
+
+
+class Selection:
+    """Some options, to be improved. Spots that are not `wanted` count as covered."""
+
+    def __init__(
+        self,
+        table: Table,
+        options: Options,
+        chosen: Iterable[int],
+        slack: float,
+        seed: int = 0,
+        limits: Limits = Limits(),  # noqa: B008 (frozen)
+        wanted: Bools | None = None,
+        weights: Floats | float = 1.0,
+        credit: float | None = None,
+    ) -> None:
+        needs, count = table.needs, len(options.points)
+        rationed = limits.binds and wanted is None
+        offers = np.bincount(table.spot, minlength=len(table.rows))
+        wanted = np.ones(len(offers), np.bool_) if wanted is None else wanted
+        state = np.zeros(1, choosing.STATE)
+        state["best_cost"], state["best_uncovered"] = math.inf, len(offers) + 1
+        state["most_cost"], state["most"] = limits.cost * (1 + 1e-12), min(limits.sensors, count)
+        state["credit"] = credit or (_CREDIT_UNDER_BUDGET if rationed else _CREDIT)
+        state["spares"], state["uncovered"], state["lack"] = needs.spares, *[wanted.sum()] * 2
+        state["least_lack"] = math.inf
+        state["random"] = np.random.default_rng(seed).integers(1, 2**63)
+
+        listed = np.zeros(count, choosing.OPTION)
+        firsts = table.option_firsts
+        listed["first"], listed["end"], listed["position"] = (
+            firsts[:-1],
+            firsts[1:],
+            options.position,
+        )
+        listed["cost"], listed["fixed"], listed["place"] = options.costs, options.position < 0, -1
+        by_count = rationed and limits.sensors * options.costs.max(initial=0) <= limits.cost
+        listed["price"] = 1.0 if by_count else options.costs / options.costs.max(initial=1e-300)
+        listed["moved"] = -10
+
+        spots = np.zeros(len(offers), choosing.SPOT)
+        spots["end"], spots["first"] = offers.cumsum(), offers.cumsum() - offers
+        spots["row"], spots["rows"] = table.row_firsts[:-1], table.rows
+        spots["need"], spots["weight"] = needs.margins * (1 + slack) * wanted, weights
+        spots["lack"], spots["place"] = wanted, wanted.cumsum() - 1
+
+        pairs = np.zeros(max(len(table.spot), 1), choosing.PAIR)[: len(table.spot)]
+        pairs["spot"], pairs["option"], pairs["energy"] = (
+            table.spot,
+            table.option,
+            table.firsts[:-1],
+        )
+        largest = min(offers.max(), MAX_CLUSTER)
+        required = np.full(offers.max() + 2, np.inf)
+        required[: largest + 2] = required_table(needs.model, largest + 1)[: largest + 2]
+        self.arrays = choosing.Choice(
+            state,
+            listed,
+            spots,
+            pairs,
+            table.energy,
+            np.maximum(required, 1e-300),
+            table.by_spot,
+            np.empty(len(pairs), np.int64),
+            np.zeros(table.row_firsts[-1]),
+            options.rivals.indptr.astype(np.int64),
+            options.rivals.indices.astype(np.int64),
+            np.full(len(options.candidates), -1),
+            np.empty(count, np.int64),
+            np.empty(count, np.int64),
+            np.resize(np.flatnonzero(wanted), len(offers)),
+            np.zeros(len(required)),
+            np.empty(count + 1, np.int64),
+        )
+        self._state, self.wanted = state[0], wanted
+        for option in (*range(options.installed), *chosen):
+            choosing.put(self.arrays, int(option))
+        choosing.keep_if_best(self.arrays)
+
+    @property
+    def chosen(self) -> Ints:
+        return self.arrays.chosen[: self._state["count"]].copy()
+
+    @property
+    def covered(self) -> Bools:
+        return np.asarray(self.arrays.spots["lack"] == 0)
+
+    @property
+    def best(self) -> Ints:
+        """The choice that covered most, and then cost least."""
+        return np.sort(self.arrays.best[: self._state["best_count"]])
+
+    @property
+    def is_complete(self) -> bool:
+        return bool(self._state["best_uncovered"] == 0)
+
+    def cover(self, work: float, enough: float) -> bool:
+        """A little of the work. Returns whether more could help."""
+        if not len(self.arrays.pairs):
+            return False
+        work = WORK_AT_ONCE * 10 if not self.is_complete else min(work, WORK_AT_ONCE)
+        return choosing.cover(self.arrays, int(work), float(enough), _PATIENCE)
+
+    def anneal(self, work: float, heat: float) -> None:
+        choosing.anneal(self.arrays, int(work), heat)
+
+    def drop_idle(self) -> None:
+        """Nobody should buy a sensor that covers no further spot."""
+        for option in self.chosen[np.argsort(-self.arrays.options["cost"][self.chosen])]:
+            before = self._state["uncovered"]
+            choosing.lift(self.arrays, option)
+            if self._state["uncovered"] > before:
+                choosing.put(self.arrays, option)
+
+    def drop_least_useful(self) -> int:
+        chosen, listed = self.chosen, self.arrays.options
+        option = int(chosen[np.argmin(listed["loss"][chosen] / listed["price"][chosen])])
+        choosing.lift(self.arrays, option)
+        return option
+
+    def add_best_buy(self) -> int | None:
+        if (option := choosing.best_buy(self.arrays)) < 0:
+            return None
+        choosing.put(self.arrays, option)
+        return option

@@ -1,0 +1,1 @@
+"""Real ground: terrain and obstacles, and what sensors hear across them."""

@@ -1,0 +1,147 @@
+"""Hearing for a long replay: screening is traced to the points of a fine lattice, and remembered.
+
+Between four points that agree, it is interpolated. Where they do not, as at a shadow's edge, the
+path itself is traced. So is every path that matters among obstacles, whose shadows can be thin.
+The distance is always the target's own. The answer depends on the position alone, never on what
+was asked before.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from placement.compiling import compiled, inlined
+from placement.landscape.hearing import Ears, Hearing, source_level
+from placement.landscape.screening import passing, room_for_crests
+from placement.model.propagation import energy_at_squared, is_inverse_square
+from placement.types import Floats, Ints, Points
+
+_STEPS_IN_A_CELL, _STEPS_IN_A_RADIUS = 12, 24
+_AGREEING = 10**0.05  # the greatest ratio among four points that agree
+# Energies, as shares of the faintest that matters:
+_UNTRACED = 1e-3  # from here down, a path is taken as open
+_NEGLIGIBLE = 1e-2  # four points that differ by less agree
+_TRACED_AMONG_OBSTACLES = 0.25
+_MEMORY = 2**26  # shares of 4 bytes
+
+
+class _Memory(NamedTuple):
+    """A table of lattice points, in which a newcomer takes the place of an old one."""
+
+    points: Ints  # the column and row that each place holds
+    shares: NDArray[np.float32]  # by place and sensor
+    step: float
+    faintest: float
+    traced_from: float
+
+
+class Lattice:
+    """`faintest` is the least energy that matters, such as what a cluster's last member gets."""
+
+    def __init__(self, hearing: Hearing, faintest: float) -> None:
+        self._ears, land = hearing.ears, hearing.landscape
+        sensors = len(hearing.sensors)
+        reach = np.fmax(hearing.signal.reach(faintest), hearing.signal.reference_distance)
+        step = float(reach) / _STEPS_IN_A_RADIUS
+        if land.terrain:
+            step = min(step, max(land.terrain.cell / _STEPS_IN_A_CELL, step / 8))
+        places = 1 if land.is_open else int(np.clip(_MEMORY // max(sensors, 1), 16, 2**20))
+        self._memory = _Memory(
+            np.full((places, 2), np.iinfo(np.int64).min),
+            np.empty((places, sensors), np.float32),
+            step,
+            float(faintest),
+            _TRACED_AMONG_OBSTACLES * faintest if land.obstacles else math.inf,
+        )
+
+    def energy(self, targets: Points, loudness: Floats, rows: Ints, count: int) -> Floats:
+        """A column for each sensor, with each target's energy added into its row of `count`."""
+        return _energy(self._ears, self._memory, targets, loudness, rows, count)
+
+
+@inlined
+def _place(ears: Ears, memory: _Memory, column: int, row: int, crests: Floats) -> int:
+    """Where the shares of a lattice point are. The four around a square get different places."""
+    mixed = ((column >> 1) * 73_856_093 + (row >> 1) * 19_349_663) % (len(memory.points) // 4)
+    place = 4 * mixed + 2 * (row & 1) + (column & 1)
+    if memory.points[place, 0] != column or memory.points[place, 1] != row:
+        x, y = column * memory.step, row * memory.step
+        z = source_level(ears, x, y)
+        for sensor in range(len(ears.masts)):
+            mast = ears.masts[sensor]
+            at_most = energy_at_squared(ears.law, (mast[0] - x) ** 2 + (mast[1] - y) ** 2)
+            matters = at_most * ears.gains[sensor] > _UNTRACED * memory.faintest
+            share = passing(ears.scene, x, y, z, mast, crests) if matters else 1.0
+            memory.shares[place, sensor] = -1.0 if math.isnan(z) else share  # agrees with none
+        memory.points[place, 0], memory.points[place, 1] = column, row
+    return place
+
+
+@inlined
+def _in_the_open(ears: Ears, axes: Floats, x: float, y: float, z: float, energy: Floats) -> None:
+    east, north, up, law = axes[0], axes[1], axes[2], ears.law
+    for sensor in range(len(energy)):
+        energy[sensor] = (east[sensor] - x) ** 2 + (north[sensor] - y) ** 2 + (up[sensor] - z) ** 2
+    if is_inverse_square(law):  # the same loop twice, so that this one becomes vector instructions
+        for sensor in range(len(energy)):
+            energy[sensor] = ears.gains[sensor] * energy_at_squared(law, energy[sensor])
+    else:
+        for sensor in range(len(energy)):
+            energy[sensor] = ears.gains[sensor] * energy_at_squared(law, energy[sensor])
+
+
+@inlined
+def _screen(
+    ears: Ears,
+    memory: _Memory,
+    x: float,
+    y: float,
+    z: float,
+    energy: Floats,
+    shares: Floats,
+    crests: Floats,
+) -> None:
+    u, v = x / memory.step, y / memory.step
+    column, row = math.floor(u), math.floor(v)
+    u, v = u - column, v - row
+    a = memory.shares[_place(ears, memory, column, row, crests)]
+    b = memory.shares[_place(ears, memory, column + 1, row, crests)]
+    c = memory.shares[_place(ears, memory, column, row + 1, crests)]
+    d = memory.shares[_place(ears, memory, column + 1, row + 1, crests)]
+    negligible, traced_from = _NEGLIGIBLE * memory.faintest, memory.traced_from
+    for i in range(len(energy)):
+        low, high = min(min(a[i], b[i]), min(c[i], d[i])), max(max(a[i], b[i]), max(c[i], d[i]))
+        south, north = a[i] + u * (b[i] - a[i]), c[i] + u * (d[i] - c[i])
+        differ = (high > low * _AGREEING) & ((high - low) * energy[i] > negligible)
+        traced = differ | (low < 0) | (energy[i] >= traced_from)
+        shares[i] = -1.0 if traced else south + v * (north - south)
+    for i in range(len(energy)):
+        if shares[i] < 0:
+            shares[i] = passing(ears.scene, x, y, z, ears.masts[i], crests)
+    for i in range(len(energy)):
+        energy[i] *= shares[i]
+
+
+@compiled
+def _energy(
+    ears: Ears, memory: _Memory, targets: Points, loudness: Floats, rows: Ints, count: int
+) -> Floats:
+    sensors, crests = len(ears.masts), room_for_crests(ears.scene)
+    total, energy, shares = np.zeros((count, sensors)), np.empty(sensors), np.empty(sensors)
+    axes, x, y = ears.masts.T.copy(), math.nan, math.nan
+    for target in range(len(targets)):
+        if targets[target, 0] != x or targets[target, 1] != y:
+            x, y = targets[target, 0], targets[target, 1]
+            z = source_level(ears, x, y)
+            if math.isnan(z):
+                energy[:] = 0.0
+                continue
+            _in_the_open(ears, axes, x, y, z, energy)
+            if len(memory.points) > 1:
+                _screen(ears, memory, x, y, z, energy, shares, crests)
+        row, factor = total[rows[target]], loudness[target]
+        for sensor in range(sensors):
+            row[sensor] += factor * energy[sensor]
+    return total

@@ -1,0 +1,121 @@
+"""Buildings and walls: polygons and lines, each with a height above the ground."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from placement.arrays import floats, ranks
+from placement.types import Bools, Floats, Ints, PlacementError, Points
+
+NARROWEST_GAP = 1.0  # m between buildings, for a target to get in
+_CLEAR = 0.005  # m from a wall, to be on one side of it
+_MOST_SQUARES = 2000  # along either side
+
+
+class Walls(NamedTuple):
+    """Straight stretches of wall, listed by the squares that they may touch, row by row."""
+
+    stretches: Floats  # x, y, the step east and north to the other end, and the height
+    starts: Ints
+    west: float
+    south: float
+    side: float
+    columns: int
+    rows: int
+
+
+NO_WALLS = Walls(np.empty((0, 5)), np.zeros(1, np.int64), 0.0, 0.0, 1.0, 0, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Obstacles:
+    """Shapely `shapes` in metres: a polygon is a building, and a line is a wall."""
+
+    shapes: Any
+    heights: Floats
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        shapes, heights = np.array(self.shapes, dtype=object, ndmin=1), floats(self.heights)
+        if heights.shape not in ((), shapes.shape) or not (heights >= 0).all():
+            raise PlacementError("Give each obstacle a height of 0 m or more, or one for all.")
+        parts, owner = shapely.get_parts(shapes, return_index=True)
+        if not np.isin(shapely.get_type_id(parts), (1, 2, 3)).all():
+            raise PlacementError("An obstacle must be a polygon or a line.")
+        if not shapely.is_valid(parts[shapely.get_dimensions(parts) == 2]).all():
+            raise PlacementError("A building's edges cross. Redraw it, or use shapely.make_valid.")
+        object.__setattr__(self, "shapes", parts)
+        object.__setattr__(self, "heights", np.broadcast_to(heights, shapes.shape)[owner])
+
+    @cached_property
+    def is_building(self) -> Bools:
+        return np.asarray(shapely.get_dimensions(self.shapes) == 2)
+
+    @cached_property
+    def _footprints(self) -> dict[float, Any]:
+        return {}
+
+    def footprint(self, height: float = 0.0) -> Any:
+        """The ground that buildings higher than this cover."""
+        if height not in self._footprints:
+            covered = shapely.union_all(self.shapes[self.is_building & (self.heights > height)])
+            shapely.prepare(covered)
+            self._footprints[height] = covered
+        return self._footprints[height]
+
+    @cached_property
+    def built_up(self) -> Any:
+        """Where no target can be: the buildings, and the narrow gaps between them."""
+        grown = shapely.buffer(self.footprint(), NARROWEST_GAP / 2, join_style="mitre")
+        # A hair more is taken off, so that a line drawn along a wall stays outside.
+        closed = shapely.buffer(grown, -NARROWEST_GAP / 2 - 1e-6, join_style="mitre")
+        shapely.prepare(closed)
+        return closed
+
+    def outdoor_parts(self, shapes: Any, *, cut_by_walls: bool = False) -> tuple[Any, Ints]:
+        """What is left of the shapes that meet a building, part by part, and whose each part is."""
+        blocks = shapely.get_parts(self.built_up)
+        if cut_by_walls:
+            blocks = np.append(blocks, self.shapes[~self.is_building])
+        blocks = shapely.buffer(blocks, _CLEAR, join_style="mitre")
+        shape, block = shapely.STRtree(blocks).query(shapes, "intersects")
+        left, turn = np.array(shapes), ranks(np.bincount(shape))
+        for now in range(turn.max(initial=-1) + 1):
+            these = shape[turn == now]
+            left[these] = shapely.difference(left[these], blocks[block[turn == now]])
+        parts, owner = shapely.get_parts(left[np.unique(shape)], return_index=True)
+        return parts[~shapely.is_empty(parts)], np.unique(shape)[owner][~shapely.is_empty(parts)]
+
+    def near(self, points: Points, distance: float) -> Bools:
+        """Whether each point is this near to an obstacle, or in one."""
+        point = shapely.STRtree(self.shapes).query(shapely.points(points), "dwithin", distance)[0]
+        return np.bincount(point, minlength=len(points)) > 0
+
+    @cached_property
+    def walls(self) -> Walls:
+        rings, building = shapely.get_rings(self.shapes, return_index=True)
+        lines = np.concatenate((rings, self.shapes[~self.is_building]))
+        heights = np.concatenate((self.heights[building], self.heights[~self.is_building]))
+        if not shapely.length(lines).sum():
+            return NO_WALLS
+        bounds = shapely.total_bounds(lines)
+        corner, span = bounds[:2] - 1, bounds[2:] - bounds[:2] + 2
+        corners = shapely.get_num_coordinates(lines).sum()
+        side = max(np.sqrt(span.prod() / corners), span.max() / _MOST_SQUARES, 4.0)
+        points, line = shapely.get_coordinates(shapely.segmentize(lines, side), return_index=True)
+        joined = line[:-1] == line[1:]
+        start, end = points[:-1][joined], points[1:][joined]
+        stretches = np.column_stack((start, end - start, heights[line[1:][joined]]))
+        low = ((np.minimum(start, end) - corner - 1e-6) // side).astype(np.int64)
+        across = ((np.maximum(start, end) - corner + 1e-6) // side).astype(np.int64) - low + 1
+        counts = across.prod(axis=1)
+        owner = np.repeat(np.arange(len(low)), counts)
+        up, along = np.divmod(ranks(counts), across[owner, 0])
+        columns, rows = (span // side + 1).astype(int).tolist()
+        square = (low[owner, 1] + up) * columns + low[owner, 0] + along
+        starts = np.append(0, np.bincount(square, minlength=columns * rows).cumsum())
+        listed = stretches[owner[np.argsort(square, kind="stable")]]
+        return Walls(listed, starts, float(corner[0]), float(corner[1]), float(side), columns, rows)

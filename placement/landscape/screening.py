@@ -1,0 +1,200 @@
+"""What a blocked line of sight lets through: the barrier term of ISO 9613-2:1996, over the top.
+
+A path's profile is a list of crests: the points of ground and wall that rise above the line of
+sight, each as its share of the way and its rise. A string is then pulled taut over them.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from placement.compiling import formula, inlined
+from placement.landscape.obstacles import Walls
+from placement.landscape.terrain import Surface, cell_of, elevation
+from placement.types import Floats
+
+SPEED_OF_SOUND = 340.0  # m/s
+_MOST_OVER_ONE_EDGE, _MOST_OVER_SEVERAL = 10**2.0, 10**2.5
+_GRAZING = 1e-6  # m that a crest must rise, so that rounding blocks nothing on a plane
+_SAME_PLACE = 1e-3  # m between edges that are one, and between a wall and what stands on it
+_PIECES = 10  # in which the string follows ground that bulges within one cell
+
+
+class Scene(NamedTuple):
+    """All that a path's screening depends on, in the form that compiled code can take."""
+
+    surface: Surface
+    walls: Walls
+    source_height: float
+    wavelength: float  # 0 where nothing passes a blocked line of sight
+
+
+@formula
+def room_for_crests(scene: Scene) -> Floats:
+    rows, columns = scene.surface.heights.shape
+    return np.empty(((_PIECES + 1) * (rows + columns) + len(scene.walls.stretches) + 2, 2))
+
+
+@inlined
+def passing(scene: Scene, x: float, y: float, z: float, to: Floats, crests: Floats) -> float:
+    """The share of energy that gets from (x, y, z) past the ground and the walls: 1 if in sight.
+
+    Nothing is counted on across ground of unknown height.
+    """
+    east, north, up = to[0] - x, to[1] - y, to[2] - z
+    count: Any = np.int64(0)  # a plain 0 would be compiled for twice
+    if math.isnan(up):
+        return 0.0
+    if len(scene.surface.heights):
+        count = _ground_crests(scene.surface, x, y, z, to, crests)
+    if count >= 0 and scene.walls.columns:
+        count = _wall_crests(scene, x, y, z, to, crests, count)
+    if count == 0:
+        return 1.0
+    if count < 0 or scene.wavelength == 0:
+        return 0.0
+    edges = _pull_taut(crests, count)
+    return _diffracted(crests, edges, math.sqrt(east * east + north * north), up, scene.wavelength)
+
+
+@inlined
+def _first_line(start: float, step: float, square: int) -> tuple[float, float, int]:
+    """Along one axis of a grid: the way to the next line, the way between lines, and the sense."""
+    if step == 0:
+        return math.inf, math.inf, 0
+    return (square + (step > 0) - start) / step, 1 / abs(step), 1 if step > 0 else -1
+
+
+@inlined
+def _ground_crests(
+    surface: Surface, x: float, y: float, z: float, to: Floats, crests: Floats
+) -> int:
+    """Cell by cell, in each of which the profile is a parabola. -1 if some ground is unknown."""
+    u, v = cell_of(surface, x, y)
+    du, dv = cell_of(surface, to[0], to[1])
+    du, dv, up, heights = du - u, dv - v, to[2] - z, surface.heights
+    column, row, count, entry = int(u), int(v), 0, 0.0
+    next_column, per_column, east = _first_line(u, du, column)
+    next_row, per_row, south = _first_line(v, dv, row)
+    while entry < 1:
+        leave = min(next_column, next_row, 1.0)
+        corner = heights[row, column]
+        along, down = heights[row, column + 1] - corner, heights[row + 1, column] - corner
+        twist = heights[row + 1, column + 1] - corner - along - down
+        if math.isnan(twist):
+            return -1
+        # The rise above the line of sight is a + b t + c t².
+        u0, v0 = u - column, v - row
+        a = corner + along * u0 + down * v0 + twist * u0 * v0 - z
+        b, c = along * du + down * dv + twist * (u0 * dv + v0 * du) - up, twist * du * dv
+        if c < -_GRAZING:
+            top = min(max(-b / (2 * c), entry), leave)
+            if a + top * (b + top * c) > _GRAZING:
+                for piece in range(_PIECES):
+                    t = entry + (leave - entry) * piece / _PIECES if piece else top
+                    count = _add(crests, count, t, a + t * (b + t * c))
+        count = _add(crests, count, leave, a + leave * (b + leave * c))
+        entry = leave
+        if next_column < next_row:
+            column, next_column = column + east, next_column + per_column
+        else:
+            row, next_row = row + south, next_row + per_row
+    return count
+
+
+@inlined
+def _add(crests: Floats, count: int, t: float, rise: float) -> int:
+    """Keep a point, in order along the way, if it blocks the line of sight."""
+    if not (rise > _GRAZING and 0 < t < 1):
+        return count
+    place = count
+    while place and crests[place - 1, 0] > t:
+        crests[place, 0], crests[place, 1] = crests[place - 1, 0], crests[place - 1, 1]
+        place -= 1
+    crests[place, 0], crests[place, 1] = t, rise
+    return count + 1
+
+
+@inlined
+def _within(start: float, step: float, size: int) -> tuple[float, float]:
+    """The part of the way that lies between 0 and `size` on one axis."""
+    if step == 0:
+        return (0.0, 1.0) if 0 <= start < size else (1.0, 0.0)
+    one, other = -start / step, (size - start) / step
+    return max(min(one, other), 0.0), min(max(one, other), 1.0)
+
+
+@inlined
+def _wall_crests(
+    scene: Scene, x: float, y: float, z: float, to: Floats, crests: Floats, count: int
+) -> int:
+    """Square by square. A wall that lies in two of them is found twice, which does no harm."""
+    walls, east, north, up = scene.walls, to[0] - x, to[1] - y, to[2] - z
+    u, v = (x - walls.west) / walls.side, (y - walls.south) / walls.side
+    du, dv = east / walls.side, north / walls.side
+    across, along = _within(u, du, walls.columns), _within(v, dv, walls.rows)
+    entry, end = max(across[0], along[0]), min(across[1], along[1])
+    column = min(max(int(u + du * entry), 0), walls.columns - 1)
+    row = min(max(int(v + dv * entry), 0), walls.rows - 1)
+    next_column, per_column, right = _first_line(u, du, column)
+    next_row, per_row, upward = _first_line(v, dv, row)
+    clear, stretches = _SAME_PLACE / math.sqrt(east * east + north * north), walls.stretches
+    while entry < end and 0 <= column < walls.columns and 0 <= row < walls.rows:
+        square = row * walls.columns + column
+        for wall in range(walls.starts[square], walls.starts[square + 1]):
+            dx, dy = stretches[wall, 0] - x, stretches[wall, 1] - y
+            turn = east * stretches[wall, 3] - north * stretches[wall, 2]
+            side = dx * north - dy * east
+            if abs(2 * side - turn) >= abs(turn) * (1 + 1e-9):
+                continue
+            t = (dx * stretches[wall, 3] - dy * stretches[wall, 2]) / turn
+            if clear < t < 1 - clear:
+                ground = elevation(scene.surface, x + t * east, y + t * north)
+                if math.isnan(ground):
+                    return -1
+                count = _add(crests, count, t, ground + stretches[wall, 4] - z - t * up)
+        if next_column < next_row:
+            entry, column, next_column = next_column, column + right, next_column + per_column
+        else:
+            entry, row, next_row = next_row, row + upward, next_row + per_row
+    return count
+
+
+@inlined
+def _pull_taut(crests: Floats, count: int) -> int:
+    """Keep, at the front, the crests that the string touches. Returns their number."""
+    kept = 0
+    for crest in range(count + 1):
+        t, rise = (crests[crest, 0], crests[crest, 1]) if crest < count else (1.0, 0.0)
+        while kept:
+            t0, rise0 = (crests[kept - 2, 0], crests[kept - 2, 1]) if kept > 1 else (0.0, 0.0)
+            t1, rise1 = crests[kept - 1, 0], crests[kept - 1, 1]
+            if (rise1 - rise0) * (t - t0) > (rise - rise0) * (t1 - t0):
+                break
+            kept -= 1
+        crests[kept, 0], crests[kept, 1] = t, rise
+        kept += 1
+    return kept - 1
+
+
+@inlined
+def _diffracted(crests: Floats, edges: int, run: float, up: float, wavelength: float) -> float:
+    """10^(-Dz / 10), where `crests` holds the string's edges and then its end."""
+    t, rise, first, between, leg = 0.0, 0.0, 0.0, 0.0, 0.0
+    for edge in range(edges + 1):
+        step, climb = crests[edge, 0] - t, crests[edge, 1] - rise
+        t, rise = crests[edge, 0], crests[edge, 1]
+        leg = math.sqrt((step * run) ** 2 + (step * up + climb) ** 2)
+        if edge == 0:
+            first = leg
+        elif edge < edges:
+            between += leg
+    direct = math.sqrt(run * run + up * up)
+    detour = max(first + between + leg - direct, 1e-300)
+    weather = math.exp(-math.sqrt(first * leg * direct / (2 * detour)) / 2000)
+    thickness, most = 1.0, _MOST_OVER_ONE_EDGE
+    if between > _SAME_PLACE:
+        thin = (5 * wavelength / between) ** 2
+        thickness, most = (1 + thin) / (1 / 3 + thin), _MOST_OVER_SEVERAL
+    return 1 / min(3 + 20 * thickness * detour * weather / wavelength, most)

@@ -1,0 +1,86 @@
+"""Maps of what screening, height and gain make of each sensor's energy, for bounds over ground.
+
+A square of a map has the least factor of its corners, so a shadow counts with its whole edge.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from placement.compiling import inlined
+from placement.landscape.hearing import Hearing
+from placement.landscape.landscape import Landscape
+from placement.model.propagation import Signal
+from placement.types import Floats, Ints
+
+_MOST_ACROSS = 300  # squares from a sensor to its map's edge
+_INDOORS = 1e30  # no target is there, so nothing is missed
+
+
+class Shade(NamedTuple):
+    """Factors on W(d), for d in the plane. With a `step` of 0 there are only the `gains`."""
+
+    gains: Floats
+    step: float
+    frames: Ints  # by sensor: its map's start in `factors`, first column and row, and width
+    factors: NDArray[np.float32]
+
+    @classmethod
+    def of(cls, hearing: Hearing, sensors: Ints, step: float, reaches: Floats) -> "Shade":
+        """For these of the hearing's sensors. Beyond its reach, a sensor counts for nothing."""
+        gains = hearing.ears.gains[sensors]
+        if hearing.landscape.is_open:
+            return cls(gains, 0.0, np.empty((0, 4), np.int64), np.empty(0, np.float32))
+        distinct, which = np.unique(sensors, return_inverse=True)
+        across = np.minimum(np.ceil(reaches[distinct] / step), _MOST_ACROSS).astype(np.int64)
+        maps = [
+            _map(hearing.landscape, hearing.signal, *hearing.sensors[sensor].tolist(), step, half)
+            for sensor, half in zip(distinct, across.tolist(), strict=True)
+        ]
+        corners = np.floor(hearing.sensors[distinct] / step).astype(np.int64) - across[:, None]
+        starts = np.cumsum([0, *map(len, maps)])[:-1]
+        frames = np.column_stack((starts, corners, 2 * across)).astype(np.int64)
+        return cls(gains, step, frames[which], np.concatenate([np.empty(0, np.float32), *maps]))
+
+
+@lru_cache(maxsize=512)
+def _map(
+    landscape: Landscape, signal: Signal, x: float, y: float, step: float, half: int
+) -> NDArray[np.float32]:
+    line = np.arange(-half, half + 1)
+    east, north = np.meshgrid(math.floor(x / step) + line, math.floor(y / step) + line)
+    points = step * np.column_stack((east.ravel(), north.ravel())).astype(np.float64)
+    energy = Hearing(signal, np.array([[x, y]]), landscape).energy(points)[0]
+    factors = energy / np.maximum(signal.at(np.hypot(*(points - (x, y)).T)), 1e-300)
+    nodes = np.where(landscape.indoors(points), _INDOORS, factors).reshape(east.shape)
+    nodes = np.minimum(nodes[1:], nodes[:-1])
+    return np.minimum(nodes[:, 1:], nodes[:, :-1]).astype(np.float32).ravel()
+
+
+@inlined
+def least_factor(
+    shade: Shade, sensor: int, x: float, y: float, cell: tuple[float, float, float, float]
+) -> float:
+    """The least in a cell that spans two radii about (x, y), and two angles."""
+    if not shade.step:
+        return float(shade.gains[sensor])
+    (inner, outer, start, end), frame, least = cell, shade.frames[sensor], _INDOORS
+    rings, turns = (
+        math.ceil((outer - inner) / shade.step),
+        math.ceil(outer * (end - start) / shade.step),
+    )
+    east, north, turn = math.cos(start), math.sin(start), (end - start) / max(turns, 1)
+    cosine, sine = math.cos(turn), math.sin(turn)
+    for _ in range(turns + 1):
+        for ring in range(rings + 1):
+            radius = inner + (outer - inner) * ring / max(rings, 1)
+            column = math.floor((x + radius * east) / shade.step) - frame[1]
+            row = math.floor((y + radius * north) / shade.step) - frame[2]
+            if not (0 <= column < frame[3] and 0 <= row < frame[3]):
+                return 0.0
+            least = min(least, shade.factors[frame[0] + row * frame[3] + column])
+        east, north = east * cosine - north * sine, north * cosine + east * sine
+    return float(shade.gains[sensor] * least)

@@ -1,0 +1,31 @@
+"""The kinds of sensor on offer, and figures as a datasheet gives them."""
+
+from pydantic import Field
+
+from placement.model.noise import NoiseLaw
+from placement.model.propagation import from_decibels
+from placement.types import Settings
+
+RANGE_DETECTION, RANGE_FALSE_ALARM = 0.9, 0.01  # what one sensor alone achieves at its range
+
+
+class Kind(Settings):
+    """A sensor that can be bought."""
+
+    name: str = Field(min_length=1, description="What the outputs and lists of sensors call it.")
+    cost: float = Field(gt=0, le=1e12, description="The price of one, in any currency.")
+    gain: float = Field(
+        default=0.0, ge=-200, le=200, description="How much more signal it gets, in dB."
+    )
+
+    @property
+    def factor(self) -> float:
+        return from_decibels(self.gain)
+
+
+PLAIN = Kind(name="sensor", cost=1.0)  # where no kinds are given, the cost is the count
+
+
+def needed_at_range(noise: NoiseLaw) -> float:
+    """The energy that arrives at a sensor's range."""
+    return float(noise.required(1, RANGE_FALSE_ALARM, RANGE_DETECTION))

@@ -1,0 +1,60 @@
+"""The sections that take figures as a datasheet gives them: ranges, decibels and prices."""
+
+from typing import Annotated, Self, TypeVar
+
+from pydantic import Field, field_validator, model_validator
+
+from placement import Kind, Signal
+from placement.internal import Settings
+
+Decibels = Annotated[float, Field(ge=-300, le=300)]
+Section = TypeVar("Section", bound=Settings)
+
+# Keys that say the same thing, so that an override of one displaces the others.
+RIVALS = (("energy", "range", "level"), ("variance", "level"))
+
+
+def only_one(section: Section, *keys: str) -> Section:
+    given = [k for k in keys if k in section.model_fields_set and getattr(section, k) is not None]
+    if len(given) > 1:
+        raise ValueError(f"{' and '.join(given)} say the same thing; give one of them")
+    return section
+
+
+class SignalSection(Signal):
+    """How loud a target is, and how its energy fades. Give one of `energy`, `range` and `level`."""
+
+    range: float | None = Field(
+        default=None,
+        gt=0,
+        le=1e7,
+        description="The distance in the open, in m, at which one sensor alone detects 0.9 of "
+        "the time at a false-alarm chance of 0.01.",
+    )
+    level: Decibels | None = Field(
+        default=None,
+        description="The level at `reference_distance`, in dB: `energy` = 10^(level / 10).",
+    )
+
+    @field_validator("energy", mode="before")
+    @classmethod
+    def _not_a_level(cls, energy: object) -> object:
+        if isinstance(energy, int | float) and -300 <= energy < 0:
+            raise ValueError("should be greater than 0; if this is in dB, give it as signal.level")
+        return energy
+
+    @model_validator(mode="after")
+    def _one_strength(self) -> Self:
+        return only_one(self, *RIVALS[0])
+
+
+class KindSection(Kind):
+    """A sensor on offer. Give a `[[kinds]]` table for each."""
+
+    range: float | None = Field(
+        default=None, gt=0, le=1e7, description="Its own `signal.range`, in place of `gain`."
+    )
+
+    @model_validator(mode="after")
+    def _one_strength(self) -> Self:
+        return only_one(self, "gain", "range")
