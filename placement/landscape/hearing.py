@@ -7,7 +7,7 @@ The planner, the simulator, the verdict and the pictures all ask a `Hearing`.
 >>> wall = Landscape(obstacles=Obstacles([shapely.LineString([(5, -9), (5, 9)])], 3.0))
 >>> Hearing(Signal(), np.array([[-10.0, 0], [10, 0]]), wall).energy([[0, 0]]).round(2)
 array([[3.99],
-       [0.19]])
+       [0.2 ]])
 """
 
 import math

@@ -47,6 +47,15 @@ class SignalSection(Signal):
     def _one_strength(self) -> Self:
         return only_one(self, *RIVALS[0])
 
+    def __eq__(self, other: object) -> bool:
+        """Without a range or a level, it is the plain `Signal` with the same figures."""
+        if not isinstance(other, Signal):
+            return NotImplemented
+        return self.model_dump(exclude_none=True) == other.model_dump(exclude_none=True)
+
+    def __hash__(self) -> int:
+        return hash(Signal(**self.model_dump(include=set(Signal.model_fields))))
+
 
 class KindSection(Kind):
     """A sensor on offer. Give a `[[kinds]]` table for each."""

@@ -27,7 +27,8 @@ def unknown_key(key: str) -> str:
         keys = list(scenario_keys(KindSection, f"{section}."))
     siblings = {k.rpartition(".")[2]: k for k in keys if k.rpartition(".")[0] == section}
     elsewhere = [known for known in keys if known.rpartition(".")[2] == name.lower()]
-    alike = [siblings[found] for found in difflib.get_close_matches(name.lower(), siblings, 1)]
+    close = difflib.get_close_matches(name.lower(), siblings, 1, 0.65 if elsewhere else 0.6)
+    alike = [siblings[found] for found in close]
     if guesses := elsewhere[:1] + alike or difflib.get_close_matches(key, keys, 1, 0.75):
         return f"{key} is not a known key. Did you mean {' or '.join(dict.fromkeys(guesses))}?"
     choices = f", or use one of {', '.join(siblings)}" if siblings else ""
