@@ -22,7 +22,7 @@ _STEPS_IN_A_CELL, _STEPS_IN_A_RADIUS = 12, 24
 _AGREEING = 10**0.05  # the greatest ratio among four points that agree
 # Energies, as shares of the faintest that matters:
 _UNTRACED = 1e-3  # from here down, a path is taken as open
-_NEGLIGIBLE = 1e-2  # four points that differ by less agree
+_NEGLIGIBLE = 0.05  # four points that differ by less agree
 _TRACED_AMONG_OBSTACLES = 0.25
 _MEMORY = 2**26  # shares of 4 bytes
 
@@ -32,6 +32,7 @@ class _Memory(NamedTuple):
 
     points: Ints  # the column and row that each place holds
     shares: NDArray[np.float32]  # by place and sensor
+    stride: int  # places from one row of the lattice to the next
     step: float
     faintest: float
     traced_from: float
@@ -51,6 +52,7 @@ class Lattice:
         self._memory = _Memory(
             np.full((places, 2), np.iinfo(np.int64).min),
             np.empty((places, sensors), np.float32),
+            math.isqrt(places),
             step,
             float(faintest),
             _TRACED_AMONG_OBSTACLES * faintest if land.obstacles else math.inf,
@@ -63,9 +65,8 @@ class Lattice:
 
 @inlined
 def _place(ears: Ears, memory: _Memory, column: int, row: int, crests: Floats) -> int:
-    """Where the shares of a lattice point are. The four around a square get different places."""
-    mixed = ((column >> 1) * 73_856_093 + (row >> 1) * 19_349_663) % (len(memory.points) // 4)
-    place = 4 * mixed + 2 * (row & 1) + (column & 1)
+    """Where the shares of a lattice point are. Points that share a place lie far apart."""
+    place = (row * memory.stride + column) % len(memory.points)
     if memory.points[place, 0] != column or memory.points[place, 1] != row:
         x, y = column * memory.step, row * memory.step
         z = source_level(ears, x, y)
