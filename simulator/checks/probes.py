@@ -26,7 +26,7 @@ SHORTFALLS = (*CAUSES, "not_at_sink")
 
 # Work is counted and not timed, so that a verdict is the same on every machine. 1 is about 5 ns.
 WORK = 8e8  # for each check
-_WORK_OF_A_SPAN, _WORK_OF_A_FRAME = 6e4, 30
+_WORK_OF_A_SPAN, _WORK_OF_A_FRAME, _WORK_OF_A_ROUTE = 6e4, 30, 200
 _FIRST_ROUND = 256, 4096  # the fewest and the most trials, as work allows
 _CELLS = 2**17
 _COUNTER = 2**61
@@ -49,6 +49,17 @@ class Outcomes(NamedTuple):
     alarms: Ints
     finding: Ints  # as `weigh` gives it
     causes: Floats  # by SHORTFALLS too: the share of the first round's trials that each lost
+
+
+class _Batch(NamedTuple):
+    """Some probes. Each membership acts as a sensor of its own, since each probe has its target."""
+
+    rows: Ints
+    starts: Ints
+    entries: Ints
+    sensors: Ints
+    distance: Floats
+    signal: Floats
 
 
 def bench(layout: Layout, setup: Setup, ids: Sequence[str]) -> Pipeline:
@@ -82,6 +93,7 @@ class Prober:
         faults = setup.faults
         self._at_random = service is not NEW_NETWORK and bool(faults.mean_time_to_failure)
         self._one_by_one = self._at_random or bool(faults.clock_drift)
+        self._longest = 1 if self._one_by_one else int(np.clip(_CELLS // len(ids), 64, 4096))
 
     def run(
         self, spots: Ints, targets: Points | None, limit: float, excess: float, work: float
@@ -90,9 +102,11 @@ class Prober:
         trials, alarms, finding = np.zeros((3, len(spots)), np.int64)
         causes, sizes = np.zeros((len(spots), len(SHORTFALLS))), self._layout.clusters.sizes
         steady = network_work(self._layout, self._setup) + _WORK_OF_A_SPAN * self._one_by_one
+        if self._at_random and self._pipeline.routes:
+            steady += _WORK_OF_A_ROUTE * len(self._layout.sensors)
         count = 0
         while len(open_ := np.flatnonzero(finding == 0)):
-            each = steady + (sizes[spots[open_]] + 1).sum()
+            each = steady + (sizes[spots[open_]] + 1).sum() * (1 + 2 * self._one_by_one)
             wanted = (
                 max(trials.max() // 2, 1) if count else np.clip(WORK / 16 / each, *_FIRST_ROUND)
             )
@@ -101,10 +115,13 @@ class Prober:
             if (count := int(min(wanted, room, 2**20))) < 1:
                 break
             blame = targets is not None and not trials.any()
-            where = None if targets is None else targets[open_]
+            chosen, where = spots[open_], None if targets is None else targets[open_]
+            batches = list(self._batches(chosen, where, min(count, self._longest)))
             for span, net in self._spans(count):
                 self._work += span.size * each + _WORK_OF_A_SPAN * (not self._one_by_one)
-                for rows, raised, lost in self._try(span, net, spots[open_], where, blame):
+                for rows, raised, lost in self._try(
+                    span, net, chosen, batches, where is not None, blame
+                ):
                     alarms[open_[rows]] += raised
                     causes[open_[rows]] += lost / count
             trials[open_] += count
@@ -114,14 +131,13 @@ class Prober:
 
     def _spans(self, count: int) -> Iterator[tuple[Span, Topology]]:
         """Moments spread evenly over the time on duty, gathered where the network is the same."""
-        (sensor, since, until), sensors = self._service.spells.T, len(self._layout.sensors)
+        sensor, since, until = self._service.spells.T
         period, timeout = self._setup.options.period, self._setup.network.election_timeout
         shares = (np.arange(count) + uniforms(self._keys[:1], self._drawn, count)[0]) / count
         periods = (shares * self._service.periods).astype(np.int64)
         times = (periods + 1e-6) * period
         era = np.searchsorted(np.sort(np.r_[since, since + timeout, until]), times, side="right")
-        longest = 1 if self._one_by_one else int(np.clip(_CELLS // sensors, 64, 4096))
-        cuts = np.union1d(np.flatnonzero(np.diff(era)) + 1, np.r_[0:count:longest, count])
+        cuts = np.union1d(np.flatnonzero(np.diff(era)) + 1, np.r_[0 : count : self._longest, count])
         for first, size in zip(cuts.tolist(), np.diff(cuts).tolist(), strict=False):
             alive, trusted = self._survivors(times[first])
             down = (since <= times[first]) & (times[first] < until)
@@ -149,31 +165,33 @@ class Prober:
         luck = uniforms(self._failure_keys, self._drawn, 1)[:, 0]
         return luck >= down, luck >= noticed
 
+    def _batches(self, spots: Ints, targets: Points | None, periods: int) -> Iterator[_Batch]:
+        layout, pipeline, clusters = self._layout, self._pipeline, self._layout.clusters
+        parts = int(clusters.sizes[spots].sum()) * periods // _CELLS + 1
+        for rows in np.array_split(np.arange(len(spots)), min(parts, len(spots))):
+            starts, entries = entries_of(clusters.starts, spots[rows])
+            sensors = clusters.members[entries]
+            distance, signal = np.full(len(entries), np.inf), np.zeros(len(entries))
+            if targets is not None:
+                places = targets[rows].repeat(np.diff(starts), axis=0)
+                distance = np.hypot(*(layout.sensors[sensors] - places).T)
+                signal = pipeline.sensing.hearing.between(places, sensors)
+            yield _Batch(rows, starts, entries, sensors, distance[:, None], signal[:, None])
+
     def _try(
-        self, span: Span, net: Topology, spots: Ints, targets: Points | None, blame: bool
+        self, span: Span, net: Topology, spots: Ints, batches: list[_Batch], sink: bool, blame: bool
     ) -> Iterator[tuple[Ints, Ints, Ints | int]]:
         """Some probes at a time: their rows, their alarms, and their misses by cause."""
-        pipeline, layout, variation = self._pipeline, self._layout, self._setup.world.variation
-        quirks, clusters, threshold = pipeline.quirks, layout.clusters, pipeline.threshold
+        pipeline, variation = self._pipeline, self._setup.world.variation
+        quirks, threshold = pipeline.quirks, pipeline.threshold
         fate = pipeline.delivery.send(span, net, quirks.silent(span), quirks.lag(span)).fate
         loudness = variation.loudness_spread * normals(self._keys[1:], span.counter, span.size)
         gain = pipeline.sensing.scatter(span) * from_decibels(loudness)
         drawn, resampling = pipeline.sensing.normals(span), pipeline.resampling
         luck = resampling.luck(span) if resampling else gain
-        heard = None if targets is None else self._heard(span, net, spots)
-        parts = int(clusters.sizes[spots].sum()) * span.size // _CELLS + 1
-        for rows in np.array_split(np.arange(len(spots)), min(parts, len(spots))):
-            # Each membership acts as a sensor of its own, since each probe has its own target.
-            starts, entries = entries_of(clusters.starts, spots[rows])
-            sensors, members = clusters.members[entries], np.arange(len(entries))
-            distance = np.full((len(entries), 1), np.inf)
-            if targets is not None:
-                places = targets[rows].repeat(np.diff(starts), axis=0)
-                distance = np.hypot(*(layout.sensors[sensors] - places).T)[:, None]
-            if targets is None or layout.by_distance_alone:
-                energy = pipeline.signal.at(distance) * gain[sensors]
-            else:
-                energy = pipeline.sensing.hearing.between(places, sensors)[:, None] * gain[sensors]
+        heard = self._heard(span, net, spots) if sink else None
+        for rows, starts, entries, sensors, distance, signal in batches:
+            members, energy = np.arange(len(entries)), signal * gain[sensors]
             if resampling:
                 readings = resampling.draw(distance, luck[sensors])
             else:
