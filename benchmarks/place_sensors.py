@@ -1,9 +1,10 @@
 """Benchmark placement, and print the results as Markdown tables.
 
-    python benchmarks/place_sensors.py algorithms scaling exact
+    python benchmarks/place_sensors.py algorithms scaling exact cores
     python benchmarks/place_sensors.py targets --instances FOLDER
 
-Times are the processor time of `place` with a warm Numba cache, the lower bound included.
+Times are the processor time of `place` with a warm Numba cache, the lower bound included, summed
+over the cores. `cores` gives the time on the clock.
 """
 
 import argparse
@@ -15,7 +16,9 @@ import time
 import tomllib
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from unittest import mock
 
+import numba
 import numpy as np
 import shapely
 
@@ -144,11 +147,25 @@ def compare_worst_cases(arguments):
         print_row(f"{spots:,}", *cells, f"{times[1] / times[0]:.1f}")
 
 
+def compare_cores(arguments):
+    warm_up(["search"])
+    print_header("10,000 random spots, σ² = 5", "Cores", "Sensors", "Bound", "Clock, s", "Ratio")
+    times = []
+    for cores in sorted({1, numba.config.NUMBA_NUM_THREADS}):
+        with mock.patch.object(numba.config, "NUMBA_NUM_THREADS", cores):
+            start = time.perf_counter()
+            layout, _ = timed(square(475, 10_000), NOISY, fusion_radius=RADIUS)
+        times.append(time.perf_counter() - start)
+        counts = f"{len(layout.sensors):,}", f"{layout.lower_bound:,}"
+        print_row(cores, *counts, f"{times[-1]:.1f}", f"{times[-1] / times[0]:.2f}")
+
+
 PARTS = {
     "algorithms": compare_algorithms,
     "targets": compare_with_targets,
     "scaling": show_scaling,
     "exact": compare_worst_cases,
+    "cores": compare_cores,
 }
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """A layout being edited: the algorithms' handle on the arrays that the kernels work on."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 import placement.algorithms.kernels.draft as kernels
@@ -15,19 +17,38 @@ from placement.problem import (
     required_table,
 )
 from placement.site.lookup import Cells, PointIndex
-from placement.types import Bools, Ints, PlacementError, Points
+from placement.types import Bools, Floats, Ints, PlacementError, Points
 from placement.weakest import Scratch
 
 _HOPELESS = 1e6  # times the table's greatest entry: what a cluster too large for it needs
+_HASTE = 1e-3
+EVERYWHERE = np.array([[-np.inf, -np.inf], [np.inf, np.inf]])
+
+
+class Window(NamedTuple):
+    """A box that sensors stay in, the spots that they can reach, and those spots' other sensors."""
+
+    box: Floats  # its lower and upper corner
+    spots: Ints
+    fixed: Points
+    posts: Points
 
 
 class Draft:
     """The installed sensors and some added ones. `rows` gives each spot's first row."""
 
     def __init__(
-        self, problem: Problem, added: Points = NO_POINTS, room: int = 0, seed: int | None = None
+        self,
+        problem: Problem,
+        added: Points = NO_POINTS,
+        room: int = 0,
+        seed: int | None = None,
+        window: Window | None = None,
     ) -> None:
-        self.problem = problem
+        self.problem, site = problem, problem.site
+        self.window = window or Window(
+            EVERYWHERE, np.arange(len(site.spots)), site.installed, problem.area.posts
+        )
         self._load(added, problem.seed if seed is None else seed, 0, room)
         self.rows = np.argsort(self.arrays.lookup.order)[:: self.state["witnesses"]]
 
@@ -90,7 +111,10 @@ class Draft:
         """Fill new arrays, with at least `room` for sensors, and `cluster` at any one spot."""
         problem, site, area = self.problem, self.problem.site, self.problem.area
         witnesses = problem.witnesses.shape[1]
-        index = PointIndex.of(site.spots.repeat(witnesses, axis=0), problem.radius)
+        box, chosen, fixed, posts = self.window
+        rows = (chosen[:, None] * witnesses + np.arange(witnesses)).ravel()
+        index = PointIndex.of(site.spots[rows // witnesses], problem.radius)
+        index = index._replace(order=rows[index.order])
         owner = index.order // witnesses
         least = problem.least_sizes[owner]
         cluster = max(cluster, 2 * least.max(), 2 * problem.installed_clusters.sizes.max())
@@ -109,18 +133,19 @@ class Draft:
         state["radius"], state["margin"] = problem.radius, area.margin
         state["error"], state["witnesses"] = problem.setback, witnesses
         state["extent"] = problem.rims.extents.max() - problem.setback
-        state["free"] = site.vacant is None
+        state["free"], state["haste"] = site.vacant is None, _HASTE
         # More is of no use, and would swamp the running sums.
         state["ceiling"] = 2 * required.max() * problem.factors.max()
-        state["installed"], state["uncovered"] = len(site.installed), len(spots)
+        state["installed"], state["uncovered"] = len(fixed), len(spots)
+        state["left"], state["bottom"], state["right"], state["top"] = box.ravel()
         state["random"] = np.random.default_rng(seed).integers(2**63)
         if site.vacant is not None:
             state["separation"] = max(site.separation, np.finfo(np.float64).tiny)
         elif site.separation:
             state["separation"] = site.separation + area.margin
 
-        sensors = np.vstack((site.installed, added))
-        room = max(room, 2 * len(sensors) + len(site.spots) + len(required))
+        sensors = np.vstack((fixed, added))
+        room = max(room, 2 * len(sensors) + len(chosen) + len(required))
         cells = Cells.sized(max(2 * problem.radius, site.separation), room)
         self.state = state[0]
         self.arrays = kernels.Arrays(
@@ -135,14 +160,14 @@ class Draft:
             cells,
             np.full(cells.mask + 1, -1),
             area.outline,
-            PointIndex.of(area.posts, problem.radius),
-            np.zeros(max(len(spots), len(area.posts)) + 1, np.int64),
+            PointIndex.of(posts, problem.radius),
+            np.zeros(max(len(spots), len(posts)) + 1, np.int64),
             np.zeros(room, np.int64),
             np.zeros(len(spots), kernels.NEARBY),
             np.zeros((3, kernels.TRIES)),
             kernels.Proof(
                 problem.rims,
-                np.zeros(len(site.spots), np.int64),
+                np.zeros(len(chosen), np.int64),
                 np.zeros((room + 1, 2)),
                 Scratch.sized(problem.rims, problem.options.spares),
             ),

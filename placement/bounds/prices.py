@@ -14,144 +14,140 @@ import shapely
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from placement.arrays import NO_POINTS, by_square, pairs_within
-from placement.bounds.kernels import BINS, DIAGONAL, QUARTERS, Market, richest
-from placement.bounds.shares import spot_shares
+from placement.arrays import NO_POINTS, by_square, floats
+from placement.bounds.kernels import DIAGONAL, QUARTERS, Market, richest
+from placement.bounds.market import ALL_ROWS_UP_TO, Rows, columns
 from placement.problem import Problem
-from placement.site.lookup import PointIndex
 from placement.types import Floats, Ints, Points
 
 _TASK = "Proving a lower bound"
-_ROWS_ACROSS_RADIUS = 12
-_ALL_ROWS_UP_TO = 1000
-_TARGETS_IN_ALL = 1000
-_GRADES = 16
 _MOST_EDGE_TILES = 200_000
 _MOST_POST_PAIRS = 10_000_000
 _WORK_SHARE = 0.5  # of the work that the search is allowed
+_FURTHER = 1.5  # the work of a bound that goes on, where the first rounds are 1
+_LIKELY_GAIN = 1.01  # by going on
+_SETTLED = 0.997  # what the prices prove, over the sensors that the program uses
+
+Pricings = Iterator[tuple[Floats, float]]  # each part's worth, and the work done
 
 
 def lower_bound(problem: Problem, achieved: float = math.inf) -> int:
     """No layout covers every spot with fewer sensors. Work ends if the bound meets `achieved`."""
-    installed = len(problem.site.installed)
-    return installed + int(part_bounds(problem, achieved - installed).sum())
+    bound = Bound(problem)
+    bound.pursue(achieved)
+    return bound.total
 
 
-def part_bounds(problem: Problem, achieved: float = math.inf) -> Ints:
-    """A lower bound on the new sensors in each of the problem's parts."""
-    uncovered = np.bincount(problem.parts, ~problem.covered(NO_POINTS))
-    bounds = np.minimum(uncovered, 1).astype(np.int64)
-    if (market := _open_market(problem)) is None:
-        return bounds
-    posts, tree = problem.site.vacant, KDTree(market.spots.points)
-    if posts is None or tree.count_neighbors(KDTree(posts), market.radius) > _MOST_POST_PAIRS:
-        pricings = _prices_on_open_ground(problem, market, tree)
-    else:
-        pricings = _prices_on_posts(problem, market, _columns(market, tree, posts))
-    for worth in pricings:
-        # Parts share no sensor, so each one is rounded up on its own.
-        whole = np.ceil(worth * (1 - 1e-9) - 1e-6).astype(np.int64)
-        bounds[: len(whole)] = np.maximum(bounds[: len(whole)], whole)
-        if bounds.sum() >= achieved or problem.out_of_time:
-            break
-    problem.progress(_TASK, 1.0)
-    return bounds
+class Bound:
+    """A lower bound that rises round by round. `parts` has the new sensors of each part."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self.done = problem, 0.0
+        uncovered = np.bincount(problem.parts, ~problem.covered(NO_POINTS))
+        self.parts = np.minimum(uncovered, 1).astype(np.int64)
+        self._pricings = _pricings(problem)
+
+    @property
+    def total(self) -> int:
+        return len(self._problem.site.installed) + int(self.parts.sum())
+
+    @property
+    def finished(self) -> bool:
+        return self.done == math.inf
+
+    def advance(self) -> None:
+        """Run one round. Only the first uses Shapely, so later ones may run beside a search."""
+        worth, self.done = next(self._pricings, (np.zeros(0), math.inf))
+        self.parts[: len(worth)] = np.maximum(self.parts[: len(worth)], _whole(worth))
+
+    def pursue(self, achieved: float, until: float = math.inf) -> None:
+        """Run rounds until the bound meets `achieved`, or this much of the work is done."""
+        before = self.done
+        while self.done < until - 1e-9 and self.total < achieved:
+            if self.done and self._problem.out_of_time:
+                break
+            self._problem.progress(_TASK, min(self.done / _FURTHER, 1.0))
+            self.advance()
+        if self.done > before:
+            self._problem.progress(_TASK, 1.0)
 
 
-def _open_market(problem: Problem) -> Market | None:
-    """A covered spot is covered wherever the target stands, so any positions give a valid bound."""
-    spots, margin = problem.site.spots, problem.area.margin / 4
-    offsets: Floats = np.zeros((len(spots), 1, 2))
-    if problem.exact:
-        count = int(np.clip(_TARGETS_IN_ALL // len(spots), 3, 32))
-        offsets = problem.rims.outermost(count)
-    spot, offsets = np.arange(len(spots)).repeat(offsets.shape[1]), offsets.reshape(-1, 2)
-    radius = problem.radius * (1 + 1e-9) + margin
-    span = radius + float(np.linalg.norm(offsets, axis=1).max())
-    distances = np.maximum(np.arange(BINS + 2) * (span / BINS) - margin, 0) + problem.setback
-    # A spot's factor is rounded down to one of a few, which only weakens the bound.
-    factors = np.unique(np.quantile(problem.factors, np.arange(_GRADES) / _GRADES, method="lower"))
-    shares = spot_shares(problem, problem.model.signal.at(distances) / factors[:, None])
-    grades = np.searchsorted(factors, problem.factors, side="right") - 1
-
-    def market_of(rows: Ints, lacking: Floats) -> tuple[Market, Ints]:
-        index = PointIndex.of(spots[spot[rows]], radius)
-        rows = rows[index.order]
-        targets, own = index.points + offsets[rows], spot[rows]
-        market = Market(
-            index, targets, grades[own], lacking[rows], problem.parts[own], radius, span, shares
-        )
-        return market, rows
-
-    lacking = np.ones(len(spot))
-    if len(problem.site.installed):
-        market, rows = market_of(np.arange(len(spot)), lacking)
-        given = _columns(market, KDTree(market.spots.points), problem.site.installed)
-        lacking[rows] -= given.sum(axis=0)
-    rows = np.flatnonzero(lacking > 1e-9)
-    if not len(rows):
-        return None
-    if len(rows) > _ALL_ROWS_UP_TO:  # leaving out near-duplicates weakens the bound very little
-        targets = spots[spot[rows]] + offsets[rows]
-        rows = rows[by_square(targets * (_ROWS_ACROSS_RADIUS / _scale(shares, radius, span)))[0]]
-    return market_of(rows, lacking)[0]
+def _pricings(problem: Problem) -> Pricings:
+    rows, posts = Rows(problem), problem.site.vacant
+    if not len(rows.plain.lacking):
+        return iter(())
+    usual = np.interp(math.log10(len(problem.site.spots)), [2.4, 3, 4], [24, 20, 12])
+    rounds = max(4, round(usual * problem.options.effort**0.25))
+    tree, radius = KDTree(rows.plain.spots.points), rows.plain.radius
+    if posts is None or tree.count_neighbors(KDTree(posts), radius) > _MOST_POST_PAIRS:
+        return _prices_on_open_ground(problem, rows, rounds)
+    return _prices_on_posts(rows, posts, rounds)
 
 
-def _columns(market: Market, tree: KDTree, points: Points, slack: float = 0.0) -> sparse.csr_array:
-    """A row for each point: the greatest share that a sensor within `slack` gives each spot."""
-    point, spot, distance = pairs_within(KDTree(points), tree, market.radius + slack)
-    if market.span > market.radius:
-        distance = np.linalg.norm(points[point] - market.targets[spot], axis=1)
-    bins = (np.maximum(distance - slack, 0) * (BINS / market.span)).astype(np.int64)
-    values = np.minimum(market.shares[market.grades[spot], bins], market.lacking[spot])
-    return sparse.csr_array((values, (point, spot)), shape=(len(points), tree.n))
+def _whole(worth: Floats) -> Ints:
+    """Parts share no sensor, so each one is rounded up on its own."""
+    return np.asarray(np.ceil(worth * (1 - 1e-9) - 1e-6), np.int64)
 
 
-def _scale(shares: Floats, radius: float, span: float) -> float:
-    """The distance over which a sensor gives most of its share."""
-    return float(np.clip(span * np.mean(shares >= shares[:, :1] / 3), radius / 64, radius))
+def _end(rows: Rows, worth: Floats) -> float:
+    """Where the work ends. It goes on after the first rounds only if that may gain a sensor."""
+    promising = rows.can_sharpen and (_whole(worth * _LIKELY_GAIN) > _whole(worth)).any()
+    return _FURTHER if promising else 1.0
 
 
-def _rounds(problem: Problem) -> int:
-    rounds = np.interp(math.log10(len(problem.site.spots)), [2.4, 3, 4], [24, 20, 12])
-    return max(4, round(rounds * problem.options.effort**0.25))
+def _sharpens(worth: Floats, amounts: Floats, done: float, end: float) -> bool:
+    """Further rules wait until the prices have settled, and leave them time to settle again."""
+    return bool(1 - 1e-9 < done < end - 0.2 and worth.sum() > _SETTLED * amounts.sum())
 
 
-def _prices_on_posts(
-    problem: Problem, market: Market, matrix: sparse.csr_array
-) -> Iterator[Floats]:
+def _prices_on_posts(rows: Rows, posts: Points, rounds: int) -> Pricings:
     """A post takes one sensor at most, so what it earns beyond 1 is simply deducted."""
-    matrix = matrix[np.diff(matrix.indptr) > 0]
+    matrix = columns(rows.market, posts)
+    in_range = np.diff(matrix.indptr) > 0
+    posts, matrix = posts[in_range], matrix[in_range]
     amounts, prices = np.zeros(matrix.shape[0]), np.zeros(matrix.shape[1])
-    parts = market.parts[matrix.indices[matrix.indptr[:-1]]]
-    for _ in range(_rounds(problem)):
-        steps = int(np.clip(3e7 / (matrix.nnz + 1), 30, 300))
+    parts = rows.market.parts[matrix.indices[matrix.indptr[:-1]]]
+    done, end = 0.0, 1.0
+    while done < end - 1e-9:
+        market, steps = rows.market, int(np.clip(3e7 / (matrix.nnz + 1), 30, 300))
         amounts, prices = improve_prices(matrix, market.lacking, amounts, prices, steps, most=1.0)
-        earned, worth = matrix @ prices, np.bincount(market.parts, prices * market.lacking)
-        yield np.asarray(worth - np.bincount(parts, np.maximum(earned - 1, 0), len(worth)), float)
+        worth = floats(np.bincount(market.parts, prices * market.lacking))
+        worth -= np.bincount(parts, np.maximum(matrix @ prices - 1, 0), len(worth))
+        done += 1 / rounds
+        yield worth, done
+        end = _end(rows, worth) if end == 1 and done > 1 - 1e-9 else end
+        if _sharpens(worth, amounts, done, end) and matrix.nnz < _MOST_POST_PAIRS / 2:
+            prices = rows.sharpen(prices, posts, amounts, 0.0)
+            matrix = columns(rows.market, posts)
 
 
-def _prices_on_open_ground(problem: Problem, market: Market, tree: KDTree) -> Iterator[Floats]:
-    """The worth of each part, round by round. Each round adds the positions that earned most."""
-    scale = _scale(market.shares, market.radius, market.span)
-    tiles = _tiles(problem, market, tree, scale)
-    rounds, rows = _rounds(problem), len(market.lacking)
-    leaf = scale / (2048 if rows <= _ALL_ROWS_UP_TO else 256)
-    matrix = _columns(market, tree, problem.anchors[by_square(problem.anchors * (2 / scale))[0]])
-    amounts, prices = np.zeros(matrix.shape[0]), np.zeros(rows)
+def _prices_on_open_ground(problem: Problem, rows: Rows, rounds: int) -> Pricings:
+    """Each round adds the positions that earned most."""
+    market, scale = rows.market, rows.scale
+    tiles = _tiles(problem, market, scale)
+    leaf = scale / (2048 if len(market.lacking) <= ALL_ROWS_UP_TO else 256)
+    points = problem.anchors[by_square(problem.anchors * (2 / scale))[0]]
+    matrix, slack = columns(market, points), leaf * DIAGONAL
+    amounts, prices = np.zeros(len(points)), np.zeros(len(market.lacking))
     allowed, done = _WORK_SHARE * problem.work * problem.options.effort**0.25, 0.0
-    while done < 1 - 1e-9:
-        problem.progress(_TASK, done)
-        steps = int(np.clip(allowed / rounds / (matrix.nnz + 1), 30, 100 + 300 * done))
+    end = 1.0
+    while done < end - 1e-9:
+        steps = int(np.clip(allowed / rounds / (matrix.nnz + 1), 30, 100 + 300 * min(done, 1)))
         amounts, prices = improve_prices(matrix, market.lacking, amounts, prices, steps)
-        tolerance = 0.1 * (leaf / scale * 10) ** (done + 1 / rounds)
+        tolerance = 0.1 * (leaf / scale * 10) ** min(done + 1 / rounds, 1)
         found, overpriced, looks = richest(market, prices, tiles, leaf, tolerance)
-        yield np.asarray(np.bincount(market.parts, prices / overpriced * market.lacking), float)
         done += max(1 / rounds, (looks + steps * matrix.nnz) / 2 / allowed)
+        worth = floats(np.bincount(market.parts, prices / overpriced * market.lacking))
+        yield worth, done
+        end = _end(rows, worth) if end == 1 and done > 1 - 1e-9 else end
         useful = (amounts > 0) | (matrix @ prices > 0.9)
-        more = _columns(market, tree, found, leaf * DIAGONAL)
-        matrix = sparse.vstack((matrix[useful], more), format="csr")
+        points = np.vstack((points[useful], found))
         amounts = np.append(amounts[useful], np.zeros(len(found)))
+        if _sharpens(worth, amounts, done, end):
+            prices, market = rows.sharpen(prices, points, amounts, slack), rows.market
+            matrix = columns(market, points, slack)
+        else:
+            matrix = sparse.vstack((matrix[useful], columns(market, found, slack)), format="csr")
 
 
 def improve_prices(
@@ -183,14 +179,14 @@ def improve_prices(
     return mean_amounts / (steps - steps // 2), mean_prices / (steps - steps // 2)
 
 
-def _tiles(problem: Problem, market: Market, tree: KDTree, scale: float) -> Floats:
+def _tiles(problem: Problem, market: Market, scale: float) -> Floats:
     """Squares (x, y, half side) that hold all permitted ground in range of a spot."""
     half, region = market.radius * 0.501, problem.area.region
     squares = np.unique(np.floor(market.spots.points / (2 * half)) @ [1, 1j])
     around = np.add.outer([-1, 0, 1], [-1j, 0, 1j]).ravel()
     squares = np.unique(np.add.outer(squares, around))
     centres = (np.column_stack((squares.real, squares.imag)) + 0.5) * (2 * half)
-    rim, tiles = region.boundary, []
+    tree, rim, tiles = KDTree(market.spots.points), region.boundary, []
     shapely.prepare(rim)
     while len(centres):
         slack = half * DIAGONAL + problem.area.margin

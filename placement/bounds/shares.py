@@ -15,20 +15,34 @@ _ROUNDING = 1e-7  # a layout passes its check a hair short of the required energ
 _LEAST_TABLE = 128
 
 
-def spot_shares(problem: Problem, energy: Floats) -> Floats:
-    """The shares of cluster members that bring these energies."""
+def table_size(problem: Problem) -> int:
+    """The greatest size of cluster that is worth a look of its own."""
     # The least share of a member, below, adds up over its neighbours: keep it small in a crowd.
     crowd = problem.tree.query_ball_point(
         problem.site.spots[:: len(problem.site.spots) // 64 + 1], problem.radius, return_length=True
     )
-    size = min(max(_LEAST_TABLE, 8 * problem.least_sizes.max(), 2 * int(crowd.mean())), 2048)
-    return shares_of(problem.model, energy, size, problem.options.spares)
+    return int(min(max(_LEAST_TABLE, 8 * problem.least_sizes.max(), 2 * int(crowd.mean())), 2048))
+
+
+def least_required(model: Model, size: int) -> Floats:
+    """What clusters of 1, 2, ... need at the least, up to `size` or beyond."""
+    required = required_table(model, size)[1:] * (1 - _ROUNDING)
+    return np.asarray(np.maximum(required, np.finfo(np.float64).eps * required.max()))
+
+
+def with_spares(share: Floats, spares: int) -> Floats:
+    """Without the strongest `spares`, the rest still earn 1. This makes the whole earn 1 too."""
+    return np.asarray(share / (1 + spares * share))
+
+
+def spot_shares(problem: Problem, energy: Floats) -> Floats:
+    """The shares of cluster members that bring these energies."""
+    return shares_of(problem.model, energy, table_size(problem), problem.options.spares)
 
 
 def shares_of(model: Model, energy: Floats, size: int, spares: int) -> Floats:
     """The same, where no member brings more than these, and few clusters exceed `size`."""
-    required = required_table(model, size)[1:] * (1 - _ROUNDING)
-    required = np.maximum(required, np.finfo(np.float64).eps * required.max())
+    required = least_required(model, size)
     sizes = np.arange(1, len(required) + 1)
     means = required / sizes
 
@@ -43,5 +57,4 @@ def shares_of(model: Model, energy: Floats, size: int, spares: int) -> Floats:
     for n, mean, slope in zip(sizes[possible], means[possible], power[possible], strict=True):
         np.maximum(share, (1 + slope * (energy / mean - 1)) / n, out=share)
     share = np.where(energy >= required[0], 1.0, np.minimum(share, 1.0))
-    # Without the strongest `spares`, the rest still earn 1; this makes the whole earn 1 as well.
-    return np.asarray(share / (1 + spares * share))
+    return with_spares(share, spares)

@@ -20,8 +20,11 @@ from placement import (
     place,
 )
 from placement.algorithms.exact.discs import fewest_discs
+from placement.bounds import prices
 from placement.bounds.prices import lower_bound
+from placement.bounds.rules import KNOTS, Rules
 from placement.bounds.shares import spot_shares
+from placement.demand import Demand
 from placement.problem import Problem
 
 COUNTS = Empirical(np.random.default_rng(0).poisson(9, 300))
@@ -64,8 +67,71 @@ def test_a_cluster_that_only_just_covers_earns_a_share_of_one(noise, spares):
     assert earned.min() == pytest.approx(1, abs=1e-9)
 
 
+@pytest.mark.parametrize("noise", [*LAWS, None], ids=lambda noise: getattr(noise, "name", "rough"))
+def test_under_a_further_rule_every_covering_cluster_earns_one(noise):
+    random, sizes = np.random.default_rng(0), np.arange(1, 129)
+    required = Model(noise=noise).required(sizes) if noise else random.uniform(9, 14, 128) * 2
+    faintest = required[0] * random.uniform(0.05, 0.3)
+    rules = Rules(required, faintest, 10 * required[0])
+    for _ in range(4):
+        rule, least = rules.strictest(random.exponential(size=KNOTS + 1) ** 3), np.inf
+        for size in (2, 3, 4, 5, 7, 12, 30, 128):
+            parts = np.vstack([random.dirichlet(np.full(size, e), 500) for e in (0.1, 1, 100)])
+            energy = faintest + parts * max(required[size - 1] - size * faintest, 0)
+            shares = np.interp(rules.place(energy), np.arange(KNOTS + 1), rule)
+            least = min(least, shares.sum(axis=1).min())
+        assert 1 - 1e-9 <= least < 1.05
+
+
+def test_a_further_rule_exposes_a_strong_sensor_with_no_fit_partner():
+    # One needs 30, two 40, and more need too much. So each of a pair can be given a half.
+    rules = Rules(np.append([30.0, 40.0], np.full(126, 1e6)), 5.0, 100.0)
+    members = np.eye(KNOTS + 1)[KNOTS - 1]
+    assert rules.strictest(members) @ members == pytest.approx(0.5)
+
+
+@pytest.fixture
+def further_rules(monkeypatch):
+    """Make them even where they are unlikely to gain a sensor."""
+    monkeypatch.setattr(prices, "_LIKELY_GAIN", 10)
+    monkeypatch.setattr(prices, "_SETTLED", 0)
+
+
+@pytest.mark.parametrize("seed", range(14))
+def test_the_bound_is_under_a_planted_layout_that_only_just_covers(seed, further_rules):
+    random, spares, exact = np.random.default_rng(seed), int(seed % 5 == 4), seed % 4 == 3
+    need = Requirement(location_error=0.3 * exact, worst_case="exact" if exact else "paper")
+    table = (lambda n: 30.0 + 9 * n + 5 * (n % 2)) if seed % 6 == 5 else None
+    model = Demand(required=table).applied_to(Model(noise=LAWS[seed % 7], requirement=need))
+    planted, spots = random.uniform(0, 25, (14, 2)), random.uniform(0, 25, (80, 2))
+    distance = cdist(spots, planted)
+    energy = np.sort(np.where(distance <= 7, model.planned_energy(distance), 0))[:, ::-1]
+    sizes = (distance <= 7).sum(axis=1)
+    factors = np.min(
+        [
+            energy[:, lost:].sum(axis=1) / model.required(np.maximum(sizes - lost, 0))
+            for lost in range(spares + 1)
+        ],
+        axis=0,
+    )
+    # Each spot asks for all that the planted layout gives it.
+    spots, demand = spots[factors > 0], Demand(factors[factors > 0] * (1 - 1e-9), table)
+    posts = np.vstack((planted, random.uniform(0, 25, (10, 2)))) if seed % 2 else None
+    site = Site(spots, allowed=posts, installed=planted[: seed % 3])
+    problem = Problem(site, model, 7.0, PlacementOptions(spares=spares, effort=0.01), demand=demand)
+    assert problem.covered(planted[seed % 3 :]).all()
+    assert 7 <= lower_bound(problem) <= len(planted)
+
+
+def test_further_rules_raise_what_the_prices_prove(further_rules):
+    spots = np.random.default_rng(0).uniform(0, 45, (90, 2))
+    problem = Problem(Site(spots), Model(noise=ChiSquare(5)), 7.76, PlacementOptions())
+    rounds = [(worth.sum(), done) for worth, done in prices._pricings(problem)]
+    assert max(rounds)[0] > 1.002 * max(worth for worth, done in rounds if done < 1.001)
+
+
 @pytest.mark.parametrize("seed", range(28))
-def test_bound_and_search_against_brute_force_on_allowed_positions(seed):
+def test_bound_and_search_against_brute_force_on_allowed_positions(seed, further_rules):
     random, spares = np.random.default_rng(seed), seed % 4 // 3
     model = Model(noise=LAWS[seed % 7], requirement=Requirement(location_error=seed % 3 / 2))
     spots = random.uniform(0, 14, (6, 2))
@@ -84,7 +150,7 @@ def test_bound_and_search_against_brute_force_on_allowed_positions(seed):
 
 
 @pytest.mark.parametrize("seed", range(14))
-def test_the_bound_on_open_ground_is_under_the_best_layout_on_a_lattice(seed):
+def test_the_bound_on_open_ground_is_under_the_best_layout_on_a_lattice(seed, further_rules):
     random, spares = np.random.default_rng(seed), seed % 4 // 3
     model = Model(noise=LAWS[seed % 7], requirement=Requirement(location_error=seed % 2 / 2))
     pond = shapely.Point(6, 6).buffer(2.5) if seed % 3 == 0 else None

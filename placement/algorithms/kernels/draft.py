@@ -35,11 +35,13 @@ SPOT = np.dtype(
     align=True,
 )
 SENSOR = np.dtype([("x", "f8"), ("y", "f8"), ("next", "i8")])
-# `free` says that sensors are not tied to listed positions.
+# `free` says that sensors are not tied to listed positions. They stay within the four sides.
+# The longest try to do without a sensor is 1 / `haste` times the shortest.
 STATE = np.dtype(
     [(name, "f8") for name in ("radius", "margin", "separation", "ceiling", "step", "error")]
     + [(name, "i8") for name in ("installed", "count", "uncovered", "largest", "work", "free")]
     + [("witnesses", "i8"), ("suspects", "i8"), ("extent", "f8"), ("random", "u8")]
+    + [(name, "f8") for name in ("left", "bottom", "right", "top", "haste")]
 )
 NEARBY = np.dtype(
     [(name, "f8") for name in ("x", "y", "lack", "floor", "scale", "weight", "away", "ring")]
@@ -143,6 +145,8 @@ def sensors_near(draft: Arrays, x: float, y: float, radius: float) -> int:
 def permits(draft: Arrays, x: float, y: float) -> bool:
     """Whether a sensor may be put here. A listed position is taken to be on permitted ground."""
     state = draft.state[0]
+    if x < state.left or x > state.right or y < state.bottom or y > state.top:
+        return False
     if state.free:
         state.work += 4 + 2 * len(draft.outline.edges) // len(draft.outline.starts)
         for corner in range(4):

@@ -101,7 +101,7 @@ def _mend(draft: Arrays, work: int) -> None:
     """Shift sensors to close the gap that one left. Once patience ends, one may be put back."""
     state = draft.state[0]
     # Every order of magnitude gets the same share of the time, as the right one is not known.
-    patience = _PATIENCE / (uniform(state) + 1e-3)
+    patience = _PATIENCE / (uniform(state) + state.haste)
     steps = 0
     while (state.uncovered or certify(draft)) and state.work < work and steps < 2 * patience:
         spot = any_uncovered(draft)

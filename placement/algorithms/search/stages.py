@@ -6,11 +6,11 @@ import numpy as np
 
 from placement.algorithms.draft import Draft
 from placement.algorithms.exact.discs import MAX_EXACT_SPOTS, fewest_discs, is_disc_cover
-from placement.algorithms.kernels.local_search import WORK_AT_ONCE, thin_out
 from placement.algorithms.refusals import no_layout_found
 from placement.algorithms.search.budget import most_spots
 from placement.algorithms.search.first_cover import filled, first_cover
-from placement.bounds.prices import part_bounds
+from placement.algorithms.search.thinning import is_large, thinned
+from placement.bounds.prices import Bound
 from placement.problem import PLACING, Problem, Solution
 from placement.types import Ints, Points
 
@@ -22,52 +22,42 @@ _BEFORE_EXACT = 0.35
 def search(problem: Problem) -> Solution:
     """The fewest sensors that the work allowed can find, and a lower bound."""
     problem.progress(PLACING, 0.0)
-    draft = first_cover(problem)
-    work = _open(problem, draft)
-    installed, budget = len(problem.site.installed), problem.options.budget
-    uncovered, count = draft.rank()
-    bounds = part_bounds(problem, math.inf if uncovered else count - installed)
-    bound = installed + int(bounds.sum())
-    if not uncovered and (budget is None or bound <= budget):
-        _thin(problem, draft, bound, work, _OPENING, _BEFORE_EXACT)
+    draft, work = _open(problem, first_cover(problem))
+    budget, (uncovered, count), bound = problem.options.budget, draft.rank(), Bound(problem)
+    if budget is not None:
+        bound.pursue(math.inf if uncovered else count)
+    elif is_large(draft) and problem.deadline == math.inf:
+        bound.advance()  # the other rounds run beside the search
+    else:
+        bound.pursue(count, until=1.0)  # on a small site, the first rounds often end the search
+    if not uncovered and (budget is None or bound.total <= budget):
+        draft = thinned(draft, work, _OPENING, _BEFORE_EXACT, bound)
         left = 1.0 if budget is None else 0.6
-        if bound < draft.rank()[1] and is_disc_cover(problem):
-            draft, bounds, spent = _exactly(problem, draft, bounds)
-            bound, left = installed + int(bounds.sum()), left - spent * (left - _BEFORE_EXACT)
-        _thin(problem, draft, bound, work, _BEFORE_EXACT, left)
-    return Solution(_within_budget(problem, draft, work / 2), bound)
+        if is_disc_cover(problem):
+            bound.pursue(draft.rank()[1])
+            if bound.total < draft.rank()[1]:
+                draft, bound.parts, spent = _exactly(problem, draft, bound.parts)
+                left -= spent * (left - _BEFORE_EXACT)
+        draft = thinned(draft, work, _BEFORE_EXACT, left, bound)
+        bound.pursue(draft.rank()[1])
+    return Solution(_within_budget(problem, draft, work / 2), bound.total)
 
 
 def quick_search(problem: Problem) -> Solution:
     """The opening of `search`, by which fusion radii are compared."""
-    draft = first_cover(problem.hurried(_OPENING))
-    work = _open(problem, draft)
+    draft, work = _open(problem, first_cover(problem.hurried(_OPENING)))
     return Solution(_within_budget(problem.hurried(_OPENING), draft, work * _OPENING / 2))
 
 
-def _open(problem: Problem, draft: Draft) -> float:
-    """Thin out a first cover a little. Returns the work allowed for the whole search."""
+def _open(problem: Problem, draft: Draft) -> tuple[Draft, float]:
+    """Thin out a first cover a little. Also returns the work allowed for the whole search."""
     uncovered, count = draft.rank()
     if uncovered and problem.options.budget is None:
         raise no_layout_found(problem, draft.uncovered)
     spots = len(problem.site.spots)
     by_sensors = _WORK_PER_SENSOR * (count - len(problem.site.installed)) * max(spots / 500, 1)
     work = float(min(problem.work, by_sensors) * problem.options.effort)
-    _thin(problem, draft, len(problem.site.installed) + 1, work, 0.0, _OPENING)
-    return work
-
-
-def _thin(
-    problem: Problem, draft: Draft, fewest: int, work: float, start: float, end: float
-) -> None:
-    """Thin the draft out, with the share of the work from `start` to `end`."""
-    rounds = math.ceil(work * (end - start) / WORK_AT_ONCE)
-    for done in range(1, rounds + 1):
-        uncovered, count = draft.rank()
-        if uncovered or count <= fewest or problem.out_of_time:
-            return
-        thin_out(draft.arrays, fewest, int(work * (end - start) / rounds), np.empty((count, 2)))
-        problem.progress(PLACING, start + (end - start) * done / rounds)
+    return thinned(draft, work, 0.0, _OPENING), work
 
 
 def _exactly(problem: Problem, draft: Draft, bounds: Ints) -> tuple[Draft, Ints, float]:

@@ -1,0 +1,156 @@
+"""The rows that get a price: each a spot, a position of the target, and a rule for shares."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from placement.arrays import by_square, floats, pairs_within
+from placement.bounds.kernels import BINS, Market
+from placement.bounds.rules import KNOTS, Rules
+from placement.bounds.shares import least_required, spot_shares, table_size, with_spares
+from placement.problem import Problem
+from placement.site.lookup import PointIndex
+from placement.types import Floats, Ints, Points
+
+ALL_ROWS_UP_TO = 1000
+_ROWS_ACROSS_RADIUS = 12
+_TARGETS_IN_ALL = 1000
+_GRADES = 16
+_MOST_TABLES = 256  # rules times grades
+_RULES_AT_ONCE = 16
+_EXPOSED = 0.997  # a spot gets a row under a rule by which it earns less than this
+
+
+class Rows:
+    """A covered spot is covered wherever the target stands, so any positions give a valid bound.
+
+    `market` holds the present rows. It starts with `plain`, under the rule that all spots share.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, spots, margin = problem, problem.site.spots, problem.area.margin / 4
+        offsets: Floats = np.zeros((len(spots), 1, 2))
+        if problem.exact:
+            offsets = problem.rims.outermost(int(np.clip(_TARGETS_IN_ALL // len(spots), 3, 32)))
+        self._spots = np.arange(len(spots)).repeat(offsets.shape[1])
+        self._targets = spots[self._spots] + offsets.reshape(-1, 2)
+        self._radius = problem.radius * (1 + 1e-9) + margin
+        self._span = self._radius + float(np.linalg.norm(offsets, axis=2).max())
+        distances = np.maximum(np.arange(BINS + 2) * (self._span / BINS) - margin, 0)
+        # A spot's factor is rounded down to one of a few, which only weakens the bound.
+        levels = np.arange(_GRADES) / _GRADES
+        factors = np.unique(np.quantile(problem.factors, levels, method="lower"))
+        self._grades = np.searchsorted(factors, problem.factors, side="right") - 1
+        self._energy = problem.model.signal.at(distances + problem.setback) / factors[:, None]
+        self._required = least_required(problem.model, table_size(problem))
+        self._shares = spot_shares(problem, self._energy)
+        self._known = np.empty((0, KNOTS + 1))  # the further rules, which are numbered from 1
+        self._random = np.random.default_rng(0)
+
+        # The distance over which a sensor gives most of its share.
+        scale = self._span * np.mean(self._shares >= self._shares[:, :1] / 3)
+        self.scale = float(np.clip(scale, self._radius / 64, self._radius))
+        self._list(np.arange(len(self._spots)))
+        if len(keys := np.sort(self._keys)) > ALL_ROWS_UP_TO:  # near-duplicates add very little
+            self._list(keys[by_square(self._targets[keys] * (_ROWS_ACROSS_RADIUS / self.scale))[0]])
+        self.plain, self._plain_keys = self.market, self._keys
+
+    @property
+    def can_sharpen(self) -> bool:
+        """Whether some members cannot cover alone, and differ enough for rules to tell apart."""
+        return bool(min(self._energy.max(), self._required[0]) > 1.01 * self._energy.min())
+
+    def sharpen(self, prices: Floats, points: Points, amounts: Floats, slack: float) -> Floats:
+        """Add rows that these amounts of sensors fail, and drop idle ones. Returns their prices."""
+        members = self._members(points[amounts > 0], amounts[amounts > 0], slack)
+        self._learn(members, prices[self._keys < len(self._spots)])
+        keys = self._keys
+        kept = keys[(keys < len(self._spots)) | (prices > 0)]
+        if len(self._known):
+            earned = self._earned(members, self._known)
+            more = self._plain_keys + (1 + earned.argmin(axis=1)) * len(self._spots)
+            kept = np.union1d(kept, more[earned.min(axis=1) < _EXPOSED])
+        self._list(kept)
+        carried = np.zeros(len(self._keys))
+        _, old, new = np.intersect1d(keys, self._keys, return_indices=True)
+        carried[new] = prices[old]
+        return carried
+
+    def _list(self, keys: Ints) -> None:
+        """Make a market of the rows that installed sensors leave lacking.
+
+        A row's key is its rule times the number of targets, plus its target.
+        """
+        self._keys, self.market = self._market_of(keys, np.ones(len(keys)))
+        if len(installed := self._problem.site.installed):
+            lacking = 1 - columns(self.market, installed).sum(axis=0)
+            left = lacking > 1e-9
+            self._keys, self.market = self._market_of(self._keys[left], lacking[left])
+
+    def _market_of(self, keys: Ints, lacking: Floats) -> tuple[Ints, Market]:
+        problem, order = self._problem, np.argsort(keys)
+        spots = problem.site.spots[self._spots[keys[order] % len(self._spots)]]
+        index = PointIndex.of(spots, self._radius)
+        keys, lacking = keys[order[index.order]], lacking[order[index.order]]
+        rule, target = np.divmod(keys, len(self._spots))
+        spot = self._spots[target]
+        tables, parts = rule * len(self._energy) + self._grades[spot], problem.parts[spot]
+        reach = self._radius, self._span
+        return keys, Market(
+            index, self._targets[target], tables, lacking, parts, *reach, self._shares
+        )
+
+    @cached_property
+    def _rules(self) -> Rules:
+        return Rules(self._required, self._energy.min(), self._energy.max())
+
+    @cached_property
+    def _places(self) -> Floats:
+        return self._rules.place(self._energy)
+
+    def _members(self, points: Points, amounts: Floats, slack: float) -> Floats:
+        """For each plain row, the amount of sensors at each entry of a rule."""
+        installed, rows = self._problem.site.installed, len(self._plain_keys)
+        point, row, bins = _in_range(self.plain, np.vstack((points, installed)), slack)
+        amounts = np.append(amounts, np.ones(len(installed)))[point]
+        place = self._places[self.plain.grades[row], bins]
+        below = np.minimum(place.astype(np.int64), KNOTS - 1)
+        entry, upper = row * (KNOTS + 1) + below, amounts * (place - below)
+        members = np.bincount(entry, amounts - upper, rows * (KNOTS + 1))
+        return floats(members + np.bincount(entry + 1, upper, len(members))).reshape(rows, -1)
+
+    def _earned(self, members: Floats, rules: Floats) -> Floats:
+        # A matrix product's last digits could depend on the number of cores.
+        shares = with_spares(rules, self._problem.options.spares)
+        return np.asarray(np.einsum("se,re->sr", members, shares))
+
+    def _learn(self, members: Floats, prices: Floats) -> None:
+        """Make rules for a few spots, mostly dear ones, and keep those that say something new."""
+        luck = (prices + 0.1 * prices.mean()) * self._random.random(len(prices))
+        for row in np.argsort(-luck, kind="stable")[:_RULES_AT_ONCE]:
+            if len(self._shares) + len(self._energy) > _MOST_TABLES:
+                return
+            rules = np.vstack((self._known, self._rules.strictest(members[row])))
+            *others, own = self._earned(members[row, None], rules)[0]
+            if own < _EXPOSED * min([1.0, *others]):
+                table = np.interp(self._places, np.arange(KNOTS + 1), rules[-1])
+                table = with_spares(table, self._problem.options.spares)
+                self._known, self._shares = rules, np.vstack((self._shares, table))
+
+
+def columns(market: Market, points: Points, slack: float = 0.0) -> sparse.csr_array:
+    """A row for each point: the greatest share that a sensor within `slack` gives each spot."""
+    point, row, bins = _in_range(market, points, slack)
+    values = np.minimum(market.shares[market.grades[row], bins], market.lacking[row])
+    return sparse.csr_array((values, (point, row)), shape=(len(points), len(market.lacking)))
+
+
+def _in_range(market: Market, points: Points, slack: float) -> tuple[Ints, Ints, Ints]:
+    """The points and rows that are in range of each other, and the bins of their distances."""
+    trees = KDTree(points), KDTree(market.spots.points)
+    point, row, distance = pairs_within(*trees, market.radius + slack)
+    if market.span > market.radius:
+        distance = np.linalg.norm(points[point] - market.targets[row], axis=1)
+    return point, row, (np.maximum(distance - slack, 0) * (BINS / market.span)).astype(np.int64)
