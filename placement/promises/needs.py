@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from placement.arrays import ranks
 from placement.layout import Layout
@@ -78,6 +78,8 @@ def least(model: Model, conditions: Conditions) -> Required:
                 continue
             scores = -special.ndtri(share / sizes), -special.ndtri(share)
             gain = np.exp(varies[0] * scores[0] + varies[1] * scores[1])
+            from scipy import stats  # slow to import
+
             fewest = 1 + stats.binom.ppf(share, sizes - 1, sure).astype(np.int64)
             counts = np.arange(fewest.min(), sizes.max() + 1)
             table = model.noise.required(counts, need.false_alarm, chance)

@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 
 from placement.model.detection import Model
 from placement.promises.conditions import Pools
@@ -61,6 +61,8 @@ def modelled(model: Model, scatter: float, size: int, slip: float = 0.0) -> Tabl
     alone, brought = miss(1, np.exp(levels)), np.empty((0, 0))
     if scatter:
         width = spread / (levels[1] - levels[0])
+        from scipy import ndimage  # slow to import
+
         alone = ndimage.gaussian_filter1d(alone, width, mode="nearest", truncate=6.0)
         brought = _lognormal(np.exp(levels) / step, spread, len(lattice))
     if slip and not scatter:  # a jump in the table must not come early between two points

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.signal import lfilter
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
@@ -113,6 +112,8 @@ class Trial:
             values += math.sqrt(share) * random.standard_normal(shape[1:])
         if memory:
             values[:, 1:] *= math.sqrt(1 - memory**2)
+            from scipy.signal import lfilter  # slow to import
+
             values = lfilter([1.0], [1.0, -memory], values, axis=1)
         return values
 

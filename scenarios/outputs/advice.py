@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import KDTree
 
@@ -346,6 +345,8 @@ def _for_false_alarms(run: Run, results: Results) -> Iterator[str]:
         return float(replace(model.noise, **{key: value}).threshold(1, alpha) - wanted)  # type: ignore[type-var]
 
     now = getattr(model.noise, key)
+    from scipy.optimize import brentq  # slow to import
+
     keys = {f"noise.{key}": float(brentq(short, now, 1e3 * (abs(now) + abs(wanted))))}
     if not (world.resample or run.inputs.ground.replay):
         keys[f"actual.noise.{key}"] = actual.get(key, now)

@@ -10,7 +10,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import special
-from scipy.optimize import brentq
 
 from placement import Layout
 from placement.internal import Floats, Ints, Points, PromisedLayout
@@ -153,6 +152,8 @@ def false_alarms_for(layout: Layout, setup: Setup, shares: Sequence[float]) -> l
     def reaching(rate: float) -> float:
         if not incidents.bound(least) < rate < incidents.bound(most):
             return least if incidents.bound(least) >= rate else most
+        from scipy.optimize import brentq  # slow to import
+
         found = brentq(lambda log: incidents.bound(math.exp(log)) - rate, *np.log([least, most]))
         return max(float(f"{math.exp(found):.4g}"), least)
 

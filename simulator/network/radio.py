@@ -5,7 +5,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import comb
 
 from placement.internal import Floats, Ints, Points, compiled
@@ -46,6 +45,8 @@ def _frame_loss(signal_to_noise: Floats | float, frame_bytes: int) -> Floats:
 
 @cache
 def _loss_by_margin(frame_bytes: int) -> Floats:
+    from scipy.optimize import brentq  # slow to import
+
     at_sensitivity = brentq(lambda ratio: _frame_loss(ratio, 20) - 0.01, -5, 5)
     return _frame_loss(_MARGINS + at_sensitivity, frame_bytes)
 
