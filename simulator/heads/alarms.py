@@ -47,12 +47,17 @@ def _confirm(exceeded: Bytes, head: Ints, history: Ints, needed: int, window: in
 @compiled
 def _by_period(alarm: Bytes) -> tuple[Ints, Ints, Ints]:
     count = alarm.shape[1]
-    per_period = np.zeros(count, np.int64)
+    # Plain loops, because NumPy's sums take longer to compile than all the rest.
+    per_period, cursor, total = np.empty(count, np.int64), np.empty(count, np.int64), 0
+    for i in range(count):
+        per_period[i] = 0
     for spot in range(len(alarm)):
         for i in range(count):
             per_period[i] += alarm[spot, i]
-    cursor = np.cumsum(per_period) - per_period
-    offsets, spots = np.empty(per_period.sum(), np.int64), np.empty(per_period.sum(), np.int64)
+    for i in range(count):
+        cursor[i] = total
+        total += per_period[i]
+    offsets, spots = np.empty(total, np.int64), np.empty(total, np.int64)
     found = np.empty(count + 1, np.uint32)
     for spot in range(len(alarm)):
         # Gathered without a branch, because alarms are too random to predict.
@@ -78,14 +83,14 @@ def _merge(
     open_incident: Ints,
     known: int,
 ) -> tuple[Ints, Bools]:
-    incident, opens = np.empty(len(spots), np.int64), np.zeros(len(spots), np.bool_)
+    incident, opens = np.empty(len(spots), np.int64), np.empty(len(spots), np.bool_)
     near = np.empty(len(points), np.int64)
     for alarm in range(len(spots)):
         spot, period = spots[alarm], periods[alarm]
-        if open_until[spot] < period:
-            for other in near[: spots_near(grid, points[spot, 0], points[spot, 1], near, 0)]:
-                open_until[other], open_incident[other] = period + lasting, known
-            opens[alarm] = True
+        opens[alarm] = open_until[spot] < period
+        if opens[alarm]:
+            for place in range(spots_near(grid, points[spot, 0], points[spot, 1], near, 0)):
+                open_until[near[place]], open_incident[near[place]] = period + lasting, known
             known += 1
         incident[alarm] = open_incident[spot]
     return incident, opens

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from placement.internal import Bools, Floats, Ints, Points, compiled
+from placement.internal import Bools, Floats, Ints, Points, kernel, subroutine
 from simulator.measures.ownership import Ownership
 from simulator.pipeline import Block, Pipeline, presence_radius
 from simulator.world.stays import Stays, along, find_stays, whole_tracks
@@ -62,13 +62,16 @@ class _Records(NamedTuple):
     gap_metres: Floats
 
 
-@compiled
+@subroutine
 def _close_gap(
     records: _Records, number: int, until: float, time: Floats, odometer: Floats
 ) -> None:
     since, metres = records.known_until[number], 0.0
     for moment, sign in ((since, -1.0), (until, 1.0)):
-        fix = min(max(np.searchsorted(time, moment), 1), len(time) - 1)
+        fix, last = min(1, len(time) - 1), len(time) - 1
+        while fix < last:  # np.searchsorted is slow to compile
+            middle = (fix + last) >> 1
+            fix, last = (middle + 1, last) if time[middle] < moment else (fix, middle)
         share = (time[fix] - moment) / max(time[fix] - time[fix - 1], 1e-12)
         metres += sign * (odometer[fix] - share * (odometer[fix] - odometer[fix - 1]))
     records.unreported[number] += metres
@@ -79,7 +82,7 @@ def _close_gap(
     records.known_until[number] = until
 
 
-@compiled
+@kernel
 def _follow(
     records: _Records,
     cursor: Ints,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement.internal import Ints, Points, compiled
+from placement.internal import Ints, Points, compiled, subroutine
 
 _SIDE = 2**20  # the most cells along either axis
 
@@ -32,7 +32,7 @@ def spot_grid(spots: Points, radius: float) -> SpotGrid:
     )
 
 
-@compiled
+@subroutine
 def spots_near(grid: SpotGrid, x: float, y: float, found: Ints, filled: int) -> int:
     """Write the spots within the grid's radius into `found` from `filled` on; return the end."""
     across, up = (x - grid.left) / grid.cell, (y - grid.bottom) / grid.cell

@@ -24,7 +24,7 @@ def stream_keys(seed: int, kind: str, names: Iterable[object]) -> Keys:
 
 
 @compiled
-def bits(key: np.uint64, counter: int) -> np.uint64:
+def bits(key: np.uint64, counter: int | np.int64) -> np.uint64:
     """64 random bits. They also serve as the key of a stream derived from this one."""
     mixed = key + np.uint64(counter) * _GAMMA
     mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -33,7 +33,7 @@ def bits(key: np.uint64, counter: int) -> np.uint64:
 
 
 @compiled
-def uniform(key: np.uint64, counter: int) -> float:
+def uniform(key: np.uint64, counter: int | np.int64) -> float:
     """A draw from the open interval (0, 1)."""
     return (float(np.int64(bits(key, counter) >> np.uint64(12))) + 0.5) * 2.0**-52
 
@@ -63,16 +63,16 @@ def normal(key: np.uint64, counter: int) -> float:
         if abs(value) < _EDGES[layer + np.uint64(1)]:
             return float(value)
         if layer == 0:
-            turn = 1
+            turn = np.int64(1)  # Numba compiles a function anew for each plain constant
             while True:
                 beyond = -math.log(uniform(draw, turn)) / _TAIL
                 if -2 * math.log(uniform(draw, turn + 1)) > beyond * beyond:
                     return math.copysign(_TAIL + beyond, value)
                 turn += 2
         low, high = _HEIGHTS[layer], _HEIGHTS[layer + np.uint64(1)]
-        if low + uniform(draw, 1) * (high - low) < math.exp(-value * value / 2):
+        if low + uniform(draw, np.int64(1)) * (high - low) < math.exp(-value * value / 2):
             return float(value)
-        draw = bits(draw, 2)
+        draw = bits(draw, np.int64(2))
 
 
 @compiled
