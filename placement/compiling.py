@@ -5,7 +5,11 @@ from collections.abc import Callable
 from functools import cache, partial
 from typing import Any, Protocol, TypeVar, cast
 
+from llvmlite.binding import parse_assembly
 from numba import njit
+from numba.core import event
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -13,6 +17,56 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 class _Decorator(Protocol):
     def __call__(self, function: Function, /) -> Function: ...
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Logs each function that has to be compiled and will be kept."""
+
+    def on_start(self, started: Any) -> None:
+        function = started.data["dispatcher"]
+        if function.stats.cache_path:
+            logging.getLogger(__name__).debug("Compiling in %s", function.py_func.__module__)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
+
+
+class _Part(JITCodeLibrary):  # type: ignore[misc]
+    """Code that runs only as a copy inside its callers, where it is optimised with them.
+
+    Numba would also optimise it alone, with all that it calls, and make machine code of that. These
+    methods are Numba's private ones. If it renames them, compiling takes longer, and that is all.
+    """
+
+    _final_module: Any
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        # Of all the code, Numba will look up only the variable that holds its environment.
+        code = self._final_module
+        variables = (str(found) for found in code.global_variables if "NumbaEnv" in found.name)
+        self._final_module = parse_assembly("\n".join(variables))
+        super()._finalize_final_module()
+        self._final_module = code
+
+
+class _PartCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Part(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+_AS_PART = {
+    "pipeline_class": _PartCompiler,
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 
 
 @cache
@@ -25,7 +79,9 @@ def _warn_of_no_cache() -> None:
 
 def _kept_on_disk(**options: Any) -> _Decorator:
     def decorate(function: Function, /) -> Function:
-        jit = partial(njit, function, nogil=True, error_model="numpy", **options)
+        jit = partial(
+            njit, function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
+        )
         try:
             return cast(Function, jit(cache=True))
         except RuntimeError:  # Numba can write neither beside the source nor in the user's home
@@ -39,17 +95,9 @@ def _kept_on_disk(**options: Any) -> _Decorator:
 compiled: _Decorator = _kept_on_disk()
 # The same, for code that allocates nothing and so need not count references.
 kernel: _Decorator = _kept_on_disk(_nrt=False)
-# A part of a kernel. Python cannot call it, which halves the time to compile it.
-subroutine: _Decorator = njit(
-    error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
-)
+# A part of a kernel. Python cannot call it, which saves most of the time to compile it.
+subroutine: _Decorator = njit(**_AS_PART, _nrt=False)
 # The same, written out in its callers, where passing the arguments would cost more than the work.
-inlined: _Decorator = njit(
-    error_model="numpy",
-    no_cpython_wrapper=True,
-    no_cfunc_wrapper=True,
-    _nrt=False,
-    forceinline=True,
-)
+inlined: _Decorator = njit(**_AS_PART, _nrt=False, forceinline=True)
 # Plain NumPy when Python calls it, and machine code when compiled code does.
-formula: _Decorator = register_jitable(error_model="numpy", forceinline=True)
+formula: _Decorator = register_jitable(**_AS_PART, forceinline=True)
