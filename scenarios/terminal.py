@@ -49,6 +49,10 @@ def say(text: str = "", style: str | None = None) -> None:
     output.print(printable(text), style=style)
 
 
+def note(text: str) -> None:
+    errors.print(printable(text), style="dim")
+
+
 def warn(text: str) -> None:
     errors.print(printable(f"Warning: {text}"), style="yellow")
 

@@ -1,0 +1,72 @@
+"""How long the user waits for the first run, and for a small plan, beside a release.
+
+Usage: python benchmarks/start.py RELEASE [SCENARIO]
+
+RELEASE is a checkout of the release, and SCENARIO defaults to ../shared/placement/grid-225.toml.
+Each side starts as if just installed: Python's bytecode is there, and Numba's cache is empty.
+The sides take turns, so that a machine whose speed drifts slows them alike. CPU time includes
+the processes that a command starts.
+"""
+
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+PACKAGES = ("placement", "traces", "simulator", "scenarios")
+FIRST_RUNS, PLANS = 2, 5
+
+
+def install(checkout: Path, folder: Path) -> Path:
+    for package in PACKAGES:
+        unwanted = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(checkout / package, folder / package, ignore=unwanted)
+    subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
+    return folder
+
+
+def timed(installed: Path, arguments: list[str], *, first: bool) -> tuple[float, float]:
+    """The seconds that a command takes, on the clock and of CPU."""
+    cache, out = installed / "cache", installed / "out"
+    for stale in (out, cache) if first else (out,):
+        shutil.rmtree(stale, ignore_errors=True)
+    cpu, start = sum(os.times()[2:4]), time.perf_counter()
+    subprocess.run(
+        [sys.executable, "-m", "scenarios", *arguments, f"--out={out}"],
+        cwd=installed,
+        env=os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONPATH": str(installed)},
+        capture_output=True,
+        check=True,
+    )
+    return time.perf_counter() - start, sum(os.times()[2:4]) - cpu
+
+
+def compare(sides: list[Path], arguments: list[str], turns: int, *, first: bool) -> str:
+    rounds = [[timed(side, arguments, first=first) for side in sides] for _ in range(turns)]
+    (old, old_cpu), (new, new_cpu) = (
+        map(statistics.median, zip(*side, strict=True)) for side in zip(*rounds, strict=True)
+    )
+    return (
+        f"release {old:.2f} s, now {new:.2f} s: {new / old:.2f} of the time "
+        f"(CPU {old_cpu:.2f} s and {new_cpu:.2f} s: {new_cpu / old_cpu:.2f})"
+    )
+
+
+def main(release: str, scenario: str | Path = ROOT / "../shared/placement/grid-225.toml") -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        sides = [install(Path(release), Path(folder, "old")), install(ROOT, Path(folder, "new"))]
+        print("first run starter:", compare(sides, ["run", "starter"], FIRST_RUNS, first=True))
+        place = ["place", str(Path(scenario).resolve())]
+        compare(sides, place, 1, first=False)  # compiles whatever only this scenario needs
+        print(f"place {Path(scenario).stem}:", compare(sides, place, PLANS, first=False))
+
+
+if __name__ == "__main__":
+    if len(sys.argv) not in (2, 3):
+        sys.exit(__doc__)
+    main(*sys.argv[1:])
