@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from placement.arrays import as_points, floats
 from placement.compiling import compiled, formula, inlined
@@ -80,6 +79,8 @@ class Terrain:
         x, y = ((self.points - middle) / span).T
         terms = np.column_stack((np.ones(len(x)), x, y, x * x, x * y, y * y))
         fit = np.linalg.lstsq(terms, self.cells + 1)[0].T / span ** np.array([0, 1, 1, 2, 2, 2])
+        from scipy import ndimage  # slow to import
+
         # A known cell is known up to its edges, which takes a value for each of its neighbours.
         heights = np.pad(self.elevations, 1, constant_values=np.nan)
         known = ~np.isnan(heights)
