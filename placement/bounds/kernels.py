@@ -56,7 +56,8 @@ def richest(
                 near[size] = spot
                 size += 1
         best, limit, depth = 1.0, 1.0, 1
-        stack[0] = 0.0, 0.0, half, _most_earned(market, priced, size, 0.0, 0.0, half)
+        stack[0, 0], stack[0, 1], stack[0, 2] = 0.0, 0.0, half  # a whole row is slow to compile
+        stack[0, 3] = _most_earned(market, priced, size, 0.0, 0.0, half)
         while depth:
             depth -= 1
             dx, dy, half, most = stack[depth, 0], stack[depth, 1], stack[depth, 2], stack[depth, 3]

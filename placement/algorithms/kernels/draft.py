@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from placement.compiling import inlined, kernel, subroutine
 from placement.model.propagation import Propagation, energy_at, is_inverse_square
+from placement.references import by_reference
 from placement.site.lookup import Cells, Outline, PointIndex, cell_of, gather, is_inside
 from placement.site.pieces import Rims
 from placement.types import Floats, Ints, Points
@@ -59,6 +60,7 @@ class Proof(NamedTuple):
     scratch: Scratch
 
 
+@by_reference
 class Arrays(NamedTuple):
     state: Records  # one record: the constants and the counters
     law: Propagation
