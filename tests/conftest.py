@@ -41,6 +41,11 @@ def fusewatch(tmp_path, monkeypatch, capsys):
     signal.signal(signal.SIGTERM, handler)
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Packed bytes hold the time of day, and every worker must collect the same ids."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Keep a module on one worker if it shares a fixture, so that the fixture is built once."""

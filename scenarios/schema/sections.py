@@ -1,5 +1,6 @@
 """The scenario file's sections. Most keys are declared by the package that uses them."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -7,6 +8,7 @@ from pydantic import (
     Field,
     PositiveFloat,
     PositiveInt,
+    field_serializer,
     field_validator,
     model_validator,
 )
@@ -137,6 +139,11 @@ class SiteSection(Settings):
         le=1e5,
         description="With terrain or obstacles: the sensors' height above the ground, in m.",
     )
+
+    @field_serializer("route", when_used="json")
+    def _route_as_written(self, route: Path | Line | None) -> str | Line | None:
+        """Older pydantic would write a line as if it were a path."""
+        return str(route) if isinstance(route, Path) else route
 
     @model_validator(mode="after")
     def _one_source_of_spots(self) -> Self:
