@@ -3,6 +3,7 @@
 from matplotlib.axes import Axes
 
 from scenarios.plots import style
+from scenarios.plots.bare import takes_a_layout
 from scenarios.plots.style import BLUE, INK, MUTED
 from scenarios.run import Run
 
@@ -13,6 +14,7 @@ _UNITS = {
 }
 
 
+@takes_a_layout
 def plot_spending(run: Run, ax: Axes | None = None) -> Axes:
     """The layout's sensors in the best order found, and beyond a budget, what more would buy."""
     ax = style.axes_or_new(ax)

@@ -61,7 +61,7 @@ def warned(fit, words):
 def test_the_law_is_found_and_its_parameters_recovered(law, noise):
     fit = calibrate(*recording(law, noise))
     assert fit.law == law
-    assert fit.signal.model_dump() == pytest.approx(SIGNAL, rel=0.03)
+    assert fit.signal.model_dump(include=set(SIGNAL)) == pytest.approx(SIGNAL, rel=0.03)
     assert vars(fit.noise) == pytest.approx(noise, rel=0.1)
     assert fit.warnings == ()
 
@@ -69,7 +69,7 @@ def test_the_law_is_found_and_its_parameters_recovered(law, noise):
 def test_the_empirical_law_is_the_background():
     energy, distance = recording("empirical", {})
     fit = calibrate(energy, distance, law="empirical")
-    assert fit.signal.model_dump() == pytest.approx(SIGNAL, rel=0.01)
+    assert fit.signal.model_dump(include=set(SIGNAL)) == pytest.approx(SIGNAL, rel=0.01)
     assert fit.noise.values.tolist() == sorted(energy[np.isinf(distance)])
     assert fit.warnings == ()
 
@@ -123,7 +123,7 @@ def test_a_few_dropouts_do_not_drag_the_chi_square_fit_down():
     energy, distance = recording(*NOISES[0])
     energy[np.argsort(distance)[::400]] *= 0.9
     fit = calibrate(energy, distance, law="chi-square")
-    assert fit.signal.model_dump() == pytest.approx(SIGNAL, rel=0.005)
+    assert fit.signal.model_dump(include=set(SIGNAL)) == pytest.approx(SIGNAL, rel=0.005)
 
 
 def test_the_unit_of_energy_changes_nothing_else():
@@ -158,7 +158,7 @@ def test_without_near_readings_the_plateau_is_left_open_and_not_extrapolated():
     held = calibrate(energy, distance, law="gaussian", held=Held(reference_distance=2))
     assert held.warnings == ()
     assert held.estimates["reference_distance"].held
-    assert held.signal.model_dump() == pytest.approx(SIGNAL, rel=0.05)
+    assert held.signal.model_dump(include=set(SIGNAL)) == pytest.approx(SIGNAL, rel=0.05)
 
 
 def test_one_distance_cannot_determine_the_decay():
