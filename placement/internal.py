@@ -4,7 +4,7 @@ from placement.algorithms.table import ALGORITHMS
 from placement.arrays import ranks
 from placement.best_radius import at_best_radius
 from placement.calibration.values import Offset
-from placement.compiling import compiled, kernel, subroutine
+from placement.compiling import compiled, inlined, kernel, subroutine
 from placement.demand import Demand
 from placement.landscape.hearing import Hearing
 from placement.landscape.lattice import Lattice
@@ -15,7 +15,13 @@ from placement.locating.sampling import CONFIDENCE, estimate
 from placement.locating.values import Errors, Windows
 from placement.model.ballots import vote_chance
 from placement.model.kinds import needed_at_range
-from placement.model.propagation import Propagation, amplified, energy_at_squared, from_decibels
+from placement.model.propagation import (
+    Propagation,
+    amplified,
+    energy_at_squared,
+    from_decibels,
+    is_inverse_square,
+)
 from placement.model.radius import working_range
 from placement.model.rules import RULES, Counting, name_of, statistics
 from placement.options import AlgorithmName
@@ -67,6 +73,8 @@ __all__ = [
     "from_decibels",
     "guard",
     "has_bound",
+    "inlined",
+    "is_inverse_square",
     "kernel",
     "name_of",
     "needed_at_range",

@@ -35,7 +35,6 @@ from simulator.heads.fusion import CAUSES
 from simulator.measures.excerpt import Recorder
 from simulator.measures.locating import Locating
 from simulator.measures.logs import Logs
-from simulator.measures.observers import Observers
 from simulator.measures.passes import Passes
 from simulator.measures.tally import Tally
 from simulator.network.batteries import Batteries
@@ -117,9 +116,6 @@ class Simulation:
         if log_folder is not None and setup.options.log != "none":
             self._logs = Logs(Path(log_folder), pipeline, _ids(spot_ids, spots, "spots"))
         self._locating = Locating(layout, setup) if setup.options.locate else None
-        self._observers = Observers(
-            self._tally, self._passes, self._logs, self._recorder, self._locating
-        )
         self._sampling = self.env.process(self._sample())
 
     def _start_network(self) -> None:
@@ -184,7 +180,6 @@ class Simulation:
     def results(self) -> Results:
         """What has been measured so far."""
         self._catch_up()
-        self._observers.wait()
         layout, setup, tally, passes = self._layout, self._setup, self._tally, self._passes
         pipeline, count = self._pipeline, len(layout.spots)
         ended = passes.ended(math.inf if self.finished else float(self._schedule.done))
@@ -244,9 +239,7 @@ class Simulation:
         try:
             if not self.finished:
                 self.env.run(self._sampling)
-            self._observers.wait()
         finally:
-            self._observers.close()
             if self._logs:
                 self._logs.close()
                 self._logs = None
@@ -279,7 +272,9 @@ class Simulation:
             block = self._pipeline.compute(span, self._topology())
             if self._first_uncovered is None and (self._covered_at_start > block.net.covered).any():
                 self._first_uncovered = self._last_failure
-            self._observers.add(block)
+            for observer in (self._tally, self._passes, self._logs, self._recorder, self._locating):
+                if observer:
+                    observer.add(block)
             if self._batteries:
                 self._batteries.drain(block)
             self._progress("Simulating", self._schedule.share_done)

@@ -8,8 +8,8 @@ from placement.internal import (
     Points,
     Propagation,
     energy_at_squared,
+    inlined,
     kernel,
-    subroutine,
 )
 from simulator.heads.fusion import Decisions
 from simulator.network.reports import ARRIVED
@@ -22,13 +22,13 @@ from simulator.world.targets import Presence
 _Wiring = tuple[Ints, Ints, Ints, Bytes, Bytes]
 
 
-@subroutine
+@inlined
 def _arrived(wiring: _Wiring, entry: int, i: int) -> bool:
     link, fate = wiring[2][entry], wiring[3]
     return bool(link >= 0 and (not len(fate) or fate[link, i] == ARRIVED))
 
 
-@subroutine
+@inlined
 def _by_noise(
     wiring: _Wiring, decisions: Decisions, added: Floats, threshold: Floats, spot: int, i: int
 ) -> int:
@@ -45,7 +45,7 @@ def _by_noise(
     return int(decisions.mean[spot, i] - signal / size > threshold[size])
 
 
-@subroutine
+@inlined
 def _loudest(wiring: _Wiring, heard: Floats, total: Floats, count: int, spot: int, i: int) -> int:
     starts, members = wiring[:2]
     for vehicle in range(count):

@@ -8,7 +8,15 @@ from functools import cache
 import numpy as np
 
 from placement import ChiSquare, Empirical, Gaussian, Layout, NoiseLaw, Signal
-from placement.internal import Floats, Lattice, Points, Propagation, compiled, energy_at_squared
+from placement.internal import (
+    Floats,
+    Lattice,
+    Points,
+    Propagation,
+    compiled,
+    energy_at_squared,
+    is_inverse_square,
+)
 from simulator.settings import NoiseCorrelation
 from simulator.setup import Setup
 from simulator.types import Span
@@ -46,6 +54,14 @@ def _signal_energy(
             else:
                 for i in range(size):
                     squared[i] = (east[first + i] - x) ** 2 + (north[first + i] - y) ** 2
+            if is_inverse_square(law):
+                # With constants for the exponent and the absorption, this loop vectorises.
+                plain = Propagation(law.energy, law.reference_distance, 2.0, 0.0)
+                for i in range(size):
+                    energy[sensor, offset + i] += gains[first + i] * energy_at_squared(
+                        plain, squared[i]
+                    )
+                continue
             for i in range(size):
                 energy[sensor, offset + i] += gains[first + i] * energy_at_squared(law, squared[i])
     return energy
