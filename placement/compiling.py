@@ -5,12 +5,11 @@ from collections.abc import Callable
 from functools import cache, partial
 from typing import Any, Protocol, TypeVar, cast
 
-from llvmlite.binding import parse_assembly
 from numba import njit
 from numba.core import event
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 from numba.extending import register_jitable
+
+from placement.compiler import LeanCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -34,39 +33,8 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _Announcer())
 
 
-class _Part(JITCodeLibrary):  # type: ignore[misc]
-    """Code that runs only as a copy inside its callers, where it is optimised with them.
-
-    Numba would also optimise it alone, with all that it calls, and make machine code of that. These
-    methods are Numba's private ones. If it renames them, compiling takes longer, and that is all.
-    """
-
-    _final_module: Any
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        # Of all the code, Numba will look up only the variable that holds its environment.
-        code = self._final_module
-        variables = (str(found) for found in code.global_variables if "NumbaEnv" in found.name)
-        self._final_module = parse_assembly("\n".join(variables))
-        super()._finalize_final_module()
-        self._final_module = code
-
-
-class _PartCompiler(Compiler):  # type: ignore[misc]
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _Part(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
-
-
-_AS_PART = {
-    "pipeline_class": _PartCompiler,
-    "error_model": "numpy",
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-}
+_LEAN = {"pipeline_class": LeanCompiler, "error_model": "numpy", "no_cfunc_wrapper": True}
+_AS_PART = _LEAN | {"no_cpython_wrapper": True}
 
 
 @cache
@@ -79,9 +47,7 @@ def _warn_of_no_cache() -> None:
 
 def _kept_on_disk(**options: Any) -> _Decorator:
     def decorate(function: Function, /) -> Function:
-        jit = partial(
-            njit, function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
-        )
+        jit = partial(njit, function, nogil=True, **_LEAN, **options)
         try:
             return cast(Function, jit(cache=True))
         except RuntimeError:  # Numba can write neither beside the source nor in the user's home

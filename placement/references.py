@@ -1,12 +1,13 @@
-"""Named tuples that compiled code passes by address.
+"""Named tuples that compiled code passes by address, and kernels that it calls by address.
 
 Numba passes a tuple as one argument for each number in it, and an array holds seven or more. With
 dozens of arrays, writing out and optimising those calls is most of the time to compile.
 """
 
+from collections.abc import Callable
 from typing import Any, TypeVar
 
-from numba import types
+from numba import typeof, types
 from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.registry import cpu_target
@@ -14,6 +15,7 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
     infer_getattr,
+    intrinsic,
     lower_getattr_generic,
     models,
     register_model,
@@ -29,6 +31,29 @@ def by_reference(named_tuple: Class) -> Class:
     by_value = typeof_impl.dispatch(tuple)
     typeof_impl.register(named_tuple, lambda value, context: _Reference(by_value(value, context)))
     return named_tuple
+
+
+def address_of(kernel: Any, argument: object) -> int:
+    """For `call_at`. The kernel is compiled only now, and no caller holds a copy of it."""
+    signature = (typeof(argument),)
+    kernel.compile(signature)
+    code = kernel.overloads[signature]
+    return int(code.library.get_pointer_to_function(code.fndesc.llvm_func_name))
+
+
+def _call_at(typing: Any, address: Any, argument: Any) -> Any:
+    """Call a kernel that returns nothing, with an argument like the one given to `address_of`."""
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = context.call_conv.get_function_type(types.none, (argument,))
+        kernel = builder.inttoptr(values[0], kind.as_pointer())
+        context.call_conv.call_function(builder, kernel, types.none, (argument,), values[1:])
+        return context.get_dummy_value()
+
+    return types.none(address, argument), write
+
+
+call_at: Callable[[int, object], None] = intrinsic(_call_at)
 
 
 class _Reference(types.Type):  # type: ignore[misc]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 import placement.algorithms.kernels.draft as kernels
-from placement.algorithms.kernels.witnesses import certify
+from placement.algorithms.kernels.witnesses import check_suspects
 from placement.arrays import NO_POINTS
 from placement.model.propagation import Propagation
 from placement.problem import (
@@ -16,6 +16,7 @@ from placement.problem import (
     Problem,
     required_table,
 )
+from placement.references import address_of
 from placement.site.lookup import Cells, PointIndex
 from placement.types import Bools, Floats, Ints, PlacementError, Points
 from placement.weakest import Scratch
@@ -60,7 +61,7 @@ class Draft:
     @property
     def uncovered(self) -> Ints:
         """The spots that are not covered, in order."""
-        rows = self.arrays.uncovered[: certify(self.arrays)]
+        rows = self.arrays.uncovered[: self._certify()]
         return np.unique(self.arrays.lookup.order[rows] // self.state["witnesses"])
 
     @property
@@ -77,12 +78,11 @@ class Draft:
     def add(self, points: Points) -> None:
         """Add sensors, for which there must be room."""
         kernels.append(self.arrays, points)
-        certify(self.arrays)
+        self._certify()
 
     def remove(self, numbers: Ints) -> None:
         """Take away these rows of `added`, which are in rising order. Later ones fill the gaps."""
-        for number in numbers[::-1]:
-            kernels.remove(self.arrays, self.state["installed"] + number)
+        kernels.remove(self.arrays, self.state["installed"] + numbers)
 
     def make_room(self, more: int = 1) -> None:
         """Grow the arrays, if need be, to take `more` sensors in any one cluster."""
@@ -106,6 +106,11 @@ class Draft:
             )
         self._load(self.added, int(state["random"]), cluster, 0)
         self.state["work"], self.arrays.spots["weight"] = state["work"], spots["weight"]
+
+    def _certify(self) -> int:
+        if self.state["suspects"]:
+            check_suspects(self.arrays)
+        return int(self.state["uncovered"])
 
     def _load(self, added: Points, seed: int, cluster: int, room: int) -> None:
         """Fill new arrays, with at least `room` for sensors, and `cluster` at any one spot."""
@@ -172,6 +177,8 @@ class Draft:
                 Scratch.sized(problem.rims, problem.options.spares),
             ),
         )
+        if problem.exact:
+            self.state["checker"] = address_of(check_suspects, self.arrays)
         self.add(sensors)
         if spots["size"].max() > len(required) * 0.75 and len(required) <= MAX_CLUSTER:
             self._load(added, seed, 2 * (len(required) - 1), room)

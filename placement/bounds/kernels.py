@@ -43,7 +43,7 @@ def richest(
     stack = np.empty((256, 4))  # squares: x, y from the tile's centre, half side, most earned
     for tile in range(len(tiles)):
         x, y, half = tiles[tile, 0], tiles[tile, 1], tiles[tile, 2]
-        size = 0
+        size = len(near) * 0  # Numba compiles `_most_earned` anew for a plain constant
         for place in range(gather(index, x, y, radius + half * DIAGONAL, near)):
             spot = near[place]
             if prices[spot] > 0:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+import scipy  # loads `fft` on first use
 from numpy.typing import ArrayLike
-from scipy import fft, special
+from scipy import special
 
 from placement.model.noise import NoiseLaw, Normals
 from placement.types import Floats, PlacementError
@@ -144,8 +145,8 @@ def _sum_tail(
     reach = third + math.sqrt(third**2 + 60 * size * lattice.var())
     low = max(size * least, math.floor(size * lattice.mean() - reach))
     high = min(size * most, math.ceil(size * lattice.mean() + reach))
-    length = fft.next_fast_len(high - low + 1, real=True)
+    length = scipy.fft.next_fast_len(high - low + 1, real=True)
     single = np.bincount(lattice - least, minlength=length) / len(lattice)
-    mass = np.roll(fft.irfft(fft.rfft(single) ** size, length), size * least - low)
+    mass = np.roll(scipy.fft.irfft(scipy.fft.rfft(single) ** size, length), size * least - low)
     tail = np.clip(np.cumsum(mass[: high - low + 1][::-1])[::-1], 0.0, 1.0)
     return size * middle + low - 1, np.concatenate(([1.0], tail[1:], [0.0]))

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import scipy  # loads `fft` on first use
 from numpy.typing import ArrayLike
-from scipy import fft, special
+from scipy import special
 
 from placement.arrays import floats
 from placement.model.noise import ChiSquare, Coherent, NoiseLaw, Normals, Poisson
@@ -127,7 +128,7 @@ def _convolved(values: Floats, weights: Floats, size: int, whole: bool) -> tuple
     single = np.bincount(below % _POINTS, weights * (1 - part), _POINTS)
     single += np.bincount((below + 1) % _POINTS, weights * part, _POINTS)
     first = int((low - size * least) / step)
-    mass = np.roll(fft.irfft(fft.rfft(single) ** size), -first)
+    mass = np.roll(scipy.fft.irfft(scipy.fft.rfft(single) ** size), -first)
     tail = np.cumsum(mass[::-1])[::-1]
     kept = slice(
         max(np.count_nonzero(tail > 1 - 1e-12) - 1, 0), np.argmax(tail < _ROUNDING) or None

@@ -10,6 +10,7 @@ import numpy as np
 from placement import ChiSquare, Empirical, Gaussian, Layout, NoiseLaw, Signal
 from placement.internal import (
     Floats,
+    Ints,
     Lattice,
     Points,
     Propagation,
@@ -32,14 +33,14 @@ def from_decibels(decibels: Floats) -> Floats:
 
 @compiled
 def _signal_energy(
-    sensors: Points, here: Presence, lag: Floats, count: int, law: Propagation
-) -> Floats:
-    energy = np.zeros((len(sensors), count))
-    rows = len(here.offset)
-    east, north = here.position[:, 0].copy(), here.position[:, 1].copy()
-    runs = [row for row in range(rows) if row == 0 or here.offset[row] != here.offset[row - 1] + 1]
-    runs.append(rows)
-    squared, offsets, gains, velocity = np.empty(count), here.offset, here.gain, here.velocity
+    sensors: Points, here: Presence, runs: Ints, lag: Floats, law: Propagation, energy: Floats
+) -> None:
+    """Add the signal to `energy`. Each of the `runs` of rows is of consecutive periods."""
+    rows, squared = len(here.offset), np.empty(energy.shape[1])
+    east, north, offsets = np.empty(rows), np.empty(rows), here.offset
+    gains, velocity = here.gain, here.velocity
+    for row in range(rows):
+        east[row], north[row] = here.position[row, 0], here.position[row, 1]
     for sensor in range(len(sensors)):
         x, y = sensors[sensor, 0], sensors[sensor, 1]
         for run in range(len(runs) - 1):
@@ -64,7 +65,6 @@ def _signal_energy(
                 continue
             for i in range(size):
                 energy[sensor, offset + i] += gains[first + i] * energy_at_squared(law, squared[i])
-    return energy
 
 
 @compiled
@@ -122,7 +122,9 @@ class Sensing:
     def energy(self, span: Span, here: Presence, lag: Floats) -> Floats:
         """The signal alone. `lag` is how late each sensor samples, or empty."""
         if self._lattice is None:
-            energy = _signal_energy(self._sensors, here, lag, span.size, self._law)
+            energy = np.zeros((len(self._sensors), span.size))
+            runs = np.flatnonzero(np.diff(here.offset, prepend=-2, append=-2) != 1)
+            _signal_energy(self._sensors, here, runs, lag, self._law, energy)
         elif not len(lag):
             energy = self._lattice.energy(here.position, here.gain, here.offset, span.size).T.copy()
         else:  # each sensor finds the target somewhere else

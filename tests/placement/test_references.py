@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from numba import TypingError, njit
 
-from placement.compiling import subroutine
-from placement.references import by_reference
+from placement.compiling import kernel, subroutine
+from placement.references import address_of, by_reference, call_at
 
 
 class Line(NamedTuple):
@@ -51,3 +51,13 @@ def test_fields_are_read_and_their_arrays_written(counted):
 def test_an_unknown_field_is_refused():
     with pytest.raises(TypingError, match="Unknown attribute 'lost'"):
         njit(lambda work: work.lost)(Work(np.zeros(1), Line(0.0, 0), np.zeros(1)))
+
+
+def fill_first(work):
+    fill(work, 0)
+
+
+def test_a_kernel_is_called_by_its_address():
+    work = Work(np.array([4.0]), Line(2.0, 1), np.zeros(1))
+    njit(lambda address, work: call_at(address, work))(address_of(kernel(fill_first), work), work)
+    assert work.found[0] == 9

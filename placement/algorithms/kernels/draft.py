@@ -43,6 +43,7 @@ STATE = np.dtype(
     + [(name, "i8") for name in ("installed", "count", "uncovered", "largest", "work", "free")]
     + [("witnesses", "i8"), ("suspects", "i8"), ("extent", "f8"), ("random", "u8")]
     + [(name, "f8") for name in ("left", "bottom", "right", "top", "haste")]
+    + [("checker", "i8")]  # the address of `check_suspects`, which only the exact case compiles
 )
 NEARBY = np.dtype(
     [(name, "f8") for name in ("x", "y", "lack", "floor", "scale", "weight", "away", "ring")]
@@ -279,11 +280,18 @@ def append(draft: Arrays, points: Points) -> None:
         put(draft, draft.state[0].count - 1, points[point, 0], points[point, 1])
 
 
-@kernel
-def remove(draft: Arrays, number: int) -> None:
-    """Take a sensor away. The last sensor takes its number."""
+@subroutine
+def take_away(draft: Arrays, number: int) -> None:
+    """The last sensor takes its number."""
     lift(draft, number)
     discard(draft, number)
+
+
+@kernel
+def remove(draft: Arrays, numbers: Ints) -> None:
+    """Take these sensors away, the last one first."""
+    for place in range(len(numbers) - 1, -1, -1):
+        take_away(draft, numbers[place])
 
 
 @kernel

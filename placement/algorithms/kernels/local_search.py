@@ -4,7 +4,15 @@ import math
 
 import numpy as np
 
-from placement.algorithms.kernels.draft import Arrays, discard, lift, permits, put, remove, uniform
+from placement.algorithms.kernels.draft import (
+    Arrays,
+    discard,
+    lift,
+    permits,
+    put,
+    take_away,
+    uniform,
+)
 from placement.algorithms.kernels.moves import (
     add,
     any_neighbour,
@@ -82,7 +90,7 @@ def thin_out(draft: Arrays, fewest: int, work: int, kept: Points) -> None:
         for number in range(state.installed, count):
             kept[number, 0], kept[number, 1] = draft.sensors[number].x, draft.sensors[number].y
         state.work += count // 4
-        remove(draft, least_useful(draft, np.int64(_LOOKS)))
+        take_away(draft, least_useful(draft, np.int64(_LOOKS)))
         _mend(draft, work)
         if state.uncovered:
             _restore(draft, kept, count)
@@ -167,7 +175,7 @@ def anneal_within(draft: Arrays, budget: int, heat: float, work: int) -> None:
     """Cover the most spots with `budget` sensors, by simulated annealing at one temperature."""
     state = draft.state[0]
     while state.count > budget:
-        remove(draft, least_useful(draft, np.int64(_LOOKS_UNDER_BUDGET)))
+        take_away(draft, least_useful(draft, np.int64(_LOOKS_UNDER_BUDGET)))
     work += state.work
     while certify(draft) and state.work < work:
         spot = any_uncovered(draft)

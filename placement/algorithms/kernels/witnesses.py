@@ -6,6 +6,7 @@ then sees the gap, and closes it like any other.
 
 from placement.algorithms.kernels.draft import Arrays, need, reassess, recount, sensors_near
 from placement.compiling import kernel, subroutine
+from placement.references import call_at
 from placement.weakest import Cluster, weakest_point
 
 _ROUGHLY = 1e-3  # a witness need not stand at the very weakest point
@@ -51,8 +52,7 @@ def _holds(draft: Arrays, first: int) -> bool:
 
 
 @kernel
-def certify(draft: Arrays) -> int:
-    """Check every spot whose cluster has changed. Returns the number of uncovered rows."""
+def check_suspects(draft: Arrays) -> None:
     state = draft.state[0]
     while state.suspects:
         state.suspects -= 1
@@ -61,4 +61,12 @@ def certify(draft: Arrays) -> int:
         spot.suspect = False
         if spot.changes and _holds(draft, first):
             spot.changes = 0
+
+
+@subroutine
+def certify(draft: Arrays) -> int:
+    """Check every spot whose cluster has changed. Returns the number of uncovered rows."""
+    state = draft.state[0]
+    if state.suspects:
+        call_at(state.checker, draft)
     return int(state.uncovered)
