@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from scenarios import first_use, terminal, watchdog
+from scenarios import cores, first_use, terminal, watchdog
 from scenarios.commands import calibrate, init, locate, run, study, sweep, trace
 
 app = typer.Typer(
@@ -56,10 +56,11 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         watchdog.watch_this_process()
         terminal.take_over()
+        cores.take_over()
         first_use.prepare(will_simulate=sys.argv[1:2] == ["run"])
         # Libraries make a million objects that last. Searching them for garbage, again and again
         # and once more at the end, would take a fifth of a short command's time.
-        gc.set_threshold(10_000, 20, 50)
+        gc.set_threshold(100_000, 20, 50)
         atexit.register(gc.freeze)
     try:
         app(arguments, prog_name="fusewatch")

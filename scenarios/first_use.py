@@ -13,7 +13,9 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
+from pathlib import Path
 
+from scenarios.cores import cores
 from scenarios.terminal import note
 
 NOTICE = "Compiling for this machine. The code is kept, so later runs start sooner."
@@ -22,8 +24,15 @@ _REHEARSE = "import sys; sys.path[:] = sys.argv[1:]; import {0}; {0}.rehearse_un
 
 
 def prepare(*, will_simulate: bool) -> None:
-    """Act on the first function that turns out not to be in the cache."""
-    log = logging.getLogger("placement.compiling")
+    """Act on the first function that turns out not to be in the cache, or sooner if none is."""
+    log, to_rehearse = logging.getLogger("placement.compiling"), will_simulate and cores() > 1
+
+    def rehearse_once() -> None:
+        nonlocal to_rehearse
+        if to_rehearse:
+            to_rehearse = False
+            with suppress(OSError):
+                start_rehearsal()
 
     def notice(record: logging.LogRecord) -> bool:
         if record.levelno > logging.DEBUG:
@@ -31,17 +40,22 @@ def prepare(*, will_simulate: bool) -> None:
         log.setLevel(logging.NOTSET)
         log.removeFilter(notice)
         note(NOTICE)
-        if will_simulate and "placement." in record.getMessage() and _cores() > 1:
-            with suppress(OSError):
-                start_rehearsal()
+        if "placement." in record.getMessage():
+            rehearse_once()
         return False
 
     log.setLevel(logging.DEBUG)
     log.addFilter(notice)
+    if to_rehearse and _has_never_simulated():
+        rehearse_once()
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _has_never_simulated() -> bool:
+    """A look where Numba keeps code by choice. Asking Numba would mean a second of imports."""
+    if cache := os.environ.get("NUMBA_CACHE_DIR"):
+        return not any(Path(cache).glob("world_*/*.nbi"))
+    world = Path(__file__).parents[1] / "simulator" / "world"
+    return os.access(world, os.W_OK) and not any(world.glob("__pycache__/*.nbi"))
 
 
 def start_rehearsal() -> "subprocess.Popen[bytes]":
@@ -76,7 +90,7 @@ def rehearse() -> None:
     """Run the steps that nearly every simulation has."""
     import numpy as np
 
-    from placement import Layout, Model
+    from placement import Layout, Model, tolerated_error
     from simulator import Alarms, AtSpots, Setup, Simulation, SimulationOptions
 
     spots = np.array([[0.0, 0.0], [3.0, 0.0], [0.0, 3.0]])
@@ -86,3 +100,4 @@ def rehearse() -> None:
     )
     layout = Layout(spots[:2] + 1, spots, 5.0, Model())
     Simulation(layout, AtSpots(periods_per_spot=10), setup).run()
+    tolerated_error(layout)

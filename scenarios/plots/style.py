@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from io import BytesIO
 from pathlib import Path
 
 from matplotlib import rc_context
@@ -63,10 +64,19 @@ def save_figure(figure: Figure, path: Path | str) -> None:
     """Write a PNG, SVG or PDF file. The same figure always gives the same bytes."""
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
+    _draw(figure, path, path.suffix.lower())
+
+
+def png_of(figure: Figure) -> bytes:
+    _draw(figure, file := BytesIO(), ".png")
+    return file.getvalue()
+
+
+def _draw(figure: Figure, file: Path | BytesIO, suffix: str) -> None:
     with rc_context({"svg.hashsalt": "fusewatch"}), warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes, which is warning enough.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(path, dpi="figure", metadata=_UNDATED.get(path.suffix.lower()))
+        figure.savefig(file, format=suffix[1:] or None, dpi="figure", metadata=_UNDATED.get(suffix))
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:

@@ -6,9 +6,10 @@ from typing import cast
 from matplotlib.figure import Figure
 
 from placement.internal import Progress, no_progress
+from scenarios.cores import shared_out
 from scenarios.outputs.advice import advice
 from scenarios.outputs.findings import caveats, check_lines, facts, key_figures, outcome
-from scenarios.plots.style import save_figure
+from scenarios.plots.style import png_of
 from scenarios.report.chapters import chapters
 from scenarios.report.handover import assumptions, sensor_table
 from scenarios.report.page import render
@@ -19,12 +20,15 @@ from scenarios.run import Run
 
 def write_report(run: Run, folder: Path, progress: Progress = no_progress) -> None:
     """Write report.html into the folder, and its figures into figures/ there."""
-    contents, files = chapters(run), {}
+    contents = chapters(run)
     panels = [panel for chapter in contents.values() for panel in chapter]
-    for done, panel in enumerate(panels):
-        progress("Drawing the report", done / len(panels))
-        files[panel.name] = folder / "figures" / f"{panel.name}.png"
-        save_figure(cast(Figure, panel.plot(run).figure), files[panel.name])
+    files = {panel.name: folder / "figures" / f"{panel.name}.png" for panel in panels}
+    (folder / "figures").mkdir(parents=True, exist_ok=True)
+    progress("Drawing the report", 0.0)
+    pictures = shared_out(lambda panel: png_of(cast(Figure, panel.plot(run).figure)), panels)
+    for done, (number, picture) in enumerate(pictures, 1):
+        files[panels[number].name].write_bytes(picture)
+        progress("Drawing the report", done / (len(panels) + 1))
     render(
         folder / "report.html",
         "report.html",

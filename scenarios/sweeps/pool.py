@@ -14,6 +14,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, suppress
 from typing import Any, Protocol, TypeVar
 
+from scenarios.cores import cores
 from scenarios.errors import ScenarioError
 
 ATTEMPTS = 4  # as under Dask: a call that ends this many workers is to blame for it
@@ -38,12 +39,6 @@ class Workers(Protocol):
 
     def submit(self, function: Callable[..., Value], *arguments: Any) -> Future[Value]:
         """Call a function on a worker, and on another if that one dies."""
-
-
-def cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def unpacked(outcome: bytes | None) -> Any:

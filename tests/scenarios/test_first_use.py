@@ -11,9 +11,10 @@ from scenarios import first_use
 
 COMPILE_TWO = """
 from scenarios import first_use
-first_use.prepare(will_simulate=True)
-first_use._cores = lambda: 2
+first_use.cores = lambda: 2
 first_use.start_rehearsal = lambda: print("rehearsal")
+first_use.prepare(will_simulate=True)
+print("prepared")
 from placement.compiling import kernel
 
 def one(): return 1
@@ -55,8 +56,14 @@ def python(folder, script):
 
 
 def test_only_the_first_compilation_is_announced_and_starts_a_rehearsal(tmp_path):
-    assert python(tmp_path, COMPILE_TWO) == ("rehearsal\n", first_use.NOTICE + "\n")
-    assert python(tmp_path, COMPILE_TWO) == ("", "")
+    (tmp_path / "world_0").mkdir()
+    (tmp_path / "world_0" / "streams.nbi").touch()
+    assert python(tmp_path, COMPILE_TWO) == ("prepared\nrehearsal\n", first_use.NOTICE + "\n")
+    assert python(tmp_path, COMPILE_TWO) == ("prepared\n", "")
+
+
+def test_with_an_empty_cache_the_rehearsal_starts_at_once(tmp_path):
+    assert python(tmp_path, COMPILE_TWO) == ("rehearsal\nprepared\n", first_use.NOTICE + "\n")
 
 
 @pytest.mark.parametrize("ending", ["sys.exit", "os._exit"])
@@ -71,10 +78,13 @@ def test_the_rehearsal_reaches_the_simulators_kernels(monkeypatch):
     monkeypatch.setattr(alarms, "_merge", lambda *given: calls.append(1) or merge(*given))
     first_use.rehearse()
     assert calls
+    assert not first_use._has_never_simulated()
 
 
 def test_a_run_starts_without_the_slowest_libraries(tmp_path):
     script = "import sys, scenarios.workflow, scenarios.report; print(*sys.modules)"
     loaded = set(python(tmp_path, script)[0].split())
     assert "scipy.spatial" in loaded
-    assert not loaded & {f"scipy.{part}" for part in ("stats", "signal", "optimize", "ndimage")}
+    assert not loaded & {
+        f"scipy.{part}" for part in ("stats", "signal", "optimize", "ndimage", "fft")
+    }
