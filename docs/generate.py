@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import typer
 from pydantic import BaseModel
@@ -69,9 +70,13 @@ def _section(model: type[BaseModel], name: str) -> Iterator[str]:
             yield from _section(field.annotation, f"{name}.{key}".lstrip("."))
 
 
-def _commands() -> Iterator[str]:
-    for name, command in typer.main.get_command(app).commands.items():
-        yield f"\n## `fusewatch {name}`\n\n{_cell(command.help)}\n\n| Option | Meaning |\n|---|---|"
+def _commands(group: Any, path: str) -> Iterator[str]:
+    for name, command in group.commands.items():
+        yield f"\n## `{path} {name}`\n\n{_cell(command.help)}"
+        if hasattr(command, "commands"):
+            yield from _commands(command, f"{path} {name}")
+            continue
+        yield "\n| Option | Meaning |\n|---|---|"
         for option in command.params:
             is_flag = option.opts[0].startswith("-")
             label = option.opts[0] if is_flag else option.metavar or option.name.upper()
@@ -81,9 +86,10 @@ def _commands() -> Iterator[str]:
 
 
 def pages() -> dict[Path, str]:
+    commands = _commands(typer.main.get_command(app), "fusewatch")
     parts = {
         "scenario.md": ("Scenario keys", SCENARIO_INTRODUCTION, _section(Scenario, "")),
-        "commands.md": ("Commands", COMMANDS_INTRODUCTION, _commands()),
+        "commands.md": ("Commands", COMMANDS_INTRODUCTION, commands),
     }
     return {
         FOLDER / name: f"# {title}\n\n{NOTE}\n\n{introduction}" + "\n".join(lines) + "\n"

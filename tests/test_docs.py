@@ -13,6 +13,9 @@ import sys
 from pathlib import Path
 
 import pytest
+import typer
+
+from scenarios.cli import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -65,3 +68,24 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page():
 def test_the_generated_reference_is_current():
     for path, text in runpy.run_path(str(ROOT / "docs/generate.py"))["pages"]().items():
         assert path.read_text(encoding="utf-8") == text, "run python docs/generate.py"
+
+
+def commands(group, path="fusewatch"):
+    for name, command in group.commands.items():
+        if hasattr(command, "commands"):
+            yield from commands(command, f"{path} {name}")
+        else:
+            yield f"{path} {name}", command
+
+
+def test_every_command_has_a_table_that_explains_each_of_its_flags():
+    page = (ROOT / "docs/reference/commands.md").read_text(encoding="utf-8")
+    sections = dict(re.findall(r"^## `(.+?)`\n(.*?)(?=^## |\Z)", page, re.MULTILINE | re.DOTALL))
+    assert not re.search(r"\|---\|\n(?!\|)", page), "a table has no rows"
+    found = dict(commands(typer.main.get_command(app)))
+    assert "fusewatch study paper" in found
+    for name, command in found.items():
+        rows = re.findall(r"^\| `([^` ]+)[^`]*` \| \w.* \|$", sections[name], re.MULTILINE)
+        flags = {flag for option in command.params for flag in option.opts if flag[0] == "-"}
+        assert len(rows) == len(command.params) > 0, name
+        assert flags <= set(rows), name

@@ -6,10 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from scenarios.commands.options import check_picture, checked, write_whole
-
-Text = str | None
-Number = float | None
+from scenarios.commands import options as shared
+from scenarios.commands.options import Number, Text, check_picture, checked, write_whole
 
 
 def calibrate(
@@ -32,20 +30,20 @@ def calibrate(
     variance: Annotated[Number, Option(help="Hold the noise's variance at this.")] = None,
     background: Annotated[Number, Option(help="Hold the noise's mean at this.")] = None,
     samples: Annotated[int | None, Option(help="Hold the samples in a reading at this.")] = None,
-    units: Annotated[Text, Option(help="Of x and y: m, km, cm, mm, ft or degrees.")] = None,
-    crs: Annotated[Text, Option(help="Of x and y, such as EPSG:32633.")] = None,
-    encoding: Annotated[Text, Option(help="Such as cp1251, if it is not Unicode.")] = None,
-    decimal: Annotated[Text, Option(help="The decimal mark: . or ,")] = None,
-    sheet: Annotated[Text, Option(help="The worksheet to read.")] = None,
-    time_column: Annotated[Text, Option(help="The column of times or frames.")] = None,
-    date_column: Annotated[Text, Option(help="The column of dates, if they stand apart.")] = None,
-    time_unit: Annotated[Text, Option(help="s, ms, us, ns, min, h or days.")] = None,
-    time_format: Annotated[Text, Option(help="Such as '%d/%m/%Y %H:%M:%S'.")] = None,
-    date_order: Annotated[Text, Option(help="day-first or month-first.")] = None,
-    timezone: Annotated[Text, Option(help="Of local times, such as Europe/Dublin.")] = None,
-    frame_rate: Annotated[Number, Option(help="Frames a second.")] = None,
-    reading_column: Annotated[Text, Option(help="The column of readings.")] = None,
-    reading_unit: Annotated[Text, Option(help="linear, db or amplitude.")] = None,
+    units: shared.Units = None,
+    crs: shared.Crs = None,
+    encoding: shared.Encoding = None,
+    decimal: shared.DecimalMark = None,
+    sheet: shared.Sheet = None,
+    time_column: shared.TimeColumn = None,
+    date_column: shared.DateColumn = None,
+    time_unit: shared.TimeUnit = None,
+    time_format: shared.TimeFormat = None,
+    date_order: shared.DateOrder = None,
+    timezone: shared.Timezone = None,
+    frame_rate: shared.FrameRate = None,
+    reading_column: shared.ReadingColumn = None,
+    reading_unit: shared.ReadingUnit = None,
     distance_column: Annotated[Text, Option(help="The column of distances to the target.")] = None,
     safe: Annotated[
         bool, Option("--safe", help="Print the safe settings to paste, in place of the best fit.")

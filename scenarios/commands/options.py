@@ -21,6 +21,25 @@ Sets = Annotated[
 NoReport = Annotated[bool, Option("--no-report", help="Skip the report and its pictures.")]
 Check = Annotated[bool, Option("--check", help="End with status 1 unless the verdict is met.")]
 
+Text = str | None
+Number = float | None
+
+# How a file is written. `checked` hands each on by the name of its parameter.
+Units = Annotated[Text, Option(help="Of x and y: m, km, cm, mm, ft or degrees.")]
+Crs = Annotated[Text, Option(help="Of x and y, such as EPSG:32633.")]
+Encoding = Annotated[Text, Option(help="Such as cp1251, if it is not Unicode.")]
+DecimalMark = Annotated[Text, Option(help="The decimal mark: . or ,")]
+Sheet = Annotated[Text, Option(help="The worksheet to read.")]
+TimeColumn = Annotated[Text, Option(help="The column of times or frames.")]
+DateColumn = Annotated[Text, Option(help="The column of dates, if they stand apart.")]
+TimeUnit = Annotated[Text, Option(help="s, ms, us, ns, min, h or days.")]
+TimeFormat = Annotated[Text, Option(help="Such as '%d/%m/%Y %H:%M:%S'.")]
+DateOrder = Annotated[Text, Option(help="day-first or month-first.")]
+Timezone = Annotated[Text, Option(help="Of local times, such as Europe/Dublin.")]
+FrameRate = Annotated[Number, Option(help="Frames a second.")]
+ReadingColumn = Annotated[Text, Option(help="The column of readings.")]
+ReadingUnit = Annotated[Text, Option(help="linear, db or amplitude.")]
+
 DEFAULT_OUT = Path("out")
 
 

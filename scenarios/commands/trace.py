@@ -6,10 +6,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from scenarios.commands.options import check_picture, checked, write_whole
+from scenarios.commands import options as shared
+from scenarios.commands.options import Text, check_picture, checked, write_whole
 from scenarios.terminal import say, warn
-
-Text = str | None
 
 
 def trace(
@@ -24,22 +23,22 @@ def trace(
         float | None, Option(help="Drop jumps faster than this [100 m/s].")
     ] = None,
     vehicle_column: Annotated[Text, Option(help="A name, a number from 1, or none.")] = None,
-    time_column: Annotated[Text, Option(help="The column of times or frames.")] = None,
-    date_column: Annotated[Text, Option(help="The column of dates, if they stand apart.")] = None,
+    time_column: shared.TimeColumn = None,
+    date_column: shared.DateColumn = None,
     x_column: Annotated[Text, Option(help="The column of x (east).")] = None,
     y_column: Annotated[Text, Option(help="The column of y (north).")] = None,
     lon_column: Annotated[Text, Option(help="The column of longitude.")] = None,
     lat_column: Annotated[Text, Option(help="The column of latitude.")] = None,
-    units: Annotated[Text, Option(help="Of x and y: m, km, cm, mm, ft or degrees.")] = None,
-    crs: Annotated[Text, Option(help="Of x and y, such as EPSG:32633.")] = None,
-    time_unit: Annotated[Text, Option(help="s, ms, us, ns, min, h or days.")] = None,
-    time_format: Annotated[Text, Option(help="Such as '%d/%m/%Y %H:%M:%S'.")] = None,
-    date_order: Annotated[Text, Option(help="day-first or month-first.")] = None,
-    timezone: Annotated[Text, Option(help="Of local times, such as Europe/Dublin.")] = None,
-    frame_rate: Annotated[float | None, Option(help="Frames a second.")] = None,
-    encoding: Annotated[Text, Option(help="Such as cp1251, if it is not Unicode.")] = None,
-    decimal: Annotated[Text, Option(help="The decimal mark: . or ,")] = None,
-    sheet: Annotated[Text, Option(help="The worksheet to read.")] = None,
+    units: shared.Units = None,
+    crs: shared.Crs = None,
+    time_unit: shared.TimeUnit = None,
+    time_format: shared.TimeFormat = None,
+    date_order: shared.DateOrder = None,
+    timezone: shared.Timezone = None,
+    frame_rate: shared.FrameRate = None,
+    encoding: shared.Encoding = None,
+    decimal: shared.DecimalMark = None,
+    sheet: shared.Sheet = None,
     persons: Annotated[bool, Option("--persons", help="Keep SUMO's persons too.")] = False,
     vehicles: Annotated[
         list[str] | None, Option(help="Keep this vehicle; repeat for more.")
