@@ -8,7 +8,15 @@ import pandas as pd
 from placement import Layout
 from placement.internal import PromisedLayout, name_of
 from scenarios.outputs.ground import among, cost_line, ground_lines, one_more
-from scenarios.outputs.wording import amount, counted, duration, limit_text, percent, some
+from scenarios.outputs.wording import (
+    amount,
+    counted,
+    duration,
+    limit_text,
+    percent,
+    percent_beside,
+    some,
+)
 from scenarios.run import Run
 from simulator import Alarms, AtSpots, Check, Rate, Results
 from simulator.internal import VERDICT_LEVEL, left_out, significantly_over
@@ -43,19 +51,37 @@ def shows_incidents(results: Results) -> bool:
     return bool(results.false_incidents_per_hour.trials and asked)
 
 
+def guards_only_spots(run: Run) -> bool:
+    """Whether the spots are points of their own, and stand for no route, area or path."""
+    guarded = run.inputs.ground.guarded
+    return not (run.scenario.site.along_targets or (guarded and guarded.length))
+
+
+def _often_unreported(run: Run) -> bool:
+    """Whether "caught" alone would hide that vehicles went unreported for much of their way."""
+    need = run.layout.model.requirement
+    if run.results is None or need.catch or isinstance(run.inputs.targets, AtSpots):
+        return False
+    return 0 < run.results.pass_counts.reported_share < need.detection
+
+
 def key_figures(run: Run) -> list[tuple[str, str]]:
     """What a buyer asks first: each a figure, and the words that follow it."""
     layout, results = run.layout, run.results
     rows = [(f"{len(layout.sensors):,}", "sensor" if len(layout.sensors) == 1 else "sensors")]
+    weakest = f"detection at the weakest {'spot' if guards_only_spots(run) else 'place'}"
     if results is None:
         if layout.model.requirement.catch:
             lowest = percent(run.spots["planned_catch"].min())
             return [*rows, (f"at least {lowest}", "of any crossing caught in time, as planned")]
-        lowest = percent(layout.planned_detection.min())
-        return [*rows, (lowest, "planned detection at the weakest place")]
+        lowest = percent_beside(layout.planned_detection.min(), layout.model.requirement.detection)
+        return [*rows, (lowest, f"planned {weakest}")]
     passes = results.pass_counts
     what = "visits to spots" if isinstance(run.inputs.targets, AtSpots) else "vehicle passes"
-    rows.append((f"{passes.detected:,} of {passes.count:,}", f"{what} caught"))
+    what += " caught"
+    if _often_unreported(run):
+        what += f", but reported on only {percent(passes.reported_share)} of their way"
+    rows.append((f"{passes.detected:,} of {passes.count:,}", what))
     if not passes.count:
         rows[-1] = ("No", "vehicle came near")
     if check := results.checks.get("catch"):
@@ -63,7 +89,7 @@ def key_figures(run: Run) -> list[tuple[str, str]]:
         rows.append((chance, f"catch at the weakest crossing, {_touch(results)}"))
     else:
         check = results.checks["detection"]
-        rows.append((percent(check.figure), f"detection at the weakest place, {_spot(run, check)}"))
+        rows.append((percent_beside(check.figure, check.limit), f"{weakest}, {_spot(run, check)}"))
     seen, check = results.false_incidents_per_hour, results.checks["false_alarms"]
     figure, high = (check.figure, check.high) if check.spot is None else (seen.rate, seen.high)
     bounded = not figure or (check.spot is None and check.basis == "bound")
@@ -87,7 +113,11 @@ def headline(run: Run) -> str:
 
 
 def _spot(run: Run, check: Check) -> str:
+    """Where the check's figure holds. On a route, that can be far from the spot itself."""
     spot = run.spots.iloc[check.spot]
+    x, y = spot["worst_x"], spot["worst_y"]
+    if math.hypot(x - spot["x"], y - spot["y"]) > 0.05:
+        return f"({x:.1f}, {y:.1f}) near spot {spot['id']}"
     return f"spot {spot['id']} at ({spot['x']:.1f}, {spot['y']:.1f})"
 
 
@@ -163,8 +193,10 @@ def _catch(run: Run, results: Results, check: Check) -> str:
 
 
 def _shown(check: Check, trial: str = "trial") -> str:
-    if check.basis in ("computed", "bound"):
-        return f"{'at most ' * (check.basis == 'bound')}{percent(check.figure)} (computed)"
+    if check.basis == "bound":
+        return f"at most {percent(check.figure)} (computed)"
+    if check.basis == "computed":
+        return f"{percent_beside(check.figure, check.limit)} (computed)"
     figure, low, high = (
         percent(share, check.limit) for share in (check.figure, check.low, check.high)
     )
@@ -196,11 +228,17 @@ def facts(run: Run) -> dict[str, str]:
         else "that hear as well as one of no gain in the open at"
     )
     covered = f"{len(layout.spots):,}, of which the plan covers {layout.covered.sum():,}"
+    covered += f" with {counted(layout.spares, 'spare')}" * bool(layout.spares)
+    if guards_only_spots(run):
+        error = need.location_error
+        covered += "; nothing is promised " + (
+            f"more than {error:g} m from a spot" if error else "between the spots"
+        )
     rows = (_vehicles(run, results) if results else {}) | {
         "Sensors": _sensors(run),
         **({} if layout.cost is None else {"Cost": cost_line(layout, _terms(layout))}),
         **({} if layout.covered.all() else one_more(layout, run.spending)),
-        "Spots": covered + f" with {counted(layout.spares, 'spare')}" * bool(layout.spares),
+        "Spots": covered,
         "Clusters": f"{members} {near} {layout.fusion_radius:.4g} m",
         **ground_lines(layout),
         "Alarms": _alarms(run),
@@ -299,7 +337,9 @@ def _vehicles(run: Run, results: Results) -> dict[str, str]:
     passes = results.pass_counts
     if isinstance(run.inputs.targets, AtSpots):
         return {}
-    text = f"{passes.vehicles:,}, of which {passes.vehicles_never_near:,} never came near"
+    text = f"{passes.vehicles:,}"
+    if passes.vehicles_never_near:
+        text += f", of which {passes.vehicles_never_near:,} never came near"
     text += f"; {passes.detected:,} of {counted(passes.count, 'pass')} caught"
     if passes.reached_sink is not None:
         text += " and known at the sink"
@@ -315,6 +355,11 @@ def _vehicles(run: Run, results: Results) -> dict[str, str]:
             rows["Reported"] += (
                 f"; the longest unreported stretch is {amount(gap.metres)} m and "
                 f"{duration(gap.seconds)}, by {gap.vehicle} at {gap.start:,.1f} s"
+            )
+        if _often_unreported(run) and passes.vehicles > 1:
+            rows["Reported"] += (
+                ". An alarm counts only for the vehicle that is heard loudest, so one near "
+                "another can go unreported"
             )
     return rows
 

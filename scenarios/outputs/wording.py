@@ -17,6 +17,18 @@ def percent(share: float, like: float | None = None) -> str:
     return f"{share:.{digits}%}"
 
 
+def percent_beside(share: float, limit: float) -> str:
+    """A share that is never rounded up to a limit which it misses.
+
+    >>> percent_beside(0.89996, 0.9), percent_beside(0.90004, 0.9), percent_beside(0.5, 0.9)
+    ('89.9960%', '90.00%', '50.00%')
+    """
+    text = percent(share)
+    if share < limit - 1e-9 and float(text[:-1]) >= round(100 * limit, 10):
+        return percent(share, limit - share)
+    return text
+
+
 def limit_text(share: float) -> str:
     return f"{100 * share:.6g}%" if share > 0.5 else f"{100 * share:.3g}%"
 

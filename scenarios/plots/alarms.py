@@ -26,8 +26,8 @@ def plot_pass_delays(run: Run, ax: Axes | None = None) -> Axes:
         name, colour, width = looks[column]
         shares = np.r_[0, counts.cumsum()] / total
         text = f"{name}: {int(counts.sum()):,} of {total:,}"
-        if column == "delay":
-            text += f", {percent(counts.get(0.0, 0) / total)} at once"
+        if column == "delay" and (at_once := counts.get(0.0, 0)):
+            text += f", {percent(at_once / total)} at once"
         delays = np.r_[0, counts.index, longest]
         ax.step(delays, np.r_[shares, shares[-1]], where="post", color=colour, lw=width, label=text)
     ax.set_xlim(-0.02 * longest, longest)

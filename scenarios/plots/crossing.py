@@ -1,5 +1,6 @@
 """The weakest crossing, look by look."""
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from scenarios.plots import style
@@ -9,8 +10,11 @@ from scenarios.run import Run
 
 
 def plot_crossing(run: Run, ax: Axes | None = None) -> Axes:
-    """The map about the point where the weakest crossing touches what is guarded."""
+    """The map about the weakest crossing."""
     if run.results is None or (crossing := run.results.crossing) is None:
         return style.blank(style.axes_or_new(ax), "No crossing was tried")
-    (x, y), width = crossing.touch, 3 * cluster_reach(run)
+    points = np.vstack((crossing.path, crossing.touch))
+    low, high = points.min(axis=0), points.max(axis=0)
+    (x, y), (across, up) = (low + high) / 2, high - low
+    width = 1.25 * max(across, up / 0.8) + cluster_reach(run)
     return plot_map(run, ax, window=Window(x, y, width, 0.8 * width))

@@ -44,7 +44,8 @@ def plot_spot_false_alarms(run: Run, ax: Axes | None = None) -> Axes:
     spots = run.spots.sort_values("false_alarm", kind="stable")
     limit = run.layout.model.requirement.false_alarm
     shown = _draw_intervals(ax, spots, "false_alarm", "over_false_alarm", "lowest rate first")
-    style.false_alarm_axis(ax, limit, shown["false_alarm_high"].max())
+    hourly = bool(run.inputs.setup.false_alarms_per_hour)
+    style.false_alarm_axis(ax, limit, shown["false_alarm_high"].max(), hourly=hourly)
     style.legend(ax)
     return ax
 

@@ -12,7 +12,7 @@ from scenarios.plots.window import Window, usual_gap
 
 # Margins, in inches. They are fixed, because automatic layout shrinks axes of a set aspect.
 _LEFT, _RIGHT, _BOTTOM, _TOP, _LEGEND_ROW = 0.5, 0.9, 0.48, 0.15, 0.175
-_LEGEND_COLUMN = 1.55
+_LEGEND_COLUMN, _LEGEND_MARK, _LEGEND_LETTER = 1.55, 0.4, 0.068
 
 
 def map_axes(ax: Axes | None, view: Window, inches: float = style.SIZE[0]) -> Axes:
@@ -37,15 +37,26 @@ def map_axes(ax: Axes | None, view: Window, inches: float = style.SIZE[0]) -> Ax
 def finish(ax: Axes, view: Window, *, own_figure: bool) -> Axes:
     """Add the legend, and make a figure from `map_axes` just tall enough."""
     width = points_across(ax) / 72
-    columns = max(int((width + _RIGHT) / _LEGEND_COLUMN), 1)
+    labels = ax.get_legend_handles_labels()[1]
+    columns = _legend_columns(labels, width + _RIGHT)
     style.legend(ax, columns)
     if own_figure and (figure := ax.get_figure(root=True)):
-        rows = -(-len(ax.get_legend_handles_labels()[1]) // columns)
+        rows = -(-len(labels) // columns)
         height, across = width * view.height / view.width, figure.get_figwidth()
         total = _BOTTOM + height + _TOP + rows * _LEGEND_ROW
         figure.set_figheight(total)
         ax.set_position((_LEFT / across, _BOTTOM / total, width / across, height / total))
     return ax
+
+
+def _legend_columns(labels: list[str], inches: float) -> int:
+    """The most columns that fit. Counting letters spares drawing the legend to measure it."""
+    letters = [len(label) for label in labels]
+    for columns in range(int(inches / _LEGEND_COLUMN), 1, -1):
+        widest = sum(part.max(initial=0) for part in np.array_split(letters, columns))
+        if widest * _LEGEND_LETTER + columns * _LEGEND_MARK <= inches:
+            return columns
+    return 1
 
 
 def scale_bar(ax: Axes, colours: ScalarMappable, name: str) -> Colorbar:

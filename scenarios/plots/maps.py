@@ -288,7 +288,7 @@ def _draw_crossing(ax: Axes, run: Run, view: Window) -> bool:
     if view.holds(crossing.path).any():
         line = np.insert(crossing.path, np.searchsorted(crossing.times, 0), crossing.touch, axis=0)
         ax.plot(*line.T, color=PINK, linewidth=2, zorder=6.5, label="weakest crossing")
-        size = float(np.clip(0.6 * spacing(ax, view, np.unique(crossing.path, axis=0)), 2, 6))
+        size = float(np.clip(0.6 * spacing(ax, view, np.unique(crossing.path, axis=0)), 3.5, 6))
         _mark(ax, crossing.path, "its readings", "o", size, mfc="white", mec=PINK, zorder=6.6)
     return True
 

@@ -62,7 +62,8 @@ def plot_timeline(run: Run, ax: Axes | None = None) -> Axes:
     ax.plot(time, timeline["coverage"], color=GREEN, lw=1.5, label="spots covered")
     if run.results.detection.trials:
         ax.plot(time, timeline["detection"], "o", color=BLUE, ms=2.5, label="measured detection")
-    style.bound(ax, need, "required")
+    if not run.layout.model.requirement.catch:  # which asks nothing of a single reading
+        style.bound(ax, need, "required")
     lowest = pd.concat((alive, timeline["coverage"], timeline["detection"])).min()
     style.share_axis(ax.yaxis, style.floor_under(need, lowest))
     style.label(ax, f"Time from the start ({unit})", "Share")
@@ -79,7 +80,8 @@ def plot_false_alarm_timeline(run: Run, ax: Axes | None = None) -> Axes:
     time, limit = timeline["time"], run.layout.model.requirement.false_alarm
     ax.plot(time, timeline["false_alarm"], "o", color=BLUE, ms=2.5, label="measured")
     ax.set(xlim=(0, 1.02 * time.max()), xlabel=f"Time from the start ({unit})")
-    style.false_alarm_axis(ax, limit, timeline["false_alarm"].max())
+    hourly = bool(run.inputs.setup.false_alarms_per_hour)
+    style.false_alarm_axis(ax, limit, timeline["false_alarm"].max(), hourly=hourly)
     style.legend(ax)
     return ax
 

@@ -39,7 +39,12 @@ def plot_roc(run: Run, ax: Axes | None = None) -> Axes:
         seen_left, seen_lowest = _draw_measured(ax, run.results)
         left, lowest = min(left, seen_left / 2), min(lowest, seen_lowest)
     corner = ([left, need.false_alarm], need.detection, 1)
-    ax.fill_between(*corner, color=GREEN, alpha=0.15, lw=0, label="meets the requirement")
+    name = (
+        "as planned or better"
+        if run.inputs.setup.false_alarms_per_hour
+        else "meets the requirement"
+    )
+    ax.fill_between(*corner, color=GREEN, alpha=0.15, lw=0, label=name)
     ax.set(xscale="log", xlim=(left, 1))
     ax.minorticks_off()
     ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")

@@ -119,9 +119,12 @@ def bound(ax: Axes, share: float, name: str, *, upright: bool = False) -> None:
     line(share, color=INK, linestyle="--", linewidth=1, label=f"{name} {text}")
 
 
-def false_alarm_axis(ax: Axes, limit: float, highest: float) -> None:
-    """Show false-alarm rates upward from zero, with a line at their limit."""
-    bound(ax, limit, "limit")
+def false_alarm_axis(ax: Axes, limit: float, highest: float, *, hourly: bool) -> None:
+    """Show false-alarm rates upward from zero, with a line at the rate that thresholds are set for.
+
+    That rate is no limit where the requirement is an `hourly` one.
+    """
+    bound(ax, limit, "set for" if hourly else "limit")
     top = max(limit, highest)
     ax.set_ylim(-0.03 * top, 1.08 * top)
     ax.yaxis.set_major_formatter(share_text)

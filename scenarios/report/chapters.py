@@ -7,6 +7,7 @@ from functools import partial
 from matplotlib.axes import Axes
 
 from placement.internal import has_bound
+from scenarios.outputs.findings import guards_only_spots
 from scenarios.outputs.wording import percent
 from scenarios.plots import alarms, detection, maps, network, roc, spending
 from scenarios.plots.crossing import plot_crossing
@@ -74,6 +75,8 @@ def _maps(run: Run) -> list[Panel]:
         f"Each dot is a spot to guard, coloured by its {kind}: blue from the required "
         f"{need} up, orange below. Where dots overlap, the weakest is on top."
     )
+    if not guards_only_spots(run):
+        reading += " A spot answers for the part of what is guarded that lies around it."
     if run.results and run.results.pass_counts.detected < run.results.pass_counts.count:
         reading += " A cross is where one or more missed passes began."
     if run.results and (gap := run.results.pass_counts.longest_unreported) and gap.metres:
@@ -165,7 +168,10 @@ def _detection(run: Run) -> list[Panel]:
         "Predicted against measured",
         "Each dot and its bar is a spot that had trials. The prediction is the model's chance in "
         "those same trials, given where the target really was and which reports arrived. If the "
-        "model holds, about 19 bars in 20 or more reach it.",
+        "model holds, about 19 bars in 20 or more reach it."
+        + " A spot that measures well here can still be “not met”: the verdict puts the target at "
+        "its worst point, and counts only alarms that reach the sink, if there is one."
+        * bool(run.results and run.spots["under_detection"].any()),
     )
     spread = "A curve that rises left of the dashed line has spots below the requirement."
     if tried:
@@ -222,8 +228,11 @@ def _alarms(run: Run) -> list[Panel]:
         "spot-false-alarms",
         detection.plot_spot_false_alarms,
         "False alarms, spot by spot",
-        "Measured in the periods with no target anywhere. Thresholds are set at the limit, so "
-        "many spots can measure a little over it by chance.",
+        "Measured in the periods with no target anywhere. Thresholds are set for the dashed line, "
+        "so a spot can measure over it by chance. Many bars wholly above it mean that the noise is "
+        "not as planned."
+        + " The verdict rests on the incidents an hour, and not on these rates."
+        * bool(results.setup.false_alarms_per_hour),
     )
     panels = [delays] * bool(results.pass_counts.count)
     return panels + [hourly, by_spot] * bool(results.false_alarm.trials)

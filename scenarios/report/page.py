@@ -38,7 +38,12 @@ def render(path: Path, template: str, **values: object) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"embedded": _embedded, "cell": _cell, "with_code": _with_code}
+    environment.filters |= {
+        "embedded": _embedded,
+        "cell": _cell,
+        "with_code": _with_code,
+        "wordy": _wordy,
+    }
     page = environment.get_template(template).render(most_rows=MOST_ROWS, **values)
     path.write_text(page, encoding="utf-8", errors="replace", newline="\n")
 
@@ -51,6 +56,14 @@ def _embedded(path: Path) -> str:
 def _with_code(text: str) -> Markup:
     """Escape the text, and set the commands and options that it quotes in backticks as code."""
     return Markup(re.sub(r"`((?:fusewatch|--set) [^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
+def _wordy(table: pd.DataFrame) -> list[bool]:
+    """Which columns hold mostly words, and so are set flush left."""
+    return [
+        2 * sum(isinstance(value, str) and value[:1].isalpha() for value in column) > len(column)
+        for _, column in table.items()
+    ]
 
 
 def _cell(value: object) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
@@ -86,8 +87,13 @@ def _scenery(run: Run, site: Window) -> dict[str, Points]:
         track_lines(ground.trace, site, detail)[0] if ground.trace else np.empty((0, 2))
     )
     shapes = {"boundary": ground.site.boundary, "forbidden": ground.site.forbidden}
-    for name, shape in (shapes | {"guarded": ground.guarded}).items():
-        parts = outlines(shape.simplify(detail)) if shape else []
+    shapes |= {"guarded": ground.guarded, "buildings": None, "walls": None}
+    if obstacles := ground.site.landscape.obstacles:
+        near = shapely.intersects(obstacles.shapes, shapely.box(*site.low, *site.high))
+        for name, kind in (("buildings", obstacles.is_building), ("walls", ~obstacles.is_building)):
+            shapes[name] = shapely.GeometryCollection(list(obstacles.shapes[near & kind]))
+    for name, shape in shapes.items():
+        parts = outlines(shape.simplify(min(detail, site.width / 1000))) if shape else []
         line = np.vstack([np.empty((0, 2)), *(np.vstack((p, [np.nan, np.nan])) for p in parts)])
         lines[name] = line if len(line) <= _MOST_CORNERS else line[:0]
     return lines

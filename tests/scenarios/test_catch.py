@@ -10,7 +10,7 @@ import pytest
 from scipy.stats import chi2
 
 from placement import Layout, Model, Requirement, Signal
-from scenarios import ScenarioError, load_scenario, run_scenario
+from scenarios import ScenarioError, load_scenario, plot_timeline, run_scenario
 from simulator import AtSpots, Network, Setup, SimulationOptions, simulate
 from simulator.internal import conditions_of
 
@@ -44,6 +44,7 @@ def test_the_catch_check_replaces_detection_and_the_report_draws_it(tmp_path):
     assert run.spots["planned_catch"].min() >= 0.95
     assert "figures/crossing.png" in summary["files"]
     assert f"of {crossing['trials']:,} trials" in (tmp_path / "first/report.html").read_text()
+    assert not any("required" in line.get_label() for line in plot_timeline(run).lines)
     again = run_scenario(tmp_path / "first", simulate=False)
     assert again.layout.sensors.tolist() == run.layout.sensors.tolist()
 

@@ -7,6 +7,7 @@ import shapely
 
 from scenarios import load_scenario, run_scenario
 from scenarios.inputs.reading import read_inputs
+from scenarios.outputs.findings import facts, headline
 
 ROUTE = [[0.0, 0.0], [60.0, 0.0], [60.0, 40.0]]
 BASE = {
@@ -37,6 +38,9 @@ def test_a_given_layout_fails_in_a_gap_between_its_spots(tmp_path):
     assert run.summary["verdict"] == "not met"
     assert run.summary["spots_covered"] < len(x) / 2
     assert np.abs(run.spots["worst_x"] - x).median() > 2
+    worst = run.spots.iloc[run.results.checks["detection"].spot]
+    assert f"weakest place, ({worst['worst_x']:.1f}, 0.0) near spot {worst['id']}" in headline(run)
+    assert "nothing is promised" not in facts(run)["Spots"]
 
 
 def test_a_vehicle_on_its_own_guarded_path_makes_one_pass(tmp_path):

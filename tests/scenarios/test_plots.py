@@ -9,7 +9,9 @@ from scipy import stats
 
 import scenarios
 from scenarios import load_scenario, run_scenario
+from scenarios.outputs.findings import facts, headline
 from scenarios.plots import detection, network
+from scenarios.plots.frame import finish, map_axes
 from scenarios.plots.style import new_figure, plain, save_figure
 from scenarios.plots.window import Window, close_up, track_lines
 from traces import Trace
@@ -84,6 +86,24 @@ def test_map_shows_missed_passes_and_the_longest_unreported_stretch(tmp_path):
     ax = scenarios.plot_map(run_of(tmp_path, drive, sensors=[[0, 0]], spots=[[0, 0], [8000, 0]]))
     assert drawn(ax, "missed pass").tolist() == [[7996, 0]]
     assert drawn(ax, "unreported 8 m") == pytest.approx(np.array([[7996, 0], [8004, 0]]))
+
+
+def test_a_legend_of_long_labels_stays_on_the_map():
+    ax = map_axes(None, view := Window(0, 0, 10, 8))
+    for label in ("guarded route", "too few detections", "unreported 1,033 m, 22.5 min"):
+        ax.plot([], [], label=label)
+    assert (
+        finish(ax, view, own_figure=True).get_legend().get_window_extent().x1 <= ax.figure.bbox.x1
+    )
+
+
+def test_the_headline_owns_up_to_what_one_caught_pass_leaves_out(tmp_path):
+    drive = {"targets.waypoints": [[0, 0], [60, 0]], "simulation.presence_radius": 30.0}
+    run = run_of(tmp_path, drive, sensors=[[0, 0]], spots=[[0, 0], [40, 0]])
+    # The readings at 0 and 7.5 m are in range, and each counts for 7.5 m of the 60.
+    assert "1 of 1 vehicle passes caught, but reported on only 25.00% of" in headline(run)
+    assert "at the weakest spot" in headline(run)
+    assert facts(run)["Spots"].endswith("nothing is promised between the spots")
 
 
 def test_map_tells_heads_from_members_and_shows_the_weakest_of_overlapping_spots(tmp_path):

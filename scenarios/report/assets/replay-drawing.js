@@ -63,6 +63,9 @@ function write(pen, text, x, y, colour, font = "12px system-ui, sans-serif") {
 function drawSite(pen, to, data, size) {
   strokeLine(pen, to, data.forbidden, GREY, 1);
   Object.assign(pen, { fillStyle: "#e9e9e9" }).fill("evenodd");
+  strokeLine(pen, to, data.buildings, "#c3c8d0", 1);
+  Object.assign(pen, { fillStyle: "#c3c8d0" }).fill("evenodd");
+  strokeLine(pen, to, data.walls, "#c3c8d0", 3);
   strokeLine(pen, to, data.boundary, "#566070", 1);
   strokeLine(pen, to, data.guarded, "#b5e2d5", 5);
   strokeLine(pen, to, data.tracks, "#d5d9df", 1);
@@ -115,7 +118,14 @@ function drawVehicles(pen, to, data, vehicles, followed) {
     const [x, y] = to.pixel(vehicle.x, vehicle.y);
     disc(pen, x, y, vehicles.length > 100 ? 4 : 7, { fillStyle: BLUE, strokeStyle: "white", lineWidth: 2 }).fill();
     pen.stroke();
-    if (vehicles.length <= 12 || vehicle.id === followed) write(pen, data.names[vehicle.id] ?? "", x + 10, y - 8, BLUE);
+  }
+  // A name that would overlap an earlier one is left out. The followed vehicle's comes first.
+  const others = vehicles.length <= 12 ? vehicles.filter(({ id }) => id !== followed) : [], written = [];
+  for (const vehicle of [...vehicles.filter(({ id }) => id === followed), ...others]) {
+    const [x, y] = to.pixel(vehicle.x, vehicle.y), name = data.names[vehicle.id] ?? "", end = x + 7 * name.length;
+    if (written.some((other) => Math.abs(other.y - y) < 13 && other.x < end && x < other.end)) continue;
+    write(pen, name, x + 10, y - 8, BLUE);
+    written.push({ x, y, end });
   }
 }
 
