@@ -65,6 +65,16 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page():
     assert set(PAGES[1:]) - targets[PAGES[0]] == set()
 
 
+def test_links_to_sections_name_a_heading():
+    for page in PAGES:
+        links = re.findall(r"\]\((?!https?:)([^)#]*)#([^)]+)", page.read_text(encoding="utf-8"))
+        for name, section in links:
+            text = (page.parent / name if name else page).read_text(encoding="utf-8").lower()
+            headings = re.findall(r"^#+ (.+)", text, re.MULTILINE)
+            slugs = {re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings}
+            assert section in slugs, (page.name, name)
+
+
 def test_the_generated_reference_is_current():
     for path, text in runpy.run_path(str(ROOT / "docs/generate.py"))["pages"]().items():
         assert path.read_text(encoding="utf-8") == text, "run python docs/generate.py"
