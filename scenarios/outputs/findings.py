@@ -114,7 +114,9 @@ def headline(run: Run) -> str:
 
 def _spot(run: Run, check: Check) -> str:
     """Where the check's figure holds. On a route, that can be far from the spot itself."""
-    spot = run.spots.iloc[check.spot]
+    spot, marked = run.spots.iloc[check.spot], weakest_spots(run, 1).iloc[0]
+    if marked["worst_detection"] == spot["worst_detection"]:
+        spot = marked  # of equals, the one that the map and the table put first
     x, y = spot["worst_x"], spot["worst_y"]
     if math.hypot(x - spot["x"], y - spot["y"]) > 0.05:
         return f"({x:.1f}, {y:.1f}) near spot {spot['id']}"

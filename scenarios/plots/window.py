@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
 from placement.internal import Bools, Ints, Points
@@ -41,10 +42,12 @@ class Window:
 
 
 def whole_site(run: Run) -> Window:
-    """The spots, sensors, boundary and sink. Tracks may run far beyond these, and are cut off."""
+    """What is guarded, the sensors, boundary and sink. Tracks that run beyond are cut off."""
     layout, ground = run.layout, run.inputs.ground
     parts = [layout.spots, layout.sensors, np.reshape(run.inputs.setup.network.sink or (), (-1, 2))]
     parts += [np.reshape(s.bounds, (2, 2)) for s in (ground.site.boundary, ground.guarded) if s]
+    if run.scenario.site.along_targets and layout.pieces is not None:
+        parts.append(np.reshape(shapely.total_bounds(layout.pieces), (2, 2)))
     points = np.vstack(parts)
     low, high = points.min(axis=0), points.max(axis=0)
     width, height = high - low + max(0.08 * (high - low).max(), 0.3 * cluster_reach(run))

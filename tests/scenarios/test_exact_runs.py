@@ -7,7 +7,8 @@ import shapely
 
 from scenarios import load_scenario, run_scenario
 from scenarios.inputs.reading import read_inputs
-from scenarios.outputs.findings import facts, headline
+from scenarios.outputs.findings import facts, headline, weakest_spots
+from scenarios.plots.window import whole_site
 
 ROUTE = [[0.0, 0.0], [60.0, 0.0], [60.0, 40.0]]
 BASE = {
@@ -38,7 +39,7 @@ def test_a_given_layout_fails_in_a_gap_between_its_spots(tmp_path):
     assert run.summary["verdict"] == "not met"
     assert run.summary["spots_covered"] < len(x) / 2
     assert np.abs(run.spots["worst_x"] - x).median() > 2
-    worst = run.spots.iloc[run.results.checks["detection"].spot]
+    worst = weakest_spots(run, 1).iloc[0]
     assert f"weakest place, ({worst['worst_x']:.1f}, 0.0) near spot {worst['id']}" in headline(run)
     assert "nothing is promised" not in facts(run)["Spots"]
 
@@ -49,3 +50,4 @@ def test_a_vehicle_on_its_own_guarded_path_makes_one_pass(tmp_path):
     run = run_scenario(load_scenario(keys))
     assert run.summary["verdict"] == "met"
     assert sum(map(len, run.results.pass_tables())) == 1
+    assert whole_site(run).holds(np.array([[0, 0], [60, 40]])).all()

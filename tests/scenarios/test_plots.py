@@ -106,6 +106,11 @@ def test_the_headline_owns_up_to_what_one_caught_pass_leaves_out(tmp_path):
     assert facts(run)["Spots"].endswith("nothing is promised between the spots")
 
 
+def test_of_equally_weak_spots_the_headline_names_the_one_that_the_map_rings(tmp_path):
+    run = run_of(tmp_path, sensors=[[0, 0]], spots=[[1, 0], [5, 0], [2, 0]])
+    assert "100.00% detection at the weakest spot, spot 1 at (5.0, 0.0)" in headline(run)
+
+
 def test_map_tells_heads_from_members_and_shows_the_weakest_of_overlapping_spots(tmp_path):
     spots = [[8.99, 0], [9.01, 0], [5000, 0]]  # the second is just out of the fusion radius
     run = run_of(tmp_path, sensors=[[0, 0], [5000, 1], [5000, 3]], spots=spots, simulate=False)
