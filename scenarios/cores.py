@@ -28,8 +28,10 @@ def cores() -> int:
 
 
 def take_over() -> None:
-    """Allow forks, which are safe only where we know what every thread is doing."""
+    """For a process that is ours alone, before NumPy is imported. Only there are forks safe."""
     global _may_fork
+    # Our matrices are small, and waking threads for them takes longer than the arithmetic.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _may_fork = sys.platform == "linux"
 
 

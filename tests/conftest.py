@@ -1,3 +1,5 @@
+import gc
+import os
 import signal
 from pathlib import Path
 from typing import NamedTuple
@@ -9,6 +11,11 @@ from scenarios.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # every core has a worker already
+gc.set_threshold(100_000, 20, 50)
+
+# Workers start at even steps along this order. So each compiles a different package at first.
+ORDER = ("placement", "traces", "simulator", "tests", "scenarios")
 
 
 @pytest.fixture(scope="session")
@@ -46,9 +53,9 @@ def pytest_make_parametrize_id(val, argname):
     return argname if isinstance(val, bytes) else None
 
 
-@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Keep a module on one worker if it shares a fixture, so that the fixture is built once."""
-    for item in items:
-        if 'scope="module"' in item.path.read_text(encoding="utf-8"):
-            item.add_marker(pytest.mark.xdist_group(item.path.stem))
+    def rank(item):
+        return ORDER.index(item.path.parent.name) if item.path.parent.name in ORDER else 0
+
+    items.sort(key=rank)
+    gc.freeze()

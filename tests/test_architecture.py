@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -17,6 +18,7 @@ MAY_IMPORT = {
 FRONT_DOOR_ONLY = {"matplotlib", "rich", "typer", "jinja2"}
 
 
+@cache
 def nodes(package):
     sources = [path.read_text(encoding="utf-8") for path in (ROOT / package).rglob("*.py")]
     assert sources

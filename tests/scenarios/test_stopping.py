@@ -104,7 +104,8 @@ def test_a_stopped_sweep_leaves_its_journal_and_no_worker(tmp_path):
 
 
 def test_a_log_shows_that_the_command_is_alive(tmp_path):
-    with started(tmp_path, "-c", PLACE_BUT.format(COMPILED), "place", "s.toml") as command:
+    sooner = "import scenarios.terminal as it; it._FIRST_SIGN = it._BETWEEN_SIGNS = 0.2"
+    with started(tmp_path, "-c", sooner + PLACE_BUT.format(COMPILED), "place", "s.toml") as command:
         command.stdout.readline()
         signs = iter(command.stderr.readline, b"")
         assert next(sign for sign in signs if b"Pondering: 25%" in sign).startswith(b"Still")

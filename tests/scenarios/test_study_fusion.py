@@ -21,6 +21,7 @@ def test_the_study_compares_the_rules_at_one_false_alarm_rate(fusewatch):
     assert own["detection"].tolist() == pytest.approx(own["detection_predicted"].tolist(), abs=0.03)
     assert own.loc["vote", "detection_predicted"] >= own.loc["any", "detection_predicted"]
     assert f"value {own.loc['value', 'detection']:.2%}" in output
+    assert f"nearest {own.loc['nearest', 'weakest_predicted']:.2%}" in output
     counts = pd.read_csv("out/sensors.csv").pivot_table("sensors", ["decay", "decibels"], "rule")
     assert (counts["value"] <= counts["nearest"]).all()
     assert (counts["value"] < counts["nearest"]).any()

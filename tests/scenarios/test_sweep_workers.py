@@ -26,6 +26,8 @@ SETTINGS = {
     "placement.effort": 0.01,
     "targets.error": 1.5,
     "targets.periods_per_spot": 300,
+    "simulation.quiet_periods": 5000,
+    "simulation.verdict_effort": 0.02,
 }
 VARY = {"network.loss": [0, 0.2, 0.4, 0.6]}
 OPTIONS = {"replications": 4, "overrides": SETTINGS, "report": False}

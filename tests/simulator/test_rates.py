@@ -28,7 +28,7 @@ def test_pooled_intervals_cover_the_true_rates_95_times_in_100(memory, drive):
     model = Model(Signal(energy=40), Gaussian(), Requirement(false_alarm=0.05))
     layout = Layout([[0, 0], [9, 0], [4, 8]], grid_spots((2, 1, 6, 5), 4, 4), 6.0, model)
     trace = drive(car=[[0, 4, 3], [3000, 4, 3]])
-    options = SimulationOptions(quiet_periods=4000, presence_radius=9.0)
+    options = SimulationOptions(quiet_periods=4000, presence_radius=9.0, verdict_effort=0)
     world = World(correlation=NoiseCorrelation(time_correlation=memory))
     covered, naive, runs = np.zeros(2), 0, 300
     for seed in range(runs):

@@ -58,7 +58,9 @@ CARS = {"a": [[3, -5, 2], [90, 25, 18], [140, 0, 18]], "b": [[50, 7, 30], [120, 
 )
 def test_block_size_changes_nothing(setup, drive, tmp_path):
     def run(size):
-        options = SimulationOptions(block_size=size, log="all", quiet_periods=150)
+        options = SimulationOptions(
+            block_size=size, log="all", quiet_periods=150, verdict_effort=0.05
+        )
         folder = tmp_path / str(size)
         simulation = Simulation(
             FIELD, drive(**CARS), replace(setup, options=options), log_folder=folder
@@ -190,7 +192,7 @@ def test_the_full_log_follows_a_period_from_readings_to_alarm(drive, tmp_path):
 
 
 def test_stepping_and_inspecting_change_nothing(drive):
-    setup = replace(EVERYTHING, options=SimulationOptions(quiet_periods=200))
+    setup = replace(EVERYTHING, options=SimulationOptions(quiet_periods=200, verdict_effort=0.05))
     stepped = Simulation(FIELD, drive(**CARS), setup)
     stepped.step(10)
     assert (stepped.env.now, stepped.results().periods) == (7.5, 10)

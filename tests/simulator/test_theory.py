@@ -83,7 +83,8 @@ def tail(law, limit, energy):
 )
 def test_rates_match_theory_on_clusters_of_1_to_20(planned, actual, assert_binomial):
     layout, energy = rings(Model(noise=planned))
-    setup = Setup(world=World(noise=actual), options=SimulationOptions(quiet_periods=30_000))
+    options = SimulationOptions(quiet_periods=30_000, verdict_effort=0)
+    setup = Setup(world=World(noise=actual), options=options)
     results = simulate(layout, AtSpots(periods_per_spot=3000), setup)
     spots = results.spots
     limit = (spots["threshold"] * SIZES).to_numpy()

@@ -71,9 +71,11 @@ def fusion_study(
         ]
     ]
     found = ", ".join(f"{row.rule} {percent(row.detection)}" for row in own.itertuples())
+    weakest = ", ".join(f"{row.rule} {percent(row.weakest_predicted)}" for row in own.itertuples())
     lead = (
         f"On {counted(len(layout.sensors), 'sensor')} placed for value fusion, at a false-alarm "
-        f"limit of {limit_text(need.false_alarm)}, the rules detect: {found}."
+        f"limit of {limit_text(need.false_alarm)}, the rules detect, over all spots: {found}. "
+        f"At its weakest spot, each is predicted to detect: {weakest}."
     )
     shown = sensors.pivot_table(
         "sensors", ["decay", "decibels"], "rule", dropna=False

@@ -20,7 +20,7 @@ class Claim(NamedTuple):
     paper: str
     ours: str
     agrees: bool | None
-    why: str = "Not known."
+    why: str = UNKNOWN_SETTINGS
     search: str = ""
 
 
@@ -41,7 +41,7 @@ def count_claim(
 
 
 def statement(
-    figure: str, quantity: str, holds: bool, evidence: str, why: str = "Not known."
+    figure: str, quantity: str, holds: bool, evidence: str, why: str = UNKNOWN_SETTINGS
 ) -> Claim:
     return Claim(figure, quantity, "yes", f"{'yes' if holds else 'no'}: {evidence}", holds, why)
 

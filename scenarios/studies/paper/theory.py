@@ -72,7 +72,7 @@ def density() -> Experiment:
             "7.76",
             f"{best:.3f}",
             round(best, 2) == 7.76,
-            f"Not known, but (D.3) without its small term in β gives {without_beta:.3f}.",
+            f"Without its small term in β, (D.3) gives {without_beta:.3f}.",
         ),
         statement(
             "D.1",
