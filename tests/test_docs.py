@@ -15,6 +15,7 @@ from pathlib import Path
 import pytest
 import typer
 
+from placement import problem
 from scenarios.cli import app
 
 ROOT = Path(__file__).parents[1]
@@ -42,6 +43,9 @@ def run_line(line, fusewatch):
 )
 def test_the_examples_of_a_page_run(page, fusewatch, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    # Whether a command runs does not depend on how long the search goes on.
+    less = {spots: work / 10 for spots, work in problem._WORK_BY_SPOTS.items()}
+    monkeypatch.setattr(problem, "_WORK_BY_SPOTS", less)
     names = {"__name__": "manual"}
     for kind, title, text in blocks(page):
         if title:

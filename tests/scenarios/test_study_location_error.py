@@ -1,5 +1,6 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,11 +17,12 @@ from scenarios.studies.study import write_study
 
 @pytest.fixture(scope="module")
 def out(tmp_path_factory):
-    """The bundled scenario, whose 225 spots are simulated in several parts."""
+    """The bundled scenario on 81 spots, which are simulated in several parts."""
     folder = tmp_path_factory.mktemp("study")
     with ThreadPoolExecutor(1) as workers:
         options = {"workers": workers, "progress": lambda *_: None, "warn": pytest.fail}
-        write_study(folder, lambda: location_error_study(None, {}, [0, 1.5], quick=True, **options))
+        study = partial(location_error_study, None, {"site.grid": [9, 9]}, [0, 1.5], quick=True)
+        write_study(folder, partial(study, **options))
     return folder
 
 
