@@ -36,7 +36,7 @@ def grid(side: int) -> list[tuple[float, float]]:
     return [(10.0 * column, 10.0 * row) for column in range(side) for row in range(side)]
 
 
-def plain_simpy(periods: int = 5000) -> float:
+def plain_simpy(periods: int = 3000) -> float:
     """A process per sensor, and a Store to the head, which fuses every cluster."""
     sensors, env, rng = grid(10), simpy.Environment(), random.Random(1)
     inbox, alarms = simpy.Store(env), []
@@ -92,9 +92,8 @@ def fusewatch(periods: int, settings: tuple[str, ...] = (), side: int = 10) -> t
 
 
 def speed() -> None:
-    plain = max(plain_simpy() for _ in range(REPEATS))
-    print("| Model | Periods | Readings a second | Times plain SimPy |\n|---|--:|--:|--:|")
-    print(f"| Plain SimPy | 5,000 | {plain:,.0f} | 1 |")
+    """The two take turns, so that a machine whose speed drifts slows them alike."""
+    print("| Model | Periods | Readings a second | Plain SimPy | Ratio |\n|---|--:|--:|--:|--:|")
     for label, periods, settings in (
         ("Ideal network", 1_000_000, ()),
         ("Ideal network, no log", 1_000_000, ("simulation.log=none",)),
@@ -103,11 +102,17 @@ def speed() -> None:
         ("CSMA", 200_000, ("network.mac=csma",)),
         ("TDMA", 200_000, ("network.mac=tdma",)),
     ):
-        short, long = (
-            min(fusewatch(length, settings) for _ in range(REPEATS)) for length in (10, periods)
-        )
+        turns = [
+            (plain_simpy(), fusewatch(10, settings), fusewatch(periods, settings))
+            for _ in range(REPEATS)
+        ]
+        plains, shorts, longs = zip(*turns, strict=True)
+        plain, short, long = max(plains), min(shorts), min(longs)
         rate = (long[1] - short[1]) / (long[0] - short[0])
-        print(f"| {label} | {periods:,} | {rate:,.0f} | {rate / plain:.3g} |", flush=True)
+        print(
+            f"| {label} | {periods:,} | {rate:,.0f} | {plain:,.0f} | {rate / plain:.3g} |",
+            flush=True,
+        )
 
 
 def memory() -> None:

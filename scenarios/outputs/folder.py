@@ -45,7 +45,8 @@ def _rows(table: pd.DataFrame) -> bytes:
         cells = [plain_cell(str(name)) for name in names]
         quoted |= any(mark in cell for cell in cells for mark in ',"\r\n')
         columns.append(pa.array(cells, pa.string()).take(pa.array(codes, mask=codes < 0)))
-    options = csv.WriteOptions(include_header=False, quoting_style="needed" if quoted else "none")
+    quoting = "needed" if quoted else "none"
+    options = csv.WriteOptions(include_header=False, batch_size=2**14, quoting_style=quoting)
     csv.write_csv(pa.table(columns, names=list(map(str, table.columns))), text, options)
     return text.getvalue()
 

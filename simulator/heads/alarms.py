@@ -24,6 +24,7 @@ class Raised(NamedTuple):
     grid: Bytes  # by spot and period
     offset: Ints
     spot: Ints
+    ends: Ints  # by period: the number of alarms up to and in it
     incident: Ints | None  # by alarm, where alarms are merged
     opened: Ints  # by period: how many incidents began
     settled: Bools  # by period: whether the whole window of decisions was free of targets
@@ -45,7 +46,7 @@ def _confirm(exceeded: Bytes, head: Ints, history: Ints, needed: int, window: in
 
 
 @compiled
-def _by_period(alarm: Bytes) -> tuple[Ints, Ints, Ints]:
+def _by_period(alarm: Bytes) -> tuple[Ints, Ints, Ints, Ints]:
     count = alarm.shape[1]
     # Plain loops, because NumPy's sums take longer to compile than all the rest.
     per_period, cursor, total = np.empty(count, np.int64), np.empty(count, np.int64), 0
@@ -69,7 +70,7 @@ def _by_period(alarm: Bytes) -> tuple[Ints, Ints, Ints]:
             place = np.uint64(cursor[found[hit]])
             offsets[place], spots[place] = found[hit], spot
             cursor[found[hit]] += 1
-    return offsets, spots, per_period
+    return offsets, spots, cursor, per_period
 
 
 @compiled
@@ -126,12 +127,12 @@ class Desk:
             unquiet = np.maximum.accumulate(np.where(quiet, self._last_unquiet, periods))
             self._last_unquiet = int(unquiet[-1])
             settled = periods - unquiet >= self._window
-        offset, spot, opened = _by_period(grid)
+        offset, spot, ends, opened = _by_period(grid)
         incident = None
         if self._merges:
             incident, opens = self.merge(span.start + offset, spot)
             opened = np.bincount(offset[opens], minlength=span.size)
-        return Raised(grid, offset, spot, incident, opened, settled)
+        return Raised(grid, offset, spot, ends, incident, opened, settled)
 
     def merge(self, periods: Ints, spots: Ints) -> tuple[Ints, Bools]:
         """The incident of each alarm, and whether the alarm opens it."""

@@ -139,7 +139,7 @@ class Ownership:
         if span.counter != self._next:
             self._noise_history[:] = 0
         self._next = span.counter + span.size
-        bounds = np.searchsorted(raised.offset, np.arange(span.size + 1))
+        bounds = np.append(0, raised.ends)
         soonest = np.full(len(block.here.offset), np.inf)
         _credit(
             (
