@@ -1,0 +1,153 @@
+"""The covering linear program that proposes prices, and the check that makes them a proof."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from placement.arrays import by_square, floats
+from placement.bounds.kernels import DIAGONAL, QUARTERS, Market, richest
+from placement.bounds.market import ALL_ROWS_UP_TO, Rows, columns
+from placement.problem import Problem
+from placement.types import Floats, Ints, Points
+
+_MOST_EDGE_TILES = 200_000
+MOST_POST_PAIRS = 10_000_000
+_USEFUL = 0.9  # an idle position that earns less leaves the program
+
+
+class Proof(NamedTuple):
+    """Checked prices, the sensors that they prove each part to need, and the check's work."""
+
+    prices: Floats
+    worth: Floats
+    work: int
+
+
+@dataclass
+class Program:
+    """Amounts of sensors at `points`, and prices on the market's rows, both on their way to the best.
+
+    On open ground, `tiles` hold all of it, and are checked down to squares of half side `leaf`.
+    Without them, the points are all the allowed positions.
+    """
+
+    market: Market
+    points: Points
+    matrix: sparse.csr_array
+    amounts: Floats
+    prices: Floats
+    tiles: Floats | None = None
+    leaf: float = 0.0
+
+    @classmethod
+    def of(cls, problem: Problem, rows: Rows) -> "Program":
+        market, posts, scale = rows.market, problem.site.vacant, rows.scale
+        tree, prices = KDTree(market.spots.points), np.zeros(len(market.lacking))
+        if posts is None or tree.count_neighbors(KDTree(posts), market.radius) > MOST_POST_PAIRS:
+            points = problem.anchors[by_square(problem.anchors * (2 / scale))[0]]
+            leaf = scale / (2048 if len(prices) <= ALL_ROWS_UP_TO else 256)
+            matrix, tiles = columns(market, points), _tiles(problem, market, scale)
+            return cls(market, points, matrix, np.zeros(len(points)), prices, tiles, leaf)
+        matrix = columns(market, posts)
+        near = np.diff(matrix.indptr) > 0
+        return cls(market, posts[near], matrix[near], np.zeros(near.sum()), prices)
+
+    @property
+    def slack(self) -> float:
+        """A position stands for all that lie this near."""
+        return self.leaf * DIAGONAL
+
+    def on(self, market: Market, prices: Floats) -> "Program":
+        """The same positions and amounts in another market."""
+        matrix = columns(market, self.points, self.slack)
+        return replace(self, market=market, matrix=matrix, prices=prices)
+
+    def improve(self, steps: int) -> int:
+        """Move the amounts and the prices towards the best. Returns the work."""
+        most = 1.0 if self.tiles is None else np.inf
+        self.amounts, self.prices = improve_prices(
+            self.matrix, self.market.lacking, self.amounts, self.prices, steps, most
+        )
+        return int(steps * self.matrix.nnz)
+
+    def check(self, tolerance: float) -> Proof:
+        """See what the prices prove. On open ground, the best-paid positions join the program."""
+        market, matrix, earned = self.market, self.matrix, self.matrix @ self.prices
+        if self.tiles is None:
+            # A post takes one sensor at most, so what it earns beyond 1 is simply deducted.
+            worth, over = floats(np.bincount(market.parts, self.prices * market.lacking)), earned > 1
+            parts = market.parts[matrix.indices[matrix.indptr[:-1][over]]]
+            return Proof(self.prices, worth - np.bincount(parts, earned[over] - 1, len(worth)), 0)
+        found, overpriced, looks = richest(market, self.prices, self.tiles, self.leaf, tolerance)
+        useful = (self.amounts > 0) | (earned > _USEFUL)
+        self.points = np.vstack((self.points[useful], found))
+        self.amounts = np.append(self.amounts[useful], np.zeros(len(found)))
+        more = columns(market, found, self.slack)
+        self.matrix = sparse.vstack((matrix[useful], more), format="csr")
+        prices = self.prices / overpriced
+        return Proof(prices, floats(np.bincount(market.parts, prices * market.lacking)), looks)
+
+
+def whole(worth: Floats) -> Ints:
+    """Parts share no sensor, so each one is rounded up on its own."""
+    return np.asarray(np.ceil(worth * (1 - 1e-9) - 1e-6), np.int64)
+
+
+def improve_prices(
+    matrix: sparse.csr_array,
+    lacking: Floats,
+    amounts: Floats,
+    prices: Floats,
+    steps: int,
+    most: float = np.inf,
+) -> tuple[Floats, Floats]:
+    """Steps of the primal-dual hybrid gradient method, with Pock and Chambolle's step sizes.
+
+    Unlike a simplex solver, it takes time in proportion to the size of the site, and it goes on
+    from where it was when columns are added.
+    """
+    by_spot = matrix.T.tocsr()
+    column_sums, row_sums = matrix.sum(axis=1), by_spot.sum(axis=1)
+    balance = 3 * math.sqrt(matrix.shape[1] / max(matrix.shape[0], 1))
+    amount_step = balance / np.maximum(column_sums, 1e-9)
+    price_step = 1 / balance / np.maximum(row_sums, 1e-3)
+    mean_amounts, mean_prices = np.zeros_like(amounts), np.zeros_like(prices)
+    for step in range(steps):
+        following = np.clip(amounts + amount_step * (matrix @ prices - 1), 0, most)
+        unmet = lacking - by_spot @ (2 * following - amounts)
+        amounts, prices = following, np.maximum(prices + price_step * unmet, 0)
+        if step >= steps // 2:
+            mean_amounts += amounts
+            mean_prices += prices
+    return mean_amounts / (steps - steps // 2), mean_prices / (steps - steps // 2)
+
+
+def _tiles(problem: Problem, market: Market, scale: float) -> Floats:
+    """Squares (x, y, half side) that hold all permitted ground in range of a spot."""
+    half, region = market.radius * 0.501, problem.area.region
+    squares = np.unique(np.floor(market.spots.points / (2 * half)) @ [1, 1j])
+    around = np.add.outer([-1, 0, 1], [-1j, 0, 1j]).ravel()
+    squares = np.unique(np.add.outer(squares, around))
+    centres = (np.column_stack((squares.real, squares.imag)) + 0.5) * (2 * half)
+    tree, rim, tiles = KDTree(market.spots.points), region.boundary, []
+    shapely.prepare(rim)
+    while len(centres):
+        slack = half * DIAGONAL + problem.area.margin
+        away = tree.query(centres)[0] - slack
+        centres, away = centres[away <= market.radius], away[away <= market.radius]
+        on_edge, kept = np.zeros(len(centres), np.bool_), np.ones(len(centres), np.bool_)
+        if not problem.area.surrounds_spots:
+            on_edge = shapely.dwithin(rim, shapely.points(centres), slack)
+            kept = on_edge | shapely.intersects_xy(region, centres)
+        split = (half > scale * 0.6) & (away < scale)
+        if half > scale / 64 and on_edge.sum() < _MOST_EDGE_TILES:
+            split |= on_edge
+        tiles.append(np.insert(centres[kept & ~split], 2, half, axis=1))
+        half /= 2
+        centres = (centres[kept & split, None] + half * QUARTERS).reshape(-1, 2)
+    return np.vstack(tiles)
