@@ -18,6 +18,7 @@ from scipy.spatial import KDTree
 from placement.algorithms.candidates.planner import place_on_candidates
 from placement.algorithms.table import algorithm_of, check_supported, solve
 from placement.auto_radius import ranked_radii
+from placement.bounds.caps import raised_bound
 from placement.bounds.prices import lower_bound
 from placement.demand import Demand
 from placement.layout import Layout
@@ -50,17 +51,28 @@ def place(
     covering them all. The same arguments give the same layout, unless a time limit cuts in.
     `conditions` are what `plan_for = "actual"` and `catch` plan for.
     """
-    if not model.by_value:
-        return for_another_rule(
-            site, model, options, partial(place, site, seed=seed, progress=progress)
-        )
+    if model.by_value:
+        return _by_value(site, model, options, seed, progress, conditions, probing=True)
+    by_value = partial(_by_value, site, seed=seed, progress=progress, conditions=Conditions())
+    return for_another_rule(site, model, options, by_value)
+
+
+def _by_value(
+    site: Site,
+    model: Model,
+    options: PlacementOptions,
+    seed: int,
+    progress: Progress,
+    conditions: Conditions,
+    probing: bool = False,
+) -> Layout:
     if site.kinds and site.is_plain:
-        plain = partial(place, seed=seed, progress=progress)
+        plain = partial(_by_value, seed=seed, progress=progress, probing=probing)
         if layout := place_one_kind(site, model, options, conditions, plain):
             return layout
     if options.plan_for == "actual" or model.requirement.catch is not None:
         return keep_promise(site, model, options, seed, progress, conditions, _off_the_edges)
-    return plan(site, model, options, seed, progress)
+    return plan(site, model, options, seed, progress, probing=probing)
 
 
 def plan(
@@ -70,8 +82,12 @@ def plan(
     seed: int = 1,
     progress: Progress = no_progress,
     demand: Demand = Demand(),  # noqa: B008 (frozen)
+    probing: bool = False,
 ) -> Layout:
-    """`place`, under a demand. The bound follows the demand; the layout's promises do not."""
+    """`place`, under a demand. The bound follows the demand; the layout's promises do not.
+
+    `probing` spends some seconds more on the bound of the layout that is finally chosen.
+    """
     deadline = time.monotonic() + (options.time_limit or math.inf)
     asked = demand.applied_to(model)
     problem = Problem(site, asked, math.nan, options, seed, progress, deadline, demand)
@@ -81,8 +97,13 @@ def plan(
         return replace(place_on_candidates(replace(problem, radius=radius)), model=model)
     rivalled = problem.exact and site.pieces is None and options.algorithm == "search"
     if rivalled and not demand.changes_coverage and demand.start is None:
-        return _no_worse_than_paper(problem)
-    layout = _at_best_radius(problem)
+        layout = _no_worse_than_paper(problem)
+    else:
+        layout = _at_best_radius(problem)
+    if probing and options.algorithm == "search" and layout.lower_bound and layout.covered.all():
+        chosen = replace(problem, radius=layout.fusion_radius)
+        bound = raised_bound(chosen, layout.lower_bound, len(layout.sensors))
+        layout = layout if bound == layout.lower_bound else replace(layout, lower_bound=bound)
     return layout if asked is model else replace(layout, model=model)
 
 

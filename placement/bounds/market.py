@@ -27,9 +27,12 @@ class Rows:
     """A covered spot is covered wherever the target stands, so any positions give a valid bound.
 
     `market` holds the present rows. It starts with `plain`, under the rule that all spots share.
+    The rows hold for layouts of up to `most` sensors whose clusters keep to `caps`. Rows once made
+    are kept, so a cap may fall but never rise.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, most: float = np.inf) -> None:
+        self._most = most
         self._problem, spots, margin = problem, problem.site.spots, problem.area.margin / 4
         offsets: Floats = np.zeros((len(spots), 1, 2))
         if problem.exact:
@@ -44,13 +47,17 @@ class Rows:
         factors = np.unique(np.quantile(problem.factors, levels, method="lower"))
         self._grades = np.searchsorted(factors, problem.factors, side="right") - 1
         self._energy = problem.model.signal.at(distances + problem.setback) / factors[:, None]
-        self._required = least_required(problem.model, table_size(problem))
-        self._shares = spot_shares(problem, self._energy)
+        self._required = least_required(problem.model, table_size(problem, most))
+        shares = spot_shares(problem, self._energy, most)
+        self._shares = np.vstack((np.ones(BINS + 2), shares))  # the first table counts members
         self._known = np.empty((0, KNOTS + 1))  # the further rules, which are numbered from 1
+        self._holds = np.empty(0)  # the largest cluster for which each of them holds
+        self._makers: dict[float, Rules] = {}
+        self.caps = np.full(len(spots), np.inf)
         self._random = np.random.default_rng(0)
 
         # The distance over which a sensor gives most of its share.
-        scale = self._span * np.mean(self._shares >= self._shares[:, :1] / 3)
+        scale = self._span * np.mean(shares >= shares[:, :1] / 3)
         self.scale = float(np.clip(scale, self._radius / 64, self._radius))
         self._list(np.arange(len(self._spots)))
         if len(keys := np.sort(self._keys)) > ALL_ROWS_UP_TO:  # near-duplicates add very little
@@ -65,18 +72,42 @@ class Rows:
     def sharpen(self, prices: Floats, points: Points, amounts: Floats, slack: float) -> Floats:
         """Add rows that these amounts of sensors fail, and drop idle ones. Returns their prices."""
         members = self._members(points[amounts > 0], amounts[amounts > 0], slack)
-        self._learn(members, prices[self._keys < len(self._spots)])
-        keys = self._keys
+        keys, caps = self._keys, self.caps[self._spots[self._plain_keys]]
+        # Beside those with a cap, the other spots gain too little to be worth their rows.
+        wanted = np.isfinite(caps) | np.isinf(caps).all()
+        paid = np.bincount(keys % len(self._spots), prices)[self._plain_keys]
+        self._learn(members[wanted], paid[wanted], caps[wanted])
         kept = keys[(keys < len(self._spots)) | (prices > 0)]
         if len(self._known):
             earned = self._earned(members, self._known)
+            earned[self._holds < caps[:, None]] = np.inf
             more = self._plain_keys + (1 + earned.argmin(axis=1)) * len(self._spots)
-            kept = np.union1d(kept, more[earned.min(axis=1) < _EXPOSED])
+            kept = np.union1d(kept, more[wanted & (earned.min(axis=1) < _EXPOSED)])
         self._list(kept)
         carried = np.zeros(len(self._keys))
         _, old, new = np.intersect1d(keys, self._keys, return_indices=True)
         carried[new] = prices[old]
         return carried
+
+    @property
+    def owners(self) -> Ints:
+        """The spot of each of the market's rows."""
+        return self._spots[self._keys % len(self._spots)]
+
+    def counting(self, spot: int) -> Market:
+        """The market with one more row, which counts the spot's new members.
+
+        Its `spots.order` gives each row's place in `market`, and the greatest is the new row.
+        """
+        market, point = self.market, self._problem.site.spots[spot]
+        index = PointIndex.of(np.vstack((market.spots.points, point)), self._radius)
+        return market._replace(
+            spots=index,
+            targets=np.vstack((market.targets, point))[index.order],
+            grades=np.append(market.grades, 0)[index.order],
+            lacking=np.append(market.lacking, 1.0)[index.order],
+            parts=np.append(market.parts, self._problem.parts[spot])[index.order],
+        )
 
     def _list(self, keys: Ints) -> None:
         """Make a market of the rows that installed sensors leave lacking.
@@ -96,26 +127,29 @@ class Rows:
         keys, lacking = keys[order[index.order]], lacking[order[index.order]]
         rule, target = np.divmod(keys, len(self._spots))
         spot = self._spots[target]
-        tables, parts = rule * len(self._energy) + self._grades[spot], problem.parts[spot]
+        tables, parts = 1 + rule * len(self._energy) + self._grades[spot], problem.parts[spot]
         reach = self._radius, self._span
         return keys, Market(
             index, self._targets[target], tables, lacking, parts, *reach, self._shares
         )
 
-    @cached_property
-    def _rules(self) -> Rules:
-        return Rules(self._required, self._energy.min(), self._energy.max())
+    def _rules(self, cap: float) -> Rules:
+        if cap not in self._makers:
+            working = max(min(cap, self._most) - self._problem.options.spares, 1)
+            energies = self._energy.min(), self._energy.max()
+            self._makers[cap] = Rules(self._required, *energies, working)
+        return self._makers[cap]
 
     @cached_property
     def _places(self) -> Floats:
-        return self._rules.place(self._energy)
+        return self._rules(np.inf).place(self._energy)
 
     def _members(self, points: Points, amounts: Floats, slack: float) -> Floats:
         """For each plain row, the amount of sensors at each entry of a rule."""
         installed, rows = self._problem.site.installed, len(self._plain_keys)
         point, row, bins = _in_range(self.plain, np.vstack((points, installed)), slack)
         amounts = np.append(amounts, np.ones(len(installed)))[point]
-        place = self._places[self.plain.grades[row], bins]
+        place = self._places[self.plain.grades[row] - 1, bins]
         below = np.minimum(place.astype(np.int64), KNOTS - 1)
         entry, upper = row * (KNOTS + 1) + below, amounts * (place - below)
         members = np.bincount(entry, amounts - upper, rows * (KNOTS + 1))
@@ -126,18 +160,22 @@ class Rows:
         shares = with_spares(rules, self._problem.options.spares)
         return np.asarray(np.einsum("se,re->sr", members, shares))
 
-    def _learn(self, members: Floats, prices: Floats) -> None:
+    def _learn(self, members: Floats, prices: Floats, caps: Floats) -> None:
         """Make rules for a few spots, mostly dear ones, and keep those that say something new."""
         luck = (prices + 0.1 * prices.mean()) * self._random.random(len(prices))
         for row in np.argsort(-luck, kind="stable")[:_RULES_AT_ONCE]:
-            if len(self._shares) + len(self._energy) > _MOST_TABLES:
+            if len(self._shares) - 1 + len(self._energy) > _MOST_TABLES:
                 return
-            rules = np.vstack((self._known, self._rules.strictest(members[row])))
+            cap = caps[row]
+            rule = self._rules(cap).strictest(members[row])
+            rules = np.vstack((self._known[self._holds >= cap], rule))
             *others, own = self._earned(members[row, None], rules)[0]
             if own < _EXPOSED * min([1.0, *others]):
-                table = np.interp(self._places, np.arange(KNOTS + 1), rules[-1])
+                table = np.interp(self._places, np.arange(KNOTS + 1), rule)
                 table = with_spares(table, self._problem.options.spares)
-                self._known, self._shares = rules, np.vstack((self._shares, table))
+                self._known = np.vstack((self._known, rule))
+                self._holds = np.append(self._holds, cap)
+                self._shares = np.vstack((self._shares, table))
 
 
 def columns(market: Market, points: Points, slack: float = 0.0) -> sparse.csr_array:

@@ -28,23 +28,26 @@ Pricings = Iterator[tuple[Floats, float]]  # each part's worth, and the work don
 
 def lower_bound(problem: Problem, achieved: float = math.inf) -> int:
     """No layout covers every spot with fewer sensors. Work ends if the bound meets `achieved`."""
-    bound = Bound(problem)
+    bound = Bound(problem, achieved if problem.options.budget is None else math.inf)
     bound.pursue(achieved)
     return bound.total
 
 
 class Bound:
-    """A lower bound that rises round by round. `parts` has the new sensors of each part."""
+    """A lower bound that rises round by round. `parts` has the new sensors of each part.
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self.done = problem, 0.0
+    Only layouts of up to `most` sensors are looked at, and no cluster of theirs has more members.
+    """
+
+    def __init__(self, problem: Problem, most: float = math.inf) -> None:
+        self._problem, self._most, self.done = problem, most, 0.0
         uncovered = np.bincount(problem.parts, ~problem.covered(NO_POINTS))
         self.parts = np.minimum(uncovered, 1).astype(np.int64)
-        self._pricings = _pricings(problem)
+        self._pricings = _pricings(problem, most)
 
     @property
     def total(self) -> int:
-        return len(self._problem.site.installed) + int(self.parts.sum())
+        return int(min(len(self._problem.site.installed) + self.parts.sum(), self._most + 1))
 
     @property
     def finished(self) -> bool:
@@ -67,8 +70,8 @@ class Bound:
             self._problem.progress(TASK, 1.0)
 
 
-def _pricings(problem: Problem) -> Pricings:
-    rows = Rows(problem)
+def _pricings(problem: Problem, most: float = math.inf) -> Pricings:
+    rows = Rows(problem, most)
     if not len(rows.plain.lacking):
         return iter(())
     usual = np.interp(math.log10(len(problem.site.spots)), [2.4, 3, 4], [24, 20, 12])
@@ -81,8 +84,8 @@ def _rounds(problem: Problem, rows: Rows, rounds: int) -> Pricings:
     allowed = _WORK_SHARE * problem.work * problem.options.effort**0.25
     done, end = 0.0, 1.0
     while done < end - 1e-9:
-        share, most = (3e7, 300) if on_posts else (allowed / rounds, 100 + 300 * min(done, 1))
-        work = program.improve(int(np.clip(share / (program.matrix.nnz + 1), 30, most)))
+        share, longest = (3e7, 300) if on_posts else (allowed / rounds, 100 + 300 * min(done, 1))
+        work = program.improve(int(np.clip(share / (program.matrix.nnz + 1), 30, longest)))
         _, worth, looks = program.check(0.1 * sharpest ** min(done + 1 / rounds, 1))
         done += max(1 / rounds, 0 if on_posts else (looks + work) / 2 / allowed)
         yield worth, done

@@ -30,7 +30,7 @@ class Proof(NamedTuple):
 
 @dataclass
 class Program:
-    """Amounts of sensors at `points`, and prices on the market's rows, both on their way to the best.
+    """Amounts of sensors at `points`, and prices on the market's rows, on their way to the best.
 
     On open ground, `tiles` hold all of it, and are checked down to squares of half side `leaf`.
     Without them, the points are all the allowed positions.
@@ -45,13 +45,14 @@ class Program:
     leaf: float = 0.0
 
     @classmethod
-    def of(cls, problem: Problem, rows: Rows) -> "Program":
+    def of(cls, problem: Problem, rows: Rows, tile: float = 0.6) -> "Program":
+        """`tile` is the greatest half side of a tile near a spot, in the rows' scale."""
         market, posts, scale = rows.market, problem.site.vacant, rows.scale
         tree, prices = KDTree(market.spots.points), np.zeros(len(market.lacking))
         if posts is None or tree.count_neighbors(KDTree(posts), market.radius) > MOST_POST_PAIRS:
             points = problem.anchors[by_square(problem.anchors * (2 / scale))[0]]
             leaf = scale / (2048 if len(prices) <= ALL_ROWS_UP_TO else 256)
-            matrix, tiles = columns(market, points), _tiles(problem, market, scale)
+            matrix, tiles = columns(market, points), _tiles(problem, market, scale, tile)
             return cls(market, points, matrix, np.zeros(len(points)), prices, tiles, leaf)
         matrix = columns(market, posts)
         near = np.diff(matrix.indptr) > 0
@@ -62,10 +63,22 @@ class Program:
         """A position stands for all that lie this near."""
         return self.leaf * DIAGONAL
 
+    @property
+    def value(self) -> Floats:
+        """What the prices would prove for each part, if no position earned more than 1."""
+        return floats(np.bincount(self.market.parts, self.prices * self.market.lacking))
+
     def on(self, market: Market, prices: Floats) -> "Program":
         """The same positions and amounts in another market."""
         matrix = columns(market, self.points, self.slack)
         return replace(self, market=market, matrix=matrix, prices=prices)
+
+    def trim(self) -> None:
+        """Drop the prices and positions that hardly count, which makes all that follows quicker."""
+        kept = (self.amounts > 1e-3) | (self.matrix @ self.prices > 0.96) | (self.tiles is None)
+        self.prices = self.prices * (self.prices > 0.02 * self.prices.mean())
+        self.points, self.amounts = self.points[kept], self.amounts[kept]
+        self.matrix = self.matrix[kept]
 
     def improve(self, steps: int) -> int:
         """Move the amounts and the prices towards the best. Returns the work."""
@@ -75,21 +88,25 @@ class Program:
         )
         return int(steps * self.matrix.nnz)
 
-    def check(self, tolerance: float) -> Proof:
-        """See what the prices prove. On open ground, the best-paid positions join the program."""
+    def check(self, tolerance: float, above: float = 1.0) -> Proof:
+        """See what the prices prove. On open ground, the best-paid positions join the program.
+
+        It is quicker if it takes for granted that some position earns `above`.
+        """
         market, matrix, earned = self.market, self.matrix, self.matrix @ self.prices
         if self.tiles is None:
             # A post takes one sensor at most, so what it earns beyond 1 is simply deducted.
-            worth, over = floats(np.bincount(market.parts, self.prices * market.lacking)), earned > 1
+            worth, over = self.value, earned > 1
             parts = market.parts[matrix.indices[matrix.indptr[:-1][over]]]
             return Proof(self.prices, worth - np.bincount(parts, earned[over] - 1, len(worth)), 0)
-        found, overpriced, looks = richest(market, self.prices, self.tiles, self.leaf, tolerance)
+        prices = self.prices / above
+        found, overpriced, looks = richest(market, prices, self.tiles, self.leaf, tolerance)
         useful = (self.amounts > 0) | (earned > _USEFUL)
         self.points = np.vstack((self.points[useful], found))
         self.amounts = np.append(self.amounts[useful], np.zeros(len(found)))
         more = columns(market, found, self.slack)
         self.matrix = sparse.vstack((matrix[useful], more), format="csr")
-        prices = self.prices / overpriced
+        prices /= overpriced
         return Proof(prices, floats(np.bincount(market.parts, prices * market.lacking)), looks)
 
 
@@ -127,7 +144,7 @@ def improve_prices(
     return mean_amounts / (steps - steps // 2), mean_prices / (steps - steps // 2)
 
 
-def _tiles(problem: Problem, market: Market, scale: float) -> Floats:
+def _tiles(problem: Problem, market: Market, scale: float, tile: float) -> Floats:
     """Squares (x, y, half side) that hold all permitted ground in range of a spot."""
     half, region = market.radius * 0.501, problem.area.region
     squares = np.unique(np.floor(market.spots.points / (2 * half)) @ [1, 1j])
@@ -144,7 +161,7 @@ def _tiles(problem: Problem, market: Market, scale: float) -> Floats:
         if not problem.area.surrounds_spots:
             on_edge = shapely.dwithin(rim, shapely.points(centres), slack)
             kept = on_edge | shapely.intersects_xy(region, centres)
-        split = (half > scale * 0.6) & (away < scale)
+        split = (half > scale * tile) & (away < scale)
         if half > scale / 64 and on_edge.sum() < _MOST_EDGE_TILES:
             split |= on_edge
         tiles.append(np.insert(centres[kept & ~split], 2, half, axis=1))

@@ -9,6 +9,7 @@ last entry is 1, for a sensor that covers alone.
 
 import numpy as np
 
+from placement.bounds.shares import least_share
 from placement.types import Floats
 
 KNOTS = 17
@@ -18,18 +19,23 @@ _MOST_SOLVES = 30
 
 
 class Rules:
-    """Rules for members that bring from `faintest` to `strongest`, where n need `required[n-1]`."""
+    """Rules for members that bring from `faintest` to `strongest`, where n need `required[n-1]`.
 
-    def __init__(self, required: Floats, faintest: float, strongest: float) -> None:
+    They hold for clusters of up to `cap` members.
+    """
+
+    def __init__(
+        self, required: Floats, faintest: float, strongest: float, cap: float = np.inf
+    ) -> None:
         import highspy  # it goes on from its last solution, which SciPy's interface cannot
 
         self._alone, self._faintest = required[0], faintest
         self._gap = (min(strongest, self._alone) - faintest) / (KNOTS - 1)
         # The knots' numbers that each size of cluster must add up to. Asking less is always safe.
-        required = required[:_MOST_SIZES]
+        required = required[: int(min(cap, _MOST_SIZES))]
         totals = (required - faintest * np.arange(1, len(required) + 1)) / self._gap
         self._totals = np.clip(totals, 0, _MOST_TOTAL)
-        self._floor = 1 / (len(required) + 1)  # enough for any larger cluster
+        self._floor = least_share(len(required), cap)
         self._knots = np.arange(KNOTS, dtype=np.int32)
         self._solver = highspy.Highs()  # type: ignore[no-untyped-call]
         self._solver.setOptionValue("output_flag", False)

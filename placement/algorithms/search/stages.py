@@ -23,7 +23,8 @@ def search(problem: Problem) -> Solution:
     """The fewest sensors that the work allowed can find, and a lower bound."""
     problem.progress(PLACING, 0.0)
     draft, work = _open(problem, first_cover(problem))
-    budget, (uncovered, count), bound = problem.options.budget, draft.rank(), Bound(problem)
+    budget, (uncovered, count) = problem.options.budget, draft.rank()
+    bound = Bound(problem, math.inf if uncovered else count)
     if budget is not None:
         bound.pursue(math.inf if uncovered else count)
     elif is_large(draft) and problem.deadline == math.inf:
