@@ -19,8 +19,8 @@ from placement.bounds.programs import Program, Proof, whole
 from placement.problem import Problem
 from placement.types import Floats, Ints
 
-_MOST_ROWS = 500
-_WORK = 1.7e9  # at an effort of 1
+_MOST_SPOTS = 500
+_WORK = 1.7e9  # at an effort of 1; a lower one is in a hurry, so it counts twice
 _LEAST_WORK = 2e8
 _BEST_PACE = 8e-10  # sensors that the prices may gain for a unit of work
 _TILE = 0.25  # small tiles offer the program more positions at once
@@ -33,10 +33,12 @@ _ROOM = 0.012  # by which a program's value should pass what its prices are to p
 def raised_bound(problem: Problem, bound: int, achieved: int) -> int:
     """A bound of at least `bound`, where a layout of `achieved` sensors covers every spot."""
     work = _Work(problem)
-    if bound >= achieved or len(problem.site.spots) > _MOST_ROWS or work.left < _LEAST_WORK:
+    # The exact worst case has many rows for a spot, which makes a probe as dear as on a large site.
+    small = len(problem.site.spots) <= _MOST_SPOTS and not problem.exact
+    if bound >= achieved or not small or work.left < _LEAST_WORK:
         return bound
     rows, installed = Rows(problem, achieved), len(problem.site.installed)
-    if not rows.can_sharpen or not 0 < len(rows.plain.lacking) <= _MOST_ROWS:
+    if not rows.can_sharpen or not len(rows.plain.lacking):
         return bound
     program, worth = Program.of(problem, rows, _TILE), np.zeros(1)
     for done in range(12):
