@@ -1,6 +1,5 @@
 """The covering linear program that proposes prices, and the check that makes them a proof."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from placement.arrays import by_square, floats
+from placement.bounds.descent import improve_prices
 from placement.bounds.kernels import DIAGONAL, QUARTERS, Market, richest
 from placement.bounds.market import ALL_ROWS_UP_TO, Rows, columns
 from placement.problem import Problem
@@ -113,35 +113,6 @@ class Program:
 def whole(worth: Floats) -> Ints:
     """Parts share no sensor, so each one is rounded up on its own."""
     return np.asarray(np.ceil(worth * (1 - 1e-9) - 1e-6), np.int64)
-
-
-def improve_prices(
-    matrix: sparse.csr_array,
-    lacking: Floats,
-    amounts: Floats,
-    prices: Floats,
-    steps: int,
-    most: float = np.inf,
-) -> tuple[Floats, Floats]:
-    """Steps of the primal-dual hybrid gradient method, with Pock and Chambolle's step sizes.
-
-    Unlike a simplex solver, it takes time in proportion to the size of the site, and it goes on
-    from where it was when columns are added.
-    """
-    by_spot = matrix.T.tocsr()
-    column_sums, row_sums = matrix.sum(axis=1), by_spot.sum(axis=1)
-    balance = 3 * math.sqrt(matrix.shape[1] / max(matrix.shape[0], 1))
-    amount_step = balance / np.maximum(column_sums, 1e-9)
-    price_step = 1 / balance / np.maximum(row_sums, 1e-3)
-    mean_amounts, mean_prices = np.zeros_like(amounts), np.zeros_like(prices)
-    for step in range(steps):
-        following = np.clip(amounts + amount_step * (matrix @ prices - 1), 0, most)
-        unmet = lacking - by_spot @ (2 * following - amounts)
-        amounts, prices = following, np.maximum(prices + price_step * unmet, 0)
-        if step >= steps // 2:
-            mean_amounts += amounts
-            mean_prices += prices
-    return mean_amounts / (steps - steps // 2), mean_prices / (steps - steps // 2)
 
 
 def _tiles(problem: Problem, market: Market, scale: float, tile: float) -> Floats:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from placement.algorithms.candidates.positions import Options
 from placement.algorithms.candidates.table import Table
-from placement.bounds.programs import improve_prices
+from placement.bounds.descent import improve_prices
 from placement.bounds.shares import shares_of
 from placement.problem import MAX_CLUSTER
 from placement.types import Floats
