@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import stats
 from scipy.optimize import brentq
 
@@ -143,7 +142,7 @@ def true_incidents(layout, setup, periods=1_500_000):
                 arrives[other, head] = random.random(periods) >= setup.network.loss
             total += noise[other] * arrives[other, head]
             size += arrives[other, head]
-        votes = sliding_window_view(total > need * np.sqrt(size), alarms.confirm[1]).sum(axis=1)
+        votes = np.convolve(total > need * np.sqrt(size), np.ones(alarms.confirm[1]), "valid")
         raised += [(time, number) for time in np.flatnonzero(votes >= alarms.confirm[0])]
     count, until = 0, np.full(len(layout.spots), -1.0)
     for time, number in sorted(raised):
