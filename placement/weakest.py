@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement.compiling import compiled, subroutine
+from placement.compiling import kernel, subroutine
 from placement.model.propagation import Propagation, Signal, energy_at, energy_at_squared
 from placement.site.pieces import Rims
 from placement.types import Floats, Ints, Points
@@ -210,17 +210,22 @@ def weakest_point(
     return min(max(bound, floor), least), least, best_x, best_y, tried
 
 
-@compiled
+@kernel
 def _each(
-    cluster: Cluster, starts: Ints, rims: Rims, scratch: Scratch, enough: Floats, tolerance: float
-) -> tuple[Points, Floats]:
-    points, bounds = np.empty((len(enough), 2)), np.empty(len(enough))
+    cluster: Cluster,
+    starts: Ints,
+    rims: Rims,
+    scratch: Scratch,
+    enough: Floats,
+    tolerance: float,
+    points: Points,
+    bounds: Floats,
+) -> None:
     for spot in range(len(enough)):
         members = cluster.members[starts[spot] : starts[spot + 1]]
         own = Cluster(cluster.law, members, len(members), cluster.lost)
         found = weakest_point(own, scratch, rims, spot, enough[spot], tolerance)
         bounds[spot], _, points[spot, 0], points[spot, 1], _ = found
-    return points, bounds
 
 
 def weakest_of_each(
@@ -238,4 +243,6 @@ def weakest_of_each(
     cluster = Cluster(Propagation.of(signal), np.ascontiguousarray(members), len(members), lost)
     limit, tolerance = (np.inf, _TOLERANCE) if enough is None else (enough * (1 + 1e-9), 1.0)
     limits = np.zeros(len(starts) - 1) + limit
-    return _each(cluster, starts, rims, Scratch.sized(rims, lost), limits, tolerance)
+    points, bounds = np.empty((len(limits), 2)), np.empty(len(limits))
+    _each(cluster, starts, rims, Scratch.sized(rims, lost), limits, tolerance, points, bounds)
+    return points, bounds

@@ -38,7 +38,9 @@ def richest(
     """
     index, lacking, radius = market.spots, market.lacking, market.radius
     found, count, looks = np.empty((len(tiles), 2)), 0, 0
-    overpriced = np.ones(len(prices))
+    overpriced = np.empty(len(prices))
+    for spot in range(len(prices)):
+        overpriced[spot] = 1.0
     near, priced = np.empty(len(prices) + 1, np.int64), np.empty((len(prices), 7))
     stack = np.empty((256, 4))  # squares: x, y from the tile's centre, half side, most earned
     for tile in range(len(tiles)):

@@ -33,7 +33,7 @@ def fuse(
     """Compare the mean of the live members' readings with the threshold for that many."""
     spots, count = len(starts) - 1, readings.shape[1]
     mean, exceeded = np.empty((spots, count)), np.empty((spots, count), np.uint8)
-    fused, live = np.zeros((spots, 1), np.int32), np.empty(len(readings), np.int64)
+    fused, live = np.empty((spots, 1), np.int32), np.empty(len(readings), np.int64)
     total = np.empty(count)
     for spot in range(spots):
         size = 0
@@ -125,13 +125,14 @@ def judge(
     offsets: Ints,
 ) -> tuple[Ints, Floats, Ints]:
     """A miss is blamed on missing readings only if the whole cluster would have raised an alarm."""
-    fused, signal = np.zeros(len(spots), np.int64), np.zeros(len(spots))
-    outcome = np.full(len(spots), _WEAK)
-    missing = np.zeros(_DEAD_MEMBERS + 1)
+    fused, signal = np.empty(len(spots), np.int64), np.empty(len(spots))
+    outcome, missing = np.empty(len(spots), np.int64), np.empty(len(CAUSES))
     for trial in range(len(spots)):
         spot, i = spots[trial], offsets[trial]
         size, total = starts[spot + 1] - starts[spot], 0.0
-        missing[:] = -np.inf
+        fused[trial], signal[trial], outcome[trial] = 0, 0.0, _WEAK
+        for cause in range(len(missing)):
+            missing[cause] = -np.inf
         for entry in range(starts[spot], starts[spot + 1]):
             link, sensor = net.link[entry], members[entry]
             state = _DEAD_MEMBERS if link < 0 else fate[link, i] if len(fate) else ARRIVED

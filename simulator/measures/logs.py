@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from placement.internal import Floats, Ints, compiled
+from placement.internal import Bools, Floats, Ints, kernel
 from simulator.network.reports import FATES
 from simulator.pipeline import Block, Pipeline
 
@@ -19,6 +19,7 @@ Columns = dict[str, NDArray[Any]]
 LOGS = ("alarms", "targets", "readings", "reports", "decisions", "events")
 EVENTS = ("failed", "outage", "battery empty", "killed", "replaced", "repaired")
 _GROUP_ROWS = 2**18
+_ALARM = {"spot": np.int32, "head": np.int32, "mean": np.float32, "quiet": np.bool_}
 
 
 class _Stream:
@@ -99,17 +100,15 @@ def _with_nulls(indexes: NDArray[Any]) -> pa.Array:
     return pa.array(indexes, mask=indexes < 0 if indexes.min(initial=0) < 0 else None)
 
 
-@compiled
-def _alarm_rows(
-    offset: Ints, spot: Ints, start: int, head: Ints, mean: Floats, quiet: NDArray[np.bool_]
-) -> tuple[NDArray[Any], ...]:
-    spots, heads = np.empty(len(spot), np.int32), np.empty(len(spot), np.int32)
-    means, false = np.empty(len(spot), np.float32), np.empty(len(spot), np.bool_)
+@kernel
+def _describe_alarms(
+    offset: Ints, spot: Ints, head: Ints, mean: Floats, quiet: Bools, rows: tuple[NDArray[Any], ...]
+) -> None:
+    spots, heads, means, false = rows
     for row in range(len(spot)):
         where, when = np.uint64(spot[row]), np.uint64(offset[row])
         spots[row], heads[row] = where, head[where]
         means[row], false[row] = mean[where, when], quiet[when]
-    return offset + start, spots, heads, means, false
 
 
 class Logs:
@@ -134,10 +133,10 @@ class Logs:
 
     def add(self, block: Block) -> None:
         raised, start = block.raised, block.span.start
-        rows = _alarm_rows(
-            raised.offset, raised.spot, start, block.net.head, block.decisions.mean, block.quiet
-        )
-        alarms = dict(zip(("period", "spot", "head", "mean", "quiet"), rows, strict=True))
+        described = {name: np.empty(len(raised.spot), kind) for name, kind in _ALARM.items()}
+        sources = block.net.head, block.decisions.mean, block.quiet
+        _describe_alarms(raised.offset, raised.spot, *sources, tuple(described.values()))
+        alarms: Columns = {"period": raised.offset + start, **described}
         if raised.incident is not None:
             alarms["incident"] = raised.incident
         if block.relayed:

@@ -31,7 +31,9 @@ def _count_trials(
 def _count_quiet(
     decisions: Decisions, quiet: Bools, false_alarms: Ints, by_size: Ints, by_period: Ints
 ) -> None:
-    exceeded, fused, periods = decisions.exceeded, decisions.fused, quiet.sum()
+    exceeded, fused, periods = decisions.exceeded, decisions.fused, 0
+    for i in range(len(quiet)):
+        periods += quiet[i]
     for spot in range(len(exceeded)):
         count = np.int64(0)
         for i in range(len(quiet)):

@@ -46,9 +46,29 @@ def _boldest(draft: Arrays, number: int) -> tuple[float, float]:
     return spot.anchor_x, spot.anchor_y
 
 
-@kernel
 def fill(draft: Arrays, work: int, bold: bool) -> None:
     """A `bold` fill ignores harm to other spots, which passes once clusters are large enough."""
+    _fill_or_thin_out(draft, work, bold, 0, np.empty((0, 2)), False)
+
+
+def thin_out(draft: Arrays, fewest: int, work: int, kept: Points) -> None:
+    """Keep every spot covered with fewer sensors, down to `fewest` in all. `kept` is scratch."""
+    _fill_or_thin_out(draft, work, False, fewest, kept, True)
+
+
+@kernel
+def _fill_or_thin_out(
+    draft: Arrays, work: int, bold: bool, fewest: int, kept: Points, thin: bool
+) -> None:
+    """One kernel for both, so that the moves that they share are compiled once."""
+    if thin:
+        _thin_out(draft, fewest, work, kept)
+    else:
+        _fill(draft, work, bold)
+
+
+@subroutine
+def _fill(draft: Arrays, work: int, bold: bool) -> None:
     state = draft.state[0]
     work += state.work
     while (state.uncovered or certify(draft)) and state.work < work:
@@ -80,9 +100,8 @@ def fill(draft: Arrays, work: int, bold: bool) -> None:
         shift(draft, number, spot, 1e-9)
 
 
-@kernel
-def thin_out(draft: Arrays, fewest: int, work: int, kept: Points) -> None:
-    """Keep every spot covered with fewer sensors, down to `fewest` in all. `kept` is scratch."""
+@subroutine
+def _thin_out(draft: Arrays, fewest: int, work: int, kept: Points) -> None:
     state = draft.state[0]
     work += state.work
     while state.work < work and state.count > max(fewest, state.installed):
