@@ -1,32 +1,43 @@
-"""How long the user waits for the first run, and for a small plan, beside a release.
+"""How long the user waits, and for what layout and bound, beside a release.
 
-Usage: python benchmarks/start.py RELEASE [SCENARIO]
+Usage: python benchmarks/start.py RELEASE [SCENARIO...]
 
-RELEASE is a checkout of the release, and SCENARIO defaults to ../shared/placement/grid-225.toml.
+RELEASE is a checkout of the release. The first SCENARIO is planned with its report, and the others
+without. They default to grid-225 and the four noisy instances of ../shared/placement.
 Each side starts as if just installed: Python's bytecode is there, and Numba's cache is empty.
 The sides take turns, so that a machine whose speed drifts slows them alike. CPU time includes
 the processes that a command starts.
 """
 
+import json
 import os
 import shutil
 import statistics
 import subprocess
 import sys
+import sysconfig
 import tempfile
 import time
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGES = ("placement", "traces", "simulator", "scenarios")
-FIRST_RUNS, PLANS = 2, 5
+FIRST_RUNS, PLANS = 3, 7
+INSTANCES = (
+    "grid-225",
+    "grid-225-noisy",
+    "random-196-noisy",
+    "random-1000-noisy",
+    "random-10000-noisy",
+)
 
 
 def install(checkout: Path, folder: Path) -> Path:
     for package in PACKAGES:
         unwanted = shutil.ignore_patterns("__pycache__")
         shutil.copytree(checkout / package, folder / package, ignore=unwanted)
-    subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
+    libraries = sysconfig.get_path("purelib")  # `make` installs them without bytecode
+    subprocess.run([sys.executable, "-m", "compileall", "-qq", "-j0", folder, libraries])
     return folder
 
 
@@ -57,16 +68,25 @@ def compare(sides: list[Path], arguments: list[str], turns: int, *, first: bool)
     )
 
 
-def main(release: str, scenario: str | Path = ROOT / "../shared/placement/grid-225.toml") -> None:
+def count_and_bound(installed: Path) -> str:
+    summary = json.loads((installed / "out" / "summary.json").read_text())
+    return f"{summary['sensors']} / {summary['lower_bound']}"
+
+
+def main(release: str, *scenarios: str) -> None:
+    paths = scenarios or [ROOT / f"../shared/placement/{name}.toml" for name in INSTANCES]
     with tempfile.TemporaryDirectory() as folder:
         sides = [install(Path(release), Path(folder, "old")), install(ROOT, Path(folder, "new"))]
         print("first run starter:", compare(sides, ["run", "starter"], FIRST_RUNS, first=True))
-        place = ["place", str(Path(scenario).resolve())]
-        compare(sides, place, 1, first=False)  # compiles whatever only this scenario needs
-        print(f"place {Path(scenario).stem}:", compare(sides, place, PLANS, first=False))
+        for number, path in enumerate(Path(path).resolve() for path in paths):
+            place = ["place", str(path), *(["--no-report"] if number else [])]
+            compare(sides, place, 1, first=False)  # compiles whatever only this scenario needs
+            times = compare(sides, place, 1 if number else PLANS, first=False)
+            counts = " and ".join(map(count_and_bound, sides))
+            print(f"place {path.stem}: {times}; sensors / bound {counts}")
 
 
 if __name__ == "__main__":
-    if len(sys.argv) not in (2, 3):
+    if len(sys.argv) < 2:
         sys.exit(__doc__)
     main(*sys.argv[1:])
