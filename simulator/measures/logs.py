@@ -133,10 +133,10 @@ class Logs:
 
     def add(self, block: Block) -> None:
         raised, start = block.raised, block.span.start
-        described = {name: np.empty(len(raised.spot), kind) for name, kind in _ALARM.items()}
+        rows: Columns = {name: np.empty(len(raised.spot), kind) for name, kind in _ALARM.items()}
         sources = block.net.head, block.decisions.mean, block.quiet
-        _describe_alarms(raised.offset, raised.spot, *sources, tuple(described.values()))
-        alarms: Columns = {"period": raised.offset + start, **described}
+        _describe_alarms(raised.offset, raised.spot, *sources, tuple(rows.values()))
+        alarms = {"period": raised.offset + start, **rows}
         if raised.incident is not None:
             alarms["incident"] = raised.incident
         if block.relayed:
