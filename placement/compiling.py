@@ -1,40 +1,67 @@
 """The ways in which code is compiled, by Numba, on first use."""
 
 import logging
+import threading
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, wraps
+from pathlib import Path
 from typing import Any, Protocol, TypeVar, cast
 
-from numba import njit
-from numba.core import event
-from numba.extending import register_jitable
+import numba
+from numba.experimental import structref
+from numba.extending import overload, register_jitable
 
-from placement.compiler import LeanCompiler
+import placement.code_cache as code_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Dividing by zero gives infinity, as in NumPy, so that no loop needs a way out for errors.
+_OPTIONS = {"error_model": "numpy"}
+_setting_up = threading.Lock()
 
 
 class _Decorator(Protocol):
     def __call__(self, function: Function, /) -> Function: ...
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """Logs each function that has to be compiled and will be kept."""
+def compiled(function: Function) -> Function:
+    """A kernel that Python calls. Its machine code is kept on disk.
 
-    def on_start(self, started: Any) -> None:
-        function = started.data["dispatcher"]
-        if function.stats.cache_path:
-            logging.getLogger(__name__).debug("Compiling in %s", function.py_func.__module__)
+    It must return plain tuples: Numba crashes if Ctrl-C comes while it hands back a named one.
+    """
 
-    def on_end(self, ended: Any) -> None:
-        pass
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        with _setting_up:
+            dispatcher, folder = _dispatcher_of(function)
+        known = len(dispatcher.signatures)
+        result = dispatcher(*arguments)
+        if folder and len(dispatcher.signatures) > known:
+            code_cache.seal(folder)
+        return result
+
+    # To another kernel it is a subroutine.
+    overload(call, jit_options=_OPTIONS, strict=False)(lambda *_: function)
+    return cast(Function, call)
 
 
-event.register("numba:compile", _Announcer())
-
-
-_LEAN = {"pipeline_class": LeanCompiler, "error_model": "numpy", "no_cfunc_wrapper": True}
-_AS_PART = _LEAN | {"no_cpython_wrapper": True}
+@cache
+def _dispatcher_of(function: Callable[..., Any]) -> tuple[Any, Path | None]:
+    """Numba's handle on the function, and the folder that keeps its code, if any can."""
+    usual = numba.config.CACHE_DIR
+    folder = code_cache.folder_for(function, usual)
+    if folder is None:
+        _warn_of_no_cache()
+        return numba.njit(function, nogil=True, **_OPTIONS), None
+    if not code_cache.is_intact(folder):
+        code_cache.clear(folder)
+        logging.getLogger(__name__).debug("Compiling %s", function.__qualname__)
+    # Numba reads this setting as it wraps a function. The user's own functions keep theirs.
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        return numba.njit(function, nogil=True, cache=True, **_OPTIONS), folder
+    finally:
+        numba.config.CACHE_DIR = usual
 
 
 @cache
@@ -45,25 +72,25 @@ def _warn_of_no_cache() -> None:
     )
 
 
-def _kept_on_disk(**options: Any) -> _Decorator:
-    def decorate(function: Function, /) -> Function:
-        jit = partial(njit, function, nogil=True, **_LEAN, **options)
-        try:
-            return cast(Function, jit(cache=True))
-        except RuntimeError:  # Numba can write neither beside the source nor in the user's home
-            _warn_of_no_cache()
-            return cast(Function, jit())
-
-    return decorate
+# A part of a kernel, which Python does not call.
+subroutine: _Decorator = register_jitable(**_OPTIONS)
+# Written out in the kernels that call it, and plain NumPy when Python does.
+inlined: _Decorator = register_jitable(**_OPTIONS, forceinline=True)
 
 
-# Kept on disk. Return plain tuples: Numba crashes if Ctrl-C comes while it hands back a named one.
-compiled: _Decorator = _kept_on_disk()
-# The same, for code that allocates nothing and so need not count references.
-kernel: _Decorator = _kept_on_disk(_nrt=False)
-# A part of a kernel. Python cannot call it, which saves most of the time to compile it.
-subroutine: _Decorator = njit(**_AS_PART, _nrt=False)
-# The same, written out in its callers, where passing the arguments would cost more than the work.
-inlined: _Decorator = njit(**_AS_PART, _nrt=False, forceinline=True)
-# Plain NumPy when Python calls it, and machine code when compiled code does.
-formula: _Decorator = register_jitable(**_AS_PART, forceinline=True)
+class Struct(structref.StructRefProxy):  # type: ignore[misc]
+    """Named fields that kernels pass by reference. A tuple's arrays would be copied at each call.
+
+    A subclass lists its `fields`. Only kernels can build one, or read it.
+    """
+
+    def __init_subclass__(cls, fields: tuple[str, ...]) -> None:
+        structref.define_constructor(cls, _StructType, fields)
+
+
+@structref.register
+class _StructType(numba.types.StructRef):  # type: ignore[misc]
+    pass
+
+
+structref.define_boxing(_StructType, Struct)

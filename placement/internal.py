@@ -4,7 +4,7 @@ from placement.algorithms.table import ALGORITHMS
 from placement.arrays import ranks
 from placement.best_radius import at_best_radius
 from placement.calibration.values import Offset
-from placement.compiling import compiled, inlined, kernel, subroutine
+from placement.compiling import compiled, inlined, subroutine
 from placement.demand import Demand
 from placement.landscape.hearing import Hearing
 from placement.landscape.lattice import Lattice
@@ -75,7 +75,6 @@ __all__ = [
     "has_bound",
     "inlined",
     "is_inverse_square",
-    "kernel",
     "name_of",
     "needed_at_range",
     "no_progress",

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement.compiling import kernel, subroutine
+from placement.compiling import compiled, subroutine
 from placement.model.propagation import Propagation, Signal, energy_at, energy_at_squared
 from placement.site.pieces import Rims
 from placement.types import Floats, Ints, Points
@@ -210,7 +210,7 @@ def weakest_point(
     return min(max(bound, floor), least), least, best_x, best_y, tried
 
 
-@kernel
+@compiled
 def _each(
     cluster: Cluster,
     starts: Ints,

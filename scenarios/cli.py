@@ -2,12 +2,13 @@
 
 import atexit
 import gc
+import os
 import sys
 from typing import Annotated
 
 import typer
 
-from scenarios import cores, first_use, terminal, watchdog
+from scenarios import first_use, terminal, watchdog
 from scenarios.commands import calibrate, init, locate, run, study, sweep, trace
 
 app = typer.Typer(
@@ -56,8 +57,9 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         watchdog.watch_this_process()
         terminal.take_over()
-        cores.take_over()
-        first_use.prepare(will_simulate=sys.argv[1:2] == ["run"])
+        first_use.announce_compiling()
+        # Our matrices are small, and waking threads for them takes longer than the arithmetic.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         # Libraries make a million objects that last. Searching them for garbage, again and again
         # and once more at the end, would take a fifth of a short command's time.
         gc.set_threshold(100_000, 20, 50)

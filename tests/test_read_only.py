@@ -8,9 +8,9 @@ from pathlib import Path
 
 SCRIPT = """
 import placement, simulator, scenarios.cli
-from placement.compiling import kernel
+from placement.compiling import compiled
 
-@kernel
+@compiled
 def double(number):
     return 2 * number
 

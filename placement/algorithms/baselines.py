@@ -33,7 +33,7 @@ def greedy(problem: Problem) -> Solution:
         draft.make_room()
         changed = choices[stale[choices]]
         trial = np.empty(len(changed))
-        try_each(draft.arrays, anchors[changed], trial)
+        try_each(draft.struct, anchors[changed], trial)
         rises[changed], stale[changed] = trial, False
         best = anchors[choices[rises[choices].argmin()]]
         draft.add(best[None])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 import placement.algorithms.kernels.draft as kernels
-from placement.algorithms.kernels.witnesses import check_suspects
+from placement.algorithms.kernels.witnesses import certify
 from placement.arrays import NO_POINTS
 from placement.model.propagation import Propagation
 from placement.problem import (
@@ -16,7 +16,6 @@ from placement.problem import (
     Problem,
     required_table,
 )
-from placement.references import address_of
 from placement.site.lookup import Cells, PointIndex
 from placement.types import Bools, Floats, Ints, PlacementError, Points
 from placement.weakest import Scratch
@@ -77,12 +76,12 @@ class Draft:
 
     def add(self, points: Points) -> None:
         """Add sensors, for which there must be room."""
-        kernels.append(self.arrays, points)
+        kernels.append(self.struct, points)
         self._certify()
 
     def remove(self, numbers: Ints) -> None:
         """Take away these rows of `added`, which are in rising order. Later ones fill the gaps."""
-        kernels.remove(self.arrays, self.state["installed"] + numbers)
+        kernels.remove(self.struct, self.state["installed"] + numbers)
 
     def make_room(self, more: int = 1) -> None:
         """Grow the arrays, if need be, to take `more` sensors in any one cluster."""
@@ -109,7 +108,7 @@ class Draft:
 
     def _certify(self) -> int:
         if self.state["suspects"]:
-            check_suspects(self.arrays)
+            certify(self.struct)
         return int(self.state["uncovered"])
 
     def _load(self, added: Points, seed: int, cluster: int, room: int) -> None:
@@ -152,6 +151,10 @@ class Draft:
         sensors = np.vstack((fixed, added))
         room = max(room, 2 * len(sensors) + len(chosen) + len(required))
         cells = Cells.sized(max(2 * problem.radius, site.separation), room)
+        proof = None
+        if problem.exact:
+            scratch = Scratch.sized(problem.rims, problem.options.spares)
+            proof = kernels.Proof(problem.rims, np.zeros((room + 1, 2)), scratch)
         self.state = state[0]
         self.arrays = kernels.Arrays(
             state,
@@ -170,15 +173,10 @@ class Draft:
             np.zeros(room, np.int64),
             np.zeros(len(spots), kernels.NEARBY),
             np.zeros((3, kernels.TRIES)),
-            kernels.Proof(
-                problem.rims,
-                np.zeros(len(chosen), np.int64),
-                np.zeros((room + 1, 2)),
-                Scratch.sized(problem.rims, problem.options.spares),
-            ),
+            np.zeros(len(chosen), np.int64),
+            proof,
         )
-        if problem.exact:
-            self.state["checker"] = address_of(check_suspects, self.arrays)
+        self.struct = kernels.as_struct(self.arrays)
         self.add(sensors)
         if spots["size"].max() > len(required) * 0.75 and len(required) <= MAX_CLUSTER:
             self._load(added, seed, 2 * (len(required) - 1), room)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from placement.compiling import kernel
+from placement.compiling import compiled
 from placement.types import Floats
 
 _Places = NDArray[np.uint32]  # unsigned, so that Numba need not look for negative ones
@@ -35,7 +35,7 @@ def improve_prices(
     return positions[:, 1] / (steps - steps // 2), rows[:, 1] / (steps - steps // 2)
 
 
-@kernel
+@compiled
 def _step(
     starts: _Places,
     owners: _Places,

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from placement.compiling import formula, inlined
+from placement.compiling import inlined
 from placement.landscape.obstacles import Walls
 from placement.landscape.terrain import Surface, cell_of, elevation
 from placement.types import Floats
@@ -30,7 +30,7 @@ class Scene(NamedTuple):
     wavelength: float  # 0 where nothing passes a blocked line of sight
 
 
-@formula
+@inlined
 def room_for_crests(scene: Scene) -> Floats:
     rows, columns = scene.surface.heights.shape
     return np.empty(((_PIECES + 1) * (rows + columns) + len(scene.walls.stretches) + 2, 2))

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from placement.arrays import as_points, floats
-from placement.compiling import compiled, formula, inlined
+from placement.compiling import compiled, inlined
 from placement.types import Bools, Floats, PlacementError, Points
 
 _MOST_MISFIT = 0.25  # of a cell, or else:
@@ -99,7 +99,7 @@ class Terrain:
         return _elevations(self.surface, as_points(points, "points"))
 
 
-@formula
+@inlined
 def cell_of(surface: Surface, x: float, y: float) -> tuple[float, float]:
     """Where a point lies in `heights`: its column and its row."""
     x, y, c = x - surface.x, y - surface.y, surface.to_cell

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from placement.arrays import floats
-from placement.compiling import formula
+from placement.compiling import inlined
 from placement.types import Floats, Settings
 
 Numbers = Any  # a float in compiled code, and a float or an array in Python
@@ -96,19 +96,19 @@ class Propagation(NamedTuple):
         return cls(*(float(getattr(signal, name)) for name in cls._fields))
 
 
-@formula
+@inlined
 def is_inverse_square(law: Propagation) -> bool:
     """Whether the law takes no root or power. Loops over it then become vector instructions."""
     return law.decay == 2 and law.absorption == 0
 
 
-@formula
+@inlined
 def _absorbed(law: Propagation) -> float:
     """The fall in log(energy) over one reference distance."""
     return law.absorption * _PER_METRE * law.reference_distance
 
 
-@formula
+@inlined
 def _law(law: Propagation, far: Numbers, near: float, squared: bool) -> Numbers:
     """W, where far / near is d / d0 or its square. The lower bound rests on W never rising."""
     far = np.maximum(far, near)
@@ -121,18 +121,18 @@ def _law(law: Propagation, far: Numbers, near: float, squared: bool) -> Numbers:
     return law.energy / spread * np.exp(_absorbed(law) * (1 - ratio))
 
 
-@formula
+@inlined
 def energy_at(law: Propagation, distance: Numbers) -> Numbers:
     return _law(law, distance / law.reference_distance, 1.0, False)
 
 
-@formula
+@inlined
 def energy_at_squared(law: Propagation, squared_distance: Numbers) -> Numbers:
     """The same from d², for inner loops: it spares them a root and a division."""
     return _law(law, squared_distance, law.reference_distance**2, True)
 
 
-@formula
+@inlined
 def reach_of(law: Propagation, energy: Numbers) -> Numbers:
     """The inverse of W: the greatest distance at which this energy, or else all there is, comes."""
     ratio = np.maximum(law.energy / energy, 1.0)
@@ -142,7 +142,7 @@ def reach_of(law: Propagation, energy: Numbers) -> Numbers:
     return law.reference_distance * spread
 
 
-@formula
+@inlined
 def _absorbed_spread(law: Propagation, fall: Numbers) -> Numbers:
     """d / d0 at which log(energy) has fallen this much, by Newton's method on its logarithm."""
     rate = _absorbed(law)

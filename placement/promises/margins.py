@@ -187,7 +187,7 @@ def _covering(problem: Problem, added: Points | None, work: int) -> Draft:
         draft = Draft(problem, added)
         draft.state["step"] = 0.25 / max(draft.cluster_sizes.mean(), 2.0)
         for _ in range(math.ceil(work / WORK_AT_ONCE)):
-            mend(draft.arrays, min(work, WORK_AT_ONCE))
+            mend(draft.struct, min(work, WORK_AT_ONCE))
         if len(draft.uncovered):
             draft, spent = filled(problem, draft.added), draft.state["work"]
             draft.state["work"] += spent
@@ -200,7 +200,7 @@ def _thin(draft: Draft, fewest: int, work: int) -> None:
     for _ in range(math.ceil(work / WORK_AT_ONCE)):
         if not draft.problem.out_of_time:
             kept = np.empty((draft.state["count"], 2))
-            thin_out(draft.arrays, fewest, min(work, WORK_AT_ONCE), kept)
+            thin_out(draft.struct, fewest, min(work, WORK_AT_ONCE), kept)
 
 
 def keep_promise(

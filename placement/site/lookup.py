@@ -8,7 +8,7 @@ import shapely
 from shapely import Geometry
 
 from placement.arrays import ranks
-from placement.compiling import formula, subroutine
+from placement.compiling import inlined, subroutine
 from placement.types import Floats, Ints, Points
 
 
@@ -25,7 +25,7 @@ class Cells(NamedTuple):
         return cls(1 / side, int(0.809 * math.sqrt(count)) | 1, count - 1)
 
 
-@formula
+@inlined
 def cell_of(cells: Cells, x: Any, y: Any) -> Any:
     """The number of the cell that holds a point, or of those that hold arrays of them."""
     row, column = np.int64(np.floor(y * cells.per_metre)), np.int64(np.floor(x * cells.per_metre))

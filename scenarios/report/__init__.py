@@ -6,7 +6,6 @@ from typing import cast
 from matplotlib.figure import Figure
 
 from placement.internal import Progress, no_progress
-from scenarios.cores import shared_out
 from scenarios.outputs.advice import advice
 from scenarios.outputs.findings import caveats, check_lines, facts, key_figures, outcome
 from scenarios.plots.style import png_of
@@ -24,11 +23,9 @@ def write_report(run: Run, folder: Path, progress: Progress = no_progress) -> No
     panels = [panel for chapter in contents.values() for panel in chapter]
     files = {panel.name: folder / "figures" / f"{panel.name}.png" for panel in panels}
     (folder / "figures").mkdir(parents=True, exist_ok=True)
-    progress("Drawing the report", 0.0)
-    pictures = shared_out(lambda panel: png_of(cast(Figure, panel.plot(run).figure)), panels)
-    for done, (number, picture) in enumerate(pictures, 1):
-        files[panels[number].name].write_bytes(picture)
+    for done, panel in enumerate(panels):
         progress("Drawing the report", done / (len(panels) + 1))
+        files[panel.name].write_bytes(png_of(cast(Figure, panel.plot(run).figure)))
     render(
         folder / "report.html",
         "report.html",

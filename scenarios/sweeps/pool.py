@@ -14,7 +14,6 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, suppress
 from typing import Any, Protocol, TypeVar
 
-from scenarios.cores import cores
 from scenarios.errors import ScenarioError
 
 ATTEMPTS = 4  # as under Dask: a call that ends this many workers is to blame for it
@@ -55,7 +54,7 @@ class Pool(AbstractContextManager["Pool"]):
     """Each thread of an executor looks after one process, which starts when it is needed."""
 
     def __init__(self, size: int | None = None) -> None:
-        self._size = cores() if size is None else size
+        self._size = _cores() if size is None else size
         if not 1 <= self._size <= MOST_WORKERS:
             raise ScenarioError(f"--workers must be from 1 to {MOST_WORKERS:,} (the limit).")
         self._threads = ThreadPoolExecutor(self._size)
@@ -118,3 +117,10 @@ def _bury(process: subprocess.Popen[bytes]) -> None:
         with suppress(OSError):
             pipe.close()
     process.wait()
+
+
+def _cores() -> int:
+    """Those that this process may use, where the system says."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from placement.internal import Bools, Floats, Ints, kernel
+from placement.internal import Bools, Floats, Ints, compiled
 from simulator.network.reports import FATES
 from simulator.pipeline import Block, Pipeline
 
@@ -100,7 +100,7 @@ def _with_nulls(indexes: NDArray[Any]) -> pa.Array:
     return pa.array(indexes, mask=indexes < 0 if indexes.min(initial=0) < 0 else None)
 
 
-@kernel
+@compiled
 def _describe_alarms(
     offset: Ints, spot: Ints, head: Ints, mean: Floats, quiet: Bools, rows: tuple[NDArray[Any], ...]
 ) -> None:

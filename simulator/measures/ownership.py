@@ -7,9 +7,9 @@ from placement.internal import (
     Ints,
     Points,
     Propagation,
+    compiled,
     energy_at_squared,
     inlined,
-    kernel,
 )
 from simulator.heads.fusion import Decisions
 from simulator.network.reports import ARRIVED
@@ -60,7 +60,7 @@ def _loudest(wiring: _Wiring, heard: Floats, total: Floats, count: int, spot: in
     return loudest
 
 
-@kernel
+@compiled
 def _credit(
     wiring: _Wiring,
     decisions: Decisions,

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from placement.internal import Bools, Floats, Ints, Points, kernel, subroutine
+from placement.internal import Bools, Floats, Ints, Points, compiled, subroutine
 from simulator.measures.ownership import Ownership
 from simulator.pipeline import Block, Pipeline, presence_radius
 from simulator.world.stays import Stays, along, find_stays, whole_tracks
@@ -82,7 +82,7 @@ def _close_gap(
     records.known_until[number] = until
 
 
-@kernel
+@compiled
 def _follow(
     records: _Records,
     cursor: Ints,

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from placement import Layout
-from placement.internal import Floats, Ints, kernel
+from placement.internal import Floats, Ints, compiled
 from simulator.network.contention import Reach, Rules, empty_air, resolve
 from simulator.network.radio import hearing_range
 from simulator.network.topology import Topology
@@ -51,7 +51,7 @@ def _by_period(values: NDArray[Any], span: Span) -> NDArray[Any]:
     return values.reshape(len(values), span.size).T.copy()
 
 
-@kernel
+@compiled
 def _time_on_air(through: Bytes, sender: Ints, taken: Floats, on_air: Floats) -> None:
     for link in range(len(through)):
         times = taken[sender[link]]

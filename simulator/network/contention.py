@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from placement.internal import Floats, Ints, kernel, subroutine
+from placement.internal import Floats, Ints, compiled, subroutine
 from simulator.types import Bytes
 
 Indexes = NDArray[np.uint32]  # unsigned, which spares a test for negative ones
@@ -141,7 +141,7 @@ def _receive(air: Air, links: Reach, number: int, erased: Bytes, through: Bytes)
     return lacking
 
 
-@kernel
+@compiled
 def resolve(
     rules: Rules,
     air: Air,

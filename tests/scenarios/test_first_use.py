@@ -1,41 +1,24 @@
-"""A command imports what it needs, says when it compiles, and leaves no process behind."""
+"""A command imports what it needs, and says when it compiles."""
 
 import os
 import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 from scenarios import first_use
 
 COMPILE_TWO = """
 from scenarios import first_use
-first_use.cores = lambda: 2
-first_use.start_rehearsal = lambda: print("rehearsal")
-first_use.prepare(will_simulate=True)
-print("prepared")
-from placement.compiling import kernel
+first_use.announce_compiling()
+from placement.compiling import compiled
 
+@compiled
 def one(): return 1
+
+@compiled
 def two(): return 2
 
-for function in (one, two):
-    function.__module__ = "placement.compiling"
-    kernel(function)()
-"""
-# The rehearsal holds standard output open for as long as it lives.
-ABANDON = """
-import os, subprocess, sys
-from scenarios import first_use
-
-open("sitecustomize.py", "w").write(
-    "import time, scenarios.first_use as it; it.rehearse = lambda: time.sleep(90)"
-)
-os.environ["PYTHONPATH"] = os.getcwd() + os.pathsep + os.environ["PYTHONPATH"]
-subprocess.DEVNULL = None
-print(first_use.start_rehearsal().poll(), flush=True)
-{}(0)
+print(one() + two())
 """
 
 
@@ -55,30 +38,9 @@ def python(folder, script):
     return done.stdout, done.stderr
 
 
-def test_only_the_first_compilation_is_announced_and_starts_a_rehearsal(tmp_path):
-    (tmp_path / "world_0").mkdir()
-    (tmp_path / "world_0" / "streams.nbi").touch()
-    assert python(tmp_path, COMPILE_TWO) == ("prepared\nrehearsal\n", first_use.NOTICE + "\n")
-    assert python(tmp_path, COMPILE_TWO) == ("prepared\n", "")
-
-
-def test_with_an_empty_cache_the_rehearsal_starts_at_once(tmp_path):
-    assert python(tmp_path, COMPILE_TWO) == ("rehearsal\nprepared\n", first_use.NOTICE + "\n")
-
-
-@pytest.mark.parametrize("ending", ["sys.exit", "os._exit"])
-def test_the_rehearsal_ends_with_the_command(tmp_path, ending):
-    assert python(tmp_path, ABANDON.format(ending)) == ("None\n", "")
-
-
-def test_the_rehearsal_reaches_the_simulators_kernels(monkeypatch):
-    from simulator.heads import alarms
-
-    merge, calls = alarms._merge, []
-    monkeypatch.setattr(alarms, "_merge", lambda *given: calls.append(1) or merge(*given))
-    first_use.rehearse()
-    assert calls
-    assert not first_use._has_never_simulated()
+def test_only_the_first_compilation_is_announced(tmp_path):
+    assert python(tmp_path, COMPILE_TWO) == ("3\n", first_use.NOTICE + "\n")
+    assert python(tmp_path, COMPILE_TWO) == ("3\n", "")
 
 
 def test_a_run_starts_without_the_slowest_libraries(tmp_path):

@@ -101,10 +101,11 @@ class Selection:
             np.zeros(len(required)),
             np.empty(count + 1, np.int64),
         )
+        self._struct = choosing.as_struct(self.arrays)
         self._state, self.wanted = state[0], wanted
         for option in (*range(options.installed), *chosen):
-            choosing.put(self.arrays, int(option))
-        choosing.keep_if_best(self.arrays)
+            choosing.put(self._struct, int(option))
+        choosing.keep_if_best(self._struct)
 
     @property
     def chosen(self) -> Ints:
@@ -128,27 +129,27 @@ class Selection:
         if not len(self.arrays.pairs):
             return False
         work = WORK_AT_ONCE * 10 if not self.is_complete else min(work, WORK_AT_ONCE)
-        return choosing.cover(self.arrays, int(work), float(enough), _PATIENCE)
+        return choosing.cover(self._struct, int(work), float(enough), _PATIENCE)
 
     def anneal(self, work: float, heat: float) -> None:
-        choosing.anneal(self.arrays, int(work), heat)
+        choosing.anneal(self._struct, int(work), heat)
 
     def drop_idle(self) -> None:
         """Nobody should buy a sensor that covers no further spot."""
         for option in self.chosen[np.argsort(-self.arrays.options["cost"][self.chosen])]:
             before = self._state["uncovered"]
-            choosing.lift(self.arrays, option)
+            choosing.lift(self._struct, option)
             if self._state["uncovered"] > before:
-                choosing.put(self.arrays, option)
+                choosing.put(self._struct, option)
 
     def drop_least_useful(self) -> int:
         chosen, listed = self.chosen, self.arrays.options
         option = int(chosen[np.argmin(listed["loss"][chosen] / listed["price"][chosen])])
-        choosing.lift(self.arrays, option)
+        choosing.lift(self._struct, option)
         return option
 
     def add_best_buy(self) -> int | None:
-        if (option := choosing.best_buy(self.arrays)) < 0:
+        if (option := choosing.best_buy(self._struct)) < 0:
             return None
-        choosing.put(self.arrays, option)
+        choosing.put(self._struct, option)
         return option

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from placement.algorithms.kernels.draft import Arrays, lift, permits, put, uniform
-from placement.compiling import kernel, subroutine
+from placement.compiling import compiled, subroutine
 from placement.types import Ints, Points
 
 _HOT, _COLD = 0.3, 0.002
@@ -35,7 +35,7 @@ def _any_violated(draft: Arrays, targets: Ints) -> int:
     return int(targets[place])
 
 
-@kernel
+@compiled
 def anneal_to_cover(
     draft: Arrays, best: Points, targets: Ints, centre: Points, reach: float, trials: int
 ) -> bool:

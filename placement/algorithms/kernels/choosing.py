@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from placement.algorithms.kernels.draft import Record, Whole, uniform
-from placement.compiling import inlined, kernel, subroutine
+from placement.compiling import Struct, compiled, inlined, subroutine
 from placement.types import Floats, Ints
 
 Records = Any  # an array of one of the types below
@@ -52,6 +52,16 @@ class Choice(NamedTuple):
     uncovered: Ints
     scratch: Floats
     undo: Ints
+
+
+class _Struct(Struct, fields=Choice._fields):
+    pass
+
+
+@compiled
+def as_struct(c: Choice) -> Choice:
+    """The same arrays, in the form that the other kernels take."""
+    return _Struct(*c)
 
 
 @subroutine
@@ -117,7 +127,7 @@ def _refresh(c: Choice, number: Whole) -> None:
         pair.loss = loss
 
 
-@kernel
+@compiled
 def put(c: Choice, number: Whole) -> None:
     state, option = c.state[0], c.options[number]
     if not option.fixed:
@@ -133,7 +143,7 @@ def put(c: Choice, number: Whole) -> None:
         _refresh(c, np.int64(c.pairs[pair].spot))
 
 
-@kernel
+@compiled
 def lift(c: Choice, number: Whole) -> None:
     state, option = c.state[0], c.options[number]
     state.count -= 1
@@ -241,7 +251,7 @@ def _swap_in(c: Choice, number: Whole, most_cost: float) -> int:
     return dropped
 
 
-@kernel
+@compiled
 def keep_if_best(c: Choice) -> bool:
     state = c.state[0]
     cheaper = state.uncovered == state.best_uncovered and state.cost < state.best_cost * (1 - 1e-9)
@@ -257,7 +267,7 @@ def keep_if_best(c: Choice) -> bool:
     return True
 
 
-@kernel
+@compiled
 def cover(c: Choice, work: int, enough: float, patience: int) -> bool:
     """Cover every spot, and then again for less, down to a cost of `enough`.
 
@@ -299,7 +309,7 @@ def cover(c: Choice, work: int, enough: float, patience: int) -> bool:
     return True
 
 
-@kernel
+@compiled
 def anneal(c: Choice, work: int, heat: float) -> None:
     """Cover the most spots within the limits, by simulated annealing at one temperature."""
     state = c.state[0]
@@ -321,7 +331,7 @@ def anneal(c: Choice, work: int, heat: float) -> None:
                     put(c, c.undo[place])
 
 
-@kernel
+@compiled
 def best_buy(c: Choice) -> int:
     """The free option that gains most for its price, or -1."""
     best, most = -1, 1e-12

@@ -13,9 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from placement.compiling import inlined, kernel, subroutine
+from placement.compiling import Struct, compiled, inlined, subroutine
 from placement.model.propagation import Propagation, energy_at, is_inverse_square
-from placement.references import by_reference
 from placement.site.lookup import Cells, Outline, PointIndex, cell_of, gather, is_inside
 from placement.site.pieces import Rims
 from placement.types import Floats, Ints, Points
@@ -43,7 +42,6 @@ STATE = np.dtype(
     + [(name, "i8") for name in ("installed", "count", "uncovered", "largest", "work", "free")]
     + [("witnesses", "i8"), ("suspects", "i8"), ("extent", "f8"), ("random", "u8")]
     + [(name, "f8") for name in ("left", "bottom", "right", "top", "haste")]
-    + [("checker", "i8")]  # the address of `check_suspects`, which only the exact case compiles
 )
 NEARBY = np.dtype(
     [(name, "f8") for name in ("x", "y", "lack", "floor", "scale", "weight", "away", "ring")]
@@ -56,12 +54,10 @@ class Proof(NamedTuple):
     """What it takes to certify spots."""
 
     rims: Rims
-    suspects: Ints  # the first rows of the spots whose clusters were touched
     members: Points
     scratch: Scratch
 
 
-@by_reference
 class Arrays(NamedTuple):
     state: Records  # one record: the constants and the counters
     law: Propagation
@@ -79,7 +75,18 @@ class Arrays(NamedTuple):
     neighbours: Ints
     nearby: Records
     tries: Floats  # rows of x, y and the rise in cost
-    proof: Proof
+    suspects: Ints  # the first rows of the spots whose clusters were touched
+    proof: Proof | None  # only under the exact worst case; else that code is not compiled
+
+
+class _Struct(Struct, fields=Arrays._fields):
+    pass
+
+
+@compiled
+def as_struct(draft: Arrays) -> Arrays:
+    """The same arrays, in the form that the other kernels take."""
+    return _Struct(*draft)
 
 
 @subroutine
@@ -223,7 +230,7 @@ def _count_in(draft: Arrays, x: float, y: float, sign: Whole) -> float:
         if spot.first:
             spot.changes += sign * stamp
             if not spot.suspect:
-                spot.suspect, draft.proof.suspects[state.suspects] = True, number
+                spot.suspect, draft.suspects[state.suspects] = True, number
                 state.suspects += 1
     return rise
 
@@ -272,7 +279,7 @@ def discard(draft: Arrays, number: int) -> None:
         _link(draft, number, draft.sensors[last].x, draft.sensors[last].y)
 
 
-@kernel
+@compiled
 def append(draft: Arrays, points: Points) -> None:
     """Add sensors, for which the draft must have room."""
     for point in range(len(points)):
@@ -287,14 +294,14 @@ def take_away(draft: Arrays, number: int) -> None:
     discard(draft, number)
 
 
-@kernel
+@compiled
 def remove(draft: Arrays, numbers: Ints) -> None:
     """Take these sensors away, the last one first."""
     for place in range(len(numbers) - 1, -1, -1):
         take_away(draft, numbers[place])
 
 
-@kernel
+@compiled
 def try_each(draft: Arrays, points: Points, rises: Floats) -> None:
     """Set `rises` to the rise in weighted cost from one more sensor at each point."""
     spare = draft.state[0].count

@@ -21,7 +21,7 @@ from placement.algorithms.kernels.moves import (
     shift,
 )
 from placement.algorithms.kernels.witnesses import certify
-from placement.compiling import kernel, subroutine
+from placement.compiling import compiled, subroutine
 from placement.site.lookup import gather
 from placement.types import Points
 
@@ -46,29 +46,9 @@ def _boldest(draft: Arrays, number: int) -> tuple[float, float]:
     return spot.anchor_x, spot.anchor_y
 
 
+@compiled
 def fill(draft: Arrays, work: int, bold: bool) -> None:
     """A `bold` fill ignores harm to other spots, which passes once clusters are large enough."""
-    _fill_or_thin_out(draft, work, bold, 0, np.empty((0, 2)), False)
-
-
-def thin_out(draft: Arrays, fewest: int, work: int, kept: Points) -> None:
-    """Keep every spot covered with fewer sensors, down to `fewest` in all. `kept` is scratch."""
-    _fill_or_thin_out(draft, work, False, fewest, kept, True)
-
-
-@kernel
-def _fill_or_thin_out(
-    draft: Arrays, work: int, bold: bool, fewest: int, kept: Points, thin: bool
-) -> None:
-    """One kernel for both, so that the moves that they share are compiled once."""
-    if thin:
-        _thin_out(draft, fewest, work, kept)
-    else:
-        _fill(draft, work, bold)
-
-
-@subroutine
-def _fill(draft: Arrays, work: int, bold: bool) -> None:
     state = draft.state[0]
     work += state.work
     while (state.uncovered or certify(draft)) and state.work < work:
@@ -100,8 +80,9 @@ def _fill(draft: Arrays, work: int, bold: bool) -> None:
         shift(draft, number, spot, 1e-9)
 
 
-@subroutine
-def _thin_out(draft: Arrays, fewest: int, work: int, kept: Points) -> None:
+@compiled
+def thin_out(draft: Arrays, fewest: int, work: int, kept: Points) -> None:
+    """Keep every spot covered with fewer sensors, down to `fewest` in all. `kept` is scratch."""
     state = draft.state[0]
     work += state.work
     while state.work < work and state.count > max(fewest, state.installed):
@@ -115,7 +96,7 @@ def _thin_out(draft: Arrays, fewest: int, work: int, kept: Points) -> None:
             _restore(draft, kept, count)
 
 
-@kernel
+@compiled
 def mend(draft: Arrays, work: int) -> None:
     """Cover what is uncovered by shifting sensors, as far as this much work can."""
     work += draft.state[0].work
@@ -177,7 +158,7 @@ def _uncovered_spots(draft: Arrays) -> int:
     return count
 
 
-@kernel
+@compiled
 def drop_idle(draft: Arrays) -> None:
     """Nobody should buy a sensor that covers no further spot."""
     for number in range(draft.state[0].count - 1, draft.state[0].installed - 1, -1):
@@ -189,7 +170,7 @@ def drop_idle(draft: Arrays) -> None:
             put(draft, number, draft.sensors[number].x, draft.sensors[number].y)
 
 
-@kernel
+@compiled
 def anneal_within(draft: Arrays, budget: int, heat: float, work: int) -> None:
     """Cover the most spots with `budget` sensors, by simulated annealing at one temperature."""
     state = draft.state[0]

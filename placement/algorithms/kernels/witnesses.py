@@ -4,36 +4,35 @@ Where the check finds a point that falls short, the spot's idlest witness moves 
 then sees the gap, and closes it like any other.
 """
 
-from placement.algorithms.kernels.draft import Arrays, need, reassess, recount, sensors_near
-from placement.compiling import kernel, subroutine
-from placement.references import call_at
+from placement.algorithms.kernels.draft import Arrays, Proof, need, reassess, recount, sensors_near
+from placement.compiling import compiled, subroutine
 from placement.weakest import Cluster, weakest_point
 
 _ROUGHLY = 1e-3  # a witness need not stand at the very weakest point
 
 
 @subroutine
-def _list_members(draft: Arrays, row: int) -> int:
+def _list_members(draft: Arrays, proof: Proof, row: int) -> int:
     state, size = draft.state[0], 0
     x, y = draft.lookup.points[row, 0], draft.lookup.points[row, 1]
     for place in range(sensors_near(draft, x, y, state.radius + state.margin)):
         sensor = draft.sensors[draft.neighbours[place]]
         dx, dy = sensor.x - x, sensor.y - y
-        draft.proof.members[size, 0], draft.proof.members[size, 1] = dx, dy
+        proof.members[size, 0], proof.members[size, 1] = dx, dy
         size += dx * dx + dy * dy <= state.radius * state.radius
     return size
 
 
 @subroutine
-def _holds(draft: Arrays, first: int) -> bool:
+def _holds(draft: Arrays, proof: Proof, first: int) -> bool:
     """Whether the spot whose rows begin at `first` is covered. If not, some witness says so."""
-    state, proof, idlest = draft.state[0], draft.proof, first
+    state, idlest = draft.state[0], first
     for row in range(first, first + state.witnesses):
         if draft.spots[row].shortfall > 0:
             return False
         if draft.spots[row].shortfall < draft.spots[idlest].shortfall:
             idlest = row
-    size, witness = _list_members(draft, first), draft.spots[idlest]
+    size, witness = _list_members(draft, proof, first), draft.spots[idlest]
     spot = draft.lookup.order[first] // state.witnesses
     for lost in range(draft.strongest.shape[1], -1, -1):
         enough = need(draft.required, witness, size - lost)
@@ -51,22 +50,22 @@ def _holds(draft: Arrays, first: int) -> bool:
     return True
 
 
-@kernel
-def check_suspects(draft: Arrays) -> None:
+@subroutine
+def _check_suspects(draft: Arrays, proof: Proof | None) -> None:
+    if proof is None:
+        return
     state = draft.state[0]
     while state.suspects:
         state.suspects -= 1
-        first = draft.proof.suspects[state.suspects]
+        first = draft.suspects[state.suspects]
         spot = draft.spots[first]
         spot.suspect = False
-        if spot.changes and _holds(draft, first):
+        if spot.changes and _holds(draft, proof, first):
             spot.changes = 0
 
 
-@subroutine
+@compiled
 def certify(draft: Arrays) -> int:
     """Check every spot whose cluster has changed. Returns the number of uncovered rows."""
-    state = draft.state[0]
-    if state.suspects:
-        call_at(state.checker, draft)
-    return int(state.uncovered)
+    _check_suspects(draft, draft.proof)
+    return int(draft.state[0].uncovered)

@@ -30,7 +30,7 @@ def anneal(
     """
     rows, multipliers = draft.rows[targets], draft.arrays.spots["weight"]
     draft.state["step"], multipliers[:], multipliers[rows] = 0.5, 0.0, 1 / math.sqrt(len(rows))
-    return anneal_to_cover(draft.arrays, starts.copy(), rows, centre, float(reach), trials)
+    return anneal_to_cover(draft.struct, starts.copy(), rows, centre, float(reach), trials)
 
 
 def add_fewest(draft: Draft, head: int, targets: Ints, most: int = LARGEST_GROUP) -> bool:

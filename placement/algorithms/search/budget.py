@@ -59,7 +59,7 @@ def _annealed(problem: Problem, start: Points, budget: int, work: float) -> Poin
     stages = max(_STAGES, math.ceil(work / WORK_AT_ONCE))
     for stage, heat in enumerate([0.0, *np.geomspace(_HOT, _COLD, stages), 0.0]):
         anneal_within(
-            draft.arrays,
+            draft.struct,
             budget,
             heat * crowd * state["witnesses"],
             int(work / stages) if stage else 0,
@@ -70,5 +70,5 @@ def _annealed(problem: Problem, start: Points, budget: int, work: float) -> Poin
             break
         problem.progress("Covering the most spots", stage / (stages + 1))
     draft = Draft(problem, best)
-    drop_idle(draft.arrays)
+    drop_idle(draft.struct)
     return draft.added

@@ -38,7 +38,7 @@ def filled(problem: Problem, start: Points = NO_POINTS) -> Draft:
         end = draft.state["work"] + work
         while draft.state["uncovered"] and draft.state["work"] < end:
             draft.make_room(_HEADROOM)
-            fill(draft.arrays, end - draft.state["work"], bold)
+            fill(draft.struct, end - draft.state["work"], bold)
         left, placed = draft.rank()
         slow = bool(left > 0.9 * fewest_left)
         # Where sensors can stack, boldness always ends in a cover. Elsewhere it needs tidying up.

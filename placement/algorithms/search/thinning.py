@@ -64,7 +64,7 @@ def _cores() -> int:
 
 
 def _thin(draft: Draft, fewest: int, work: float) -> Points:
-    thin_out(draft.arrays, fewest, int(work), np.empty((draft.state["count"], 2)))
+    thin_out(draft.struct, fewest, int(work), np.empty((draft.state["count"], 2)))
     return draft.added
 
 
