@@ -18,9 +18,9 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from placement import ChiSquare, Coherent, Empirical, Gaussian, Poisson, Signal, location_bound
-from placement.locating.recording import lay_out
-from placement.locating.sampling import estimate
-from placement.locating.values import Locator
+from placement.inference.locating.recording import lay_out
+from placement.inference.locating.sampling import estimate
+from placement.inference.locating.values import Locator
 
 SENSORS = np.array([(x, y) for x in range(0, 50, 10) for y in range(0, 40, 10)], float)
 SENSORS += np.random.default_rng(0).uniform(-3, 3, SENSORS.shape)

@@ -1,14 +1,14 @@
 """Where the fewest sensors go: the sensing model, sites, algorithms and lower bounds."""
 
-from placement.best_radius import best_fusion_radius
-from placement.calibration import Calibration, Held, calibrate
+from placement.network.radius import best_fusion_radius
+from placement.inference.calibration import Calibration, Held, calibrate
 from placement.landscape.landscape import Landscape
 from placement.landscape.obstacles import Obstacles
 from placement.landscape.terrain import Terrain
-from placement.layout import Layout
-from placement.locating.bound import location_bound
-from placement.locating.recording import locate
-from placement.locating.values import Locator
+from placement.network.layout import Layout
+from placement.inference.locating.bound import location_bound
+from placement.inference.locating.recording import locate
+from placement.inference.locating.values import Locator
 from placement.model.detection import LAWS, Model, Requirement
 from placement.model.empirical import Empirical
 from placement.model.kinds import Kind
@@ -19,14 +19,14 @@ from placement.model.radius import (
     required_step,
     sensor_density,
 )
-from placement.model.rules import FusionRule
-from placement.options import PlacementOptions
-from placement.planner import place
-from placement.promises.conditions import Conditions
-from placement.promises.paths import Crossing, weakest_crossing
-from placement.site.rules import Site
+from placement.model.fusion import FusionRule
+from placement.planning.options import PlacementOptions
+from placement.planning.driver import place
+from placement.model.conditions import Conditions
+from placement.criteria.paths import Crossing, weakest_crossing
+from placement.site.site import Site
 from placement.site.spots import grid_spots, random_spots, spots_along, spots_over
-from placement.tolerance import tolerated_error, worst_directions
+from placement.network.tolerance import tolerated_error, worst_directions
 from placement.types import PlacementError
 
 __all__ = [

@@ -1,18 +1,18 @@
 """What the sibling packages may use beyond `placement` itself. No promise is made to users."""
 
-from placement.algorithms.table import ALGORITHMS
+from placement.planning.engines.algorithms import ALGORITHMS
 from placement.arrays import ranks
-from placement.best_radius import at_best_radius
-from placement.calibration.values import Offset
+from placement.network.radius import at_best_radius
+from placement.inference.calibration.values import Offset
 from placement.compiling import compiled, inlined, subroutine
-from placement.demand import Demand
+from placement.criteria.demand import Demand
 from placement.landscape.hearing import Hearing
 from placement.landscape.lattice import Lattice
 from placement.landscape.spots import cut_off, extents, split_by_buildings
-from placement.layout import Weakest, coverage_by_survivors, weakest_points
-from placement.locating.bound import has_bound
-from placement.locating.sampling import CONFIDENCE, estimate
-from placement.locating.values import Errors, Windows
+from placement.network.layout import Weakest, coverage_by_survivors, weakest_points
+from placement.inference.locating.bound import has_bound
+from placement.inference.locating.sampling import CONFIDENCE, estimate
+from placement.inference.locating.values import Errors, Windows
 from placement.model.ballots import vote_chance
 from placement.model.kinds import needed_at_range
 from placement.model.propagation import (
@@ -23,16 +23,16 @@ from placement.model.propagation import (
     is_inverse_square,
 )
 from placement.model.radius import working_range
-from placement.model.rules import RULES, Counting, name_of, statistics
-from placement.options import AlgorithmName
-from placement.planner import plan
-from placement.problem import MAX_MEMBERSHIPS
-from placement.promises.conditions import Pools
-from placement.promises.promised import PromisedLayout
-from placement.saving import exact_saving
+from placement.model.fusion import RULES, Counting, name_of, statistics
+from placement.planning.options import AlgorithmName
+from placement.planning.driver import plan
+from placement.planning.problem import MAX_MEMBERSHIPS
+from placement.model.conditions import Pools
+from placement.criteria.promised import PromisedLayout
+from placement.planning.saving import exact_saving
 from placement.site.guarding import guard
 from placement.site.pieces import Pieces, Rims
-from placement.spending import Spending, spending
+from placement.planning.spending import Spending, spending
 from placement.types import Bools, Floats, Ints, Points, Progress, Settings, no_progress, or_own
 
 __all__ = [

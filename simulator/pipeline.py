@@ -7,10 +7,10 @@ import numpy as np
 
 from placement import Layout
 from placement.internal import Bools, Floats, coverage_by_survivors
-from simulator.heads.alarms import Desk, Raised
+from simulator.heads.alarms import AlarmStage, Raised
 from simulator.heads.fusion import Decisions, Trials, judge
-from simulator.heads.rules import Heads
-from simulator.network.faults import Quirks
+from simulator.heads.decisions import Heads
+from simulator.network.faults import SensorFaults
 from simulator.network.reports import LOST, NO_BYTES, Delivery, Reports
 from simulator.network.routes import Relayed, Routes
 from simulator.network.topology import Topology, connect
@@ -84,9 +84,9 @@ class Pipeline:
             self._usual_noise = float(model.noise.threshold(1, 0.5))
         no_background = self.resampling and not self.resampling.has_background
         self.recorded_only = bool(self._replaying or no_background)
-        self.quirks = Quirks(setup.faults, ids, period, seed)
+        self.sensor_faults = SensorFaults(setup.faults, ids, period, seed)
         self.delivery = Delivery(layout, ids, setup)
-        self.desk = Desk(layout.spots, setup.alarms, period)
+        self.alarm_stage = AlarmStage(layout.spots, setup.alarms, period)
         self.routes = None
         if setup.network.sink is not None:
             self.routes = Routes(layout, ids, setup.network, self.delivery.deadline, seed)
@@ -105,7 +105,7 @@ class Pipeline:
         here = self.targets.presence(span.start, span.size)
         quiet = np.ones(span.size, dtype=bool)
         quiet[here.offset] = False
-        lag = self.quirks.lag(span)
+        lag = self.sensor_faults.lag(span)
         energy, readings, added, silent = self._read(span, here, lag)
         reports = self.delivery.send(span, net, silent, lag)
         starts, members = self._clusters.starts, self._clusters.members
@@ -121,7 +121,7 @@ class Pipeline:
         evidence = (energy, readings, reports.fate, self.threshold, decisions.exceeded, whole)
         judged = judge(starts, members, net, *evidence, spots, offsets)
         trials = Trials(spots, offsets, *judged)
-        raised = self.desk.raise_alarms(span, decisions.exceeded, net.head, quiet)
+        raised = self.alarm_stage.raise_alarms(span, decisions.exceeded, net.head, quiet)
         relayed = self.routes.relay(span, net, raised.offset, raised.spot) if self.routes else None
         sensed = (here, quiet, readings, energy, added, silent)
         return Block(span, net, *sensed, reports, decisions, trials, raised, relayed)
@@ -140,7 +140,7 @@ class Pipeline:
         self, span: Span, here: Presence, lag: Floats
     ) -> tuple[Floats, Floats, Floats, Bytes]:
         """Dead and silent sensors get readings too: they tell what a miss should be blamed on."""
-        energy, silent = self.sensing.energy(span, here, lag), self.quirks.silent(span)
+        energy, silent = self.sensing.energy(span, here, lag), self.sensor_faults.silent(span)
         if self.resampling:
             readings, added = self.resampling.read(span, here), energy
         else:
@@ -153,8 +153,8 @@ class Pipeline:
             silent = np.maximum(missing, silent) if len(silent) else missing
         if self.resampling or self._replaying:
             added = np.where(energy >= self._audible, readings - self._usual_noise, 0.0)
-        self.quirks.distort(readings, np.arange(len(readings)))
-        return energy, readings, self.quirks.sensed(added), silent
+        self.sensor_faults.distort(readings, np.arange(len(readings)))
+        return energy, readings, self.sensor_faults.sensed(added), silent
 
 
 def presence_radius(layout: Layout, setup: Setup) -> float:

@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 import typer
 
-from placement import problem
+from placement.planning import problem
 from scenarios.cli import app
 
 ROOT = Path(__file__).parents[1]

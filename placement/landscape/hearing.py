@@ -30,7 +30,7 @@ from placement.types import Floats, Ints, Points
 _PATHS_AT_ONCE = 500_000  # between two chances for Ctrl-C
 
 
-class Ears(NamedTuple):
+class Receivers(NamedTuple):
     """A hearing in the form that compiled code can take."""
 
     law: Propagation
@@ -52,12 +52,12 @@ class Hearing:
     gains: Floats | None = None
 
     @cached_property
-    def ears(self) -> Ears:
+    def receivers(self) -> Receivers:
         land = self.landscape
         deaf = land.walled_in(self.sensors)
         gains = np.where(deaf, 0.0, 1.0 if self.gains is None else floats(self.gains))
         law = Propagation.of(self.signal)
-        return Ears(law, land.scene(self.signal), land.masts(self.sensors), gains)
+        return Receivers(law, land.scene(self.signal), land.masts(self.sensors), gains)
 
     def energy(self, targets: ArrayLike) -> Floats:
         """What arrives from each target: a row for each sensor, and a column for each target."""
@@ -71,7 +71,7 @@ class Hearing:
         extra, energy = np.zeros(len(sensors)) + floats(farther), np.empty(len(sensors))
         for first in range(0, len(sensors), _PATHS_AT_ONCE):
             part = slice(first, first + _PATHS_AT_ONCE)
-            energy[part] = _between(self.ears, targets[part], sensors[part], extra[part])
+            energy[part] = _between(self.receivers, targets[part], sensors[part], extra[part])
         return energy
 
     def members(self, spots: Points, radius: float) -> tuple[Ints, Ints, Floats]:
@@ -79,11 +79,11 @@ class Hearing:
 
         A member gets at least as much as a sensor of no gain does at `radius` in the open.
         """
-        least, gains = float(self.signal.at(radius)) * (1 - 1e-12), self.ears.gains
+        least, gains = float(self.signal.at(radius)) * (1 - 1e-12), self.receivers.gains
         tree, found = KDTree(spots), [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
         for gain in np.unique(gains[gains > 0]):
             alike = np.flatnonzero(gains == gain)
-            reach = float(reach_of(self.ears.law, max(least / gain, 1e-300))) * (1 + 1e-9)
+            reach = float(reach_of(self.receivers.law, max(least / gain, 1e-300))) * (1 + 1e-9)
             spot, sensor, _ = pairs_within(tree, KDTree(self.sensors[alike]), reach)
             energy = self.between(spots[spot], alike[sensor])
             loud = (energy >= least) & (energy > 0)
@@ -94,29 +94,29 @@ class Hearing:
 
 
 @inlined
-def source_level(ears: Ears, x: float, y: float) -> float:
+def source_level(receivers: Receivers, x: float, y: float) -> float:
     """The z of a target at (x, y)."""
-    return elevation(ears.scene.surface, x, y) + ears.scene.source_height
+    return elevation(receivers.scene.surface, x, y) + receivers.scene.source_height
 
 
 @inlined
 def heard(
-    ears: Ears, x: float, y: float, z: float, sensor: int, farther: float, crests: Floats
+    receivers: Receivers, x: float, y: float, z: float, sensor: int, farther: float, crests: Floats
 ) -> float:
     """The energy that a sensor gets from a target at (x, y, z)."""
-    mast = ears.masts[sensor]
-    share = passing(ears.scene, x, y, z, mast, crests)
+    mast = receivers.masts[sensor]
+    share = passing(receivers.scene, x, y, z, mast, crests)
     if share == 0:
         return 0.0
     distance = math.sqrt((mast[0] - x) ** 2 + (mast[1] - y) ** 2 + (mast[2] - z) ** 2)
-    return float(ears.gains[sensor] * share * energy_at(ears.law, distance + farther))
+    return float(receivers.gains[sensor] * share * energy_at(receivers.law, distance + farther))
 
 
 @compiled
-def _between(ears: Ears, targets: Points, sensors: Ints, farther: Floats) -> Floats:
-    energy, crests = np.empty(len(sensors)), room_for_crests(ears.scene)
+def _between(receivers: Receivers, targets: Points, sensors: Ints, farther: Floats) -> Floats:
+    energy, crests = np.empty(len(sensors)), room_for_crests(receivers.scene)
     for pair in range(len(sensors)):
         x, y = targets[pair, 0], targets[pair, 1]
-        z = source_level(ears, x, y)
-        energy[pair] = heard(ears, x, y, z, sensors[pair], farther[pair], crests)
+        z = source_level(receivers, x, y)
+        energy[pair] = heard(receivers, x, y, z, sensors[pair], farther[pair], crests)
     return energy

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from placement.compiling import compiled, inlined
-from placement.landscape.hearing import Ears, Hearing, source_level
+from placement.landscape.hearing import Receivers, Hearing, source_level
 from placement.landscape.screening import passing, room_for_crests
 from placement.model.propagation import energy_at_squared, is_inverse_square
 from placement.types import Floats, Ints, Points
@@ -42,7 +42,7 @@ class Lattice:
     """`faintest` is the least energy that matters, such as what a cluster's last member gets."""
 
     def __init__(self, hearing: Hearing, faintest: float) -> None:
-        self._ears, land = hearing.ears, hearing.landscape
+        self._ears, land = hearing.receivers, hearing.landscape
         sensors = len(hearing.sensors)
         reach = np.fmax(hearing.signal.reach(faintest), hearing.signal.reference_distance)
         step = float(reach) / _STEPS_IN_A_RADIUS
@@ -64,38 +64,38 @@ class Lattice:
 
 
 @inlined
-def _place(ears: Ears, memory: _Memory, column: int, row: int, crests: Floats) -> int:
+def _place(receivers: Receivers, memory: _Memory, column: int, row: int, crests: Floats) -> int:
     """Where the shares of a lattice point are. Points that share a place lie far apart."""
     place = (row * memory.stride + column) % len(memory.points)
     if memory.points[place, 0] != column or memory.points[place, 1] != row:
         x, y = column * memory.step, row * memory.step
-        z = source_level(ears, x, y)
-        for sensor in range(len(ears.masts)):
-            mast = ears.masts[sensor]
-            at_most = energy_at_squared(ears.law, (mast[0] - x) ** 2 + (mast[1] - y) ** 2)
-            matters = at_most * ears.gains[sensor] > _UNTRACED * memory.faintest
-            share = passing(ears.scene, x, y, z, mast, crests) if matters else 1.0
+        z = source_level(receivers, x, y)
+        for sensor in range(len(receivers.masts)):
+            mast = receivers.masts[sensor]
+            at_most = energy_at_squared(receivers.law, (mast[0] - x) ** 2 + (mast[1] - y) ** 2)
+            matters = at_most * receivers.gains[sensor] > _UNTRACED * memory.faintest
+            share = passing(receivers.scene, x, y, z, mast, crests) if matters else 1.0
             memory.shares[place, sensor] = -1.0 if math.isnan(z) else share  # agrees with none
         memory.points[place, 0], memory.points[place, 1] = column, row
     return place
 
 
 @inlined
-def _in_the_open(ears: Ears, axes: Floats, x: float, y: float, z: float, energy: Floats) -> None:
-    east, north, up, law = axes[0], axes[1], axes[2], ears.law
+def _in_the_open(receivers: Receivers, axes: Floats, x: float, y: float, z: float, energy: Floats) -> None:
+    east, north, up, law = axes[0], axes[1], axes[2], receivers.law
     for sensor in range(len(energy)):
         energy[sensor] = (east[sensor] - x) ** 2 + (north[sensor] - y) ** 2 + (up[sensor] - z) ** 2
     if is_inverse_square(law):  # the same loop twice, so that this one becomes vector instructions
         for sensor in range(len(energy)):
-            energy[sensor] = ears.gains[sensor] * energy_at_squared(law, energy[sensor])
+            energy[sensor] = receivers.gains[sensor] * energy_at_squared(law, energy[sensor])
     else:
         for sensor in range(len(energy)):
-            energy[sensor] = ears.gains[sensor] * energy_at_squared(law, energy[sensor])
+            energy[sensor] = receivers.gains[sensor] * energy_at_squared(law, energy[sensor])
 
 
 @inlined
 def _screen(
-    ears: Ears,
+    receivers: Receivers,
     memory: _Memory,
     x: float,
     y: float,
@@ -107,10 +107,10 @@ def _screen(
     u, v = x / memory.step, y / memory.step
     column, row = math.floor(u), math.floor(v)
     u, v = u - column, v - row
-    a = memory.shares[_place(ears, memory, column, row, crests)]
-    b = memory.shares[_place(ears, memory, column + 1, row, crests)]
-    c = memory.shares[_place(ears, memory, column, row + 1, crests)]
-    d = memory.shares[_place(ears, memory, column + 1, row + 1, crests)]
+    a = memory.shares[_place(receivers, memory, column, row, crests)]
+    b = memory.shares[_place(receivers, memory, column + 1, row, crests)]
+    c = memory.shares[_place(receivers, memory, column, row + 1, crests)]
+    d = memory.shares[_place(receivers, memory, column + 1, row + 1, crests)]
     negligible, traced_from = _NEGLIGIBLE * memory.faintest, memory.traced_from
     for i in range(len(energy)):
         low, high = min(min(a[i], b[i]), min(c[i], d[i])), max(max(a[i], b[i]), max(c[i], d[i]))
@@ -120,28 +120,28 @@ def _screen(
         shares[i] = -1.0 if traced else south + v * (north - south)
     for i in range(len(energy)):
         if shares[i] < 0:
-            shares[i] = passing(ears.scene, x, y, z, ears.masts[i], crests)
+            shares[i] = passing(receivers.scene, x, y, z, receivers.masts[i], crests)
     for i in range(len(energy)):
         energy[i] *= shares[i]
 
 
 @compiled
 def _energy(
-    ears: Ears, memory: _Memory, targets: Points, loudness: Floats, rows: Ints, count: int
+    receivers: Receivers, memory: _Memory, targets: Points, loudness: Floats, rows: Ints, count: int
 ) -> Floats:
-    sensors, crests = len(ears.masts), room_for_crests(ears.scene)
+    sensors, crests = len(receivers.masts), room_for_crests(receivers.scene)
     total, energy, shares = np.zeros((count, sensors)), np.empty(sensors), np.empty(sensors)
-    axes, x, y = ears.masts.T.copy(), math.nan, math.nan
+    axes, x, y = receivers.masts.T.copy(), math.nan, math.nan
     for target in range(len(targets)):
         if targets[target, 0] != x or targets[target, 1] != y:
             x, y = targets[target, 0], targets[target, 1]
-            z = source_level(ears, x, y)
+            z = source_level(receivers, x, y)
             if math.isnan(z):
                 energy[:] = 0.0
                 continue
-            _in_the_open(ears, axes, x, y, z, energy)
+            _in_the_open(receivers, axes, x, y, z, energy)
             if len(memory.points) > 1:
-                _screen(ears, memory, x, y, z, energy, shares, crests)
+                _screen(receivers, memory, x, y, z, energy, shares, crests)
         row, factor = total[rows[target]], loudness[target]
         for sensor in range(sensors):
             row[sensor] += factor * energy[sensor]

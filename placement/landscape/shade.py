@@ -31,7 +31,7 @@ class Shade(NamedTuple):
     @classmethod
     def of(cls, hearing: Hearing, sensors: Ints, step: float, reaches: Floats) -> "Shade":
         """For these of the hearing's sensors. Beyond its reach, a sensor counts for nothing."""
-        gains = hearing.ears.gains[sensors]
+        gains = hearing.receivers.gains[sensors]
         if hearing.landscape.is_open:
             return cls(gains, 0.0, np.empty((0, 4), np.int64), np.empty(0, np.float32))
         distinct, which = np.unique(sensors, return_inverse=True)

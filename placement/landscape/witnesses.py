@@ -9,7 +9,7 @@ import shapely
 
 from placement.arrays import ranks
 from placement.compiling import compiled
-from placement.landscape.hearing import Ears, Hearing, heard, source_level
+from placement.landscape.hearing import Receivers, Hearing, heard, source_level
 from placement.landscape.landscape import Landscape
 from placement.landscape.screening import room_for_crests
 from placement.types import Bools, Floats, Ints, Points
@@ -79,7 +79,7 @@ class Witnesses:
         where, spots = np.tile(self.starts[:-1], (spares + 1, 1)), np.flatnonzero(least[0] > 0)
         for part in self._batches(spots, np.diff(starts)[spots]):
             clusters = starts, members, float(setback)
-            _weakest(hearing.ears, self.starts, self.points, clusters, part, least, where)
+            _weakest(hearing.receivers, self.starts, self.points, clusters, part, least, where)
         return least, where
 
     def nearest(self, points: Floats) -> Floats:
@@ -145,7 +145,7 @@ def _sampled(grounds: Any) -> tuple[Points, Ints, float]:
 
 @compiled
 def _weakest(
-    ears: Ears,
+    receivers: Receivers,
     firsts: Ints,
     points: Points,
     clusters: tuple[Ints, Ints, float],
@@ -153,17 +153,17 @@ def _weakest(
     least: Floats,
     where: Ints,
 ) -> None:
-    crests, spares = room_for_crests(ears.scene), len(least) - 1
+    crests, spares = room_for_crests(receivers.scene), len(least) - 1
     starts, members, setback = clusters
     for spot in spots:
         cluster = members[starts[spot] : starts[spot + 1]]
         energy = np.zeros(len(cluster) + 1)
         for point in range(firsts[spot], firsts[spot + 1]):
             x, y = points[point, 0], points[point, 1]
-            z, total, loudest = source_level(ears, x, y), 0.0, 0.0
+            z, total, loudest = source_level(receivers, x, y), 0.0, 0.0
             farther = setback if point == firsts[spot] else 0.0
             for member in range(len(cluster)):
-                energy[member] = heard(ears, x, y, z, cluster[member], farther, crests)
+                energy[member] = heard(receivers, x, y, z, cluster[member], farther, crests)
                 total, loudest = total + energy[member], max(loudest, energy[member])
                 if total - spares * loudest >= least[0, spot]:
                     break

@@ -15,7 +15,7 @@ from pydantic import Field, model_validator
 from placement.model.empirical import Empirical
 from placement.model.noise import ChiSquare, Coherent, Gaussian, NoiseLaw, Poisson
 from placement.model.propagation import Signal
-from placement.model.rules import RULES, FusionRule, as_rule
+from placement.model.fusion import RULES, FusionRule, as_rule
 from placement.types import Floats, PlacementError, Settings
 
 LAWS: dict[str, type[NoiseLaw]] = {

@@ -17,7 +17,7 @@ from shapely import Geometry
 from placement.model.detection import Model
 from placement.model.radius import working_range
 from placement.site.pieces import Pieces
-from placement.site.rules import MAX_SPOTS
+from placement.site.site import MAX_SPOTS
 from placement.site.spots import TooManySpots, hexagon_cover, hexagons, path_steps, spots_along
 from placement.types import Ints, PlacementError, Points
 

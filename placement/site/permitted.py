@@ -10,7 +10,7 @@ from shapely import Geometry
 
 from placement.arrays import ranks
 from placement.site.lookup import Outline, edges_of
-from placement.site.rules import Site
+from placement.site.site import Site
 from placement.types import Bools, Floats, Points
 
 MARGIN = 1e-6  # m that a sensor keeps from every limit, so that rounding its position is harmless

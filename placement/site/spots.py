@@ -15,7 +15,7 @@ from scipy.spatial.distance import cdist
 from shapely import Geometry
 
 from placement.arrays import as_points, ranks
-from placement.site.rules import MAX_SPOTS, check_area
+from placement.site.site import MAX_SPOTS, check_area
 from placement.types import Floats, Ints, PlacementError, Points
 
 MAX_PATH_SAMPLES = 200_000_000

@@ -72,12 +72,12 @@ def shadow_depths(layout: Layout, points: Points) -> Floats:
     """
     land, count = layout.landscape, min(_SENSORS_TRIED, len(layout.sensors))
     heard, open_air = np.zeros((2, len(points)))
-    masts, sources = layout.hearing.ears.masts, land.elevation(points) + layout.model.signal.height
+    masts, sources = layout.hearing.receivers.masts, land.elevation(points) + layout.model.signal.height
     for nearest in KDTree(layout.sensors).query(points, k=range(1, count + 1))[1].T:
         heard = np.maximum(heard, layout.hearing.between(points, nearest))
         away = np.linalg.norm(masts[nearest] - np.column_stack((points, sources)), axis=1)
         open_air = np.maximum(
-            open_air, layout.model.signal.at(away) * layout.hearing.ears.gains[nearest]
+            open_air, layout.model.signal.at(away) * layout.hearing.receivers.gains[nearest]
         )
     with np.errstate(divide="ignore", invalid="ignore"):
         depths = np.minimum(10 * np.log10(open_air / heard), 2 * DEEPEST)

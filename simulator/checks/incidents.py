@@ -14,7 +14,7 @@ from scipy import special
 from placement import Layout
 from placement.internal import Floats, Ints, Points, PromisedLayout
 from simulator.checks.probes import WORK, bench, entries_of, network_work
-from simulator.heads.alarms import Desk, false_alarm_for
+from simulator.heads.alarms import AlarmStage, false_alarm_for
 from simulator.measures.rates import Batches
 from simulator.settings import Alarms, Faults
 from simulator.setup import Setup, World
@@ -103,12 +103,12 @@ class Incidents:
         size = max(min(size, int(WORK / 4 / network_work(layout, setup))), 8)
         whole = pipeline.intact()
         # Noise does not depend on what becomes of the reports, so one block of those serves all.
-        span, quirks = Span(0, _COUNTER, size), pipeline.quirks
-        fate = pipeline.delivery.send(span, whole, quirks.silent(span), quirks.lag(span)).fate
+        span, sensor_faults = Span(0, _COUNTER, size), pipeline.sensor_faults
+        fate = pipeline.delivery.send(span, whole, sensor_faults.silent(span), sensor_faults.lag(span)).fate
         starts, entries = entries_of(layout.clusters.starts, self._distinct)
         members = layout.clusters.members[entries]
         net = whole._replace(head=whole.head[self._distinct], link=whole.link[entries])
-        heads = Desk(layout.spots[self._distinct], Alarms(confirm=alarms.confirm), period)
+        heads = AlarmStage(layout.spots[self._distinct], Alarms(confirm=alarms.confirm), period)
         spots = np.argsort(self._cluster, kind="stable")
         spot_starts = np.r_[0, np.cumsum(np.bincount(self._cluster))]
         counts, quiet = Batches(contiguous=True), np.ones(size, dtype=bool)
@@ -120,7 +120,7 @@ class Incidents:
                 readings = resampling.draw(far, resampling.luck(span))
             else:
                 readings = pipeline.sensing.readings(span, nothing)[0]
-            quirks.distort(readings, sensors)
+            sensor_faults.distort(readings, sensors)
             exceeded = pipeline.heads.decide(
                 self._distinct, starts, members, net, readings, fate
             ).exceeded
@@ -129,8 +129,8 @@ class Incidents:
             offset = raised.offset.repeat(np.diff(bounds))
             if alarms.merges and len(offset):
                 order = np.lexsort((spots[entries], offset))
-                offset = offset[pipeline.desk.merge(start + offset, spots[entries][order])[1]]
-            counts.add(raised.settled * 1, np.bincount(offset, minlength=size))
+                offset = offset[pipeline.alarm_stage.merge(start + offset, spots[entries][order])[1]]
+            counts.add(raised.all_quiet * 1, np.bincount(offset, minlength=size))
             if start + size >= min(look, end):
                 look = (start + size) * 3 // 2
                 yield counts

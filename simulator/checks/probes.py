@@ -183,8 +183,8 @@ class Prober:
     ) -> Iterator[tuple[Ints, Ints, Ints | int]]:
         """Some probes at a time: their rows, their alarms, and their misses by cause."""
         pipeline, variation = self._pipeline, self._setup.world.variation
-        quirks, threshold = pipeline.quirks, pipeline.threshold
-        fate = pipeline.delivery.send(span, net, quirks.silent(span), quirks.lag(span)).fate
+        sensor_faults, threshold = pipeline.sensor_faults, pipeline.threshold
+        fate = pipeline.delivery.send(span, net, sensor_faults.silent(span), sensor_faults.lag(span)).fate
         loudness = variation.loudness_spread * normals(self._keys[1:], span.counter, span.size)
         gain = pipeline.sensing.scatter(span) * from_decibels(loudness)
         drawn, resampling = pipeline.sensing.normals(span), pipeline.resampling
@@ -196,7 +196,7 @@ class Prober:
                 readings = resampling.draw(distance, luck[sensors])
             else:
                 readings = pipeline.noise.readings(energy, lambda n, own=sensors: drawn(n)[own])  # type: ignore[misc]
-            quirks.distort(readings, sensors)
+            sensor_faults.distort(readings, sensors)
             part = net._replace(head=net.head[spots[rows]], link=net.link[entries])
             heads, wiring = pipeline.heads, (spots[rows], starts, members)
             exceeded = heads.decide(*wiring, part, readings, fate).exceeded

@@ -27,7 +27,7 @@ class Raised(NamedTuple):
     ends: Ints  # by period: the number of alarms up to and in it
     incident: Ints | None  # by alarm, where alarms are merged
     opened: Ints  # by period: how many incidents began
-    settled: Bools  # by period: whether the whole window of decisions was free of targets
+    all_quiet: Bools  # by period: whether the whole window of decisions was free of targets
 
 
 @compiled
@@ -97,7 +97,7 @@ def _merge(
     return incident, opens
 
 
-class Desk:
+class AlarmStage:
     """Confirms decisions and merges alarms.
 
     An incident is anchored at its first alarm. If alarms were chained instead, a noisy network
@@ -120,19 +120,19 @@ class Desk:
             self._history[:] = 0
             self._last_unquiet = span.start - 1
         self._next = span.counter + span.size
-        grid, settled = exceeded, quiet
+        grid, all_quiet = exceeded, quiet
         if self._window > 1:
             grid = _confirm(exceeded, head, self._history, self._needed, self._window)
             periods = span.start + np.arange(span.size)
             unquiet = np.maximum.accumulate(np.where(quiet, self._last_unquiet, periods))
             self._last_unquiet = int(unquiet[-1])
-            settled = periods - unquiet >= self._window
+            all_quiet = periods - unquiet >= self._window
         offset, spot, ends, opened = _by_period(grid)
         incident = None
         if self._merges:
             incident, opens = self.merge(span.start + offset, spot)
             opened = np.bincount(offset[opens], minlength=span.size)
-        return Raised(grid, offset, spot, ends, incident, opened, settled)
+        return Raised(grid, offset, spot, ends, incident, opened, all_quiet)
 
     def merge(self, periods: Ints, spots: Ints) -> tuple[Ints, Bools]:
         """The incident of each alarm, and whether the alarm opens it."""

@@ -108,7 +108,7 @@ class Tally:
                 block.decisions, block.quiet, self.false_alarms, self._quiet_by_size, by_period
             )
             self.false_alarm.add(block.quiet * spots, by_period[4])
-            self.false_incidents.add(raised.settled * 1, raised.opened)
+            self.false_incidents.add(raised.all_quiet * 1, raised.opened)
         _add_to_timeline(self.timeline, by_period, span.start, self.timeline_width)
         self._count_fates(block)
         self.readings += int(block.taken().sum() if len(block.silent) else alive * span.size)

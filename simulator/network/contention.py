@@ -34,7 +34,7 @@ _FRAME = np.dtype([("turn", float), ("start", float), ("end", float), ("sender",
 _TURN = np.dtype([("time", float), ("sender", np.uint64)])
 
 
-class Rules(NamedTuple):
+class MacSettings(NamedTuple):
     csma: bool  # or else TDMA
     period: float
     airtime: float
@@ -82,21 +82,21 @@ def _set_turn(turns: NDArray[np.void], sender: np.uint64, time: float) -> None:
 
 
 @subroutine
-def _next_turn(rules: Rules, state: np.void, sender: np.uint64, now: float, wait: float) -> float:
+def _next_turn(mac: MacSettings, state: np.void, sender: np.uint64, now: float, wait: float) -> float:
     """When a sender next acts, or infinity if the period is over by then."""
-    if not rules.csma:
-        start = rules.slot_times[sender] + state["sent"] * rules.cycle
-        return np.inf if start > rules.period else now + max(state["clock"] + start - now, 0.0)
+    if not mac.csma:
+        start = mac.slot_times[sender] + state["sent"] * mac.cycle
+        return np.inf if start > mac.period else now + max(state["clock"] + start - now, 0.0)
     state["random"] *= np.uint64(6364136223846793005)
     state["random"] += np.uint64(1442695040888963407)
     exponent = min(_LEAST_EXPONENT + state["refused"], _GREATEST_EXPONENT)
     units = np.int64(state["random"] >> np.uint64(64 - exponent))
     time = now + (wait + units * BACKOFF_UNIT + ASSESSMENT)
-    return np.inf if time > state["clock"] + rules.period else time
+    return np.inf if time > state["clock"] + mac.period else time
 
 
 @subroutine
-def _begin(rules: Rules, air: Air, links: Reach, luck: Floats, lag: Floats, silent: Bytes) -> None:
+def _begin(mac: MacSettings, air: Air, links: Reach, luck: Floats, lag: Floats, silent: Bytes) -> None:
     """Give each sensor that has something to send its first turn."""
     turns, leaves, now = air.turns, len(air.turns) >> 1, np.inf if len(lag) else 0.0
     for clock in lag:
@@ -107,8 +107,8 @@ def _begin(rules: Rules, air: Air, links: Reach, luck: Floats, lag: Floats, sile
         state["random"] = np.int64(luck[sender] * 2.0**53)
         state["sent"] = state["refused"] = air.heard[sender] = 0
         if links.starts[sender] < links.starts[sender + 1] and not (len(silent) and silent[sender]):
-            wait = state["clock"] - now + luck[sender] * rules.window
-            time = _next_turn(rules, state, np.uint64(sender), now, wait)
+            wait = state["clock"] - now + luck[sender] * mac.window
+            time = _next_turn(mac, state, np.uint64(sender), now, wait)
         turns[leaves + sender]["time"] = time
     for place in range(leaves - 1, 0, -1):
         winner = 2 * place + (turns[2 * place + 1]["time"] < turns[2 * place]["time"])
@@ -143,7 +143,7 @@ def _receive(air: Air, links: Reach, number: int, erased: Bytes, through: Bytes)
 
 @compiled
 def resolve(
-    rules: Rules,
+    mac: MacSettings,
     air: Air,
     hearers: Reach,
     links: Reach,
@@ -161,9 +161,9 @@ def resolve(
     attempt (from 1) and period.
     """
     frames, turns = air.frames, air.turns
-    lead = TURNAROUND if rules.csma else 0.0
+    lead = TURNAROUND if mac.csma else 0.0
     for i in range(len(luck)):
-        _begin(rules, air, links, luck[i], lag[i], silent[i])
+        _begin(mac, air, links, luck[i], lag[i], silent[i])
         ended = started = queued = 0  # the last frame of each kind
         while ended < queued or turns[1]["time"] < np.inf:
             now, sender, time = turns[1]["time"], turns[1]["sender"], np.inf
@@ -180,23 +180,23 @@ def resolve(
                 taken[sender, state["sent"], i] = frame["end"] - state["clock"]
                 sent[sender, i] = state["sent"]
                 lacking = _receive(air, links, ended, erased[i], through[i])
-                if state["sent"] == rules.attempts or not lacking:
+                if state["sent"] == mac.attempts or not lacking:
                     continue
-                now = frame["turn"] + (lead + rules.airtime)
-                time = _next_turn(rules, state, sender, now, ACK_WAIT)
+                now = frame["turn"] + (lead + mac.airtime)
+                time = _next_turn(mac, state, sender, now, ACK_WAIT)
             else:
                 while started < queued and frames[started + 1]["start"] < now - _MARGIN:
                     started += 1
                     _spread(air, hearers, started)
                 state, latest = air.senders[sender], frames[air.heard[sender] & _LATEST]
-                if rules.csma and latest["end"] > now - ASSESSMENT + _MARGIN:
+                if mac.csma and latest["end"] > now - ASSESSMENT + _MARGIN:
                     state["refused"] += 1
                     if state["refused"] < _ASSESSMENTS:  # or else it is dropped, retries or not
-                        time = _next_turn(rules, state, sender, now, 0.0)
+                        time = _next_turn(mac, state, sender, now, 0.0)
                 else:
                     queued += 1
                     frame = frames[queued]
                     frame["turn"], frame["start"], frame["sender"] = now, now + lead, sender
-                    frame["end"] = frame["start"] + rules.airtime
+                    frame["end"] = frame["start"] + mac.airtime
                     state["sent"], state["refused"] = state["sent"] + 1, 0
             _set_turn(turns, sender, time)

@@ -26,7 +26,7 @@ def index_of(ids: Sequence[str], sensor: str | int, key: str) -> int:
     return ids.index(str(sensor))
 
 
-class Quirks:
+class SensorFaults:
     """The faults of sensors that are alive."""
 
     def __init__(self, faults: Faults, ids: Sequence[str], period: float, seed: int) -> None:

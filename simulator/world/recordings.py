@@ -19,7 +19,7 @@ _LONGEST_GAP = 10  # in periods: a longer silence of all sensors is a break in t
 _SURVEY_ERROR = 1.0  # in m: how much farther than it wandered a recorded sensor may be listed
 
 
-class Rows(NamedTuple):
+class RecordedRows(NamedTuple):
     """The recording by period, with at most one reading a sensor."""
 
     period: Ints
@@ -85,7 +85,7 @@ class Replay:
         usual = np.quantile(steps, 0.5, method="lower")
         return float(f"{steps[np.abs(steps / usual - 1) < 0.45].mean():.6g}")
 
-    def rows(self, period: float) -> Rows:
+    def rows(self, period: float) -> RecordedRows:
         time, sensor, run = self._column("time"), self._sensor, self._column("run")
         index, start = np.empty(len(time), np.int64), 0
         for number in np.unique(run):
@@ -95,10 +95,10 @@ class Replay:
         order = np.lexsort((time, sensor, index))
         first = np.r_[True, (np.diff(index[order]) != 0) | (np.diff(sensor[order]) != 0)]
         kept = order[first]
-        return Rows(index[kept], sensor[kept].astype(np.int64), kept)
+        return RecordedRows(index[kept], sensor[kept].astype(np.int64), kept)
 
     def stretches(self, period: float) -> Ints:
-        """Rows of start and stop: the periods that the recording spans without a break."""
+        """RecordedRows of start and stop: the periods that the recording spans without a break."""
         periods = np.unique(self.rows(period).period)
         apart = np.diff(periods) > _LONGEST_GAP
         return np.column_stack((periods[np.r_[True, apart]], periods[np.r_[apart, True]] + 1))

@@ -28,7 +28,7 @@ from placement import (
     weakest_crossing,
 )
 from placement.internal import PromisedLayout, guard
-from placement.promises.patches import everywhere, first_touched
+from placement.criteria.patches import everywhere, first_touched
 
 NOISY = Model(noise=ChiSquare(5.0))
 SPOTS = grid_spots((0, 0, 16, 16), 5, 5)

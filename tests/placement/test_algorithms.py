@@ -21,8 +21,8 @@ from placement import (
     grid_spots,
     place,
 )
-from placement.algorithms.table import ALGORITHMS
-from placement.options import AlgorithmName
+from placement.planning.engines.algorithms import ALGORITHMS
+from placement.planning.options import AlgorithmName
 
 NOISY = Model(noise=ChiSquare(variance=5))
 GRID = Site(grid_spots((0, 0, 30, 30), 15, 15), shapely.box(0, 0, 30, 30))

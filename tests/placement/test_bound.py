@@ -19,13 +19,13 @@ from placement import (
     grid_spots,
     place,
 )
-from placement.algorithms.exact.discs import fewest_discs
-from placement.bounds import prices
-from placement.bounds.prices import lower_bound
-from placement.bounds.rules import KNOTS, Rules
-from placement.bounds.shares import spot_shares
-from placement.demand import Demand
-from placement.problem import Problem
+from placement.planning.engines.continuous.discs import fewest_discs
+from placement.planning.bounds import prices
+from placement.planning.bounds.prices import lower_bound
+from placement.planning.bounds.share_rules import KNOTS, ShareRules
+from placement.planning.bounds.shares import spot_shares
+from placement.criteria.demand import Demand
+from placement.planning.problem import Problem
 
 COUNTS = Empirical(np.random.default_rng(0).poisson(9, 300))
 LAWS = [ChiSquare(1), ChiSquare(4), Coherent(2), Gaussian(20), Poisson(0.05), Poisson(4), COUNTS]
@@ -72,7 +72,7 @@ def test_under_a_further_rule_every_covering_cluster_earns_one(noise):
     random, sizes = np.random.default_rng(0), np.arange(1, 129)
     required = Model(noise=noise).required(sizes) if noise else random.uniform(9, 14, 128) * 2
     faintest = required[0] * random.uniform(0.05, 0.3)
-    rules = Rules(required, faintest, 10 * required[0])
+    rules = ShareRules(required, faintest, 10 * required[0])
     for _ in range(4):
         rule, least = rules.strictest(random.exponential(size=KNOTS + 1) ** 3), np.inf
         for size in (2, 3, 4, 5, 7, 12, 30, 128):
@@ -85,7 +85,7 @@ def test_under_a_further_rule_every_covering_cluster_earns_one(noise):
 
 def test_a_further_rule_exposes_a_strong_sensor_with_no_fit_partner():
     # One needs 30, two 40, and more need too much. So each of a pair can be given a half.
-    rules = Rules(np.append([30.0, 40.0], np.full(126, 1e6)), 5.0, 100.0)
+    rules = ShareRules(np.append([30.0, 40.0], np.full(126, 1e6)), 5.0, 100.0)
     members = np.eye(KNOTS + 1)[KNOTS - 1]
     assert rules.strictest(members) @ members == pytest.approx(0.5)
 
@@ -179,7 +179,7 @@ def test_a_forbidden_zone_raises_the_bound():
 
 def test_the_integer_program_proves_what_prices_cannot():
     # Two pentagons, linked by a spot in range of both. A sensor reaches two corners at most, so
-    # half a sensor on each side would do, and the linear program stays under the true count.
+    # half a sensor on each side would do, and the linear relaxation stays under the true count.
     turns = np.arange(5) * 2 * np.pi / 5
     pentagon = 8 * np.column_stack((np.cos(turns), np.sin(turns)))
     spots = np.vstack((pentagon - [12, 0], [12, 0] - pentagon))

@@ -5,9 +5,9 @@ import pytest
 from scipy import optimize, stats
 
 from placement import Held, PlacementError, calibrate
-from placement.calibration.likelihoods import SEARCHES
-from placement.calibration.trend import fit_trend
-from placement.calibration.values import Sample
+from placement.inference.calibration.likelihoods import SEARCHES
+from placement.inference.calibration.trend import fit_trend
+from placement.inference.calibration.values import Sample
 
 SIGNAL = {"energy": 400.0, "reference_distance": 2.0, "decay": 2.3}
 NOISES = [

@@ -6,12 +6,12 @@ import shapely
 from scipy.spatial.distance import cdist
 
 from placement import ChiSquare, Gaussian, Model, PlacementOptions, Requirement, Site, place
-from placement.bounds import caps
-from placement.bounds.caps import raised_bound
-from placement.bounds.prices import Bound, lower_bound
-from placement.bounds.rules import KNOTS, Rules
-from placement.bounds.shares import spot_shares
-from placement.problem import Problem
+from placement.planning.bounds import caps
+from placement.planning.bounds.caps import raised_bound
+from placement.planning.bounds.prices import Bound, lower_bound
+from placement.planning.bounds.share_rules import KNOTS, ShareRules
+from placement.planning.bounds.shares import spot_shares
+from placement.planning.problem import Problem
 
 NOISY, RADIUS = Model(noise=ChiSquare(5)), 7.76
 
@@ -49,8 +49,8 @@ def proved(monkeypatch):
     """Each cap that is proved: the new sensors that it assumes, its spot, and the cap."""
     found, probe = [], caps._probe
 
-    def recorded(rows, program, spot, size, cap, most, work):
-        found.append((most, spot, probe(rows, program, spot, size, cap, most, work)))
+    def recorded(rows, relaxation, spot, size, cap, most, work):
+        found.append((most, spot, probe(rows, relaxation, spot, size, cap, most, work)))
         return found[-1][2]
 
     monkeypatch.setattr(caps, "_probe", recorded)
@@ -61,7 +61,7 @@ def proved(monkeypatch):
 def test_a_covering_cluster_within_the_cap_earns_one(most):
     random, model = np.random.default_rng(most), Model(noise=ChiSquare(20))
     problem, faintest = Problem(Site([[0, 0]]), model, 12.0, PlacementOptions()), 2.0
-    rules = Rules(model.required(np.arange(1, 129)), faintest, 400.0, most)
+    rules = ShareRules(model.required(np.arange(1, 129)), faintest, 400.0, most)
     rule = rules.strictest(random.exponential(size=KNOTS + 1))
     for size in {1, most // 2 + 1, most}:
         parts = np.vstack([random.dirichlet(np.full(size, e), 20) for e in (0.1, 1, 1e6)])

@@ -5,10 +5,10 @@ import shapely
 from scipy.spatial.distance import cdist, pdist
 
 from placement import ChiSquare, Model, PlacementOptions, Requirement, Site, place
-from placement.algorithms.search import thinning
-from placement.algorithms.search.first_cover import first_cover
-from placement.demand import Demand
-from placement.problem import Problem
+from placement.planning.engines.continuous import thinning
+from placement.planning.engines.continuous.first_cover import first_cover
+from placement.criteria.demand import Demand
+from placement.planning.problem import Problem
 
 NOISY = Model(noise=ChiSquare(variance=5))
 STRIP = shapely.box(0, 0, 400, 20)

@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
-from placement.bounds.descent import improve_prices
+from placement.planning.bounds.descent import improve_prices
 
 
 @pytest.mark.parametrize("most", [np.inf, 0.2])

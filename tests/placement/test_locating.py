@@ -18,7 +18,7 @@ from placement import (
     locate,
     location_bound,
 )
-from placement.locating.densities import law_density
+from placement.inference.locating.densities import law_density
 
 benchmark = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/locating.py"))
 SENSORS, NOISES, located = (benchmark[name] for name in ("SENSORS", "NOISES", "located"))

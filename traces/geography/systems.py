@@ -31,7 +31,7 @@ class System(NamedTuple):
         return str(self.crs if len(self.crs) < 60 else _crs(self.crs, "The file").name)
 
 
-def settled(stated: System, values: Points, options: FileOptions, source: str) -> System:
+def resolved(stated: System, values: Points, options: FileOptions, source: str) -> System:
     """What a file states, with the options filling in only what it leaves open."""
     if stated.crs:
         return System("m") if stated.crs == LOCAL else System(None, stated.crs)

@@ -6,7 +6,7 @@ import numpy as np
 
 from traces.base import Flags, Floats, InputError, Ints, Points, folded, quoted, setting
 from traces.geography.frame import Frame
-from traces.geography.systems import checked_positions, refuse_if_degrees, settled
+from traces.geography.systems import checked_positions, refuse_if_degrees, resolved
 from traces.options import METRES_IN, ReadingOptions
 from traces.tables.columns import find_column
 from traces.tables.numbers import looks_numeric, numbers
@@ -76,7 +76,7 @@ def places(
         needed = kept if found is sensors else kept & ~blank.all(axis=1)
         for empty, column in zip(blank.T, found.columns, strict=True):
             table.refuse(empty & needed, column, "is no coordinate. Fill it in.")
-        system = settled(found.system, everywhere, options, table.source)
+        system = resolved(found.system, everywhere, options, table.source)
         x, y = found.values.T
         nowhere = (x == y) & (np.isin(x, NOWHERE) | ((x == 0) & system.geographic))
         problem = (

@@ -7,7 +7,7 @@ import numpy as np
 from traces.base import WGS84, InputError, setting
 from traces.formats.fixes import Fixes
 from traces.geography.frame import on_the_globe
-from traces.geography.systems import System, settled, standard_units
+from traces.geography.systems import System, resolved, standard_units
 from traces.options import FileOptions
 
 EXAMINED_FIXES = 200_000
@@ -19,7 +19,7 @@ def with_standard_units(fixes: Fixes, options: FileOptions, source: str) -> tupl
     stated, warnings = System(fixes.units, fixes.crs), fixes.warnings
     if fixes.exact:  # simulators write bare numbers
         stated = System()
-    system = settled(stated, fixes.position[:EXAMINED_FIXES], options, source)
+    system = resolved(stated, fixes.position[:EXAMINED_FIXES], options, source)
     for name in ("units", "crs"):
         if (
             (asked := getattr(options, name))

@@ -12,7 +12,7 @@ from traces.geography.systems import (
     NARROWEST_SITE,
     checked_positions,
     refuse_if_degrees,
-    settled,
+    resolved,
     spread,
 )
 from traces.options import FileOptions
@@ -70,7 +70,7 @@ def _from_table(table: "Table", options: FileOptions) -> PointTable:
     plane, globe = find_positions(table, options)
     for found in filter(None, (globe, plane)):
         own = options.model_copy(update={"units": None}) if found is globe else options
-        system = settled(found.system, found.values, own, table.source)
+        system = resolved(found.system, found.values, own, table.source)
         points = checked_positions(found.values, system, table.source)
         xy, lonlat = (xy, points) if system.geographic else (points, lonlat)
         if not any(system) and not globe and not _is_from_a_run(table, names, points):

@@ -19,7 +19,7 @@ from traces.geography.systems import (
     is_projected,
     may_be_degrees,
     refuse_if_degrees,
-    settled,
+    resolved,
     spread,
 )
 from traces.options import FileOptions
@@ -108,19 +108,19 @@ def _system(
 ) -> tuple[System, tuple[str, ...]]:
     """The file's system, and what to tell the user about it."""
     if any(layer.system):
-        return settled(layer.system, values, options, source), ()
+        return resolved(layer.system, values, options, source), ()
     on_globe, size = on_the_globe(values).all(), spread(values)
     is_fine = (np.round(values, 3) != values).any()
     # Nothing so small is a site in metres, whatever an option for the other files says.
     is_tiny = on_globe and size < NARROWEST_SITE and (size > 0 or (is_fine and not options.units))
     if is_tiny and (layer.is_geojson or not options.units):
         note = f"{source} states no coordinate system, and was read as longitude and latitude."
-        system = settled(System("degrees"), values, options, source)
+        system = resolved(System("degrees"), values, options, source)
         return system, () if layer.is_geojson else (note,)
     if layer.is_geojson and on_globe and size <= WIDEST_SITE and is_projected(options.crs, source):
         return System("degrees"), ()
     if options.units or options.crs:
-        return settled(System(), values, options, source), ()
+        return resolved(System(), values, options, source), ()
     if not layer.is_geojson:
         refuse_if_degrees(values, source, "Export it with its coordinate system")
         note = (

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from traces.base import InputError, Points
-from traces.synthetic.motion import Ground, Motion, Segment, check_size, segment, stream, travelled
+from traces.synthetic.motion import MotionArea, Motion, Segment, check_size, segment, stream, travelled
 
 
-def given_paths(motion: Motion, ground: Ground) -> list[Points]:
-    paths = motion.paths() or list(ground.roads)
+def given_paths(motion: Motion, area: MotionArea) -> list[Points]:
+    paths = motion.paths() or list(area.roads)
     if not paths or any(travelled(path)[-1] < 1e-6 for path in motion.paths()):
         raise InputError(
             "targets.model needs a path with some length. Give targets.waypoints or targets.route."
@@ -17,9 +17,9 @@ def given_paths(motion: Motion, ground: Ground) -> list[Points]:
     return paths
 
 
-def waypoints(motion: Motion, ground: Ground, seed: int) -> Iterator[Segment]:
+def waypoints(motion: Motion, area: MotionArea, seed: int) -> Iterator[Segment]:
     """A vehicle on each path: once, or for a duration, to and fro or round a closed path."""
-    for number, path in enumerate(given_paths(motion, ground), 1):
+    for number, path in enumerate(given_paths(motion, area), 1):
         if motion.duration is None:
             yield segment(f"target {number}", travelled(path) / motion.speed, path)
             continue
@@ -32,9 +32,9 @@ def waypoints(motion: Motion, ground: Ground, seed: int) -> Iterator[Segment]:
         yield segment(f"target {number}", time, route, motion.duration)
 
 
-def crossings(motion: Motion, ground: Ground, seed: int) -> Iterator[Segment]:
+def crossings(motion: Motion, area: MotionArea, seed: int) -> Iterator[Segment]:
     """One vehicle after another on random straight lines, which cover the site evenly."""
-    corner, size = ground.box()
+    corner, size = area.box()
     clock = 0.0
     for number in range(1, (motion.count or 100) + 1):
         random = stream(seed, "crossing", number)

@@ -5,25 +5,25 @@ from typing import Any, NamedTuple
 
 from traces.base import InputError, Points
 from traces.synthetic.driving import crossings, waypoints
-from traces.synthetic.motion import Bounds, Ground, Motion, Segment, check_size
+from traces.synthetic.motion import Bounds, MotionArea, Motion, Segment, check_size
 from traces.synthetic.traffic import traffic
 from traces.synthetic.wandering import gauss_markov, manhattan, random_waypoint
 from traces.trace import Trace
 
 
-class Model(NamedTuple):
-    move: Callable[[Motion, Ground, int], Iterator[Segment]]
+class MotionModel(NamedTuple):
+    move: Callable[[Motion, MotionArea, int], Iterator[Segment]]
     keys: tuple[str, ...]  # the settings that it uses
 
 
 _FLEET = ("speed", "speed_spread", "count")
 MODELS = {
-    "waypoints": Model(waypoints, ("waypoints", "route", "speed", "duration")),
-    "crossings": Model(crossings, (*_FLEET, "pause")),
-    "random-waypoint": Model(random_waypoint, (*_FLEET, "duration", "pause")),
-    "gauss-markov": Model(gauss_markov, (*_FLEET, "duration", "memory")),
-    "manhattan": Model(manhattan, (*_FLEET, "duration", "block")),
-    "traffic": Model(
+    "waypoints": MotionModel(waypoints, ("waypoints", "route", "speed", "duration")),
+    "crossings": MotionModel(crossings, (*_FLEET, "pause")),
+    "random-waypoint": MotionModel(random_waypoint, (*_FLEET, "duration", "pause")),
+    "gauss-markov": MotionModel(gauss_markov, (*_FLEET, "duration", "memory")),
+    "manhattan": MotionModel(manhattan, (*_FLEET, "duration", "block")),
+    "traffic": MotionModel(
         traffic, (*_FLEET, "duration", "waypoints", "route", "arrivals_per_hour", "two_way")
     ),
 }
@@ -41,7 +41,7 @@ def generate(
         raise InputError(f"{model!r} is not a model. Choose among {', '.join(MODELS)}.")
     lines = [] if roads is None else _lines(roads, directed=not motion.two_way)
     segments, fixes = [], 0
-    for segment in MODELS[model].move(motion, Ground(bounds, lines), seed):
+    for segment in MODELS[model].move(motion, MotionArea(bounds, lines), seed):
         segments.append(segment)
         fixes += len(segment[1])
         check_size(fixes)

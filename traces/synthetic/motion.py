@@ -79,7 +79,7 @@ class Motion(Settings):
 
 
 @dataclass(frozen=True)
-class Ground:
+class MotionArea:
     """Where targets may move: within the site's extent, or on the lines of a map."""
 
     bounds: Bounds | None = None

@@ -11,7 +11,7 @@ from traces.files import limits
 from traces.synthetic.driving import given_paths
 from traces.synthetic.motion import (
     DEFAULT_DURATION,
-    Ground,
+    MotionArea,
     Motion,
     Segment,
     segment,
@@ -23,9 +23,9 @@ Trips = Callable[[np.random.Generator], Points]
 SAME_PLACE = 0.05  # metres between the vertices of roads that meet
 
 
-def traffic(motion: Motion, ground: Ground, seed: int) -> Iterator[Segment]:
+def traffic(motion: Motion, area: MotionArea, seed: int) -> Iterator[Segment]:
     """Vehicles arrive for a duration, or until there are enough, and each finishes its trip."""
-    paths = given_paths(motion, ground)
+    paths = given_paths(motion, area)
     if motion.waypoints is None and len(paths) > 1 and motion.two_way:
         sources = [_network_trips(paths)]
     else:

@@ -7,7 +7,7 @@ import numpy as np
 from traces.base import Floats, InputError
 from traces.synthetic.motion import (
     DEFAULT_DURATION,
-    Ground,
+    MotionArea,
     Motion,
     Segment,
     check_size,
@@ -24,9 +24,9 @@ def _vehicles(motion: Motion, model: str, seed: int) -> Iterator[tuple[str, np.r
         yield f"target {number}", stream(seed, model, number)
 
 
-def random_waypoint(motion: Motion, ground: Ground, seed: int) -> Iterator[Segment]:
+def random_waypoint(motion: Motion, area: MotionArea, seed: int) -> Iterator[Segment]:
     """Drive to a random point at a random speed, pause, and choose again."""
-    corner, size = ground.box()
+    corner, size = area.box()
     duration = motion.duration or DEFAULT_DURATION
     check_size((motion.count or 1) * duration / (size.max() / 3 / motion.speed + motion.pause))
     for name, random in _vehicles(motion, "random-waypoint", seed):
@@ -41,9 +41,9 @@ def random_waypoint(motion: Motion, ground: Ground, seed: int) -> Iterator[Segme
         yield segment(name, np.concatenate(times), np.concatenate(paths), duration)
 
 
-def gauss_markov(motion: Motion, ground: Ground, seed: int) -> Iterator[Segment]:
+def gauss_markov(motion: Motion, area: MotionArea, seed: int) -> Iterator[Segment]:
     """Speed and heading drift about their means from second to second, and the edges reflect."""
-    corner, size = ground.box()
+    corner, size = area.box()
     duration = motion.duration or DEFAULT_DURATION
     steps = int(np.ceil(duration))
     check_size((motion.count or 1) * steps)
@@ -81,9 +81,9 @@ def _with_bounces(free: Floats) -> Floats:
     return np.unique(np.concatenate(moments))
 
 
-def manhattan(motion: Motion, ground: Ground, seed: int) -> Iterator[Segment]:
+def manhattan(motion: Motion, area: MotionArea, seed: int) -> Iterator[Segment]:
     """On a grid of streets, go straight on with chance 1/2, and left or right with 1/4 each."""
-    corner, size = ground.box()
+    corner, size = area.box()
     duration = motion.duration or DEFAULT_DURATION
     columns, rows = (int(blocks) for blocks in size / motion.block + 1e-9)
     if min(columns, rows) < 1:

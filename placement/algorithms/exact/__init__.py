@@ -1,1 +1,0 @@
-"""Integer programs, for the cases that they solve exactly."""

@@ -1,0 +1,139 @@
+"""A bound on the chance that a vehicle touches what is guarded and goes unreported.
+
+It holds for every way of moving up to the top speed, and every phase of the sampling. It counts on
+one or two clusters, though more may hear the vehicle, so the true chance can be much smaller.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from placement.network.layout import Layout
+from placement.model.conditions import Conditions
+from placement.criteria.patches import first_touched
+from placement.criteria.lossy_network import LossyNetwork
+from placement.criteria.kernels.worst import Looks, Stopping, crossing_misses
+from placement.types import Floats, Ints, PlacementError, Points
+
+MOST_LOOKS = 512  # that count, before the touch and after it
+_RINGS = 40  # in one sensor's range
+_RANGES = 5  # beyond this many, no look counts
+_MOST_PHASES = 64
+_LONGEST_SLIDING = 7  # decisions; each one more doubles the states of a sliding window
+_CLUSTERS = 4  # to choose from, besides the spot's own
+_SLIP = 0.05  # the share of the risk that is set aside where no look may rest on lucky noise
+_LEAST_RISK = 1e-7  # that the tables can vouch for
+_SPOTS_IN_FULL = 1200  # on larger sites the bound is coarser
+
+
+class Crossings:
+    """`approach` is the most looks before the touch that count."""
+
+    def __init__(self, layout: Layout, conditions: Conditions, approach: int = MOST_LOOKS) -> None:
+        need = layout.model.requirement
+        if need.catch is None:
+            raise PlacementError("A crossing needs the requirement's catch, within and top_speed.")
+        self.allowed, self.reach = 1 - need.catch, reach_of(layout)
+        detail = max(min(_SPOTS_IN_FULL / len(layout.spots), 1) ** 0.5, 0.3)
+        self.looks = looks_of(layout, conditions, self.reach / (_RINGS * detail), approach)
+        self.finest = self.reach / (2 * _RINGS * detail)
+        self._stopping = Stopping(0.02 / detail, self.allowed / 10, round(12 * detail))
+        self._enough = self.allowed / (100 if conditions.loudness_spread else 10)
+        slip = _SLIP * self.allowed
+        each, lasts = slip / max(self.looks.schedule.shape[1], 1), conditions.time_correlation > 0
+        self.network = network = LossyNetwork(layout, conditions, memory=True, slip=each * lasts)
+        self._bounds = [(network.tables, slip * lasts, False)]
+        # Leave out the help of noise, and all that is left to chance is each head's own links.
+        lossy = (network.arrays.arrives < 1).any() or (network.arrays.delivery < 1).any()
+        if lossy and not (conditions.scatter or conditions.pools or layout.spares):
+            self._bounds.append((network.tables_for(each), slip, True))
+
+        # A distinct cluster lies where its spots do, on average.
+        counts = np.bincount(network.cluster)
+        middles = [np.bincount(network.cluster, axis) / counts for axis in layout.spots.T]
+        self._working = np.flatnonzero(np.diff(network.arrays.starts) > layout.spares)
+        self._tree = KDTree(np.column_stack(middles)[self._working])
+
+    ground = staticmethod(first_touched)
+
+    def clusters_near(self, points: Points, count: int) -> Ints:
+        """The working clusters nearest to each point, padded with -1."""
+        nearest: Ints = self._tree.query(points, k=range(1, count + 1))[1]
+        return np.append(self._working, -1)[nearest]
+
+    def risk(
+        self, centres: Points, radii: Floats, spots: Ints, gain: Floats | float = 1.0
+    ) -> Floats:
+        """A bound on the risk for a vehicle that comes within ε of each disc."""
+        network, need = self.network, self.network.layout.model.requirement
+        own, near = network.cluster[spots][:, None], self.clusters_near(centres, _CLUSTERS)
+        own = np.where(np.diff(network.arrays.starts)[own] > 0, own, -1)
+        clusters = np.hstack((own, np.where(near == own, -1, near)))
+        arrays, delivered = network.arrays._replace(chance_hit=need.false_alarm), 1.0
+        if network.conditions.burst_share:  # one burst may swallow every alarm, so count one alarm
+            delivered = np.append(arrays.delivery, 1.0)[clusters].min(axis=1)
+            arrays = arrays._replace(delivery=np.ones(len(arrays.delivery)))
+
+        def at(gains: Floats) -> Floats:
+            discs = np.column_stack((centres, radii + need.location_error, gains))
+            risks = np.ones(len(discs))
+            for tables, slip, in_pairs in self._bounds:
+                rows = risks > self._enough
+                stopping, looks, chosen = self._stopping, self.looks, clusters[rows]
+                found = crossing_misses(tables, arrays, stopping, looks, chosen, discs[rows], in_pairs)
+                risks[rows] = np.minimum(risks[rows], found + slip)
+            return risks
+
+        miss = network.over_loudness(at, np.full(len(spots), gain))
+        return np.asarray(np.maximum(1 - (1 - miss) * delivered, _LEAST_RISK))
+
+
+def reach_of(layout: Layout) -> float:
+    """The scale of distances: how far one sensor hears, or the fusion radius if none does alone."""
+    model = layout.model
+    needed = model.noise.required(1, model.requirement.false_alarm, 0.9)
+    return float(np.fmax(model.signal.reach(needed / layout.best_gain), layout.reach / 2))
+
+
+def looks_after(layout: Layout, conditions: Conditions, phases: Floats) -> Ints:
+    """How many looks are in time, if the first comes this share of a period after the touch."""
+    periods = ((layout.model.requirement.within or 0.0) - conditions.latency) / conditions.period
+    return np.floor(np.minimum(periods - phases + 1e-9, MOST_LOOKS - 1)).astype(np.int64) + 1
+
+
+def looks_of(layout: Layout, conditions: Conditions, ring: float, approach: int) -> Looks:
+    """The looks of a crossing, with distances rounded up to rings of about this width."""
+    stride = (layout.model.requirement.top_speed or 0.0) * conditions.period
+    phases = min(math.ceil(stride / ring), _MOST_PHASES)
+    ring = stride / phases if phases > 1 else ring
+    rings = math.ceil(_RANGES * reach_of(layout) / ring)
+    phase = np.arange(phases)[:, None] / phases
+    counts = looks_after(layout, conditions, phase + 1 / phases)
+    farthest = math.ceil(rings * ring / stride)
+    look = np.arange(-min(approach, farthest), min(counts.max(), farthest))
+    away = stride * np.where(look < 0, -look - phase, look + phase + 1 / phases)
+    schedule = np.ceil(away / ring - 1e-9).astype(np.int64) - 1
+    schedule[(schedule >= rings) | (look >= counts)] = rings
+    radii = ring * np.arange(1, schedule[schedule < rings].max(initial=0) + 2)
+    needed, window = conditions.confirm
+    following, raises = confirmation(needed, window)
+    return Looks(radii, np.minimum(schedule, len(radii)), following, raises, needed == 1)
+
+
+@cache
+def confirmation(needed: int, window: int) -> tuple[Ints, Floats]:
+    """By state and decision: the next state, and whether an alarm is raised. 0 is the first state.
+
+    A long window does not slide here. It opens at a hit and runs out, which can only lose alarms.
+    """
+    if window <= _LONGEST_SLIDING or needed == 1:
+        window = window if needed > 1 else 1
+        recent = 2 * np.arange(2 ** (window - 1))[:, None] + np.arange(2)
+        votes = (recent[..., None] >> np.arange(window) & 1).sum(axis=2)
+        return recent % 2 ** (window - 1), (votes >= needed).astype(np.float64)
+    age, votes = np.divmod(np.arange(window * (needed + 1))[:, None], needed + 1)
+    votes = np.minimum(votes + np.arange(2), needed)
+    goes_on = (votes > 0) & (age + 1 < window) & (votes + window - age - 1 >= needed)
+    return goes_on * ((age + 1) * (needed + 1) + votes), (votes == needed).astype(np.float64)

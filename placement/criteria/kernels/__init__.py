@@ -1,0 +1,1 @@
+"""The compiled arithmetic of the chance of a miss."""

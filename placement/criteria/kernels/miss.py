@@ -1,0 +1,211 @@
+"""The chance that a cluster misses a target in one period."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from placement.compiling import inlined, subroutine
+from placement.landscape.shade import Shade, least_factor
+from placement.model.propagation import Propagation, energy_at_squared
+from placement.criteria.kernels.tables import Tables
+from placement.types import Floats, Ints, Points
+
+MOST_LISTED = 8  # members
+_NEGLIGIBLE = 1e-11
+
+
+class ClusterArrays(NamedTuple):
+    """Distinct clusters: number `c` has the members `starts[c]:starts[c + 1]`, the head first."""
+
+    law: Propagation
+    starts: Ints
+    members: Points
+    arrives: Floats  # by member: the chance that its report surely arrives...
+    doubtful: Floats  # ...and that it may or may not, and so counts as noise without signal
+    delivery: Floats  # by cluster
+    spares: int
+    setback: float  # added to every distance: ε, in the paper's worst case
+    chance_hit: float  # the hits that noise alone would have made, and that count for nothing
+    energies: Floats  # scratch, by member
+    mass: Floats  # scratch: two layers, by readings fused and lattice point
+    ways: Floats  # scratch: rows of chances, energies and readings fused
+    work: Ints  # one counter
+    shade: Shade  # by member
+
+
+@inlined
+def _level(tables: Tables, energy: float) -> int:
+    place = (math.log(max(energy, 1e-300)) - tables.lowest) * tables.per_level
+    return int(min(max(place, 0.0), len(tables.alone) - 1))
+
+
+@subroutine
+def _add_member(
+    tables: Tables, energy: float, chance: float, old: Floats, new: Floats, low: int, high: int
+) -> None:
+    """Add to `new` the chances of `old[low:high]`, moved up by what a member brings."""
+    if len(tables.brought):
+        level = _level(tables, energy)
+        first, last = tables.span[level, 0], tables.span[level, 1]
+        for point in range(low, min(high, len(new) - first)):
+            share, source = chance * old[point], tables.brought[level, first:last]
+            target = new[point + first :]
+            for i in range(min(len(source), len(target))):
+                target[i] += share * source[i]
+    else:
+        place = min(energy / tables.step, len(new))
+        for shift in range(int(place), int(place) + 2):
+            share, source = chance * (1 - abs(place - shift)), old[low:high]
+            target = new[low + shift :]
+            for i in range(min(len(source), len(target))):
+                target[i] += share * source[i]
+
+
+@inlined
+def _listed_miss(
+    tables: Tables, arrays: ClusterArrays, first: int, size: int, head: int, lost: int
+) -> float:
+    """`_lattice_miss` for a few steady members, by listing every way that reports can arrive."""
+    chances, sums, counts = arrays.ways[0], arrays.ways[1], arrays.ways[2]
+    chances[0], sums[0], counts[0], ways = 1.0, arrays.energies[head], 1.0, 1
+    for member in range(lost, size):
+        arrives, doubtful = _link(arrays, first, size, member)
+        for way in range(ways if member != head else 0):
+            for chance, energy in ((arrives, arrays.energies[member]), (doubtful, 0.0)):
+                if chance:
+                    chances[ways], sums[ways] = chances[way] * chance, sums[way] + energy
+                    counts[ways], ways = counts[way] + 1, ways + 1
+            chances[way] *= 1 - arrives - doubtful
+    miss = chances[0] * tables.alone[_level(tables, sums[0])]
+    for way in range(1, ways):
+        place, count = min(sums[way] / tables.step, tables.top[size] - 1e-9), int(counts[way])
+        below, above = tables.miss[count, int(place)], tables.miss[count, int(place) + 1]
+        miss += chances[way] * (below + (place - int(place)) * (above - below))
+    arrays.work[0] += ways
+    return float(miss)
+
+
+@inlined
+def _link(arrays: ClusterArrays, first: int, size: int, member: int) -> tuple[float, float]:
+    """With spares the members get sorted, so each has the chances of the worst link, the last."""
+    entry = first + (size - 1 if arrays.spares else member)
+    return arrays.arrives[entry], arrays.doubtful[entry]
+
+
+@subroutine
+def _lattice_miss(
+    tables: Tables, arrays: ClusterArrays, first: int, size: int, head: int, lost: int
+) -> float:
+    """The chance of a miss, from the `energies` of the members `lost` to `size`."""
+    energies, alone = arrays.energies, tables.alone[_level(tables, arrays.energies[head])]
+    points, layer, fewest, most, low, high = tables.top[size] + 1, 0, 0, 0, 0, 1
+    arrays.mass[0, 0, 0], none_arrive = 1.0, 1.0
+    for member in range(lost, size):
+        arrives, doubtful = _link(arrays, first, size, member)
+        if member == head:
+            arrives, doubtful = 1.0, 0.0
+        else:
+            none_arrive *= 1 - arrives - doubtful
+        old, new = arrays.mass[layer], arrays.mass[1 - layer]
+        for count in range(fewest, most + 2):
+            for point in range(low, points):
+                new[count, point] = 0.0
+        for count in range(fewest, most + 1):
+            for point in range(low, high):
+                new[count, point] += (1 - arrives - doubtful) * old[count, point]
+                new[count + 1, point] += doubtful * old[count, point]
+            row = new[count + 1, :points]
+            _add_member(tables, energies[member], arrives, old[count], row, low, high)
+        arrays.work[0] += (most - fewest + 1) * (
+            points // 2 + (high - low) * (len(tables.brought) > 0) * 4
+        )
+        # Keep only the counts and points that still have a chance.
+        layer, counts, start = 1 - layer, range(fewest, most + 2), low
+        fewest, most, low, high = size + 1, -1, points, 0
+        for count in counts:
+            left, right = start, points
+            while left < right and new[count, left] <= _NEGLIGIBLE:
+                left += 1
+            while left < right and new[count, right - 1] <= _NEGLIGIBLE:
+                right -= 1
+            if left < right:
+                fewest, most = min(fewest, count), count
+                low, high = min(low, left), max(high, right)
+        if most < 0:
+            break
+    rest = tables.rest[size]
+    miss = rest + none_arrive * max(alone - rest, 0.0)
+    for count in range(max(fewest, 2), most + 1):
+        for point in range(low, high):
+            miss += arrays.mass[layer, count, point] * max(tables.miss[count, point] - rest, 0.0)
+    return float(min(miss, 1.0))
+
+
+@inlined
+def _fused_miss(tables: Tables, arrays: ClusterArrays, first: int, size: int, head: int, lost: int) -> float:
+    if size - lost <= (1 if len(tables.brought) else MOST_LISTED):
+        return _listed_miss(tables, arrays, first, size, head, lost)
+    return _lattice_miss(tables, arrays, first, size, head, lost)
+
+
+@inlined
+def _cluster_miss(tables: Tables, arrays: ClusterArrays, cluster: int) -> float:
+    """The same for a whole cluster, at worst after the loss of up to `spares` members."""
+    first, energies = arrays.starts[cluster], arrays.energies
+    size = arrays.starts[cluster + 1] - first
+    if size <= arrays.spares:
+        return 1.0
+    none = size - size  # as a plain 0, Numba would compile the call anew
+    miss = _fused_miss(tables, arrays, first, size, none, none)
+    if not arrays.spares:
+        return miss
+    # The loudest fail. Any of the members nearest to the spot may be left as the head.
+    faintest_head = np.inf
+    for member in range(size):
+        if member <= arrays.spares:
+            faintest_head = min(faintest_head, energies[member])
+        while member and energies[member] > energies[member - 1]:
+            energies[member], energies[member - 1] = energies[member - 1], energies[member]
+            member -= 1
+    for lost in range(1, arrays.spares + 1):
+        head = lost
+        while head < size - 1 and energies[head] > faintest_head:
+            head += 1
+        miss = max(miss, _fused_miss(tables, arrays, first, size, head, lost))
+    return miss
+
+
+@subroutine
+def cell_miss(
+    tables: Tables,
+    arrays: ClusterArrays,
+    clusters: Ints,
+    place: tuple[float, float, float],
+    cell: tuple[float, float, float, float],
+) -> float:
+    """No less than the chance that the best of these clusters misses a target in the cell.
+
+    `place` is a centre and the target's gain. A cell spans two radii about it, and two angles.
+    """
+    (x, y, gain), (inner, outer, start, end) = place, cell
+    east, north = math.cos(start), math.sin(start)
+    later_east, later_north = math.cos(end), math.sin(end)
+    least = 1.0
+    for cluster in clusters:
+        first = arrays.starts[cluster]
+        for member in range(first, arrays.starts[cluster + 1]):
+            dx, dy = x - arrays.members[member, 0], y - arrays.members[member, 1]
+            squared = dx * dx + dy * dy
+            away = max(dx * east + dy * north, dx * later_east + dy * later_north)
+            if east * dy - north * dx > 0 > later_east * dy - later_north * dx:
+                away = math.sqrt(squared)  # the cell holds the direction straight away from it
+            squared += max(inner * (inner + 2 * away), outer * (outer + 2 * away))
+            if arrays.setback:
+                squared = (math.sqrt(max(squared, 0.0)) + arrays.setback) ** 2
+            factor = gain * least_factor(arrays.shade, member, x, y, cell)
+            arrays.energies[member - first] = factor * energy_at_squared(arrays.law, squared)
+        hit = max(1 - _cluster_miss(tables, arrays, cluster) - arrays.chance_hit, 0.0)
+        least = min(least, 1 - hit * (arrays.delivery[cluster] if len(clusters) > 1 else 1.0))
+        arrays.work[0] += 35
+    return least

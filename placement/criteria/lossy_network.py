@@ -1,0 +1,142 @@
+"""A layout under conditions, in the form that the kernels take."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from placement.arrays import ranks
+from placement.landscape.shade import Shade
+from placement.network.layout import Layout
+from placement.model.detection import Model
+from placement.model.propagation import Propagation, reach_of
+from placement.criteria.kernels.miss import MOST_LISTED, ClusterArrays
+from placement.model.conditions import Conditions
+from placement.criteria.kernels.tables import MOST_POINTS, NEPERS, Tables, modelled, resampled
+from placement.types import Floats, Ints, PlacementError
+
+_FIRST_SCORES = (-6.0, -3.0, -1.5, 0.0, 2.0)
+_MORE_SCORES = 15
+_SQUARES_IN_A_RANGE, _MAPPED_RANGES = 32, 3
+
+
+class LossyNetwork:
+    """The distinct clusters of a layout. `cluster` gives each spot's; `sensors`, each member's.
+
+    With `memory`, every chance holds whatever earlier looks showed, as bursts require.
+    """
+
+    def __init__(
+        self, layout: Layout, conditions: Conditions, memory: bool = False, slip: float = 0.0
+    ) -> None:
+        self.layout, self.conditions = layout, conditions
+        self.cluster, self.sensors, starts = _distinct(layout)
+        sizes = np.diff(starts)
+        first, rank = starts[:-1].repeat(sizes), ranks(sizes)
+        heads = [
+            self.sensors[first + np.minimum(lost, sizes.repeat(sizes) - 1)]
+            for lost in range(layout.spares + 1)
+        ]
+        links = [conditions.arrivals(layout.sensors, self.sensors, head) for head in heads]
+        calm, burst = np.min(links, axis=0)
+        share = conditions.burst_share
+        # A link that was in a burst is likely to be so still, and one that was not, unlikely.
+        kept = (1 - conditions.renewal) * memory
+        arrives = calm + (burst - calm) * (share + kept * (1 - share))
+        doubtful = np.abs(calm - burst) * kept
+        arrives = np.where(burst <= calm, arrives, arrives - doubtful)
+        deliveries = conditions.deliveries(layout.sensors, layout.reach)
+        delivery = np.ones(len(sizes))
+        np.minimum.at(
+            delivery,
+            np.arange(len(sizes)).repeat(sizes)[rank <= layout.spares],
+            deliveries[self.sensors[rank <= layout.spares]],
+        )
+        if layout.spares and len(first):  # the last member stands for the worst link
+            filled = starts[:-1][sizes > 0]
+            last = starts[1:][sizes > 0] - 1
+            arrives[last] = np.minimum.reduceat(arrives, filled)
+            doubtful[last] = np.minimum(np.maximum.reduceat(doubtful, filled), 1 - arrives[last])
+
+        self._size = max(4, 1 << (int(sizes.max(initial=1)) - 1).bit_length())
+        self._doubts = bool(doubtful.any())
+        self.tables = self.tables_for(slip)
+        counts, points = self.tables.miss.shape
+        self.arrays = ClusterArrays(
+            Propagation.of(layout.model.signal),
+            starts,
+            np.ascontiguousarray(layout.sensors[self.sensors]),
+            arrives,
+            doubtful,
+            delivery,
+            layout.spares,
+            0.0,
+            0.0,
+            np.zeros(counts),
+            np.zeros((2, counts + 1, max(points, MOST_POINTS) + 3)),
+            np.zeros((3, 3**MOST_LISTED)),
+            np.zeros(1, np.int64),
+            _shade(layout, self.sensors),
+        )
+
+    def tables_for(self, slip: float) -> Tables:
+        model, conditions = self.layout.model, self.conditions
+        if conditions.pools:
+            tables = resampled(model, conditions.pools, self._size)
+        else:
+            tables = modelled(model, conditions.scatter, self._size, slip)
+        if self._doubts:  # then one more reading with no signal must never count as a help
+            miss = np.vstack((tables.miss[:1], np.maximum.accumulate(tables.miss[1:])))
+            return tables._replace(miss=miss)
+        return tables
+
+    def over_loudness(self, risk: Callable[[Floats], Floats], gains: Floats) -> Floats:
+        """The mean over vehicles' loudness of `risk`, which maps rows of gains to chances."""
+        spread = self.conditions.loudness_spread * NEPERS
+        if not spread or self.conditions.pools:
+            return risk(gains)
+        rows = np.arange(len(gains))
+        scores = np.tile(_FIRST_SCORES, (len(gains), 1))
+        risks = np.column_stack([risk(gains * np.exp(spread * z)) for z in _FIRST_SCORES])
+        for _ in range(_MORE_SCORES):
+            doubt = np.diff(special.ndtr(scores)) * np.abs(np.diff(risks))
+            gap = doubt.argmax(axis=1)
+            score = (scores[rows, gap] + scores[rows, gap + 1]) / 2
+            scores = np.column_stack((scores, score))
+            risks = np.column_stack((risks, risk(gains * np.exp(spread * score))))
+            order = scores.argsort(axis=1)
+            scores, risks = scores[rows[:, None], order], risks[rows[:, None], order]
+        below = special.ndtr(scores)
+        ends = below[:, 0] + (1 - below[:, -1]) * risks[:, -1]
+        return np.asarray(ends + (np.diff(below) * (risks[:, 1:] + risks[:, :-1])).sum(axis=1) / 2)
+
+
+def shade_step(model: Model, gain: float) -> float:
+    """The side of a square in the maps of shadows, for sensors of at least this gain."""
+    alone = model.noise.required(1, model.requirement.false_alarm, 0.9)
+    return float(reach_of(Propagation.of(model.signal), alone / gain)) / _SQUARES_IN_A_RANGE
+
+
+def _shade(layout: Layout, sensors: Ints) -> Shade:
+    if layout.landscape.indoors(layout.spots).any():
+        raise PlacementError(
+            "A spot lies inside a building, where nothing can be promised. Move it."
+        )
+    model, gains = layout.model, np.array([kind.factor for kind in layout.kinds] or [1.0])
+    ranges = np.array([shade_step(model, gain) for gain in np.unique(gains)]) * _SQUARES_IN_A_RANGE
+    own = ranges[np.unique(gains, return_inverse=True)[1]] * np.ones(len(layout.sensors))
+    reaches = _MAPPED_RANGES * own + model.requirement.location_error
+    return Shade.of(layout.hearing, sensors, float(ranges[0]) / _SQUARES_IN_A_RANGE, reaches)
+
+
+def _distinct(layout: Layout) -> tuple[Ints, Ints, Ints]:
+    """Each spot's distinct cluster, and those clusters' members and starts."""
+    clusters, ordered = layout.clusters, layout.spares + 1
+    known: dict[bytes, int] = {}
+    lists = np.split(clusters.members, clusters.starts[1:-1])
+    keys = (own[:ordered].tobytes() + np.sort(own[ordered:]).tobytes() for own in lists)
+    cluster = np.array([known.setdefault(key, len(known)) for key in keys], dtype=np.int64)
+    spots = np.unique(cluster, return_index=True)[1]
+    sizes = clusters.sizes[spots]
+    members = clusters.members[clusters.starts[spots].repeat(sizes) + ranks(sizes)]
+    return cluster, members, np.append(0, np.cumsum(sizes))

@@ -1,0 +1,193 @@
+"""The weakest crossing: the bound for all of them, and one real path that is tried by itself."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike, NDArray
+from scipy.spatial import KDTree
+
+from placement.network.layout import Layout
+from placement.model.detection import Model
+from placement.model.conditions import Conditions
+from placement.criteria.crossing import MOST_LOOKS, Crossings, looks_after
+from placement.criteria.patches import Patches, subdivided
+from placement.criteria.trials import Trial
+from placement.criteria.kernels.worst import point_misses, unconfirmed
+from placement.types import Floats, Ints, Points
+
+_TOLERANCE = 0.1
+_PLACES = 160  # at which paths are sketched
+_TRIED = 32  # of which this many are tried, and the worse half of those again, and so on
+_DIRECTIONS = np.exp(2j * np.pi * np.arange(32) / 32)
+_PHASES = (np.arange(6) + 0.5) / 6
+_HEARD = 1e-3  # the chance of a hit from which a vehicle is no longer afar
+_NEAR_CLUSTERS = 12
+_MISSES = 1500  # that the trials would see, at the allowed risk
+_WORK, _CLOSE_CALL = 6e7, 6  # readings and reports, and the factor on that where it matters
+
+
+@dataclass(frozen=True, eq=False)
+class Crossing:
+    """No vehicle is reported in time with less chance than `bound`.
+
+    `path` holds one weak crossing's position at each look, `times` seconds after it is at `touch`,
+    near the spot in the row `spot`. It was reported in `caught` of `trials` fresh trials.
+    """
+
+    bound: float
+    path: Points
+    times: Floats
+    touch: Points
+    spot: int
+    caught: int
+    trials: int
+
+    @property
+    def chance(self) -> float:
+        return self.caught / self.trials
+
+
+@dataclass(frozen=True)
+class _Misjudged(Model):
+    """A model whose thresholds were set for other noise."""
+
+    planned: Model = field(kw_only=True)
+
+    def threshold(self, size: ArrayLike) -> Floats:
+        return self.planned.threshold(size)
+
+
+class _Path(NamedTuple):
+    risk: float  # roughly
+    points: Points
+    times: Floats
+    touch: Points
+    spot: int
+
+
+def weakest_crossing(
+    layout: Layout,
+    conditions: Conditions,
+    seed: int = 1,
+    effort: float = 1.0,
+    guarded: shapely.Geometry | None = None,
+) -> Crossing:
+    """The least chance that a vehicle is reported as the requirement asks, with every sensor up.
+
+    Heads keep the thresholds of the layout's model. A spot's piece can bulge beyond the route or
+    area that it is cut from; give that shape as `guarded`, and the path touches the shape itself.
+    """
+    model = conditions.model(layout.model)
+    if model.noise != layout.model.noise:
+        model = _Misjudged(model.signal, model.noise, model.requirement, planned=layout.model)
+    crossings = Crossings(replace(layout, model=model, spares=0), conditions)
+    ground = crossings.ground(layout)
+    patches, risks = subdivided(
+        ground, crossings.risk, crossings.allowed, crossings.finest, _TOLERANCE
+    )
+    random = np.random.default_rng(seed)
+    points, spots = _places(crossings, patches, risks)
+    if guarded is not None:
+        edge = guarded.boundary if guarded.area else guarded
+        points = shapely.get_coordinates(shapely.shortest_line(edge, shapely.points(points)))[::2]
+    sketches = [
+        _sketch(crossings, point, int(spot)) for point, spot in zip(points, spots, strict=True)
+    ]
+    sketches.sort(key=lambda path: -path.risk)
+    # Some of the worst sketches, and some of the rest: a sketch ignores what clusters share.
+    rest = sketches[_TRIED // 2 :]
+    paths = sketches[: _TRIED // 2] + rest[:: max(2 * len(rest) // _TRIED, 1)][: _TRIED // 2]
+    trials = [Trial(crossings.network, path.points, crossings.reach) for path in paths]
+    wanted, misses = _MISSES / crossings.allowed, np.zeros(len(paths))
+
+    def count(trial: Trial, share: float) -> int:
+        return max(math.ceil(share * min(wanted, _WORK * effort / trial.work)), 20)
+
+    left = np.arange(len(paths))
+    while len(left) > 1:
+        each = min(count(trials[one], 0.2 / len(left)) for one in left)
+        misses[left] += [each - trials[one].caught(each, random) for one in left]
+        left = left[np.argsort(-misses[left], kind="stable")[: len(left) // 2]]
+    path, trial = paths[left[0]], trials[left[0]]
+    total = count(trial, 0.3)
+    caught = trial.caught(total, random)
+    # A close call gets more trials, unless the bound has settled it.
+    close = abs(total - caught - total * crossings.allowed) < 5 * (total * crossings.allowed) ** 0.5
+    if close and risks.max() > crossings.allowed:
+        more = math.ceil(min(wanted, _CLOSE_CALL * _WORK * effort / trial.work))
+        caught, total = caught + trial.caught(more, random), total + more
+    bound = 1 - float(risks.max())
+    return Crossing(bound, path.points, path.times, path.touch, path.spot, caught, total)
+
+
+def _places(crossings: Crossings, patches: Patches, risks: Floats) -> tuple[Points, Ints]:
+    """Points of the guarded ground, and their spots: the worst by the bound, and far between."""
+    worst = np.argsort(-risks, kind="stable")
+    weak = worst[: max(np.count_nonzero(risks > min(crossings.allowed, risks.max() / 2)), 1)]
+    points = np.vstack([patches.centres[weak], *patches.corners[weak].swapaxes(0, 1)[:2]])
+    spots, sensors = np.tile(patches.spot[weak], 3), crossings.network.layout.sensors
+    # Where the bound is lost altogether, the distance from the sensors tells more.
+    away = np.nan_to_num(KDTree(sensors).query(points)[0], posinf=0.0)
+    order = np.lexsort((-away, -np.tile(risks[weak], 3).round(4)))
+    squares = np.floor(points[order] / (crossings.reach / 12)) @ [1, 1j]
+    order = order[np.sort(np.unique(squares, return_index=True)[1])]
+    rest = order[_PLACES // 2 :]
+    order = np.r_[order[: _PLACES // 2], rest[:: 2 * len(rest) // _PLACES + 1]]
+    return points[order], spots[order]
+
+
+def _sketch(crossings: Crossings, point: Points, spot: int) -> _Path:
+    """In by the quietest ray, and then out by it again or only as far as its quietest point."""
+    network, reach = crossings.network, crossings.reach
+    layout, conditions, need = network.layout, network.conditions, network.layout.model.requirement
+    stride, centre = (need.top_speed or 0.0) * conditions.period, complex(*point)
+    arrays = network.arrays._replace(chance_hit=need.false_alarm)
+
+    def misses(points: NDArray[Any], clusters: Ints | None = None) -> Floats:
+        flat = _xy(points.ravel())
+        if clusters is None:
+            near = crossings.clusters_near(flat, _NEAR_CLUSTERS)
+        else:
+            near = np.tile(clusters, (len(flat), 1))
+        return point_misses(network.tables, arrays, near, flat).reshape(points.shape)
+
+    along = np.linspace(0.0, 3 * reach, 25)
+    nearby = crossings.clusters_near(point[None], _NEAR_CLUSTERS)[0]
+    rays = centre + _DIRECTIONS[:, None] * (need.location_error + along)
+    quiet = np.log(misses(rays, nearby) + 1e-6)
+    blocked = np.zeros(len(rays), np.bool_)
+    if obstacles := layout.landscape.obstacles:  # no vehicle drives through a building
+        lines = shapely.linestrings(_xy(rays[:, [0, -1]].ravel()).reshape(-1, 2, 2))
+        blocked = shapely.intersects(obstacles.built_up, lines)
+    best = int(np.lexsort((-quiet.sum(axis=1), blocked))[0])
+    touch, way = rays[best, 0], _DIRECTIONS[best]
+
+    # From afar means from where no cluster hears it.
+    steps = np.arange(2 * 24 * 8) * (reach / 8)
+    for count in (32, len(steps)):
+        if (silent := misses(touch + way * steps[:count]) > 1 - _HEARD).any():
+            break
+    afar = steps[max(int(silent.argmax()), 1) if silent.any() else -1]
+    before = min(math.ceil(afar / stride), 8 * MOST_LOOKS)
+    found = []
+    for phase, after in zip(_PHASES, looks_after(layout, conditions, _PHASES), strict=True):
+        looks = np.arange(min(-before, after - 1), after) + phase
+        if after == MOST_LOOKS:
+            end = ((need.within or 0.0) - conditions.latency) / conditions.period
+            looks = np.arange(-before + phase, min(end, afar / stride + conditions.confirm[1]))
+        away = np.minimum(np.abs(looks) * stride, np.where(looks < 0, np.inf, afar))
+        # It stops where it is least heard, if that is before the last look.
+        stop = np.interp(away, steps[:count], misses(touch + way * steps[:count]))[looks >= 0]
+        if len(stop):
+            away[looks >= 0] = np.minimum(away[looks >= 0], away[looks >= 0][stop.argmax()])
+        points = touch + way * away
+        risk = unconfirmed(crossings.looks, misses(points), 1.0)
+        found.append(_Path(risk, _xy(points), looks * conditions.period, _xy(touch)[0], spot))
+    return max(found, key=lambda path: path.risk)
+
+
+def _xy(points: NDArray[Any]) -> Points:
+    return np.column_stack((np.real(points), np.imag(points)))

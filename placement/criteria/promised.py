@@ -1,0 +1,79 @@
+"""A layout whose promise is worked out under conditions, and not in the ideal world."""
+
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from placement.network.layout import Layout
+from placement.model.conditions import Conditions
+from placement.criteria.crossing import MOST_LOOKS, Crossings
+from placement.criteria.patches import subdivided
+from placement.criteria.standing import Standing
+from placement.criteria.lossy_network import shade_step
+from placement.types import Bools, Floats
+
+Promise = Standing | Crossings
+_WIDENINGS = (1.0, 1.15, 1.3, 1.5, 1.75, 2.1)
+
+
+def promise_of(layout: Layout, conditions: Conditions, approach: int = MOST_LOOKS) -> Promise:
+    if layout.model.requirement.catch is None:
+        return Standing(layout, conditions)
+    return Crossings(layout, conditions, approach)
+
+
+def risks_by_spot(promise: Promise) -> Floats:
+    """A bound on each spot's chance of a miss, as close as it takes to tell if that is allowed."""
+    layout = promise.network.layout
+    patches, bounds = subdivided(promise.ground(layout), promise.risk, promise.allowed, promise.finest)
+    risks = np.zeros(len(layout.spots))
+    np.maximum.at(risks, patches.spot, bounds)
+    return risks
+
+
+@dataclass(frozen=True, eq=False)
+class PromisedLayout(Layout):
+    """Its `model` has the signal and the noise of the `conditions`."""
+
+    conditions: Conditions = field(default_factory=Conditions)
+
+    @classmethod
+    def of(cls, layout: Layout, conditions: Conditions) -> "PromisedLayout":
+        values = {each.name: getattr(layout, each.name) for each in fields(Layout)}
+        values["model"] = conditions.model(layout.model)
+        return cls(**values, conditions=conditions)
+
+    @cached_property
+    def planned_detection(self) -> Floats:
+        """The least chance of detection in one period at each spot, under the conditions."""
+        whole = replace(self, spares=0)
+        return 1 - risks_by_spot(Standing(whole, self.conditions, confirmed=False))
+
+    @cached_property
+    def promised(self) -> Floats:
+        """At least the chance that each spot keeps, also after losing up to `spares` members.
+
+        Under `catch` it is that of a vehicle which touches the spot's ground. It is worked out
+        only as closely as it takes to tell whether the requirement holds.
+        """
+        return 1 - risks_by_spot(promise_of(self, self.conditions))
+
+    @property
+    def checked_spacing(self) -> float:
+        gain = min((kind.factor for kind in self.kinds), default=1.0)
+        return 0.0 if self.landscape.is_open else shade_step(self.model, gain)
+
+    @property
+    def covered(self) -> Bools:
+        return self.promised >= self.model.requirement.chance
+
+    def at_best_radius(self) -> "PromisedLayout":
+        """With the radius, of this one and some wider, that keeps the promise at the most spots."""
+        tried: list[PromisedLayout] = []
+        for widening in _WIDENINGS:
+            radius = float(f"{widening * self.fusion_radius:.3g}")
+            tried.append(replace(self, fusion_radius=radius) if tried else self)
+            if tried[-1].covered.all():
+                break
+        return max(tried, key=lambda each: (each.covered.sum(), each.promised.mean()))

@@ -1,0 +1,68 @@
+"""The chance that a spot's cluster misses a target that stands on its ground."""
+
+import numpy as np
+from scipy import special
+
+from placement.network.layout import Layout
+from placement.model.conditions import Conditions
+from placement.criteria.patches import everywhere
+from placement.criteria.lossy_network import LossyNetwork
+from placement.criteria.kernels.worst import Stopping, disc_misses
+from placement.types import Floats, Ints, Points
+
+_TOLERANCE = 0.01
+_SPLITS = 300
+
+
+class Standing:
+    """The risk is that of no detection in a period, or of no confirmed alarm if that is greater.
+
+    With a sink, only what arrives there counts.
+    """
+
+    def __init__(self, layout: Layout, conditions: Conditions, confirmed: bool = True) -> None:
+        self.network = LossyNetwork(layout, conditions)
+        self.allowed = 1 - layout.model.requirement.detection
+        self.finest = layout.reach / 400
+        self._confirm = conditions.confirm if confirmed else (1, 1)
+
+    ground = staticmethod(everywhere)
+
+    def risk(
+        self, centres: Points, radii: Floats, spots: Ints, gain: Floats | float = 1.0
+    ) -> Floats:
+        """A bound on the risk for a target within ε of each disc, with the cluster of its spot."""
+        network, need = self.network, self.network.layout.model.requirement
+        clusters, stopping = network.cluster[spots], Stopping(_TOLERANCE, self.allowed / 100, _SPLITS)
+        setback = need.location_error * (need.worst_case == "paper")
+        radii, arrays = (
+            radii + need.location_error - setback,
+            network.arrays._replace(setback=setback),
+        )
+
+        def at(gains: Floats) -> Floats:
+            discs = np.column_stack((centres, radii, gains))
+            return self._unconfirmed(disc_misses(network.tables, arrays, stopping, clusters, discs))
+
+        miss = network.over_loudness(at, np.full(len(spots), gain))
+        return np.asarray(1 - (1 - miss) * network.arrays.delivery[clusters])
+
+    def _unconfirmed(self, miss: Floats) -> Floats:
+        (needed, window), conditions = self._confirm, self.network.conditions
+        fatal = window - needed + 1  # misses
+        if conditions.burst_share or conditions.time_correlation:
+            return np.minimum(miss * window / fatal, 1.0)  # however the looks hang together
+        return np.asarray(np.maximum(miss, special.betainc(fatal, needed, miss)))
+
+
+def detection_at(layout: Layout, conditions: Conditions, spots: Ints, targets: Points) -> Floats:
+    """The chance, in one period, that each spot's cluster detects a target at its given point."""
+    network = LossyNetwork(layout, conditions)
+    clusters = network.cluster[spots]
+
+    def at(gains: Floats) -> Floats:
+        discs = np.column_stack((targets, np.zeros(len(spots)), gains))
+        return disc_misses(network.tables, network.arrays, Stopping(0.0, 0.0, 0), clusters, discs)
+
+    miss = network.over_loudness(at, np.ones(len(spots)))
+    return np.asarray((1 - miss) * network.arrays.delivery[clusters])

@@ -1,0 +1,130 @@
+"""Trials of one path, with every cluster that may hear it and all that the looks share."""
+
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from placement.criteria.kernels.tables import NEPERS
+from placement.criteria.lossy_network import LossyNetwork
+from placement.types import Bools, Floats, Points
+
+_CELLS = 2**19
+_FAINT = 0.2  # of what one sensor needs: a cluster that never gets as much takes no part
+
+
+class Trial:
+    """An alarm counts if noise alone would not have raised it."""
+
+    def __init__(self, network: LossyNetwork, path: Points, reach: float) -> None:
+        layout, conditions, starts = network.layout, network.conditions, network.arrays.starts
+        self._conditions, self._model = conditions, layout.model
+        away = KDTree(path).query(layout.sensors[network.sensors])[0]
+        spread = math.hypot(conditions.scatter, conditions.loudness_spread) * NEPERS
+        faint = (
+            layout.best_gain * float(layout.model.signal.at(reach)) * _FAINT * math.exp(-2 * spread)
+        )
+        lists = np.split(network.sensors, starts[1:-1])
+        heard = np.split(layout.best_gain * layout.model.signal.at(away), starts[1:-1])
+        lists = [own for own, energy in zip(lists, heard, strict=True) if energy.sum() > faint]
+        sensors = np.unique(np.concatenate([np.empty(0, np.int64), *lists]))
+        links = sorted({(member, own[0]) for own in lists for member in own[1:]})
+        link = {pair: number for number, pair in enumerate(links)}
+        self._clusters = [
+            (np.searchsorted(sensors, own), [link[member, own[0]] for member in own[1:]])
+            for own in lists
+        ]
+        senders, receivers = np.array(links, dtype=np.int64).reshape(-1, 2).T
+        self._arrivals = conditions.arrivals(layout.sensors, senders, receivers)[..., None, None]
+        self._delivery = conditions.deliveries(layout.sensors, layout.reach)[sensors]
+        self._distance = cdist(layout.sensors[sensors], path)[..., None]
+        self._energy = layout.model.signal.at(self._distance)
+        if not layout.by_distance_alone:
+            # A path that strays into a building is no evidence, so there the building is not.
+            in_the_open = layout.hearing.receivers.gains[sensors, None] * self._energy[..., 0]
+            arrives = layout.hearing.between(
+                np.tile(path, (len(sensors), 1)), sensors.repeat(len(path))
+            )
+            arrives = arrives.reshape(in_the_open.shape)
+            self._energy = np.where(layout.landscape.can_hold(path), arrives, in_the_open)[
+                ..., None
+            ]
+        sizes = np.arange(max(map(len, lists), default=0) + 1)
+        self._limit = np.append(np.inf, sizes[1:] * layout.model.threshold(sizes[1:])) * (1 + 1e-12)
+        self.work = len(path) * (1 + 2 * len(sensors) + len(links) + sum(map(len, lists)) / 2)
+
+    def caught(self, trials: int, random: np.random.Generator) -> int:
+        """In how many of these trials the vehicle is reported."""
+        at_once = max(int(_CELLS / self.work), 16)
+        counts = (min(at_once, trials - done) for done in range(0, trials, at_once))
+        return sum(int(self._reported(count, random).sum()) for count in counts)
+
+    def _reported(self, trials: int, random: np.random.Generator) -> Bools:
+        shape = (*self._distance.shape[:2], trials)
+        readings, quiet = self._readings(shape, random)
+        arrived = self._arrived(shape[1:], random)
+        alarms = np.zeros(shape, np.bool_)
+        for members, links in self._clusters:
+            sums = [values[members[0]].copy() for values in (readings, quiet)]
+            for member, link in zip(members[1:], links, strict=True):
+                sums[0] += readings[member] * arrived[link]
+                sums[1] += quiet[member] * arrived[link]
+            limit = self._limit[1 + arrived[links].sum(axis=0)]
+            alarms[members[0]] |= self._confirmed(sums[0] > limit) > self._confirmed(
+                sums[1] > limit
+            )
+        if (self._delivery < 1).any():
+            alarms &= random.random(shape) < self._delivery[:, None, None]
+        return np.asarray(alarms.any(axis=(0, 1)))
+
+    def _confirmed(self, hits: Bools) -> Bools:
+        needed, window = self._conditions.confirm
+        votes = hits.astype(np.int8)
+        for age in range(1, min(window, len(hits))):
+            votes[age:] += hits[:-age]
+        return votes >= needed
+
+    def _readings(self, shape: tuple[int, ...], random: np.random.Generator) -> list[Floats]:
+        """By sensor, look and trial: with the vehicle, and without."""
+        conditions, model = self._conditions, self._model
+        if pools := conditions.pools:
+            distance = np.broadcast_to(self._distance, shape)
+            return [pools.draw(distance, random), pools.draw(distance + np.inf, random)]
+        decibels = conditions.loudness_spread * random.standard_normal(shape[2])
+        if conditions.scatter:
+            decibels = decibels + conditions.scatter * random.standard_normal(shape)
+        energy = self._energy * np.exp(NEPERS * decibels)
+        drawn: dict[int, Floats] = {}
+
+        def normals(number: int) -> Floats:
+            if number not in drawn:
+                drawn[number] = self._normals(shape, random)
+            return drawn[number].copy()
+
+        return [model.noise.readings(signal, normals) for signal in (energy, 0 * energy)]
+
+    def _normals(self, shape: tuple[int, ...], random: np.random.Generator) -> Floats:
+        share, memory = self._conditions.sensor_correlation, self._conditions.time_correlation
+        values = random.standard_normal(shape)
+        if share:
+            values *= math.sqrt(1 - share)
+            values += math.sqrt(share) * random.standard_normal(shape[1:])
+        if memory:
+            values[:, 1:] *= math.sqrt(1 - memory**2)
+            from scipy.signal import lfilter  # slow to import
+
+            values = lfilter([1.0], [1.0, -memory], values, axis=1)
+        return values
+
+    def _arrived(self, shape: tuple[int, ...], random: np.random.Generator) -> Bools:
+        """By link, look and trial."""
+        conditions, (chance, in_burst) = self._conditions, self._arrivals
+        shape = (len(chance), *shape)
+        if conditions.burst_share:
+            burst = random.random(shape) < conditions.burst_share
+            for look in range(1, shape[1]):
+                stays = random.random(shape[::2]) >= conditions.renewal
+                burst[:, look] = np.where(stays, burst[:, look - 1], burst[:, look])
+            chance = np.where(burst, in_burst, chance)
+        return np.asarray(random.random(shape) < chance)

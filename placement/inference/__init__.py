@@ -1,0 +1,1 @@
+"""From readings back to their causes: the model's figures, and a target's position."""

@@ -1,0 +1,1 @@
+"""A layout: its sensors and clusters, and the energy that they get."""

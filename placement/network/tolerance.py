@@ -1,0 +1,147 @@
+"""How far a target may stray from a spot before the spot's cluster fails it."""
+
+import numpy as np
+import shapely
+
+from placement.compiling import compiled, subroutine
+from placement.landscape.witnesses import Witnesses
+from placement.network.layout import Layout, weakest_points, weakest_within
+from placement.model.propagation import Propagation, energy_at_squared
+from placement.site.pieces import Rims
+from placement.types import Bools, Floats, Ints, Points
+
+_DIRECTIONS = 64
+_NARROWINGS = 10
+_HALVINGS = 21
+_RAYS, _STEPS_IN_A_REACH, _STEP_HALVINGS = 32, 40, 4
+
+
+@subroutine
+def _energies(law: Propagation, members: Points, x: Floats, y: Floats, total: Floats) -> None:
+    """Fill `total` with the energy that the members get from each point."""
+    total[:] = 0.0
+    for member in range(len(members)):
+        east, north = members[member, 0], members[member, 1]
+        for i in range(len(x)):
+            total[i] += energy_at_squared(law, (east - x[i]) ** 2 + (north - y[i]) ** 2)
+
+
+@compiled
+def _directions(law: Propagation, starts: Ints, members: Points, errors: Floats) -> Points:
+    """The direction of the least total energy on a circle around each spot.
+
+    `members` are relative to their spots. Every dip of a coarse scan is narrowed down.
+    """
+    least, directions = np.full(len(errors), np.inf), np.zeros((len(errors), 2))
+    angles = 2 * np.pi / _DIRECTIONS * np.arange(_DIRECTIONS)
+    widths = angles[1] / 2.0 ** np.arange(1, _NARROWINGS + 1)
+    east, north, cosines, sines = np.cos(angles), np.sin(angles), np.cos(widths), np.sin(widths)
+    x, y, scan = np.empty(_DIRECTIONS), np.empty(_DIRECTIONS), np.empty(_DIRECTIONS)
+    side_x, side_y, sides = np.empty(2), np.empty(2), np.empty(2)
+    for spot in range(len(errors)):
+        error, cluster = errors[spot], members[starts[spot] : starts[spot + 1]]
+        for i in range(_DIRECTIONS):
+            x[i], y[i] = error * east[i], error * north[i]
+        _energies(law, cluster, x, y, scan)
+        lowest = np.argmin(scan)
+        for i in range(_DIRECTIONS):
+            if i != lowest and not scan[i - 1] > scan[i] <= scan[(i + 1) % _DIRECTIONS]:
+                continue
+            across, up, energy = east[i], north[i], scan[i]
+            for turn in range(_NARROWINGS if error else 0):
+                for side in range(2):
+                    sine = sines[turn] * (2 * side - 1)
+                    side_x[side] = error * (across * cosines[turn] - up * sine)
+                    side_y[side] = error * (up * cosines[turn] + across * sine)
+                _energies(law, cluster, side_x, side_y, sides)
+                for side in range(2):
+                    if sides[side] < energy:
+                        across, up, energy = side_x[side] / error, side_y[side] / error, sides[side]
+            if energy < least[spot]:
+                least[spot], directions[spot, 0], directions[spot, 1] = energy, across, up
+    return directions
+
+
+def worst_directions(layout: Layout, error: float) -> Points:
+    """For each spot, the unit vector along which a displacement of `error` loses most energy."""
+    clusters = layout.clusters
+    if layout.is_sampled:
+        turns = 2 * np.pi / _DIRECTIONS * np.arange(_DIRECTIONS)
+        units = np.column_stack((np.cos(turns), np.sin(turns)))
+        points = layout.spots[:, None] + error * units
+        blocked = layout.landscape.indoors(points.reshape(-1, 2)).reshape(len(points), -1, 1)
+        return np.asarray(
+            units[_weakest_of(layout, np.where(blocked, layout.spots[:, None], points))[1]]
+        )
+    members = layout.sensors[clusters.members] - layout.spots[clusters.spots]
+    # A unit source, so that rounding settles ties between directions alike at every loudness.
+    law = Propagation.of(layout.model.signal)._replace(energy=1.0)
+    return _directions(law, clusters.starts, members, np.zeros(len(layout.spots)) + error)
+
+
+def tolerated_error(layout: Layout) -> Floats:
+    """For each spot, how far a target may be displaced, in any direction, and still meet β.
+
+    It counts from the spot's piece, if it has one. NaN where a target there already falls short.
+    """
+    if not layout.model.by_value:
+        return np.full(len(layout.spots), np.nan)
+    model, sizes = layout.model, layout.clusters.sizes
+    required = model.required(sizes) * (1 - 1e-12)
+    rims = Rims.of(layout.spots, layout.pieces, 1.0)
+
+    if layout.is_sampled:
+        return _along_rays(layout, rims, required)
+
+    def holds(errors: Floats) -> Bools:
+        found = weakest_within(layout, rims._replace(errors=errors), model.signal, enough=required)
+        return found.energy >= required
+
+    low = np.zeros(len(sizes))
+    meets = holds(low)
+    # Beyond `limit`, the members would fall short even if they all stood at the cluster's edge.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        limit = layout.reach + model.signal.reach(required / sizes / layout.best_gain)
+    step = np.where(meets, limit * 1.001, 0.0)
+    for _ in range(_HALVINGS):
+        step /= 2
+        low += np.where(holds(low + step), step, 0.0)
+    return np.where(meets, low, np.nan)
+
+
+def _weakest_of(
+    layout: Layout, points: Floats, enough: Floats | float = np.inf
+) -> tuple[Floats, Ints]:
+    """Each cluster's least total among its row of points, up to `enough`, and which gives it."""
+    starts, clusters = points.shape[1] * np.arange(len(points) + 1), layout.clusters
+    seen = Witnesses(starts, points.reshape(-1, 2), np.empty(0, np.bool_), 0.0)
+    energy, where = seen.weakest(layout.hearing, clusters.starts, clusters.members, 0, enough)
+    return energy[0], where[0] - starts[:-1]
+
+
+def _along_rays(layout: Layout, rims: Rims, required: Floats) -> Floats:
+    """Among shadows: walk outward in all directions, each as far as the first building."""
+    spots, error = layout.spots[:, None], layout.model.requirement.location_error
+    starts = spots + rims._replace(errors=np.zeros(len(spots))).outermost(_RAYS)
+    units, free = spots + rims.outermost(_RAYS) - starts, np.ones((len(spots), _RAYS), np.bool_)
+
+    def holds(errors: Floats, asked: Bools) -> Bools:
+        points = starts + errors[:, None, None] * units
+        indoors = layout.landscape.indoors(points[asked].reshape(-1, 2)).reshape(-1, _RAYS)
+        free[asked] &= ~indoors
+        points = np.where(free[..., None], points, spots)
+        return asked & (_weakest_of(layout, points, np.where(asked, required, 0.0))[0] >= required)
+
+    # Up to the location error, the witnesses know better than the rays.
+    weakest = weakest_points(layout)
+    own = shapely.points(layout.spots) if layout.pieces is None else layout.pieces
+    fails = weakest.energy < required
+    most = np.where(fails, shapely.distance(own, shapely.points(weakest.points)), 4 * layout.reach)
+    low, step = np.zeros(len(spots)), layout.reach / _STEPS_IN_A_REACH
+    walking = meets = holds(low, np.isfinite(required) & (most > 1e-6))
+    while (walking := holds(low + step, walking & (low + step < most)) & free.any(axis=1)).any():
+        low[walking] += step
+    for _ in range(_STEP_HALVINGS):
+        step /= 2
+        low[holds(low + step, meets & (low + step < most))] += step
+    return np.where(fails, np.where(meets, low, np.nan), np.maximum(low, error))

@@ -1,0 +1,1 @@
+"""The searches for sensors, which know only sums of energy."""

@@ -1,0 +1,149 @@
+"""What each offer brings each spot, worked out once. An offer is a kind of sensor at a position.
+
+The table starts from a few target positions around each spot, and so is a relaxation: a bound
+that holds for it holds for the truth. `check` adds what a choice of offers overlooked.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from placement.arrays import ranks
+from placement.landscape.hearing import Hearing
+from placement.landscape.witnesses import Witnesses
+from placement.model.detection import Model
+from placement.planning.problem import required_table
+from placement.types import Bools, Floats, Ints, Points
+
+
+@dataclass(frozen=True, eq=False)
+class Needs:
+    """What the spots ask for. Each needs `margins` times the required energy.
+
+    A cluster's total counts at its worst witness. In the paper's worst case, the first of them, on
+    the spot, is also `setback` farther from every member.
+    """
+
+    model: Model
+    witnesses: Witnesses
+    setback: float
+    spares: int
+    margins: Floats
+
+
+class EnergyTable:
+    """Pairs of an `offer` and a `spot` whose cluster it would join, in order of offer.
+
+    `energy` holds, pair after pair from `firsts`, a value for each of the spot's `rows`.
+    `hearing` is that of all the offers.
+    """
+
+    def __init__(self, needs: Needs, hearing: Hearing, radius: float) -> None:
+        self.needs, self.hearing, seen = needs, hearing, needs.witnesses
+        spot, offer, at_spot = hearing.members(seen.points[seen.starts[:-1]], radius)
+        order, count = np.argsort(offer, kind="stable"), len(needs.margins)
+        self.spot, self.offer = spot, offer = spot[order], offer[order]
+        self.by_spot = np.lexsort((-at_spot[order], spot))  # the pairs, the strongest first
+        self._place = np.argsort(self.by_spot)
+        self._clusters: list[bytes | None] = [None] * count
+        self._totals = np.zeros((needs.spares + 1, count))
+        self._where = np.zeros(self._totals.shape, np.int64)
+        firsts = np.append(0, seen.coarse.cumsum())[seen.starts]
+        rows, points, parts = np.diff(firsts), seen.points[seen.coarse], []
+        for part in np.array_split(np.arange(len(spot)), len(spot) // 100_000 + 1):
+            counts = rows[spot[part]]
+            rank = ranks(counts)
+            targets = points[firsts[spot[part]].repeat(counts) + rank]
+            parts.append(
+                hearing.between(targets, offer[part].repeat(counts), needs.setback * (rank == 0))
+            )
+        self._set(rows, np.concatenate(parts))
+
+    def _set(self, rows: Ints, energy: Floats) -> None:
+        self.rows, self.energy = rows, energy
+        self.firsts = np.append(0, rows[self.spot].cumsum())
+        self.row_firsts = np.append(0, rows.cumsum())
+
+    @cached_property
+    def offer_firsts(self) -> Ints:
+        """Where each offer's pairs start, and where the last one's end."""
+        return np.searchsorted(self.offer, np.arange(len(self.hearing.sensors) + 1))
+
+    def entries(self) -> tuple[Ints, Ints]:
+        """The pair and the row, counted through all spots, of each value in `energy`."""
+        counts = self.rows[self.spot]
+        pair = np.repeat(np.arange(len(counts)), counts)
+        return pair, self.row_firsts[self.spot][pair] + ranks(counts)
+
+    def ask(self, margins: Floats) -> None:
+        self.needs, self._clusters = replace(self.needs, margins=margins), [None] * len(margins)
+
+    def _clusters_of(self, chosen: Ints) -> tuple[Ints, Ints, Floats]:
+        """The pairs spot by spot, the sizes, and what each requires after 0, 1, ... losses."""
+        counts = np.diff(self.offer_firsts)[chosen]
+        pairs = self.offer_firsts[chosen].repeat(counts) + ranks(counts)
+        pairs = pairs[np.argsort(self._place[pairs])]
+        sizes = np.bincount(self.spot[pairs], minlength=len(self.rows))
+        left = np.maximum(sizes - np.arange(self.needs.spares + 1)[:, None], 0)
+        return pairs, sizes, required_table(self.needs.model, sizes.max())[left]
+
+    def surplus(self, chosen: Ints) -> Floats:
+        """What each spot has from these offers at its worst, in times the required energy."""
+        (pairs, sizes, required), needs = self._clusters_of(chosen), self.needs
+        clusters = np.append(0, sizes.cumsum()), self.offer[pairs]
+        totals, _ = needs.witnesses.weakest(
+            self.hearing, *clusters, needs.spares, setback=needs.setback
+        )
+        return np.asarray((totals / required).min(axis=0))
+
+    def check(self, chosen: Ints, slack: float) -> Bools:
+        """The spots that these offers truly cover. The table learns what it had wrong."""
+        pairs, sizes, required = self._clusters_of(chosen)
+        offer, needed = self.offer[pairs], required * self.needs.margins * (1 + slack)
+        totals, where = self._weakest(np.append(0, sizes.cumsum()), offer, needed)
+        covered = np.asarray((totals >= needed).all(axis=0))
+        worst = where[(totals / needed).argmin(axis=0), np.arange(len(sizes))]
+        self._add_rows(~covered & self._seems_covered(pairs, sizes, needed), worst)
+        return covered
+
+    def weak_points(self, spots: Bools) -> Points:
+        """Where each of these spots was weakest at the last check."""
+        seen = self.needs.witnesses
+        return seen.points[self._where[-1, spots]]
+
+    def _weakest(self, starts: Ints, members: Ints, needed: Floats) -> tuple[Floats, Ints]:
+        """`Witnesses.weakest`, worked out afresh only for the clusters that have changed."""
+        clusters = [cluster.tobytes() for cluster in np.split(members, starts[1:-1])]
+        changed = np.array([new != old for new, old in zip(clusters, self._clusters, strict=True)])
+        enough = np.where(changed, np.minimum(needed.max(axis=0), 1e300), 0.0)
+        totals, where = self.needs.witnesses.weakest(
+            self.hearing, starts, members, self.needs.spares, enough, self.needs.setback
+        )
+        self._totals[:, changed], self._where[:, changed] = totals[:, changed], where[:, changed]
+        self._clusters = list(clusters)
+        return self._totals, self._where
+
+    def _seems_covered(self, pairs: Ints, sizes: Ints, needed: Floats) -> Bools:
+        """Whether every row of each spot has enough. `pairs` are those chosen, spot by spot."""
+        counts = self.rows[self.spot[pairs]]
+        row = self.row_firsts[self.spot[pairs]].repeat(counts) + ranks(counts)
+        energy = self.energy[self.firsts[pairs].repeat(counts) + ranks(counts)]
+        totals = _totals(row, energy, sizes.repeat(self.rows), self.needs.spares)
+        enough = (totals >= needed.repeat(self.rows, axis=1)).all(axis=0)
+        return np.asarray(np.logical_and.reduceat(enough, self.row_firsts[:-1]))
+
+    def _add_rows(self, spots: Bools, witness: Ints) -> None:
+        """One more row for each of these spots, for a target at its witness."""
+        if spots.any():
+            pairs = np.flatnonzero(spots[self.spot])
+            targets = self.needs.witnesses.points[witness[self.spot[pairs]]]
+            values = self.hearing.between(targets, self.offer[pairs])
+            self._set(self.rows + spots, np.insert(self.energy, self.firsts[pairs + 1], values))
+
+
+def _totals(row: Ints, energy: Floats, sizes: Ints, spares: int) -> Floats:
+    """The sum in each row, once its strongest 0, 1, ... `spares` members are lost."""
+    order, rank = np.lexsort((-energy, row)), ranks(sizes)
+    kept = [energy[order] * (rank >= lost) for lost in range(spares + 1)]
+    return np.array([np.bincount(row[order], values, len(sizes)) for values in kept])
