@@ -14,6 +14,7 @@ from numba.extending import overload, register_jitable
 import placement.code_cache as code_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Fields = TypeVar("Fields", bound=tuple[Any, ...])
 
 # Dividing by zero gives infinity, as in NumPy, so that no loop needs a way out for errors.
 _OPTIONS = {"error_model": "numpy"}
@@ -78,14 +79,26 @@ subroutine: _Decorator = register_jitable(**_OPTIONS)
 inlined: _Decorator = register_jitable(**_OPTIONS, forceinline=True)
 
 
-class Struct(structref.StructRefProxy):  # type: ignore[misc]
-    """Named fields that kernels pass by reference. A tuple's arrays would be copied at each call.
+def by_reference(fields: Fields) -> Fields:
+    """In a kernel: a named tuple as a struct, which has the same fields.
 
-    A subclass lists its `fields`. Only kernels can build one, or read it.
+    Numba counts references to every array in a tuple, at each call that passes it on. That can
+    take ten times as long as the work itself. A struct is counted once.
     """
+    return fields
 
-    def __init_subclass__(cls, fields: tuple[str, ...]) -> None:
-        structref.define_constructor(cls, _StructType, fields)
+
+@overload(by_reference, strict=False)
+def _by_reference(fields: Any) -> Callable[[Any], Any]:
+    struct = _constructor(fields.fields)
+    return lambda fields: struct(*fields)
+
+
+@cache
+def _constructor(names: tuple[str, ...]) -> type:
+    struct = type("Struct", (structref.StructRefProxy,), {})
+    structref.define_constructor(struct, _StructType, names)
+    return struct
 
 
 @structref.register
@@ -93,4 +106,4 @@ class _StructType(numba.types.StructRef):  # type: ignore[misc]
     pass
 
 
-structref.define_boxing(_StructType, Struct)
+structref.define_boxing(_StructType, structref.StructRefProxy)

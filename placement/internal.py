@@ -4,7 +4,7 @@ from placement.planning.engines.algorithms import ALGORITHMS
 from placement.arrays import ranks
 from placement.network.radius import at_best_radius
 from placement.inference.calibration.values import Offset
-from placement.compiling import compiled, inlined, subroutine
+from placement.compiling import by_reference, compiled, inlined, subroutine
 from placement.criteria.demand import Demand
 from placement.landscape.hearing import Hearing
 from placement.landscape.lattice import Lattice
@@ -63,6 +63,7 @@ __all__ = [
     "Windows",
     "amplified",
     "at_best_radius",
+    "by_reference",
     "compiled",
     "coverage_by_survivors",
     "cut_off",

@@ -1,4 +1,4 @@
-"""Locating the target of one recording, with what a fitted of known places teaches."""
+"""Locating the target of one recording, with what a survey of known places teaches."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -12,16 +12,16 @@ from placement.internal import CONFIDENCE, Bools, Errors, Floats, Offset, Points
 from simulator import Replay
 from traces import Readings
 
-_SLOWEST = 1.0  # in m/s: a fitted at rest does not show that other targets stand still
+_SLOWEST = 1.0  # in m/s: a survey at rest does not show that other targets stand still
 _JITTER = 0.5  # in m: how far a recorded path may be off between one period and the next
 _MOVED = 4.0  # times the wander within a run: a sensor that far off was put somewhere else
-_CHECKED_PERIODS = 3000  # of a fitted
-_FEWEST_TO_WIDEN, _FEWEST_TO_NARROW = 40, 200  # estimates on the fitted
-_TOO_SURE = 0.965  # a radius that holds more of the fitted than this is narrowed
+_CHECKED_PERIODS = 3000  # of a survey
+_FEWEST_TO_WIDEN, _FEWEST_TO_NARROW = 40, 200  # estimates on the survey
+_TOO_SURE = 0.965  # a radius that holds more of the survey than this is narrowed
 
 
 @dataclass(frozen=True, eq=False)
-class FittedRecording:
+class Survey:
     """A recording with the target's places, and the fit to it."""
 
     readings: Readings
@@ -33,7 +33,7 @@ class Located:
     table: pd.DataFrame  # run, time, x, y, radius; lon and lat on the globe; error with the truth
     period: float
     speed: float
-    radius_factor: float | None  # None if the fitted could not check the radius
+    radius_factor: float | None  # None if the survey could not check the radius
     near: float  # how close to a sensor a target must be, for `near_errors`
     errors: Errors | None
     near_errors: Errors | None
@@ -47,7 +47,7 @@ def can_be_located(readings: Readings) -> bool:
 
 def locate_recording(
     readings: Readings,
-    fitted: FittedRecording,
+    survey: Survey,
     *,
     window: int,
     period: float | None = None,
@@ -55,39 +55,39 @@ def locate_recording(
     loudness_spread: float = 0.0,
     near: float | None = None,
 ) -> Located:
-    """The fitted gives the offsets, the usual speed, and a factor that makes `radius` hold."""
-    fit, notes = fitted.fit, []
+    """The survey gives the offsets, the usual speed, and a factor that makes `radius` hold."""
+    fit, notes = survey.fit, []
     assert fit.signal
     period = _period(readings) if period is None else period
-    surveyed = _speed_of(fitted.readings)
+    surveyed = _speed_of(survey.readings)
     if speed is None:
         speed = max(surveyed or 0.0, _SLOWEST)
         if surveyed is None and window > 1:
             notes.append(
-                f"The fitted shows no path, so targets are taken to move at {speed:g} m/s. "
+                f"The survey shows no path, so targets are taken to move at {speed:g} m/s. "
                 "Give their usual --speed."
             )
     locator = Locator(
         np.empty((0, 2)), fit.signal, fit.noise, fit.scatter or 0.0, loudness_spread, speed
     )
     earshot = locator.earshot if fit.noise else np.inf
-    strangers = sorted(set(readings.sensor_names) - set(fitted.readings.sensor_names))
+    strangers = sorted(set(readings.sensor_names) - set(survey.readings.sensor_names))
     if strangers and fit.offsets:
         notes.append(
-            f"{len(strangers)} of the sensors, such as {strangers[0]!r}, are not in the fitted, "
+            f"{len(strangers)} of the sensors, such as {strangers[0]!r}, are not in the survey, "
             "and so have no offset."
         )
     factor = None
     if surveyed is not None:
         factor = _radius_factor(
-            fitted, replace(locator, speed=max(surveyed, _SLOWEST)), window, earshot
+            survey, replace(locator, speed=max(surveyed, _SLOWEST)), window, earshot
         )
     if factor is None:
         notes.append(
             "The radius rests on the model alone, and real errors are often larger. To check it, "
-            "the fitted needs time, sensor, and a longer path of the target near the sensors."
+            "the survey needs time, sensor, and a longer path of the target near the sensors."
         )
-    table = pd.concat(_runs(readings, fitted, locator, period, window), ignore_index=True)
+    table = pd.concat(_runs(readings, survey, locator, period, window), ignore_index=True)
     table["radius"] *= factor or 1.0
     apart, near = table.pop("apart"), earshot if near is None else near
     if readings.frame:
@@ -115,12 +115,12 @@ def _period(readings: Readings) -> float:
 
 
 def _runs(
-    readings: Readings, fitted: FittedRecording, locator: Locator, period: float, window: int
+    readings: Readings, survey: Survey, locator: Locator, period: float, window: int
 ) -> Iterator[pd.DataFrame]:
     """A table for each run. `apart` is the true distance to the nearest sensor."""
     assert readings.time is not None
     present, sensor = np.unique(np.asarray(readings.sensor), return_inverse=True)
-    known = {fitted.readings.sensor_names[int(i)]: each for i, each in fitted.fit.offsets.items()}
+    known = {survey.readings.sensor_names[int(i)]: each for i, each in survey.fit.offsets.items()}
     offsets = [known.get(readings.sensor_names[index], Offset()) for index in present]
     gain, background = np.array([(each.gain, each.background) for each in offsets]).T
     for run, sensors in _sensors_by_run(readings):
@@ -170,17 +170,17 @@ def _truth(readings: Readings, rows: Bools, times: Floats) -> Points:
     return np.column_stack([np.interp(times, path.index, path[axis]) for axis in path])
 
 
-def _speed_of(fitted: Readings) -> float | None:
+def _speed_of(survey: Readings) -> float | None:
     """The target's root-mean-square speed, or None if it jumps from place to place."""
-    if not can_be_located(fitted):
+    if not can_be_located(survey):
         return None
-    assert fitted.time is not None
-    period, speeds, bends = _period(fitted), [], []
-    for run in np.unique(fitted.run):
-        rows = fitted.run == run
-        times = np.unique(np.round(fitted.time[rows] / period)) * period
+    assert survey.time is not None
+    period, speeds, bends = _period(survey), [], []
+    for run in np.unique(survey.run):
+        rows = survey.run == run
+        times = np.unique(np.round(survey.time[rows] / period)) * period
         before, now, after = (
-            _truth(fitted, rows, times + step * period)[1:-1] for step in (-1, 0, 1)
+            _truth(survey, rows, times + step * period)[1:-1] for step in (-1, 0, 1)
         )
         speeds.append(np.linalg.norm(after - before, axis=1) / (2 * period))
         bends.append(np.linalg.norm(now - (before + after) / 2, axis=1))
@@ -191,13 +191,13 @@ def _speed_of(fitted: Readings) -> float | None:
     return float(np.sqrt(np.mean(speed[steady] ** 2)))
 
 
-def _radius_factor(fitted: FittedRecording, locator: Locator, window: int, earshot: float) -> float | None:
-    """The least change that makes the radius hold the fitted's own target as often as it should.
+def _radius_factor(survey: Survey, locator: Locator, window: int, earshot: float) -> float | None:
+    """The least change that makes the radius hold the survey's own target as often as it should.
 
     No law allows for echoes, or for errors that last from one reading to the next.
     """
     ratios = np.empty(0)
-    for table in _runs(fitted.readings, fitted, locator, _period(fitted.readings), window):
+    for table in _runs(survey.readings, survey, locator, _period(survey.readings), window):
         heard = table[table["apart"] <= earshot]
         ratios = np.r_[ratios, heard["error"] / heard["radius"]]
         if len(ratios) > _CHECKED_PERIODS:

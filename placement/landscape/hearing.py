@@ -22,8 +22,7 @@ from scipy.spatial import KDTree
 from placement.arrays import as_points, floats, pairs_within
 from placement.compiling import compiled, inlined
 from placement.landscape.landscape import OPEN, Landscape
-from placement.landscape.screening import Scene, passing, room_for_crests
-from placement.landscape.terrain import elevation
+from placement.landscape.screening import Point, Scene, passing, prepared, source_at
 from placement.model.propagation import Propagation, Signal, energy_at, reach_of
 from placement.types import Floats, Ints, Points
 
@@ -94,29 +93,26 @@ class Hearing:
 
 
 @inlined
-def source_level(receivers: Receivers, x: float, y: float) -> float:
-    """The z of a target at (x, y)."""
-    return elevation(receivers.scene.surface, x, y) + receivers.scene.source_height
+def mast_of(masts: Floats, sensor: int) -> Point:
+    return masts[sensor, 0], masts[sensor, 1], masts[sensor, 2]
 
 
 @inlined
-def heard(
-    receivers: Receivers, x: float, y: float, z: float, sensor: int, farther: float, crests: Floats
-) -> float:
-    """The energy that a sensor gets from a target at (x, y, z)."""
-    mast = receivers.masts[sensor]
-    share = passing(receivers.scene, x, y, z, mast, crests)
-    if share == 0:
+def unscreened(law: Propagation, source: Point, mast: Point, farther: float) -> float:
+    """The energy that would reach the mast if nothing were in the way. 0 over unknown ground."""
+    east, north, up = mast[0] - source[0], mast[1] - source[1], mast[2] - source[2]
+    if math.isnan(up):
         return 0.0
-    distance = math.sqrt((mast[0] - x) ** 2 + (mast[1] - y) ** 2 + (mast[2] - z) ** 2)
-    return float(receivers.gains[sensor] * share * energy_at(receivers.law, distance + farther))
+    return float(energy_at(law, math.sqrt(east**2 + north**2 + up**2) + farther))
 
 
 @compiled
 def _between(receivers: Receivers, targets: Points, sensors: Ints, farther: Floats) -> Floats:
-    energy, crests = np.empty(len(sensors)), room_for_crests(receivers.scene)
-    for pair in range(len(sensors)):
-        x, y = targets[pair, 0], targets[pair, 1]
-        z = source_level(receivers, x, y)
-        energy[pair] = heard(receivers, x, y, z, sensors[pair], farther[pair], crests)
+    scene = prepared(receivers.scene)
+    energy = np.empty(len(sensors))
+    for pair, sensor in enumerate(sensors):
+        source = source_at(scene, targets[pair, 0], targets[pair, 1])
+        mast = mast_of(receivers.masts, sensor)
+        factor = receivers.gains[sensor] * passing(scene, source, mast)
+        energy[pair] = factor * unscreened(receivers.law, source, mast, farther[pair])
     return energy

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from placement.compiling import compiled, inlined
-from placement.landscape.hearing import Receivers, Hearing, source_level
-from placement.landscape.screening import passing, room_for_crests
-from placement.model.propagation import energy_at_squared, is_inverse_square
+from placement.compiling import by_reference, compiled, inlined, subroutine
+from placement.landscape.hearing import Receivers, Hearing, mast_of
+from placement.landscape.screening import Point, Scene, passing, prepared, source_at
+from placement.model.propagation import Propagation, energy_at_squared, is_inverse_square
 from placement.types import Floats, Ints, Points
 
 _STEPS_IN_A_CELL, _STEPS_IN_A_RADIUS = 12, 24
@@ -64,63 +64,74 @@ class Lattice:
 
 
 @inlined
-def _place(receivers: Receivers, memory: _Memory, column: int, row: int, crests: Floats) -> int:
+def _place(receivers: Receivers, scene: Scene, memory: _Memory, column: int, row: int) -> int:
     """Where the shares of a lattice point are. Points that share a place lie far apart."""
     place = (row * memory.stride + column) % len(memory.points)
     if memory.points[place, 0] != column or memory.points[place, 1] != row:
-        x, y = column * memory.step, row * memory.step
-        z = source_level(receivers, x, y)
-        for sensor in range(len(receivers.masts)):
-            mast = receivers.masts[sensor]
-            at_most = energy_at_squared(receivers.law, (mast[0] - x) ** 2 + (mast[1] - y) ** 2)
-            matters = at_most * receivers.gains[sensor] > _UNTRACED * memory.faintest
-            share = passing(receivers.scene, x, y, z, mast, crests) if matters else 1.0
-            memory.shares[place, sensor] = -1.0 if math.isnan(z) else share  # agrees with none
-        memory.points[place, 0], memory.points[place, 1] = column, row
+        source = source_at(scene, column * memory.step, row * memory.step)
+        _trace(receivers, scene, source, memory.faintest, memory.shares[place])
+        memory.points[place, 0] = column
+        memory.points[place, 1] = row
     return place
 
 
+@subroutine
+def _trace(
+    receivers: Receivers, scene: Scene, source: Point, faintest: float, shares: NDArray[np.float32]
+) -> None:
+    x, y, z = source
+    for sensor in range(len(shares)):
+        mast = mast_of(receivers.masts, sensor)
+        at_most = energy_at_squared(receivers.law, (mast[0] - x) ** 2 + (mast[1] - y) ** 2)
+        matters = at_most * receivers.gains[sensor] > _UNTRACED * faintest
+        share = passing(scene, source, mast) if matters else 1.0
+        shares[sensor] = -1.0 if math.isnan(z) else share  # agrees with none
+
+
 @inlined
-def _in_the_open(receivers: Receivers, axes: Floats, x: float, y: float, z: float, energy: Floats) -> None:
-    east, north, up, law = axes[0], axes[1], axes[2], receivers.law
-    for sensor in range(len(energy)):
-        energy[sensor] = (east[sensor] - x) ** 2 + (north[sensor] - y) ** 2 + (up[sensor] - z) ** 2
+def _in_the_open(
+    law: Propagation, axes: Floats, gains: Floats, source: Point, energy: Floats
+) -> None:
+    x, y, z = source
+    for i in range(len(energy)):
+        energy[i] = (axes[0, i] - x) ** 2 + (axes[1, i] - y) ** 2 + (axes[2, i] - z) ** 2
     if is_inverse_square(law):  # the same loop twice, so that this one becomes vector instructions
-        for sensor in range(len(energy)):
-            energy[sensor] = receivers.gains[sensor] * energy_at_squared(law, energy[sensor])
+        for i in range(len(energy)):
+            energy[i] = gains[i] * energy_at_squared(law, energy[i])
     else:
-        for sensor in range(len(energy)):
-            energy[sensor] = receivers.gains[sensor] * energy_at_squared(law, energy[sensor])
+        for i in range(len(energy)):
+            energy[i] = gains[i] * energy_at_squared(law, energy[i])
 
 
 @inlined
 def _screen(
     receivers: Receivers,
+    scene: Scene,
     memory: _Memory,
-    x: float,
-    y: float,
-    z: float,
+    source: Point,
     energy: Floats,
     shares: Floats,
-    crests: Floats,
 ) -> None:
-    u, v = x / memory.step, y / memory.step
+    u, v = source[0] / memory.step, source[1] / memory.step
     column, row = math.floor(u), math.floor(v)
     u, v = u - column, v - row
-    a = memory.shares[_place(receivers, memory, column, row, crests)]
-    b = memory.shares[_place(receivers, memory, column + 1, row, crests)]
-    c = memory.shares[_place(receivers, memory, column, row + 1, crests)]
-    d = memory.shares[_place(receivers, memory, column + 1, row + 1, crests)]
-    negligible, traced_from = _NEGLIGIBLE * memory.faintest, memory.traced_from
+    a = memory.shares[_place(receivers, scene, memory, column, row)]
+    b = memory.shares[_place(receivers, scene, memory, column + 1, row)]
+    c = memory.shares[_place(receivers, scene, memory, column, row + 1)]
+    d = memory.shares[_place(receivers, scene, memory, column + 1, row + 1)]
+    negligible = _NEGLIGIBLE * memory.faintest
+    traced_from = memory.traced_from
     for i in range(len(energy)):
-        low, high = min(min(a[i], b[i]), min(c[i], d[i])), max(max(a[i], b[i]), max(c[i], d[i]))
-        south, north = a[i] + u * (b[i] - a[i]), c[i] + u * (d[i] - c[i])
+        low = min(min(a[i], b[i]), min(c[i], d[i]))
+        high = max(max(a[i], b[i]), max(c[i], d[i]))
+        south = a[i] + u * (b[i] - a[i])
+        north = c[i] + u * (d[i] - c[i])
         differ = (high > low * _AGREEING) & ((high - low) * energy[i] > negligible)
         traced = differ | (low < 0) | (energy[i] >= traced_from)
         shares[i] = -1.0 if traced else south + v * (north - south)
     for i in range(len(energy)):
         if shares[i] < 0:
-            shares[i] = passing(receivers.scene, x, y, z, receivers.masts[i], crests)
+            shares[i] = passing(scene, source, mast_of(receivers.masts, i))
     for i in range(len(energy)):
         energy[i] *= shares[i]
 
@@ -129,20 +140,27 @@ def _screen(
 def _energy(
     receivers: Receivers, memory: _Memory, targets: Points, loudness: Floats, rows: Ints, count: int
 ) -> Floats:
-    sensors, crests = len(receivers.masts), room_for_crests(receivers.scene)
-    total, energy, shares = np.zeros((count, sensors)), np.empty(sensors), np.empty(sensors)
-    axes, x, y = receivers.masts.T.copy(), math.nan, math.nan
+    law, _, masts, gains = receivers
+    scene = prepared(receivers.scene)
+    receivers = by_reference(receivers)
+    memory = by_reference(memory)
+    total = np.zeros((count, len(masts)))
+    energy = np.empty(len(masts))
+    shares = np.empty(len(masts))
+    axes = masts.T.copy()
+    x = y = math.nan
     for target in range(len(targets)):
         if targets[target, 0] != x or targets[target, 1] != y:
             x, y = targets[target, 0], targets[target, 1]
-            z = source_level(receivers, x, y)
-            if math.isnan(z):
+            source = source_at(scene, x, y)
+            if math.isnan(source[2]):
                 energy[:] = 0.0
                 continue
-            _in_the_open(receivers, axes, x, y, z, energy)
+            _in_the_open(law, axes, gains, source, energy)
             if len(memory.points) > 1:
-                _screen(receivers, memory, x, y, z, energy, shares, crests)
-        row, factor = total[rows[target]], loudness[target]
-        for sensor in range(sensors):
-            row[sensor] += factor * energy[sensor]
+                _screen(receivers, scene, memory, source, energy, shares)
+        row = rows[target]
+        factor = loudness[target]
+        for sensor in range(len(energy)):
+            total[row, sensor] += factor * energy[sensor]
     return total

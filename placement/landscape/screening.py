@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from placement.compiling import inlined
+from placement.compiling import by_reference, inlined, subroutine
 from placement.landscape.obstacles import Walls
 from placement.landscape.terrain import Surface, cell_of, elevation
 from placement.types import Floats
@@ -20,6 +20,8 @@ _GRAZING = 1e-6  # m that a crest must rise, so that rounding blocks nothing on 
 _SAME_PLACE = 1e-3  # m between edges that are one, and between a wall and what stands on it
 _PIECES = 10  # in which the string follows ground that bulges within one cell
 
+Point = tuple[float, float, float]  # x, y and z
+
 
 class Scene(NamedTuple):
     """All that a path's screening depends on, in the form that compiled code can take."""
@@ -28,34 +30,50 @@ class Scene(NamedTuple):
     walls: Walls
     source_height: float
     wavelength: float  # 0 where nothing passes a blocked line of sight
+    crests: Floats = np.empty((0, 2))  # scratch, once it is `prepared`
+
+
+@subroutine
+def prepared(scene: Scene) -> Scene:
+    """The scene as `passing` takes it: a struct, with room for the crests of any path."""
+    surface, walls, source_height, wavelength, _ = scene
+    rows, columns = surface.heights.shape
+    crests = np.empty(((_PIECES + 1) * (rows + columns) + len(walls.stretches) + 2, 2))
+    return by_reference(Scene(surface, walls, source_height, wavelength, crests))
+
+
+@subroutine
+def source_at(scene: Scene, x: float, y: float) -> Point:
+    """Where the sound of a target at (x, y) starts."""
+    return x, y, _ground_level(scene, x, y) + scene.source_height
 
 
 @inlined
-def room_for_crests(scene: Scene) -> Floats:
-    rows, columns = scene.surface.heights.shape
-    return np.empty(((_PIECES + 1) * (rows + columns) + len(scene.walls.stretches) + 2, 2))
+def _ground_level(scene: Scene, x: float, y: float) -> float:
+    return elevation(scene.surface, x, y) if len(scene.surface.heights) else 0.0
 
 
 @inlined
-def passing(scene: Scene, x: float, y: float, z: float, to: Floats, crests: Floats) -> float:
-    """The share of energy that gets from (x, y, z) past the ground and the walls: 1 if in sight.
+def passing(scene: Scene, source: Point, to: Point) -> float:
+    """The share of energy that gets from the source past the ground and the walls: 1 if in sight.
 
     Nothing is counted on across ground of unknown height.
     """
-    east, north, up = to[0] - x, to[1] - y, to[2] - z
+    east, north, up = to[0] - source[0], to[1] - source[1], to[2] - source[2]
     count: Any = np.int64(0)  # a plain 0 would be compiled for twice
     if math.isnan(up):
         return 0.0
     if len(scene.surface.heights):
-        count = _ground_crests(scene.surface, x, y, z, to, crests)
+        count = _ground_crests(scene, source, to)
     if count >= 0 and scene.walls.columns:
-        count = _wall_crests(scene, x, y, z, to, crests, count)
+        count = _wall_crests(scene, source, to, count)
     if count == 0:
         return 1.0
     if count < 0 or scene.wavelength == 0:
         return 0.0
-    edges = _pull_taut(crests, count)
-    return _diffracted(crests, edges, math.sqrt(east * east + north * north), up, scene.wavelength)
+    edges = _pull_taut(scene.crests, count)
+    run = math.sqrt(east * east + north * north)
+    return _diffracted(scene.crests, edges, run, up, scene.wavelength)
 
 
 @inlined
@@ -67,21 +85,22 @@ def _first_line(start: float, step: float, square: int) -> tuple[float, float, i
 
 
 @inlined
-def _ground_crests(
-    surface: Surface, x: float, y: float, z: float, to: Floats, crests: Floats
-) -> int:
+def _ground_crests(scene: Scene, source: Point, to: Point) -> int:
     """Cell by cell, in each of which the profile is a parabola. -1 if some ground is unknown."""
-    u, v = cell_of(surface, x, y)
-    du, dv = cell_of(surface, to[0], to[1])
-    du, dv, up, heights = du - u, dv - v, to[2] - z, surface.heights
+    x, y, z = source
+    u, v = cell_of(scene.surface, x, y)
+    end_u, end_v = cell_of(scene.surface, to[0], to[1])
+    du, dv = end_u - u, end_v - v
+    up = to[2] - z
     column, row, count, entry = int(u), int(v), 0, 0.0
     next_column, per_column, east = _first_line(u, du, column)
     next_row, per_row, south = _first_line(v, dv, row)
     while entry < 1:
         leave = min(next_column, next_row, 1.0)
-        corner = heights[row, column]
-        along, down = heights[row, column + 1] - corner, heights[row + 1, column] - corner
-        twist = heights[row + 1, column + 1] - corner - along - down
+        corner = scene.surface.heights[row, column]
+        along = scene.surface.heights[row, column + 1] - corner
+        down = scene.surface.heights[row + 1, column] - corner
+        twist = scene.surface.heights[row + 1, column + 1] - corner - along - down
         if math.isnan(twist):
             return -1
         # The rise above the line of sight is a + b t + c t².
@@ -93,8 +112,8 @@ def _ground_crests(
             if a + top * (b + top * c) > _GRAZING:
                 for piece in range(_PIECES):
                     t = entry + (leave - entry) * piece / _PIECES if piece else top
-                    count = _add(crests, count, t, a + t * (b + t * c))
-        count = _add(crests, count, leave, a + leave * (b + leave * c))
+                    count = _add(scene, count, t, a + t * (b + t * c))
+        count = _add(scene, count, leave, a + leave * (b + leave * c))
         entry = leave
         if next_column < next_row:
             column, next_column = column + east, next_column + per_column
@@ -104,16 +123,11 @@ def _ground_crests(
 
 
 @inlined
-def _add(crests: Floats, count: int, t: float, rise: float) -> int:
-    """Keep a point, in order along the way, if it blocks the line of sight."""
-    if not (rise > _GRAZING and 0 < t < 1):
-        return count
-    place = count
-    while place and crests[place - 1, 0] > t:
-        crests[place, 0], crests[place, 1] = crests[place - 1, 0], crests[place - 1, 1]
-        place -= 1
-    crests[place, 0], crests[place, 1] = t, rise
-    return count + 1
+def _add(scene: Scene, count: int, t: float, rise: float) -> int:
+    """Keep a point if it blocks the line of sight. A branch here would cost a reference count."""
+    scene.crests[count, 0] = t
+    scene.crests[count, 1] = rise
+    return count + ((rise > _GRAZING) & (t > 0) & (t < 1))
 
 
 @inlined
@@ -126,34 +140,38 @@ def _within(start: float, step: float, size: int) -> tuple[float, float]:
 
 
 @inlined
-def _wall_crests(
-    scene: Scene, x: float, y: float, z: float, to: Floats, crests: Floats, count: int
-) -> int:
+def _wall_crests(scene: Scene, source: Point, to: Point, count: int) -> int:
     """Square by square. A wall that lies in two of them is found twice, which does no harm."""
-    walls, east, north, up = scene.walls, to[0] - x, to[1] - y, to[2] - z
-    u, v = (x - walls.west) / walls.side, (y - walls.south) / walls.side
-    du, dv = east / walls.side, north / walls.side
-    across, along = _within(u, du, walls.columns), _within(v, dv, walls.rows)
-    entry, end = max(across[0], along[0]), min(across[1], along[1])
-    column = min(max(int(u + du * entry), 0), walls.columns - 1)
-    row = min(max(int(v + dv * entry), 0), walls.rows - 1)
+    x, y, z = source
+    east, north, up = to[0] - x, to[1] - y, to[2] - z
+    _, _, west, south, square_side, columns, rows = scene.walls
+    u, v = (x - west) / square_side, (y - south) / square_side
+    du, dv = east / square_side, north / square_side
+    across = _within(u, du, columns)
+    along = _within(v, dv, rows)
+    entry = max(across[0], along[0])
+    end = min(across[1], along[1])
+    column = min(max(int(u + du * entry), 0), columns - 1)
+    row = min(max(int(v + dv * entry), 0), rows - 1)
     next_column, per_column, right = _first_line(u, du, column)
     next_row, per_row, upward = _first_line(v, dv, row)
-    clear, stretches = _SAME_PLACE / math.sqrt(east * east + north * north), walls.stretches
-    while entry < end and 0 <= column < walls.columns and 0 <= row < walls.rows:
-        square = row * walls.columns + column
-        for wall in range(walls.starts[square], walls.starts[square + 1]):
-            dx, dy = stretches[wall, 0] - x, stretches[wall, 1] - y
-            turn = east * stretches[wall, 3] - north * stretches[wall, 2]
+    clear = _SAME_PLACE / math.sqrt(east * east + north * north)
+    while entry < end and 0 <= column < columns and 0 <= row < rows:
+        square = row * columns + column
+        for wall in range(scene.walls.starts[square], scene.walls.starts[square + 1]):
+            dx, dy = scene.walls.stretches[wall, 0] - x, scene.walls.stretches[wall, 1] - y
+            wall_east = scene.walls.stretches[wall, 2]
+            wall_north = scene.walls.stretches[wall, 3]
+            turn = east * wall_north - north * wall_east
             side = dx * north - dy * east
             if abs(2 * side - turn) >= abs(turn) * (1 + 1e-9):
                 continue
-            t = (dx * stretches[wall, 3] - dy * stretches[wall, 2]) / turn
+            t = (dx * wall_north - dy * wall_east) / turn
             if clear < t < 1 - clear:
-                ground = elevation(scene.surface, x + t * east, y + t * north)
+                ground = _ground_level(scene, x + t * east, y + t * north)
                 if math.isnan(ground):
                     return -1
-                count = _add(crests, count, t, ground + stretches[wall, 4] - z - t * up)
+                count = _add(scene, count, t, ground + scene.walls.stretches[wall, 4] - z - t * up)
         if next_column < next_row:
             entry, column, next_column = next_column, column + right, next_column + per_column
         else:
@@ -164,6 +182,12 @@ def _wall_crests(
 @inlined
 def _pull_taut(crests: Floats, count: int) -> int:
     """Keep, at the front, the crests that the string touches. Returns their number."""
+    for crest in range(1, count):  # an insertion sort: they are nearly in order along the way
+        place = crest
+        while place and crests[place - 1, 0] > crests[place, 0]:
+            crests[place - 1, 0], crests[place, 0] = crests[place, 0], crests[place - 1, 0]
+            crests[place - 1, 1], crests[place, 1] = crests[place, 1], crests[place - 1, 1]
+            place -= 1
     kept = 0
     for crest in range(count + 1):
         t, rise = (crests[crest, 0], crests[crest, 1]) if crest < count else (1.0, 0.0)

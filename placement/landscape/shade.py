@@ -64,9 +64,7 @@ def _map(
 def least_factor(
     shade: Shade, sensor: int, x: float, y: float, cell: tuple[float, float, float, float]
 ) -> float:
-    """The least in a cell that spans two radii about (x, y), and two angles."""
-    if not shade.step:
-        return float(shade.gains[sensor])
+    """The least factor of a sensor's map, in a cell that spans two radii about (x, y), and two angles."""
     (inner, outer, start, end), frame, least = cell, shade.frames[sensor], _INDOORS
     rings, turns = (
         math.ceil((outer - inner) / shade.step),
@@ -83,4 +81,4 @@ def least_factor(
                 return 0.0
             least = min(least, shade.factors[frame[0] + row * frame[3] + column])
         east, north = east * cosine - north * sine, north * cosine + east * sine
-    return float(shade.gains[sensor] * least)
+    return float(least)

@@ -9,15 +9,13 @@ import shapely
 
 from placement.arrays import ranks
 from placement.compiling import compiled
-from placement.landscape.hearing import Receivers, Hearing, heard, source_level
+from placement.landscape.hearing import Receivers, Hearing, mast_of, unscreened
 from placement.landscape.landscape import Landscape
-from placement.landscape.screening import room_for_crests
+from placement.landscape.screening import passing, prepared, source_at
 from placement.types import Bools, Floats, Ints, Points
 
-_INSIDE, _AROUND = (
-    200,
-    96,
-)  # points on a spot's ground, and on its outline, where the worst mostly is
+_INSIDE = 200  # points on a spot's ground
+_AROUND = 96  # and on its outline, where the worst mostly is
 _FULL_UP_TO = 15_000  # spots; beyond, each gets fewer points
 _DIRECTIONS = 6  # in which the outermost points are coarse
 _GOLDEN = 0.618034
@@ -153,18 +151,22 @@ def _weakest(
     least: Floats,
     where: Ints,
 ) -> None:
-    crests, spares = room_for_crests(receivers.scene), len(least) - 1
+    scene = prepared(receivers.scene)
+    spares = len(least) - 1
     starts, members, setback = clusters
     for spot in spots:
         cluster = members[starts[spot] : starts[spot + 1]]
         energy = np.zeros(len(cluster) + 1)
         for point in range(firsts[spot], firsts[spot + 1]):
-            x, y = points[point, 0], points[point, 1]
-            z, total, loudest = source_level(receivers, x, y), 0.0, 0.0
+            source = source_at(scene, points[point, 0], points[point, 1])
+            total = loudest = 0.0
             farther = setback if point == firsts[spot] else 0.0
             for member in range(len(cluster)):
-                energy[member] = heard(receivers, x, y, z, cluster[member], farther, crests)
-                total, loudest = total + energy[member], max(loudest, energy[member])
+                mast = mast_of(receivers.masts, cluster[member])
+                factor = receivers.gains[cluster[member]] * passing(scene, source, mast)
+                energy[member] = factor * unscreened(receivers.law, source, mast, farther)
+                total += energy[member]
+                loudest = max(loudest, energy[member])
                 if total - spares * loudest >= least[0, spot]:
                     break
             else:

@@ -27,10 +27,10 @@ from placement.network.layout import Layout, least_energy
 from placement.model.detection import Model
 from placement.planning.options import PlacementOptions
 from placement.planning.problem import PLACING, Problem, required_table
-from placement.promises import needs
+from placement.criteria import needs
 from placement.model.conditions import Conditions
 from placement.planning.on_candidates import cheapest_promise, with_bound
-from placement.criteria.patches import first_touched, settled
+from placement.criteria.patches import first_touched, subdivided
 from placement.criteria.promised import PromisedLayout, promise_of
 from placement.site.site import Site
 from placement.types import Bools, Floats, PlacementError, Points, Progress
@@ -166,7 +166,7 @@ def _shortfalls(
     """Each spot's risk over what is allowed, a gain that would mend it, and the work done."""
     promise = promise_of(layout, conditions, approach)
     allowed = promise.allowed * _SAFETY
-    patches, bounds = settled(promise.ground(layout), promise.risk, allowed, promise.finest)
+    patches, bounds = subdivided(promise.ground(layout), promise.risk, allowed, promise.finest)
     risks, gains = np.zeros((2, len(layout.spots)))
     np.maximum.at(risks, patches.spot, bounds)
     worst = patches.only((bounds > allowed) & (bounds == risks[patches.spot]))
@@ -175,7 +175,7 @@ def _shortfalls(
         gains[worst.spot] = gain
         radii = np.minimum(worst.radii, promise.finest)
         worst = worst.only(promise.risk(worst.centres, radii, worst.spot, gain) > allowed)
-    return risks / allowed, gains, int(promise.watched.watch.work[0])
+    return risks / allowed, gains, int(promise.network.arrays.work[0])
 
 
 def _covering(problem: Problem, added: Points | None, work: int) -> Draft:

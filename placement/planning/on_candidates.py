@@ -45,7 +45,7 @@ def cheapest_promise(
             if not (fooled := (risks > 1) & chooser.best.covered).any():
                 break
             has = np.maximum(
-                chooser.table.surplus(np.append(np.arange(layout.installed), chooser.best.options)),
+                chooser.table.surplus(np.append(np.arange(layout.installed), chooser.best.offers)),
                 margins,
             )
             chooser.ask(margins := np.where(fooled, has * gains, margins))
@@ -58,7 +58,7 @@ def cheapest_promise(
     assert best is not None
     if best[2].all() or (best[2].any() and not survey.limits.binds):
         raise not_covered(survey, chooser, best[2])
-    return replace(best[1], lower_bound=None, cost_bound=None), chooser.options.candidates
+    return replace(best[1], lower_bound=None, cost_bound=None), chooser.offers.candidates
 
 
 def _first_survey(problem: Problem, conditions: Conditions) -> Survey:
@@ -81,6 +81,6 @@ def with_bound(layout: Layout, least: Problem, candidates: Floats) -> Layout:
     """`least` asks for the energy without which no cluster can keep the promise."""
     survey = Survey.of(least)
     chooser = survey.chooser(candidates)
-    chooser.bound = cost_bound(chooser.table, chooser.options, least.work / 4, math.inf)
+    chooser.bound = cost_bound(chooser.table, chooser.offers, least.work / 4, math.inf)
     bounds = survey.layout(chooser)
     return replace(layout, lower_bound=bounds.lower_bound, cost_bound=bounds.cost_bound)

@@ -21,16 +21,16 @@ def locate(
     csv: Annotated[Path | None, Option(help="Write a row for each period to this file.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print the summary as JSON.")] = False,
     period: Annotated[Number, Option(help="In s [the usual time between readings].")] = None,
-    speed: Annotated[Number, Option(help="Of a usual target, in m/s [the fitted's].")] = None,
+    speed: Annotated[Number, Option(help="Of a usual target, in m/s [the survey's].")] = None,
     loudness_spread: Annotated[
-        float, Option(help="How far targets differ from the fitted's, in dB; 20 if unknown.")
+        float, Option(help="How far targets differ from the survey's, in dB; 20 if unknown.")
     ] = 0.0,
     near: Annotated[
         Number, Option(help="Also give the errors within this of a sensor, in m [earshot].")
     ] = None,
-    law: Annotated[Text, Option(help="The noise law [the best fit to the fitted].")] = None,
+    law: Annotated[Text, Option(help="The noise law [the best fit to the survey].")] = None,
     quiet_distance: Annotated[
-        Number, Option(help="The fitted's readings beyond this, in m, are background.")
+        Number, Option(help="The survey's readings beyond this, in m, are background.")
     ] = None,
     reference_distance: Annotated[Number, Option(help="Hold d0 at this, in m.")] = None,
     units: shared.Units = None,
@@ -53,7 +53,7 @@ def locate(
     import placement
     from scenarios.errors import ScenarioError
     from scenarios.inputs.recordings import fit_recording, read_recording
-    from scenarios.locating import FittedRecording, can_be_located, locate_recording
+    from scenarios.locating import Survey, can_be_located, locate_recording
     from scenarios.outputs.folder import without_nan, write_csv
     from scenarios.terminal import say, warn
     from traces import ReadingOptions
@@ -75,10 +75,10 @@ def locate(
         )
     fit = fit_recording(calibration, known, law, held=held, quiet_distance=quiet_distance)
     if fit.signal is None:
-        raise ScenarioError(f"{calibration}: a fitted needs rows with target_x and target_y.")
+        raise ScenarioError(f"{calibration}: a survey needs rows with target_x and target_y.")
     found = locate_recording(
         readings,
-        FittedRecording(known, fit),
+        Survey(known, fit),
         window=window,
         period=period,
         speed=speed,
@@ -126,7 +126,7 @@ def _in_words(summary: dict[str, Any]) -> str:
         ),
         "Model": ", ".join([*filter(None, model), f"targets at {summary['speed']:.2g} m/s"]),
         "Radius": f"median {summary['median_radius']:.3g} m"
-        + (f", after a factor of {factor:.2f} from the fitted" if factor else ""),
+        + (f", after a factor of {factor:.2f} from the survey" if factor else ""),
         "Error": errors(summary["errors"]),
         f"Within {near:.3g} m of a sensor": math.isfinite(near) and errors(summary["near_errors"]),
     }

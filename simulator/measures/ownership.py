@@ -1,5 +1,7 @@
 """Whose alarm it is: the vehicle that gave the cluster most energy, unless noise alone did it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from placement.internal import (
@@ -7,6 +9,7 @@ from placement.internal import (
     Ints,
     Points,
     Propagation,
+    by_reference,
     compiled,
     energy_at_squared,
     inlined,
@@ -17,15 +20,19 @@ from simulator.pipeline import Block, Pipeline
 from simulator.types import Bytes
 from simulator.world.targets import Presence
 
-# Clusters' starts and members, the members' links, the fates of the links' reports, and
-# `Pipeline.by_noise`.
-_Wiring = tuple[Ints, Ints, Ints, Bytes, Bytes]
+
+class _Wiring(NamedTuple):
+    starts: Ints  # of the clusters
+    members: Ints
+    links: Ints  # by member
+    fate: Bytes  # of each link's report; empty if all arrive
+    by_noise: Bytes  # `Pipeline.by_noise`
 
 
 @inlined
 def _arrived(wiring: _Wiring, entry: int, i: int) -> bool:
-    link, fate = wiring[2][entry], wiring[3]
-    return bool(link >= 0 and (not len(fate) or fate[link, i] == ARRIVED))
+    link = wiring.links[entry]
+    return bool(link >= 0 and (not len(wiring.fate) or wiring.fate[link, i] == ARRIVED))
 
 
 @inlined
@@ -35,25 +42,23 @@ def _by_noise(
     """1 if this decision would have been the same with no target about."""
     if not decisions.exceeded[spot, i]:
         return 0
-    if len(wiring[4]):
-        return int(wiring[4][spot, i])
-    starts, members = wiring[:2]
+    if len(wiring.by_noise):
+        return int(wiring.by_noise[spot, i])
     signal, size = 0.0, 0
-    for entry in range(starts[spot], starts[spot + 1]):
+    for entry in range(wiring.starts[spot], wiring.starts[spot + 1]):
         if _arrived(wiring, entry, i):
-            signal, size = signal + added[members[entry], i], size + 1
+            signal, size = signal + added[wiring.members[entry], i], size + 1
     return int(decisions.mean[spot, i] - signal / size > threshold[size])
 
 
 @inlined
 def _loudest(wiring: _Wiring, heard: Floats, total: Floats, count: int, spot: int, i: int) -> int:
-    starts, members = wiring[:2]
     for vehicle in range(count):
         total[vehicle] = 0.0
-    for entry in range(starts[spot], starts[spot + 1]):
+    for entry in range(wiring.starts[spot], wiring.starts[spot + 1]):
         if _arrived(wiring, entry, i):
             for vehicle in range(count):
-                total[vehicle] += heard[members[entry], vehicle]
+                total[vehicle] += heard[wiring.members[entry], vehicle]
     loudest = 0
     for vehicle in range(count):
         loudest = vehicle if total[vehicle] > total[loudest] else loudest
@@ -77,6 +82,8 @@ def _credit(
     state: tuple[Ints, Ints, Floats, Floats],
     soonest: Floats,
 ) -> None:
+    wiring = by_reference(wiring)
+    decisions = by_reference(decisions)
     (needed, window), (bounds, spots, delays), count = confirm, alarms, added.shape[1]
     (noise_history, last_credited, heard, total), first = state, 0
     while first < len(order):
@@ -142,7 +149,7 @@ class Ownership:
         bounds = np.append(0, raised.ends)
         soonest = np.full(len(block.here.offset), np.inf)
         _credit(
-            (
+            _Wiring(
                 clusters.starts,
                 clusters.members,
                 block.net.link,

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 from placement import Layout
 from placement.internal import Floats, Ints, compiled
-from simulator.network.contention import Reach, Rules, empty_air, resolve
+from simulator.network.contention import Reach, MacSettings, empty_air, resolve
 from simulator.network.radio import hearing_range
 from simulator.network.topology import Topology
 from simulator.settings import Network
@@ -78,7 +78,7 @@ class Channel:
             cycle = (max(slots) + 1) * network.slot
         window = deadline / 2 if network.send_window is None else network.send_window
         self._keys, attempts = keys, network.retries + 1
-        self._rules = Rules(
+        self._mac = MacSettings(
             network.mac == "csma", period, network.airtime, attempts, window, cycle, slot_times
         )
 
@@ -86,7 +86,7 @@ class Channel:
         self, span: Span, net: Topology, erased: Bytes, silent: Bytes, lag: Floats
     ) -> tuple[Bytes, Bytes, Floats]:
         """The attempt that gets through on each link, each sensor's frames, and the time taken."""
-        sensors, attempts, own = len(net.alive), self._rules.attempts, net.sender == net.receiver
+        sensors, attempts, own = len(net.alive), self._mac.attempts, net.sender == net.receiver
         aired = np.flatnonzero(~own)
         links, order = _by_sender(net.sender[aired], net.receiver[aired], sensors)
         aired = aired[order]
@@ -95,7 +95,7 @@ class Channel:
         arrived = np.zeros((span.size, len(aired)), np.uint8)
         frames = np.zeros((sensors, span.size), np.uint8)
         taken = np.zeros((sensors, attempts + 1, span.size))
-        air, rules = empty_air(sensors, attempts), self._rules
+        air, rules = empty_air(sensors, attempts), self._mac
         resolve(rules, air, self._hearers, links, luck, lag, silent, lost, arrived, frames, taken)
         through, on_air = np.zeros(erased.shape, np.uint8), np.empty(erased.shape)
         through[aired] = arrived.T

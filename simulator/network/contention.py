@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from placement.internal import Floats, Ints, compiled, subroutine
+from placement.internal import Floats, Ints, by_reference, compiled, subroutine
 from simulator.types import Bytes
 
 Indexes = NDArray[np.uint32]  # unsigned, which spares a test for negative ones
@@ -160,6 +160,10 @@ def resolve(
     `luck` to `through` have a row a period. `sent` is by sensor and period, and `taken` by sensor,
     attempt (from 1) and period.
     """
+    mac = by_reference(mac)
+    air = by_reference(air)
+    hearers = by_reference(hearers)
+    links = by_reference(links)
     frames, turns = air.frames, air.turns
     lead = TURNAROUND if mac.csma else 0.0
     for i in range(len(luck)):

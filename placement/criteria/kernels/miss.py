@@ -203,7 +203,9 @@ def cell_miss(
             squared += max(inner * (inner + 2 * away), outer * (outer + 2 * away))
             if arrays.setback:
                 squared = (math.sqrt(max(squared, 0.0)) + arrays.setback) ** 2
-            factor = gain * least_factor(arrays.shade, member, x, y, cell)
+            factor = gain * arrays.shade.gains[member]
+            if arrays.shade.step:
+                factor *= least_factor(arrays.shade, member, x, y, cell)
             arrays.energies[member - first] = factor * energy_at_squared(arrays.law, squared)
         hit = max(1 - _cluster_miss(tables, arrays, cluster) - arrays.chance_hit, 0.0)
         least = min(least, 1 - hit * (arrays.delivery[cluster] if len(clusters) > 1 else 1.0))

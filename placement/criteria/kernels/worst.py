@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement.compiling import compiled
+from placement.compiling import by_reference, compiled, subroutine
 from placement.criteria.kernels.miss import ClusterArrays, cell_miss
 from placement.criteria.kernels.tables import Tables
 from placement.types import Floats, Ints, Points
@@ -32,7 +32,7 @@ class Looks(NamedTuple):
     together: bool  # whether one decision is enough, so that clusters can take turns
 
 
-@compiled
+@subroutine
 def _worst_in_discs(
     tables: Tables,
     arrays: ClusterArrays,
@@ -84,7 +84,7 @@ def unconfirmed(looks: Looks, misses: Floats, delivery: float) -> float:
     return float(states.sum())
 
 
-@compiled
+@subroutine
 def _best_first(
     tables: Tables, arrays: ClusterArrays, clusters: Ints, place: tuple[float, float, float], radii: Floats
 ) -> Ints:
@@ -122,6 +122,8 @@ def crossing_misses(
     bound grants it the worst position within that distance, every time. With `in_pairs`, clusters
     with different heads are known to fail independently, and two of them count.
     """
+    tables = by_reference(tables)
+    arrays = by_reference(arrays)
     worst, bounds = np.ones(len(discs)), np.ones(len(looks.radii) + 1)
     together = looks.together and not in_pairs
     for disc in range(len(discs)):
@@ -151,6 +153,8 @@ def disc_misses(
     tables: Tables, arrays: ClusterArrays, stopping: Stopping, clusters: Ints, discs: Floats
 ) -> Floats:
     """Bound the chance that one look of each cluster misses a target anywhere in its disc."""
+    tables = by_reference(tables)
+    arrays = by_reference(arrays)
     worst = np.ones(len(discs))
     for disc in range(len(discs)):
         x, y, radius, gain = discs[disc]
@@ -162,6 +166,8 @@ def disc_misses(
 @compiled
 def point_misses(tables: Tables, arrays: ClusterArrays, clusters: Ints, points: Points) -> Floats:
     """The chance that the best of each point's row of clusters, padded with -1, misses there."""
+    tables = by_reference(tables)
+    arrays = by_reference(arrays)
     misses = np.empty(len(points))
     for point in range(len(points)):
         known, place = (

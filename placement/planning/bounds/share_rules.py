@@ -20,7 +20,7 @@ _MOST_SOLVES = 30
 
 
 class ShareRules:
-    """ShareRules for members that bring from `faintest` to `strongest`, where n need `required[n-1]`.
+    """Rules for members that bring from `faintest` to `strongest`, where n need `required[n-1]`.
 
     They hold for clusters of up to `cap` members.
     """

@@ -47,9 +47,9 @@ class Survey:
 
     @property
     def limits(self) -> Limits:
-        offers = self.problem.options
-        count = (offers.budget or math.inf) - len(self.problem.site.installed)
-        return Limits(offers.cost_budget or math.inf, count)
+        options = self.problem.options
+        count = (options.budget or math.inf) - len(self.problem.site.installed)
+        return Limits(options.cost_budget or math.inf, count)
 
     def reach(self, gain: float, energy: float) -> float:
         return float(

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from placement.planning.engines.continuous.kernels.draft import Record, Whole, uniform
-from placement.compiling import Struct, compiled, inlined, subroutine
+from placement.compiling import by_reference, compiled, inlined, subroutine
 from placement.types import Floats, Ints
 
 Records = Any  # an array of one of the types below
@@ -54,14 +54,10 @@ class Choice(NamedTuple):
     undo: Ints
 
 
-class _Struct(Struct, fields=Choice._fields):
-    pass
-
-
 @compiled
 def as_struct(c: Choice) -> Choice:
     """The same arrays, in the form that the other kernels take."""
-    return _Struct(*c)
+    return by_reference(c)
 
 
 @subroutine

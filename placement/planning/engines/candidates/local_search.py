@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement.planning.engines.candidates.pair_counts import Offers
+from placement.planning.engines.candidates.offers import Offers
 from placement.planning.engines.candidates.table import EnergyTable
 from placement.planning.engines.candidates import kernels
 from placement.planning.engines.continuous.kernels.local_search import WORK_AT_ONCE

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from placement.compiling import Struct, compiled, inlined, subroutine
+from placement.compiling import by_reference, compiled, inlined, subroutine
 from placement.model.propagation import Propagation, energy_at, is_inverse_square
 from placement.site.lookup import Cells, Outline, PointIndex, cell_of, gather, is_inside
 from placement.site.pieces import Rims
@@ -79,14 +79,10 @@ class Arrays(NamedTuple):
     certifier: Certifier | None  # only under the exact worst case; else that code is not compiled
 
 
-class _Struct(Struct, fields=Arrays._fields):
-    pass
-
-
 @compiled
 def as_struct(draft: Arrays) -> Arrays:
     """The same arrays, in the form that the other kernels take."""
-    return _Struct(*draft)
+    return by_reference(draft)
 
 
 @subroutine
