@@ -1,16 +1,17 @@
 """Where the fewest sensors go: the sensing model, sites, algorithms and lower bounds."""
 
-from placement.network.radius import best_fusion_radius
+from placement.criteria.paths import Crossing, weakest_crossing
 from placement.inference.calibration import Calibration, Held, calibrate
-from placement.landscape.landscape import Landscape
-from placement.landscape.obstacles import Obstacles
-from placement.landscape.terrain import Terrain
-from placement.network.layout import Layout
 from placement.inference.locating.bound import location_bound
 from placement.inference.locating.recording import locate
 from placement.inference.locating.values import Locator
+from placement.landscape.landscape import Landscape
+from placement.landscape.obstacles import Obstacles
+from placement.landscape.terrain import Terrain
+from placement.model.conditions import Conditions
 from placement.model.detection import LAWS, Model, Requirement
 from placement.model.empirical import Empirical
+from placement.model.fusion import FusionRule
 from placement.model.kinds import Kind
 from placement.model.noise import ChiSquare, Coherent, Gaussian, NoiseLaw, Poisson
 from placement.model.propagation import Signal
@@ -19,14 +20,13 @@ from placement.model.radius import (
     required_step,
     sensor_density,
 )
-from placement.model.fusion import FusionRule
-from placement.planning.options import PlacementOptions
+from placement.network.given import best_fusion_radius
+from placement.network.layout import Layout
+from placement.network.tolerance import tolerated_error, worst_directions
 from placement.planning.driver import place
-from placement.model.conditions import Conditions
-from placement.criteria.paths import Crossing, weakest_crossing
+from placement.planning.options import PlacementOptions
 from placement.site.site import Site
 from placement.site.spots import grid_spots, random_spots, spots_along, spots_over
-from placement.network.tolerance import tolerated_error, worst_directions
 from placement.types import PlacementError
 
 __all__ = [

@@ -64,11 +64,12 @@ def _digest(source: Path) -> str:
 def _read(file: Path) -> tuple[bytes, list[Path]]:
     """A file's source, and the project's files that it imports."""
     source = file.read_bytes()
-    imported = []
+    imported: list[Path] = []
     for module, names in _IMPORT.findall(source.decode()):
         path = _PROJECT.joinpath(*module.split("."))
-        modules = [path / f"{name}.py" for name in re.findall(r"\w+", names)]
-        imported += filter(Path.is_file, [path.with_suffix(".py"), path / "__init__.py", *modules])
+        for name in re.findall(r"\w+", names) or [""]:
+            homes = (path.with_suffix(".py"), path / f"{name}.py", path / "__init__.py")
+            imported += [home for home in homes if home.is_file()][:1]
     return source, list(dict.fromkeys(imported))
 
 

@@ -11,7 +11,7 @@ import numba
 from numba.experimental import structref
 from numba.extending import overload, register_jitable
 
-import placement.code_cache as code_cache
+from placement import code_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Fields = TypeVar("Fields", bound=tuple[Any, ...])
@@ -88,7 +88,7 @@ def by_reference(fields: Fields) -> Fields:
     return fields
 
 
-@overload(by_reference, strict=False)
+@overload(by_reference, strict=False)  # type: ignore[untyped-decorator]
 def _by_reference(fields: Any) -> Callable[[Any], Any]:
     struct = _constructor(fields.fields)
     return lambda fields: struct(*fields)

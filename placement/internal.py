@@ -1,19 +1,19 @@
 """What the sibling packages may use beyond `placement` itself. No promise is made to users."""
 
-from placement.planning.engines.algorithms import ALGORITHMS
+from placement import compatibility
 from placement.arrays import ranks
-from placement.network.radius import at_best_radius
-from placement.inference.calibration.values import Offset
 from placement.compiling import by_reference, compiled, inlined, subroutine
-from placement.criteria.demand import Demand
-from placement.landscape.hearing import Hearing
-from placement.landscape.lattice import Lattice
-from placement.landscape.spots import cut_off, extents, split_by_buildings
-from placement.network.layout import Weakest, coverage_by_survivors, weakest_points
+from placement.criteria.promised import PromisedLayout
+from placement.inference.calibration.values import Offset
 from placement.inference.locating.bound import has_bound
 from placement.inference.locating.sampling import CONFIDENCE, estimate
 from placement.inference.locating.values import Errors, Windows
+from placement.landscape.hearing import Hearing
+from placement.landscape.lattice import Lattice
+from placement.landscape.spots import cut_off, extents, split_by_buildings
 from placement.model.ballots import vote_chance
+from placement.model.conditions import Pools
+from placement.model.fusion import RULES, Counting, name_of, statistics
 from placement.model.kinds import needed_at_range
 from placement.model.propagation import (
     Propagation,
@@ -23,17 +23,26 @@ from placement.model.propagation import (
     is_inverse_square,
 )
 from placement.model.radius import working_range
-from placement.model.fusion import RULES, Counting, name_of, statistics
+from placement.network.given import with_best_radius
+from placement.network.layout import Weakest, coverage_by_survivors, weakest_points
+from placement.planning.engines.continuous.algorithms import ALGORITHMS
 from placement.planning.options import AlgorithmName
-from placement.planning.driver import plan
 from placement.planning.problem import MAX_MEMBERSHIPS
-from placement.model.conditions import Pools
-from placement.criteria.promised import PromisedLayout
 from placement.planning.saving import exact_saving
+from placement.planning.spending import Spending, spending
 from placement.site.guarding import guard
 from placement.site.pieces import Pieces, Rims
-from placement.planning.spending import Spending, spending
-from placement.types import Bools, Floats, Ints, Points, Progress, Settings, no_progress, or_own
+from placement.types import (
+    Bools,
+    Floats,
+    Ints,
+    NoLayout,
+    Points,
+    Progress,
+    Settings,
+    no_progress,
+    or_own,
+)
 
 __all__ = [
     "ALGORITHMS",
@@ -43,12 +52,12 @@ __all__ = [
     "AlgorithmName",
     "Bools",
     "Counting",
-    "Demand",
     "Errors",
     "Floats",
     "Hearing",
     "Ints",
     "Lattice",
+    "NoLayout",
     "Offset",
     "Pieces",
     "Points",
@@ -62,8 +71,8 @@ __all__ = [
     "Weakest",
     "Windows",
     "amplified",
-    "at_best_radius",
     "by_reference",
+    "compatibility",
     "compiled",
     "coverage_by_survivors",
     "cut_off",
@@ -80,7 +89,6 @@ __all__ = [
     "needed_at_range",
     "no_progress",
     "or_own",
-    "plan",
     "ranks",
     "spending",
     "split_by_buildings",
@@ -88,5 +96,6 @@ __all__ = [
     "subroutine",
     "vote_chance",
     "weakest_points",
+    "with_best_radius",
     "working_range",
 ]

@@ -17,6 +17,14 @@ class PlacementError(ValueError):
     """The input is unusable, or the requirement cannot be met. The message says why."""
 
 
+class NoLayout(PlacementError):
+    """Some spots cannot be covered. `where` is the position of the first that the message names."""
+
+    def __init__(self, message: str, where: tuple[float, float] | None = None) -> None:
+        super().__init__(message)
+        self.where = where
+
+
 class Settings(BaseModel):
     """A frozen group of checked parameters, which a scenario file sets under the same names."""
 

@@ -1,18 +1,21 @@
 """From the inputs to a layout, with the thresholds that its hourly limit allows."""
 
 import math
+import re
 from dataclasses import replace
 
+import numpy as np
 from scipy.spatial import KDTree
 
-from placement import Conditions, Kind, Layout, Model, PlacementOptions, best_fusion_radius, place
+from placement import Conditions, Kind, Layout, Model, PlacementError, PlacementOptions, place
 from placement.internal import (
     MAX_MEMBERSHIPS,
+    NoLayout,
     Points,
     Progress,
     PromisedLayout,
-    at_best_radius,
     no_progress,
+    with_best_radius,
 )
 from scenarios.errors import ScenarioError
 from scenarios.inputs.reading import Inputs
@@ -29,6 +32,27 @@ _ATTEMPTS = 3
 
 def plan(inputs: Inputs, progress: Progress = no_progress) -> Layout:
     """Place the sensors, or take those that were given."""
+    try:
+        return _within_the_hourly_limit(inputs, progress)
+    except PlacementError as failure:
+        raise PlacementError(_in_the_scenarios_terms(failure, inputs)) from None
+
+
+def _in_the_scenarios_terms(failure: PlacementError, inputs: Inputs) -> str:
+    message = str(failure)
+    if inputs.setup.false_alarms_per_hour:
+        message = re.sub(r"(requirement\.false_alarm)\b", r"\1s_per_hour", message)
+    frame = inputs.ground.frame
+    if frame and isinstance(failure, NoLayout) and failure.where:
+        lon, lat = frame.to_lonlat(np.array([failure.where]))[0]
+        # Only the first spot that the message names.
+        message = re.sub(
+            r"( at \([^)]*)\)", rf"\1; lon {lon:.6f}, lat {lat:.6f})", message, count=1
+        )
+    return message
+
+
+def _within_the_hourly_limit(inputs: Inputs, progress: Progress) -> Layout:
     setup, options = inputs.setup, inputs.scenario.placement
     if setup.false_alarms_per_hour is None or not setup.alarms.merges:
         return _lay_out(inputs, inputs.model, options, progress)
@@ -41,57 +65,46 @@ def plan(inputs: Inputs, progress: Progress = no_progress) -> Layout:
     if options.time_limit:
         options = options.model_copy(update={"time_limit": options.time_limit / 2})
     hasty = options.model_copy(update={"effort": _DRAFT_EFFORT * options.effort})
-    layout = _lay_out(inputs, inputs.model.with_requirement(false_alarm=guess), hasty, progress)
+    model = inputs.model.with_requirement(false_alarm=guess)
+    layout = _lay_out(inputs, model, hasty, lambda task, share: progress(f"Draft. {task}", share))
     aim, allowed = false_alarms_for(layout, setup, (_AIM, _ALLOWED))
     if inputs.ground.sensors is not None:
         # A run's own scenario.toml states the α that its layout was planned with.
         stated = inputs.stated_false_alarm or math.inf
         kept = stated if allowed / 2 <= stated <= allowed else allowed
         return replace(layout, model=inputs.model.with_requirement(false_alarm=kept))
-    options = options.model_copy(update={"fusion_radius": layout.fusion_radius})
+    as_drafted = options.model_copy(update={"fusion_radius": layout.fusion_radius})
     for _ in range(_ATTEMPTS):
         planned = aim
-        layout = _lay_out(inputs, inputs.model.with_requirement(false_alarm=aim), options, progress)
+        model = inputs.model.with_requirement(false_alarm=aim)
+        try:
+            layout = _lay_out(inputs, model, as_drafted, progress)
+        except NoLayout:
+            if options.fusion_radius != "auto":
+                raise
+            layout = _lay_out(inputs, model, options, progress)
         aim, allowed = false_alarms_for(layout, setup, (_AIM, _ALLOWED))
         if planned <= allowed:
             return layout
-    return _lay_out(inputs, inputs.model, options, progress)
+    return _lay_out(inputs, inputs.model, as_drafted, progress)
 
 
 def _lay_out(inputs: Inputs, model: Model, options: PlacementOptions, progress: Progress) -> Layout:
-    ground, radius = inputs.ground, options.fusion_radius
+    ground = inputs.ground
     if ground.sensors is None:
-        return place(
-            ground.site, model, options, inputs.scenario.seed, progress, _conditions(inputs)
-        )
-    site, kinds = ground.site, ground.sensor_kinds
-    given = Layout(
-        ground.sensors,
-        site.spots,
-        1.0,
-        model,
-        None,
-        0,
-        options.spares,
-        site.pieces,
-        site.landscape,
-        kinds,
-    )
-    if radius == "auto" and not given.by_distance_alone:
-        radius = at_best_radius(given).fusion_radius
-    if radius == "auto":
-        radius = best_fusion_radius(ground.sensors, site.spots, model, site.pieces)
-    given = replace(given, fusion_radius=radius)
-    members = KDTree(ground.sensors).count_neighbors(KDTree(site.spots), given.reach)
+        seed = inputs.scenario.seed
+        return place(ground.site, model, options, seed, progress, _conditions(inputs))
+    radius = 1.0 if options.fusion_radius == "auto" else options.fusion_radius
+    given = layout_of(inputs, ground.sensors, radius, model, kinds=ground.sensor_kinds)
+    if options.fusion_radius == "auto":
+        given = with_best_radius(given)
+    members = KDTree(given.sensors).count_neighbors(KDTree(given.spots), given.reach)
     if members > MAX_MEMBERSHIPS:
         raise ScenarioError(
             f"The clusters would have {members:,} members in all, and the limit is "
             f"{MAX_MEMBERSHIPS:,}. Lower placement.fusion_radius."
         )
-    layout = layout_of(inputs, ground.sensors, radius, model, kinds=kinds)
-    if isinstance(layout, PromisedLayout) and options.fusion_radius == "auto":
-        return layout.at_best_radius()
-    return layout
+    return given
 
 
 def layout_of(

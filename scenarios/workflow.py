@@ -9,8 +9,8 @@ from pathlib import Path
 import pandas as pd
 
 from placement import Layout
-from placement.internal import Progress, no_progress
-from scenarios.inputs.reading import Inputs, read_inputs
+from placement.internal import Progress, compatibility, no_progress
+from scenarios.inputs.reading import Inputs, read_inputs, refuse_conflicts
 from scenarios.outputs.findings import caveats
 from scenarios.outputs.folder import staged, without_nan, write_csv, write_summary
 from scenarios.planning import plan
@@ -54,6 +54,8 @@ def run_scenario(
     for warning in inputs.warnings:
         warn(warning)
     if simulate:
+        if inputs.ground.replay:
+            refuse_conflicts(inputs.scenario, compatibility.SIMULATED_REPLAY)
         _check_length(inputs, warn if out else _ignore)
     with nullcontext() if out is None else staged(Path(out), _ALWAYS_WRITTEN) as folder:
         run = Run(inputs, plan(inputs, progress))

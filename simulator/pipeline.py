@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from placement import Layout
-from placement.internal import Bools, Floats, coverage_by_survivors
+from placement.internal import Bools, Floats, compatibility, coverage_by_survivors
 from simulator.heads.alarms import AlarmStage, Raised
-from simulator.heads.fusion import Decisions, Trials, judge
 from simulator.heads.decisions import Heads
+from simulator.heads.fusion import Decisions, Trials, judge
 from simulator.network.faults import SensorFaults
 from simulator.network.reports import LOST, NO_BYTES, Delivery, Reports
 from simulator.network.routes import Relayed, Routes
@@ -43,6 +43,20 @@ class Block(NamedTuple):
         return alive & (self.silent == 0) if len(self.silent) else alive
 
 
+def _refuse_conflicts(layout: Layout, is_replayed: bool, is_resampled: bool) -> None:
+    asked = {
+        compatibility.REPLAY: is_replayed,
+        compatibility.SIMULATED_REPLAY: is_replayed,
+        compatibility.RESAMPLE: is_resampled,
+        compatibility.CATCH: layout.model.requirement.catch,
+        compatibility.TERRAIN: layout.landscape.terrain,
+        compatibility.OBSTACLES: layout.landscape.obstacles,
+        compatibility.GAIN: any(kind.gain for kind in layout.kinds),
+    }
+    if message := compatibility.conflict_in(compatibility.present(asked)):
+        raise SimulationError(message)
+
+
 class Pipeline:
     """The stages that every block passes through, in order."""
 
@@ -53,12 +67,7 @@ class Pipeline:
         self.layout, self.setup, self.ids = layout, setup, ids
         self.is_recording = isinstance(targets, Replay)
         world, period, seed = setup.world, setup.options.period, setup.seed
-        if (self.is_recording or world.resample) and not layout.by_distance_alone:
-            raise SimulationError(
-                "Measured readings go by distance alone, so readings.replay and readings.resample "
-                "cannot be used with terrain, obstacles or a sensor's gain. Calibrate on the "
-                "readings instead, or leave those out."
-            )
+        _refuse_conflicts(layout, self.is_recording, bool(world.resample))
         layout.landscape.check_known(layout.sensors, "a sensor")
         model, clusters = layout.model, layout.clusters
         self.signal, self.noise = world.signal or model.signal, world.noise or model.noise

@@ -100,11 +100,6 @@ class Simulation:
         self._period = period = setup.options.period
         if isinstance(targets, Replay) and sensor_ids is None:
             sensor_ids = targets.sensor_ids
-        if isinstance(targets, Replay) and layout.model.requirement.catch:
-            raise SimulationError(
-                "A replayed recording cannot show requirement.catch, which is about every way of "
-                "moving. Use readings.resample."
-            )
         self._ids = _ids(sensor_ids, sensors, "sensors")
         self._pipeline = pipeline = Pipeline(layout, targets, setup, self._ids)
         self._schedule = Schedule(layout, pipeline.targets, setup, pipeline.recorded_only)

@@ -5,23 +5,22 @@ one or two clusters, though more may hear the vehicle, so the true chance can be
 """
 
 import math
-from functools import cache
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from placement.network.layout import Layout
-from placement.model.conditions import Conditions
-from placement.criteria.patches import first_touched
-from placement.criteria.lossy_network import LossyNetwork
+from placement.criteria.confirmation import automaton
 from placement.criteria.kernels.worst import Looks, Stopping, crossing_misses
+from placement.criteria.lossy_network import LossyNetwork
+from placement.criteria.patches import first_touched
+from placement.model.conditions import Conditions
+from placement.network.layout import Layout
 from placement.types import Floats, Ints, PlacementError, Points
 
 MOST_LOOKS = 512  # that count, before the touch and after it
 _RINGS = 40  # in one sensor's range
 _RANGES = 5  # beyond this many, no look counts
 _MOST_PHASES = 64
-_LONGEST_SLIDING = 7  # decisions; each one more doubles the states of a sliding window
 _CLUSTERS = 4  # to choose from, besides the spot's own
 _SLIP = 0.05  # the share of the risk that is set aside where no look may rest on lucky noise
 _LEAST_RISK = 1e-7  # that the tables can vouch for
@@ -82,7 +81,9 @@ class Crossings:
             for tables, slip, in_pairs in self._bounds:
                 rows = risks > self._enough
                 stopping, looks, chosen = self._stopping, self.looks, clusters[rows]
-                found = crossing_misses(tables, arrays, stopping, looks, chosen, discs[rows], in_pairs)
+                found = crossing_misses(
+                    tables, arrays, stopping, looks, chosen, discs[rows], in_pairs
+                )
                 risks[rows] = np.minimum(risks[rows], found + slip)
             return risks
 
@@ -118,22 +119,4 @@ def looks_of(layout: Layout, conditions: Conditions, ring: float, approach: int)
     schedule[(schedule >= rings) | (look >= counts)] = rings
     radii = ring * np.arange(1, schedule[schedule < rings].max(initial=0) + 2)
     needed, window = conditions.confirm
-    following, raises = confirmation(needed, window)
-    return Looks(radii, np.minimum(schedule, len(radii)), following, raises, needed == 1)
-
-
-@cache
-def confirmation(needed: int, window: int) -> tuple[Ints, Floats]:
-    """By state and decision: the next state, and whether an alarm is raised. 0 is the first state.
-
-    A long window does not slide here. It opens at a hit and runs out, which can only lose alarms.
-    """
-    if window <= _LONGEST_SLIDING or needed == 1:
-        window = window if needed > 1 else 1
-        recent = 2 * np.arange(2 ** (window - 1))[:, None] + np.arange(2)
-        votes = (recent[..., None] >> np.arange(window) & 1).sum(axis=2)
-        return recent % 2 ** (window - 1), (votes >= needed).astype(np.float64)
-    age, votes = np.divmod(np.arange(window * (needed + 1))[:, None], needed + 1)
-    votes = np.minimum(votes + np.arange(2), needed)
-    goes_on = (votes > 0) & (age + 1 < window) & (votes + window - age - 1 >= needed)
-    return goes_on * ((age + 1) * (needed + 1) + votes), (votes == needed).astype(np.float64)
+    return Looks(radii, np.minimum(schedule, len(radii)), automaton(needed, window), needed == 1)

@@ -1,18 +1,19 @@
 """A layout under conditions, in the form that the kernels take."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from placement.arrays import ranks
+from placement.criteria.kernels.miss import MOST_LISTED, ClusterArrays
+from placement.criteria.kernels.tables import MOST_POINTS, NEPERS, Tables, modelled, resampled
 from placement.landscape.shade import Shade
-from placement.network.layout import Layout
+from placement.model.conditions import Conditions
 from placement.model.detection import Model
 from placement.model.propagation import Propagation, reach_of
-from placement.criteria.kernels.miss import MOST_LISTED, ClusterArrays
-from placement.model.conditions import Conditions
-from placement.criteria.kernels.tables import MOST_POINTS, NEPERS, Tables, modelled, resampled
+from placement.network.layout import Layout
 from placement.types import Floats, Ints, PlacementError
 
 _FIRST_SCORES = (-6.0, -3.0, -1.5, 0.0, 2.0)
@@ -29,7 +30,10 @@ class LossyNetwork:
     def __init__(
         self, layout: Layout, conditions: Conditions, memory: bool = False, slip: float = 0.0
     ) -> None:
-        self.layout, self.conditions = layout, conditions
+        if layout.model.by_head:  # which is value fusion where no report arrives
+            conditions = replace(conditions, arrival=0.0, burst_arrival=0.0)
+        self.layout = layout
+        self.conditions = conditions
         self.cluster, self.sensors, starts = _distinct(layout)
         sizes = np.diff(starts)
         first, rank = starts[:-1].repeat(sizes), ranks(sizes)
@@ -78,6 +82,11 @@ class LossyNetwork:
             np.zeros(1, np.int64),
             _shade(layout, self.sensors),
         )
+
+    @property
+    def work(self) -> int:
+        """What the kernels have done for this network so far."""
+        return int(self.arrays.work[0])
 
     def tables_for(self, slip: float) -> Tables:
         model, conditions = self.layout.model, self.conditions
@@ -134,9 +143,11 @@ def _distinct(layout: Layout) -> tuple[Ints, Ints, Ints]:
     clusters, ordered = layout.clusters, layout.spares + 1
     known: dict[bytes, int] = {}
     lists = np.split(clusters.members, clusters.starts[1:-1])
+    if layout.model.by_head:  # only the head and its successors matter
+        lists = [own[:ordered] for own in lists]
     keys = (own[:ordered].tobytes() + np.sort(own[ordered:]).tobytes() for own in lists)
     cluster = np.array([known.setdefault(key, len(known)) for key in keys], dtype=np.int64)
     spots = np.unique(cluster, return_index=True)[1]
-    sizes = clusters.sizes[spots]
+    sizes = np.array([len(lists[spot]) for spot in spots], dtype=np.int64)
     members = clusters.members[clusters.starts[spots].repeat(sizes) + ranks(sizes)]
     return cluster, members, np.append(0, np.cumsum(sizes))

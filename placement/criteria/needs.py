@@ -1,61 +1,126 @@
 """The energy that a cluster needs under conditions: a typical figure, and a least one."""
 
-from collections.abc import Callable
+import math
 from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
-from placement.arrays import ranks
-from placement.network.layout import Layout
-from placement.model.detection import Model
-from placement.planning.problem import fewest_at
-from placement.model.conditions import Conditions
-from placement.criteria.promised import promise_of
+from placement.arrays import floats, ranks
+from placement.criteria.demand import Demand, Required
 from placement.criteria.kernels.tables import NEPERS
-from placement.types import Floats, Ints
-
-Required = Callable[[Ints], Floats]
+from placement.criteria.promised import promise_of
+from placement.model.conditions import Conditions
+from placement.model.detection import Model
+from placement.model.propagation import amplified
+from placement.model.radius import fewest_at
+from placement.network.layout import Layout
+from placement.site.pieces import Rims
+from placement.site.site import Site
+from placement.types import Bools, Floats, Ints, PlacementError
 
 _SIZES = np.array([1, 2, 3, 4, 6, 9, 16, 32, 64])
 _HALVINGS = 11
 _LEAST, _MOST = 0.1, 1e4  # times what the ideal world needs
 _LUCK = (1e-9, 0.1, 0.3, 0.6, 0.8)  # shares of β
+_INSIDE = 1 - 1e-6
 
 
 def typical(model: Model, conditions: Conditions, approach: int) -> Required:
     """What a cluster needs if its members stand in a ring about the spot. A first guess only."""
-    need = model.requirement.model_copy(update={"location_error": 0.0})
-    model, conditions = replace(model, requirement=need), replace(conditions, delivery=1.0)
+    model = model.with_requirement(location_error=0.0)
+    conditions = replace(conditions, delivery=1.0)
+    is_catch = model.requirement.catch is not None
     crowd = fewest_at(model, model.signal.energy) or 1
-    sizes = _SIZES[: np.searchsorted(_SIZES, max(4 if need.catch else 16, 2 * crowd), "right")]
-    turns = 2 * np.pi * ranks(sizes) / sizes.repeat(sizes)
-    units = np.column_stack((np.cos(turns), np.sin(turns)))
+    largest = 1 if model.by_head else max(4 if is_catch else 16, 2 * crowd)
+    sizes = _SIZES[: np.searchsorted(_SIZES, largest, "right")]
     each = model.required(sizes) / sizes
+    if not _rings_suffice(model, conditions, approach, sizes, each * _MOST).any():
+        raise _out_of_reach(model, conditions, approach, sizes)
     low, high = np.log(each * _LEAST), np.log(each * _MOST)
-    spots = np.zeros((len(sizes), 2))
-    spots[:, 0] = (
-        10
-        * np.arange(len(sizes))
-        * model.signal.reach(min(each.min() * _LEAST, model.signal.energy))
-    )
     for _ in range(_HALVINGS):
-        energy = np.exp(middle := (low + high) / 2)
-        radii = model.signal.reach(np.minimum(energy, model.signal.energy))
-        sensors = spots.repeat(sizes, axis=0) + units * radii.repeat(sizes)[:, None]
-        # A spot on either side of the middle, so that opposite members each head a cluster.
-        aside = np.array([0.001 * radii.min(), 0.0])
-        both = np.vstack((spots + aside, spots - aside))
-        layout = Layout(sensors, both, 1.01 * radii.max(), model)
-        promise = promise_of(layout, conditions, approach)
-        gains = np.maximum(energy / model.signal.energy, 1.0)  # for more than there is
-        risks = promise.risk(spots, np.zeros(len(spots)), np.arange(len(spots)), gains)
-        enough = risks <= promise.allowed
+        middle = (low + high) / 2
+        enough = _rings_suffice(model, conditions, approach, sizes, np.exp(middle))
         low, high = np.where(enough, low, middle), np.where(enough, middle, high)
     ratios = np.exp(high) / each
-    if need.catch is not None:  # along a line, more members do not surround the spot like this
+    if is_catch:  # along a line, more members do not surround the spot like this
         ratios[1:] = np.maximum.accumulate(ratios[1:])
     return lambda size: model.required(size) * np.interp(size, sizes, ratios)
+
+
+def _rings_suffice(
+    model: Model, conditions: Conditions, approach: int, sizes: Ints, energy: Floats
+) -> Bools:
+    """Whether a ring of each size keeps the promise at its middle, if each member gets `energy`."""
+    signal = model.signal
+    turns = 2 * np.pi * ranks(sizes) / sizes.repeat(sizes)
+    units = np.column_stack((np.cos(turns), np.sin(turns)))
+    widest = signal.reach(min((model.required(sizes) / sizes).min() * _LEAST, signal.energy))
+    spots = np.column_stack((10 * np.arange(len(sizes)) * widest, np.zeros(len(sizes))))
+    radii = signal.reach(np.minimum(energy, signal.energy))
+    sensors = spots.repeat(sizes, axis=0) + units * radii.repeat(sizes)[:, None]
+    # A spot on either side of the middle, so that opposite members each head a cluster.
+    aside = np.array([0.001 * radii.min(), 0.0])
+    layout = Layout(sensors, np.vstack((spots + aside, spots - aside)), 1.01 * radii.max(), model)
+    promise = promise_of(layout, conditions, approach)
+    gains = np.maximum(energy / signal.energy, 1.0)  # for more than there is
+    risks = promise.risk(spots, np.zeros(len(spots)), np.arange(len(spots)), gains)
+    return risks <= promise.allowed
+
+
+def _out_of_reach(
+    model: Model, conditions: Conditions, approach: int, sizes: Ints
+) -> PlacementError:
+    """Name the keys of which each alone stands in the way."""
+    need = model.requirement
+    milder = {
+        "lower actual.signal.loudness_spread": (model, replace(conditions, loudness_spread=0.0)),
+        "lower actual.signal.scatter": (model, replace(conditions, scatter=0.0)),
+        "relax alarms.confirm": (model, replace(conditions, confirm=(1, 1))),
+    }
+    cause = "No cluster detects often enough, even with its sensors on the target."
+    if need.catch is not None:
+        alone = float(np.nan_to_num(model.signal.reach(model.required(1))))
+        stride = (need.top_speed or 0.0) * conditions.period
+        cause = (
+            "No cluster reports a vehicle in time, even with its sensors where it touches. At "
+            f"requirement.top_speed = {need.top_speed:g} m/s it moves {stride:.4g} m between "
+            f"readings, and one sensor hears it up to {alone:.3g} m away."
+        )
+        slow = model.with_requirement(
+            top_speed=min(stride, alone or stride) / conditions.period / 20
+        )
+        patient = model.with_requirement(within=conditions.latency + 50 * conditions.period)
+        milder["lower requirement.top_speed or simulation.period"] = slow, conditions
+        milder["raise requirement.within"] = patient, conditions
+    most = model.required(sizes) / sizes * _MOST
+    remedies = [
+        remedy
+        for remedy, (eased_model, eased_conditions) in milder.items()
+        if _rings_suffice(eased_model, eased_conditions, approach, sizes, most).any()
+    ]
+    key = "requirement.catch" if need.catch else "requirement.detection"
+    advice = ", ".join(remedies or [f"lower {key}"])
+    return PlacementError(f"{cause} To plan, {advice}, or use sensors of longer range.")
+
+
+def for_heads_alone(demand: Demand, model: Model, site: Site) -> Demand:
+    """The demand under `nearest`, where any member may be the head and so must do alone."""
+    alone = float(demand.applied_to(model).required(1))
+    extent = Rims.of(site.spots, site.pieces, model.requirement.location_error).extents.max()
+    longest = math.inf
+    for kind in site.on_offer:
+        louder = amplified(model.signal, kind.factor)
+        reach = (float(louder.reach(alone)) - extent) * _INSIDE
+        if reach > 0:
+            radius = model.signal.reach(min(float(louder.at(reach)), model.signal.energy))
+            longest = min(longest, float(radius) if kind.gain else reach)
+    if longest == math.inf:
+        raise PlacementError(
+            'Under fusion.rule = "nearest", a sensor must detect alone, and none does even on the '
+            'spot itself. Lower requirement.location_error, or use fusion.rule = "value".'
+        )
+    return replace(demand, required=lambda sizes: floats(sizes * alone), longest_radius=longest)
 
 
 def least(model: Model, conditions: Conditions) -> Required:

@@ -9,13 +9,14 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
-from placement.network.layout import Layout
-from placement.model.detection import Model
-from placement.model.conditions import Conditions
+from placement.criteria.confirmation import unconfirmed
 from placement.criteria.crossing import MOST_LOOKS, Crossings, looks_after
+from placement.criteria.kernels.worst import point_misses
 from placement.criteria.patches import Patches, subdivided
 from placement.criteria.trials import Trial
-from placement.criteria.kernels.worst import point_misses, unconfirmed
+from placement.model.conditions import Conditions
+from placement.model.detection import Model
+from placement.network.layout import Layout
 from placement.types import Floats, Ints, Points
 
 _TOLERANCE = 0.1
@@ -82,7 +83,9 @@ def weakest_crossing(
     """
     model = conditions.model(layout.model)
     if model.noise != layout.model.noise:
-        model = _Misjudged(model.signal, model.noise, model.requirement, planned=layout.model)
+        model = _Misjudged(
+            model.signal, model.noise, model.requirement, model.rule, planned=layout.model
+        )
     crossings = Crossings(replace(layout, model=model, spares=0), conditions)
     ground = crossings.ground(layout)
     patches, risks = subdivided(
@@ -184,7 +187,7 @@ def _sketch(crossings: Crossings, point: Points, spot: int) -> _Path:
         if len(stop):
             away[looks >= 0] = np.minimum(away[looks >= 0], away[looks >= 0][stop.argmax()])
         points = touch + way * away
-        risk = unconfirmed(crossings.looks, misses(points), 1.0)
+        risk = unconfirmed(crossings.looks.confirmation, misses(points), 1.0)
         found.append(_Path(risk, _xy(points), looks * conditions.period, _xy(touch)[0], spot))
     return max(found, key=lambda path: path.risk)
 

@@ -5,16 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from placement.network.layout import Layout
-from placement.model.conditions import Conditions
 from placement.criteria.crossing import MOST_LOOKS, Crossings
+from placement.criteria.lossy_network import shade_step
 from placement.criteria.patches import subdivided
 from placement.criteria.standing import Standing
-from placement.criteria.lossy_network import shade_step
+from placement.model.conditions import Conditions
+from placement.network.layout import Layout
 from placement.types import Bools, Floats
 
 Promise = Standing | Crossings
-_WIDENINGS = (1.0, 1.15, 1.3, 1.5, 1.75, 2.1)
 
 
 def promise_of(layout: Layout, conditions: Conditions, approach: int = MOST_LOOKS) -> Promise:
@@ -26,7 +25,9 @@ def promise_of(layout: Layout, conditions: Conditions, approach: int = MOST_LOOK
 def risks_by_spot(promise: Promise) -> Floats:
     """A bound on each spot's chance of a miss, as close as it takes to tell if that is allowed."""
     layout = promise.network.layout
-    patches, bounds = subdivided(promise.ground(layout), promise.risk, promise.allowed, promise.finest)
+    patches, bounds = subdivided(
+        promise.ground(layout), promise.risk, promise.allowed, promise.finest
+    )
     risks = np.zeros(len(layout.spots))
     np.maximum.at(risks, patches.spot, bounds)
     return risks
@@ -64,16 +65,6 @@ class PromisedLayout(Layout):
         gain = min((kind.factor for kind in self.kinds), default=1.0)
         return 0.0 if self.landscape.is_open else shade_step(self.model, gain)
 
-    @property
+    @cached_property
     def covered(self) -> Bools:
         return self.promised >= self.model.requirement.chance
-
-    def at_best_radius(self) -> "PromisedLayout":
-        """With the radius, of this one and some wider, that keeps the promise at the most spots."""
-        tried: list[PromisedLayout] = []
-        for widening in _WIDENINGS:
-            radius = float(f"{widening * self.fusion_radius:.3g}")
-            tried.append(replace(self, fusion_radius=radius) if tried else self)
-            if tried[-1].covered.all():
-                break
-        return max(tried, key=lambda each: (each.covered.sum(), each.promised.mean()))

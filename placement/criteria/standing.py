@@ -1,13 +1,13 @@
 """The chance that a spot's cluster misses a target that stands on its ground."""
 
 import numpy as np
-from scipy import special
 
-from placement.network.layout import Layout
-from placement.model.conditions import Conditions
-from placement.criteria.patches import everywhere
-from placement.criteria.lossy_network import LossyNetwork
+from placement.criteria.confirmation import unconfirmed_at_rest
 from placement.criteria.kernels.worst import Stopping, disc_misses
+from placement.criteria.lossy_network import LossyNetwork
+from placement.criteria.patches import everywhere
+from placement.model.conditions import Conditions
+from placement.network.layout import Layout
 from placement.types import Floats, Ints, Points
 
 _TOLERANCE = 0.01
@@ -24,7 +24,7 @@ class Standing:
         self.network = LossyNetwork(layout, conditions)
         self.allowed = 1 - layout.model.requirement.detection
         self.finest = layout.reach / 400
-        self._confirm = conditions.confirm if confirmed else (1, 1)
+        self._confirmed = confirmed
 
     ground = staticmethod(everywhere)
 
@@ -33,7 +33,10 @@ class Standing:
     ) -> Floats:
         """A bound on the risk for a target within ε of each disc, with the cluster of its spot."""
         network, need = self.network, self.network.layout.model.requirement
-        clusters, stopping = network.cluster[spots], Stopping(_TOLERANCE, self.allowed / 100, _SPLITS)
+        clusters, stopping = (
+            network.cluster[spots],
+            Stopping(_TOLERANCE, self.allowed / 100, _SPLITS),
+        )
         setback = need.location_error * (need.worst_case == "paper")
         radii, arrays = (
             radii + need.location_error - setback,
@@ -42,17 +45,13 @@ class Standing:
 
         def at(gains: Floats) -> Floats:
             discs = np.column_stack((centres, radii, gains))
-            return self._unconfirmed(disc_misses(network.tables, arrays, stopping, clusters, discs))
+            miss = disc_misses(network.tables, arrays, stopping, clusters, discs)
+            if not self._confirmed:
+                return miss
+            return np.maximum(miss, unconfirmed_at_rest(miss, network.conditions))
 
         miss = network.over_loudness(at, np.full(len(spots), gain))
         return np.asarray(1 - (1 - miss) * network.arrays.delivery[clusters])
-
-    def _unconfirmed(self, miss: Floats) -> Floats:
-        (needed, window), conditions = self._confirm, self.network.conditions
-        fatal = window - needed + 1  # misses
-        if conditions.burst_share or conditions.time_correlation:
-            return np.minimum(miss * window / fatal, 1.0)  # however the looks hang together
-        return np.asarray(np.maximum(miss, special.betainc(fatal, needed, miss)))
 
 
 def detection_at(layout: Layout, conditions: Conditions, spots: Ints, targets: Points) -> Floats:

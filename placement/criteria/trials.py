@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from placement.criteria.confirmation import confirmed
 from placement.criteria.kernels.tables import NEPERS
 from placement.criteria.lossy_network import LossyNetwork
 from placement.types import Bools, Floats, Points
@@ -71,19 +72,11 @@ class Trial:
                 sums[0] += readings[member] * arrived[link]
                 sums[1] += quiet[member] * arrived[link]
             limit = self._limit[1 + arrived[links].sum(axis=0)]
-            alarms[members[0]] |= self._confirmed(sums[0] > limit) > self._confirmed(
-                sums[1] > limit
-            )
+            raised, by_noise = (confirmed(sum_ > limit, *self._conditions.confirm) for sum_ in sums)
+            alarms[members[0]] |= raised & ~by_noise
         if (self._delivery < 1).any():
             alarms &= random.random(shape) < self._delivery[:, None, None]
         return np.asarray(alarms.any(axis=(0, 1)))
-
-    def _confirmed(self, hits: Bools) -> Bools:
-        needed, window = self._conditions.confirm
-        votes = hits.astype(np.int8)
-        for age in range(1, min(window, len(hits))):
-            votes[age:] += hits[:-age]
-        return votes >= needed
 
     def _readings(self, shape: tuple[int, ...], random: np.random.Generator) -> list[Floats]:
         """By sensor, look and trial: with the vehicle, and without."""

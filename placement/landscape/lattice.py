@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from placement.compiling import by_reference, compiled, inlined, subroutine
-from placement.landscape.hearing import Receivers, Hearing, mast_of
+from placement.landscape.hearing import Hearing, Receivers, mast_of
 from placement.landscape.screening import Point, Scene, passing, prepared, source_at
 from placement.model.propagation import Propagation, energy_at_squared, is_inverse_square
 from placement.types import Floats, Ints, Points

@@ -64,7 +64,7 @@ def _map(
 def least_factor(
     shade: Shade, sensor: int, x: float, y: float, cell: tuple[float, float, float, float]
 ) -> float:
-    """The least factor of a sensor's map, in a cell that spans two radii about (x, y), and two angles."""
+    """The map's least factor in a cell that spans two radii about (x, y), and two angles."""
     (inner, outer, start, end), frame, least = cell, shade.frames[sensor], _INDOORS
     rings, turns = (
         math.ceil((outer - inner) / shade.step),

@@ -9,7 +9,7 @@ import shapely
 
 from placement.arrays import ranks
 from placement.compiling import compiled
-from placement.landscape.hearing import Receivers, Hearing, mast_of, unscreened
+from placement.landscape.hearing import Hearing, Receivers, mast_of, unscreened
 from placement.landscape.landscape import Landscape
 from placement.landscape.screening import passing, prepared, source_at
 from placement.types import Bools, Floats, Ints, Points

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from placement.arrays import ranks
 from placement.compiling import compiled
-from placement.model.noise import NoiseLaw
 from placement.model.fusion import Counting, FusionRule, drawn, statistics
+from placement.model.noise import NoiseLaw
 from placement.types import Floats, Ints, PlacementError
 
 _TRIALS = 4000  # for each cluster, under a rule that has no closed form

@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from placement.model.correlation import Correlated
 from placement.model.detection import Model
 from placement.model.noise import NoiseLaw
 from placement.model.propagation import Signal
-from placement.model.correlation import Correlated
 from placement.types import Floats, Ints, PlacementError, Points
 
 Arrival = float | Callable[[Points, Ints, Ints], Floats]  # from the sensors, senders and receivers
@@ -92,6 +92,11 @@ class Conditions:
         if self.sensor_correlation and not isinstance(noise, Correlated):
             noise = Correlated(noise, self.sensor_correlation)
         return replace(planned, signal=self.signal or planned.signal, noise=noise)
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether nothing but the period differs from the defaults."""
+        return vars(self) == vars(Conditions(period=self.period))
 
     @property
     def renewal(self) -> float:

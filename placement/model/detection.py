@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
+from placement import compatibility
 from placement.model.empirical import Empirical
+from placement.model.fusion import RULES, FusionRule, as_rule, name_of
 from placement.model.noise import ChiSquare, Coherent, Gaussian, NoiseLaw, Poisson
 from placement.model.propagation import Signal
-from placement.model.fusion import RULES, FusionRule, as_rule
-from placement.types import Floats, PlacementError, Settings
+from placement.types import Floats, Settings
 
 LAWS: dict[str, type[NoiseLaw]] = {
     law.name: law for law in (ChiSquare, Coherent, Gaussian, Poisson, Empirical)
@@ -103,8 +104,15 @@ class Model:
     rule: FusionRule | str = "value"
 
     def __post_init__(self) -> None:
-        if not self.by_value and self.requirement.catch is not None:
-            raise PlacementError('requirement.catch needs fusion.rule = "value".')
+        compatibility.refuse_conflicts(self.features)
+
+    @property
+    def features(self) -> set[str]:
+        """What the model asks for, in the words of the table of conflicts."""
+        rule = self.fusion
+        is_own = rule not in RULES.values()
+        named = compatibility.OWN_RULE if is_own else compatibility.rule_feature(name_of(rule))
+        return {named} if self.requirement.catch is None else {named, compatibility.CATCH}
 
     @property
     def fusion(self) -> FusionRule:
@@ -114,6 +122,11 @@ class Model:
     def by_value(self) -> bool:
         """Whether heads fuse the mean reading. The methods below are for that rule."""
         return self.fusion == RULES["value"]
+
+    @property
+    def by_head(self) -> bool:
+        """Whether a head decides on its own reading alone."""
+        return self.fusion == RULES["nearest"]
 
     def with_requirement(self, **changes: float | str) -> Self:
         """A copy with some figures of the requirement changed."""

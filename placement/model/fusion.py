@@ -32,10 +32,18 @@ class FusionRule(ABC):
 
     @abstractmethod
     def statistic(self, readings: Floats) -> Floats:
-        """A figure for each column. A row is a member whose reading arrived, nearest first."""
+        """A figure for each column. A row is a member whose reading arrived, nearest first.
+
+        A column is one decision. The simulator, the verdict and `threshold` call this with many
+        at once, of any clusters and times and in any order. So it must keep no state, and each
+        figure must follow from its own column alone. None may be NaN.
+        """
 
     def threshold(self, size: int, noise: NoiseLaw, false_alarm: float) -> float:
-        """What noise alone exceeds no more often than `false_alarm`, with this many readings."""
+        """What noise alone exceeds no more often than `false_alarm`, with this many readings.
+
+        A layout calls this once for each size of cluster. Override it if a formula is known.
+        """
         trials = min(math.ceil(_FALSE_ALARMS / false_alarm), _MOST_READINGS // size)
         if trials * false_alarm < _FEWEST_FALSE_ALARMS:
             raise PlacementError(

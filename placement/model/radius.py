@@ -11,6 +11,7 @@ from placement.model.detection import Model
 from placement.types import Floats, Ints
 
 MAX_CLUSTER = 2048  # sensors within the fusion radius of one spot
+ENERGY_MARGIN = 1e-6  # the share by which a plan exceeds the required energy
 
 
 def fusion_radius_bound(model: Model, n: ArrayLike) -> Floats:
@@ -32,6 +33,14 @@ def sensor_density(model: Model, n: ArrayLike) -> Floats:
 def size_ladder() -> Ints:
     """Every small cluster size, then ever fewer up to the limit."""
     return np.unique(np.geomspace(1, MAX_CLUSTER, 64).round().astype(np.int64))
+
+
+def fewest_at(model: Model, energy: float) -> int | None:
+    """A number of sensors that cover a spot when each brings `energy`, near the least such."""
+    for sizes in np.array_split(size_ladder(), 8):
+        if (enough := sizes * energy >= model.required(sizes) * (1 + ENERGY_MARGIN)).any():
+            return int(sizes[enough][0])
+    return None
 
 
 def sparsest_radius(model: Model) -> float:

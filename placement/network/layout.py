@@ -4,11 +4,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from placement.arrays import as_points, ranks
 from placement.landscape.hearing import Hearing
@@ -18,42 +16,10 @@ from placement.model.ballots import Ballots, alarm_chance, ballots
 from placement.model.detection import Model
 from placement.model.kinds import Kind
 from placement.model.propagation import Propagation, Signal, amplified, reach_of
+from placement.network.clusters import Clusters, find_clusters
+from placement.network.weakest import weakest_of_each
 from placement.site.pieces import Pieces, Rims, as_pieces
 from placement.types import Bools, Floats, Ints, PlacementError, Points
-from placement.network.weakest import weakest_of_each
-
-
-@dataclass(frozen=True, eq=False)
-class Clusters:
-    """Spot `j` fuses `members[starts[j]:starts[j + 1]]`, nearest first, at `distances`."""
-
-    starts: Ints
-    members: Ints
-    distances: Floats
-
-    @property
-    def sizes(self) -> Ints:
-        return np.diff(self.starts)
-
-    @property
-    def spots(self) -> Ints:
-        """The spot that each entry of `members` serves."""
-        return np.repeat(np.arange(len(self.starts) - 1), self.sizes)
-
-    def total(self, values: Floats) -> Floats:
-        """Sum a value per member into a value per spot."""
-        return np.bincount(self.spots, values, len(self.starts) - 1).astype(np.float64)
-
-
-def find_clusters(sensors: Points, spots: Points, radius: float) -> Clusters:
-    """The sensors within `radius` of each spot."""
-    found = KDTree(sensors).query_ball_point(spots, radius, return_sorted=True)
-    sizes = np.fromiter(map(len, found), np.int64, len(spots))
-    members = np.fromiter(chain.from_iterable(found), np.int64, sizes.sum())
-    spot = np.repeat(np.arange(len(spots)), sizes)
-    distances = np.linalg.norm(sensors[members] - spots[spot], axis=1)
-    order = np.lexsort((distances, spot))
-    return Clusters(np.concatenate(([0], np.cumsum(sizes))), members[order], distances[order])
 
 
 class Candidates(NamedTuple):
@@ -174,25 +140,32 @@ class Layout:
         model = self.model
         return ballots(model.fusion, model.noise, model.requirement.false_alarm, *self._voters(0))
 
-    def _voters(self, lost: int) -> tuple[Ints, Floats]:
-        """Starts and energies, with the target as far from each member as it can ever be."""
-        clusters, error = self.clusters, self.model.requirement.location_error
-        extents, rank = Rims.of(self.spots, self.pieces, error).extents, ranks(clusters.sizes)
-        starts = np.r_[0, np.cumsum(np.maximum(clusters.sizes - lost, 0))]
+    @cached_property
+    def _least_of_each(self) -> Floats:
+        """What each member of `clusters` gets with the target where that member hears it worst."""
+        clusters = self.clusters
+        spots = clusters.spots
+        extents = Rims.of(self.spots, self.pieces, self.model.requirement.location_error).extents
         if self.by_distance_alone:
-            energy = self.model.signal.at(clusters.distances + extents[clusters.spots])
-            return starts, energy[rank >= lost]
-        if lost:  # the nearest members, which head the cluster, need not be the strongest
-            raise PlacementError(
-                'With terrain, obstacles or gains, placement.spares needs fusion.rule = "value".'
-            )
-        spots, members = clusters.spots, clusters.members
-        energy = self.hearing.between(self.spots[spots], members, extents[spots])
+            return self.model.signal.at(clusters.distances + extents[spots])
+        energy = self.hearing.between(self.spots[spots], clusters.members, extents[spots])
+        rank = ranks(clusters.sizes)
         for place in range(0 if self.landscape.is_open else clusters.sizes.max(initial=0)):
-            alone, these = np.r_[0, np.cumsum(clusters.sizes > place)], rank == place
-            least = self.witnesses.weakest(self.hearing, alone, members[these])[0][0]
+            alone = np.r_[0, np.cumsum(clusters.sizes > place)]
+            these = rank == place
+            least = self.witnesses.weakest(self.hearing, alone, clusters.members[these])[0][0]
             energy[these] = np.minimum(energy[these], least[spots[these]])
-        return starts, energy
+        return energy
+
+    def _voters(self, lost: int) -> tuple[Ints, Floats]:
+        """The clusters' starts and least energies, without the members that matter most."""
+        clusters = self.clusters
+        energy = self._least_of_each
+        rank = ranks(clusters.sizes)
+        if not self.model.by_head:  # among shadows, the nearest need not be the strongest
+            rank[np.lexsort((-energy, clusters.spots))] = rank.copy()
+        starts = np.r_[0, np.cumsum(np.maximum(clusters.sizes - lost, 0))]
+        return starts, energy[rank >= lost]
 
     def _detection_without(self, lost: int) -> Floats:
         """After the loss of this many of each cluster's strongest members."""
@@ -202,7 +175,7 @@ class Layout:
             return model.detection(np.maximum(self.clusters.sizes - lost, 0), energy)
         return alarm_chance(model.fusion, model.noise, *self._voters(lost), self.ballots)
 
-    @property
+    @cached_property
     def covered(self) -> Bools:
         """Whether each spot meets the requirement, also after losing up to `spares` members."""
         chances = [self.planned_detection, *map(self._detection_without, range(1, self.spares + 1))]

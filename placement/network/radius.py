@@ -1,98 +1,129 @@
-"""The best fusion radius for sensors that are given."""
+"""The search for a fusion radius: up and down a ladder of radii, by the score of each."""
 
-from dataclasses import replace
+import math
+import time
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from placement.arrays import as_points
-from placement.network.layout import Layout, is_exact
 from placement.model.detection import Model
 from placement.model.propagation import Propagation, reach_of
-from placement.model.radius import round_between
-from placement.site.pieces import Pieces, Rims, as_pieces
-from placement.types import Bools, PlacementError, Points
-from placement.network.weakest import weakest_of_each
+from placement.network.layout import Layout
+from placement.types import Bools, PlacementError, Progress, no_progress
 
-MAX_SWEPT_CLUSTER = 1024
-_SWEPT_PAIRS = 4_000_000
-_CERTIFIED_PAIRS = 30_000_000  # the spots times the square of the cluster size
-_TIE = 1e-9  # distances closer than this share are one breakpoint: rounding could swap them
+_TASK = "Choosing the fusion radius"
+_FAR_WORSE = 1.5  # times the best cost: from there on, larger radii only get worse, and slower
 
 
-def best_fusion_radius(
-    sensors: Points, spots: Points, model: Model, pieces: Pieces | None = None
-) -> float:
-    """The radius at which these sensors cover the most spots.
+class Score(NamedTuple):
+    """How good a layout is. Lower is better."""
 
-    Coverage changes only where a sensor enters a cluster, so every such distance is tried, up to
-    clusters of `MAX_SWEPT_CLUSTER`. The answer lies well inside the first range that is best.
-    """
-    sensors, spots = as_points(sensors, "sensors"), as_points(spots, "spots")
-    if not len(sensors) or not len(spots):
-        raise PlacementError("Choosing a fusion radius takes at least one sensor and one spot.")
-    tree = KDTree(sensors)
-    largest = min(len(sensors), MAX_SWEPT_CLUSTER, max(_SWEPT_PAIRS // len(spots), 32))
-    rims, pieces = None, as_pieces(pieces, spots)
-    if is_exact(model, pieces):
-        rims = Rims.of(spots, pieces, model.requirement.location_error)
-        largest = min(largest, max(int((_CERTIFIED_PAIRS / len(spots)) ** 0.5), 32))
-    size = min(largest, 16)
-    while True:
-        radius, covered = _sweep(tree, spots, model, rims, size)
-        if covered == len(spots) or size == largest:
-            return radius
-        size = min(4 * size, largest)
+    short: float  # the spots that fall short
+    cost: float  # of the new sensors; without prices, their number
+
+    @classmethod
+    def of(cls, layout: Layout, covered: Bools) -> "Score":
+        cost = len(layout.sensors) - layout.installed if layout.cost is None else layout.cost
+        return cls(int(np.count_nonzero(~covered)), round(cost, 6))
 
 
-def _sweep(
-    tree: KDTree, spots: Points, model: Model, rims: Rims | None, size: int
-) -> tuple[float, int]:
-    """The best radius at which no cluster exceeds `size`, and the spots that it covers."""
-    found, nearest = tree.query(spots, k=range(1, size + 2))
-    distances, limit = found[:, :-1], found[:, -1].min()
-    if rims is None:
-        energy = model.planned_energy(distances).cumsum(axis=1)
-        covered = energy >= model.required(range(1, size + 1))
-    else:
-        covered = _certified(tree.data[nearest[:, :-1]] - spots[:, None], model, rims)
-    change = np.diff(covered.astype(np.int8), axis=1, prepend=0)
-    matters = (change != 0) & (distances < limit)
-    order = np.argsort(distances[matters])
-    low = np.concatenate(([0.0], distances[matters][order]))
-    high = np.append(low[1:], limit)
-    counts = np.concatenate(([0], change[matters][order].cumsum()))
-    best = int(np.argmax(np.where(high > low * (1 + _TIE), counts, -1)))
-    if counts[best] == 0:  # nothing is ever covered: give most spots a sensor to report on
-        return max(1.01 * float(np.median(distances[:, 0])), model.signal.reference_distance), 0
-    room = max(0.02 * low[best], 0.02 * model.signal.reference_distance)
-    return round_between(low[best], min(high[best], low[best] + room)), int(counts[best])
+_FAILED = Score(math.inf, math.inf)
+_PERFECT = Score(0, 0.0)
 
 
-def _certified(members: Points, model: Model, rims: Rims) -> Bools:
-    """Whether each spot's nearest 1, 2, ... members cover it, in the exact worst case."""
-    spots, largest, _ = members.shape
-    covered = np.empty((spots, largest), np.bool_)
-    for size, required in enumerate(model.required(range(1, largest + 1)), start=1):
-        starts, own = size * np.arange(spots + 1), members[:, :size].reshape(-1, 2)
-        least = weakest_of_each(model.signal, starts, own, rims, enough=required)[1]
-        covered[:, size - 1] = least >= required
-    return covered
+class Ladder(NamedTuple):
+    start: float
+    up: tuple[float, ...]  # factors on the start
+    down: tuple[float, ...] = ()  # tried for as long as the lowest rung is the best
+    around: tuple[float, ...] = ()  # factors on the best rung, which are tried last
+    least: int = 1  # rungs that are climbed, unless one is far worse
+    patience: int = 1  # rungs that are climbed beyond the best
+    too_short: int = 1  # while the best leaves this many spots short, the search goes on
+    sampled: bool = False  # whether the scores are for a sample of the spots
+    longest: float = 1e7
+    deadline: float = math.inf  # on the monotonic clock
 
 
-def radius_ladder(model: Model) -> list[float]:
-    """Fusion radii to try on real ground: from the range of one sensor, to 25 dB further down."""
-    start = float(reach_of(Propagation.of(model.signal), float(model.required(1))))
-    return [float(f"{min(start * 0.995 * 1.25 ** (step / 2), 1e7):.3g}") for step in range(27)]
+def one_sensors_range(model: Model) -> float:
+    """Just under the distance at which a sensor of no gain covers a spot alone, in the open."""
+    return _rounded(0.995 * reach_of(Propagation.of(model.signal), float(model.required(1))))
 
 
-def at_best_radius(layout: Layout) -> Layout:
-    """For real ground or gains: the same sensors, at the radius of the ladder that covers most."""
-    best, most = layout, -1
-    for radius in radius_ladder(layout.model):
-        tried = replace(layout, fusion_radius=radius)
-        if (count := int(tried.covered.sum())) > most:
-            best, most = tried, count
-        if most == len(layout.spots) or (most and radius > 2.5 * best.fusion_radius):
+def ranked_radii(
+    ladder: Ladder, score: Callable[[float], Score], progress: Progress = no_progress
+) -> list[float]:
+    """The radii that were tried, best first. If `score` refused them all, only the start."""
+    search = _Search(ladder, score, progress)
+    search.attempt(ladder.start)
+    for factor in ladder.up:
+        if search.is_high_enough:
             break
-    return best
+        search.attempt(_rounded(ladder.start * factor))
+    for factor in ladder.down:
+        if search.best == min(search.scores) or search.is_lost:
+            search.attempt(_rounded(ladder.start * factor))
+    best = search.best
+    for factor in ladder.around:
+        search.attempt(_rounded(best * factor))
+    progress(_TASK, 1.0)
+    radii = [radius for radius in search.ranked if search.scores[radius] != _FAILED]
+    return radii or [min(ladder.start, ladder.longest)]
+
+
+def _rounded(radius: float) -> float:
+    return float(f"{radius:.3g}")
+
+
+class _Search:
+    def __init__(self, ladder: Ladder, score: Callable[[float], Score], progress: Progress) -> None:
+        self._ladder = ladder
+        self._score = score
+        self._progress = progress
+        self.scores: dict[float, Score] = {}
+
+    def attempt(self, radius: float) -> None:
+        ladder = self._ladder
+        radius = min(radius, ladder.longest)
+        is_late = self.scores and time.monotonic() > ladder.deadline and not self.is_lost
+        if radius in self.scores or is_late:
+            return
+        likely = ladder.least + ladder.patience + len(ladder.around)
+        self._progress(_TASK, len(self.scores) / max(likely, len(self.scores) + 2))
+        try:
+            self.scores[radius] = self._score(radius)
+        except PlacementError:
+            self.scores[radius] = _FAILED
+
+    @property
+    def ranked(self) -> list[float]:
+        """On a tie the smaller radius wins: it has fewer reports to send, and a tighter bound."""
+        radii = sorted(self.scores)
+        below = dict(zip(radii, radii[:1] + radii, strict=False))
+
+        def rank(radius: float) -> tuple[Score, bool, bool]:
+            score = self.scores[radius]
+            # A radius that only just suffices for a sample may not for the site.
+            only_just = self._ladder.sampled and self.scores[below[radius]] > score
+            return score, only_just, radius < self._ladder.start
+
+        return sorted(radii, key=rank)
+
+    @property
+    def best(self) -> float:
+        return self.ranked[0]
+
+    @property
+    def is_lost(self) -> bool:
+        return self.scores[self.best].short >= self._ladder.too_short
+
+    @property
+    def is_high_enough(self) -> bool:
+        if self.is_lost:
+            return False
+        best = self.scores[self.best]
+        top = self.scores[max(self.scores)]
+        if best == _PERFECT or top.cost > _FAR_WORSE * best.cost:
+            return True
+        beyond = sum(radius > self.best for radius in self.scores)
+        return len(self.scores) >= self._ladder.least and beyond >= self._ladder.patience

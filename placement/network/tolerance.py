@@ -5,8 +5,8 @@ import shapely
 
 from placement.compiling import compiled, subroutine
 from placement.landscape.witnesses import Witnesses
-from placement.network.layout import Layout, weakest_points, weakest_within
 from placement.model.propagation import Propagation, energy_at_squared
+from placement.network.layout import Layout, weakest_points, weakest_within
 from placement.site.pieces import Rims
 from placement.types import Bools, Floats, Ints, Points
 

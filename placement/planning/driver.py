@@ -9,32 +9,32 @@
 
 import math
 import time
+import warnings
 from dataclasses import replace
-from functools import partial
 
-import numpy as np
-from scipy.spatial import KDTree
-
-from placement.planning.engines.candidates.engine import place_on_candidates
-from placement.planning.engines.algorithms import algorithm_of, check_supported, solve
-from placement.planning.radius import ranked_radii
-from placement.planning.bounds.caps import raised_bound
-from placement.planning.bounds.prices import lower_bound
-from placement.criteria.demand import Demand
-from placement.network.layout import Layout
-from placement.model.detection import Model
-from placement.planning.engines.continuous.one_kind import place_one_kind
-from placement.planning.options import PlacementOptions
-from placement.planning.other_rules import for_another_rule
-from placement.planning.problem import ENERGY_MARGIN, PLACING, Problem
+from placement import compatibility
+from placement.criteria.criterion import Criterion
+from placement.criteria.ideal import AsIfByValue, WorstCase
+from placement.criteria.lossy import Catching, UnderConditions
 from placement.model.conditions import Conditions
-from placement.planning.margins import keep_promise
+from placement.model.detection import Model
+from placement.network.layout import Layout
+from placement.network.radius import Score, ranked_radii
+from placement.planning.engines.candidates.engine import CandidateEngine
+from placement.planning.engines.continuous.engine import ContinuousEngine
+from placement.planning.engines.engine import Engine
+from placement.planning.goal import Goal
+from placement.planning.margins import Found, fit_margins
+from placement.planning.narrowing import narrower
+from placement.planning.options import MAX_FUSION_RADIUS, PlacementOptions
+from placement.planning.problem import PLACING, Problem
+from placement.planning.refusals import check_budgets, covers_no_spot
 from placement.site.site import Site
-from placement.types import Bools, PlacementError, Points, Progress, no_progress
+from placement.types import PlacementError, Progress, no_progress
 
 _TUNING_SHARE = 0.4  # of a time limit
-_COMPARING = "Comparing with the paper's worst case"
-_NUDGES = (3, 3, 3, 10, 10, 10, 100, 100, 1000, 1000)  # in margins
+_HEAT_SHARE = 0.12  # of the effort, for each finalist among the radii
+_MOST_FAILURES = 3  # radii. They are ranked by short searches, so the best can fail in the end
 
 
 def place(
@@ -49,169 +49,134 @@ def place(
 
     With a budget, as many spots as possible meet it, and `lower_bound` is still the bound for
     covering them all. The same arguments give the same layout, unless a time limit cuts in.
-    `conditions` are what `plan_for = "actual"` and `catch` plan for.
+    The plan holds under the `conditions`. Where it is for the ideal world, a warning says so.
     """
-    if model.by_value:
-        return _by_value(site, model, options, seed, progress, conditions, probing=True)
-    by_value = partial(_by_value, site, seed=seed, progress=progress, conditions=Conditions())
-    return for_another_rule(site, model, options, by_value)
-
-
-def _by_value(
-    site: Site,
-    model: Model,
-    options: PlacementOptions,
-    seed: int,
-    progress: Progress,
-    conditions: Conditions,
-    probing: bool = False,
-) -> Layout:
-    if site.kinds and site.is_plain:
-        plain = partial(_by_value, seed=seed, progress=progress, probing=probing)
-        if layout := place_one_kind(site, model, options, conditions, plain):
-            return layout
-    if options.plan_for == "actual" or model.requirement.catch is not None:
-        return keep_promise(site, model, options, seed, progress, conditions, _off_the_edges)
-    return plan(site, model, options, seed, progress, probing=probing)
-
-
-def plan(
-    site: Site,
-    model: Model,
-    options: PlacementOptions,
-    seed: int = 1,
-    progress: Progress = no_progress,
-    demand: Demand = Demand(),  # noqa: B008 (frozen)
-    probing: bool = False,
-) -> Layout:
-    """`place`, under a demand. The bound follows the demand; the layout's promises do not.
-
-    `probing` spends some seconds more on the bound of the layout that is finally chosen.
-    """
+    radius = math.nan if options.fusion_radius == "auto" else float(options.fusion_radius)
     deadline = time.monotonic() + (options.time_limit or math.inf)
-    asked = demand.applied_to(model)
-    problem = Problem(site, asked, math.nan, options, seed, progress, deadline, demand)
-    check_supported(problem)
-    if site.kinds or not site.is_plain:
-        radius = math.nan if options.fusion_radius == "auto" else options.fusion_radius
-        return replace(place_on_candidates(replace(problem, radius=radius)), model=model)
-    rivalled = problem.exact and site.pieces is None and options.algorithm == "search"
-    if rivalled and not demand.changes_coverage and demand.start is None:
-        layout = _no_worse_than_paper(problem)
-    else:
-        layout = _at_best_radius(problem)
-    if probing and options.algorithm == "search" and layout.lower_bound and layout.covered.all():
-        chosen = replace(problem, radius=layout.fusion_radius)
-        bound = raised_bound(chosen, layout.lower_bound, len(layout.sensors))
-        layout = layout if bound == layout.lower_bound else replace(layout, lower_bound=bound)
-    return layout if asked is model else replace(layout, model=model)
-
-
-def _no_worse_than_paper(problem: Problem) -> Layout:
-    """What meets the paper's worst case meets the exact one, and its search may be the luckier."""
-    paper = replace(
-        problem,
-        model=problem.model.with_requirement(worst_case="paper"),
-        progress=lambda _, share: problem.progress(_COMPARING, share),
-    )
-    try:
-        own = _at_best_radius(problem)
-    except PlacementError as failure:
-        if (rival := _if_any(paper)) is None:
-            raise failure
-        return _adopted(problem, rival)
-    count, glance = len(own.sensors), replace(paper, radius=own.fusion_radius).hurried(0.01)
-    fixed = problem.options.fusion_radius != "auto" and own.covered.all()
-    if problem.out_of_time or (
-        fixed and (own.proved_optimal or lower_bound(glance, count) >= count)
-    ):
-        return own
-    if (rival := _if_any(paper)) is None or _rank(own) <= _rank(replace(rival, model=own.model)):
-        return own
-    return _adopted(problem, rival)
-
-
-def _if_any(problem: Problem) -> Layout | None:
-    try:
-        return _at_best_radius(problem)
-    except PlacementError:
-        return None
-
-
-def _rank(layout: Layout) -> tuple[int, int]:
-    return int(np.count_nonzero(~layout.covered)), len(layout.sensors)
-
-
-def _adopted(problem: Problem, rival: Layout) -> Layout:
-    bound = lower_bound(replace(problem, radius=rival.fusion_radius))
-    return replace(rival, model=problem.model, lower_bound=bound)
-
-
-def _at_best_radius(problem: Problem) -> Layout:
-    if problem.options.fusion_radius != "auto":
-        return _place(replace(problem, radius=float(problem.options.fusion_radius)))
-    tuned_by = time.monotonic() + problem.seconds_left * _TUNING_SHARE
-    failures = []
-    # Radii are ranked on a sample of a large site, so the best one can fail on the whole.
-    for radius in ranked_radii(replace(problem, deadline=tuned_by))[:3]:
-        try:
-            return _place(replace(problem, radius=radius))
-        except PlacementError as failure:
-            failures.append(failure)
-    raise failures[0]
-
-
-def _place(problem: Problem) -> Layout:
-    site, options = problem.site, problem.options
-    solution = solve(problem, algorithm_of(options).solve)
-    problem.progress(PLACING, 1.0)
-    added = _off_the_edges(problem, solution.added)
-    sensors = np.vstack((site.installed, added[np.lexsort(added.T)]))
-    bound = solution.lower_bound or lower_bound(problem, len(sensors))
-    installed, spares = len(site.installed), options.spares
-    layout = Layout(
-        sensors, site.spots, problem.radius, problem.model, bound, installed, spares, site.pieces
-    )
-
-    # The check shares no arithmetic with the draft that the algorithms work on.
-    fault, covered = site.breach(added), problem.covered(added)
-    if not problem.demand.changes_coverage:
-        covered &= layout.covered
-    if options.budget is None and not covered.all():
-        fault = f"it leaves {problem.name(np.flatnonzero(~covered))} uncovered"
-    if covered.all() and bound > len(sensors):
-        fault = f"it has {len(sensors)} sensors, under the lower bound of {bound}"
-    if fault:
-        raise PlacementError(
-            f"The layout failed its final check: {fault}. This is a fault in Fusewatch; please "
-            "report it. Another seed or a slightly different fusion radius may avoid it."
-        )
+    whole = Problem(site, model, radius, options, seed, progress, deadline)
+    compatibility.refuse_conflicts(whole.features)
+    check_budgets(whole)
+    goal = Goal.of(whole, _criterion(whole, conditions))
+    layout = _best_layout(goal)
+    goal = goal.at(layout.fusion_radius)
+    layout = _with_bounds(goal, layout)
+    goal.check(layout)
     return layout
 
 
-def _off_the_edges(problem: Problem, added: Points) -> Points:
-    """Nudge sensors that are within the margin of a cluster's edge, where that loses nothing."""
-    if problem.site.vacant is not None or not (edgy := _on_an_edge(problem, added)).any():
-        return added
-    random, margin = np.random.default_rng(problem.seed), problem.area.margin
-    covered = problem.covered(added)
-    for nudge in _NUDGES:
-        turn = random.uniform(0, 2 * np.pi, (len(added), 1))
-        moved = added + nudge * margin * np.hstack((np.cos(turn), np.sin(turn)))
-        moves = edgy & ~_on_an_edge(problem, moved) & problem.area.is_safe(moved)
-        while moves.any():
-            tried = np.where(moves[:, None], moved, added)
-            lost = problem.site.spots[covered & ~problem.covered(tried, ENERGY_MARGIN / 2)]
-            blamed = moves & (KDTree(lost).query(added)[0] <= problem.radius + 2 * nudge * margin)
-            if not blamed.any():
-                if problem.site.breach(tried) is None:
-                    added, edgy = tried, edgy & ~moves
-                break
-            moves &= ~blamed
-    return added
+def _criterion(whole: Problem, conditions: Conditions) -> Criterion:
+    model = whole.model
+    options = whole.options
+    if model.requirement.catch is not None:
+        return Catching(conditions.model(model), conditions)
+    if options.plan_for == "actual":
+        return UnderConditions(conditions.model(model), conditions)
+    if not conditions.is_ideal:
+        obstacle = compatibility.conflict_in({*whole.features, compatibility.ACTUAL})
+        if "plan_for" in options.model_fields_set:
+            obstacle = 'placement.plan_for is "ideal".'
+        if obstacle is None:
+            return UnderConditions(conditions.model(model), conditions)
+        warnings.warn(f"The plan leaves out the conditions. {obstacle}", stacklevel=3)
+    return WorstCase(model) if model.by_value or model.by_head else AsIfByValue(model)
 
 
-def _on_an_edge(problem: Problem, sensors: Points) -> Bools:
-    count = partial(problem.tree.query_ball_point, sensors, return_length=True)
-    radius, margin = problem.radius, problem.area.margin
-    return np.asarray(count(radius - margin) != count(radius + margin))
+def engine_for(problem: Problem) -> Engine:
+    """Candidates can do all, but on open ground the continuous engine needs fewer sensors."""
+    is_plain = ContinuousEngine.can_take(problem)
+    return ContinuousEngine(problem) if is_plain else CandidateEngine(problem)
+
+
+def _best_layout(goal: Goal) -> Layout:
+    """The better of the goal's own layout and that of a narrower one."""
+    try:
+        own = _at_best_radius(goal)
+    except PlacementError:
+        if rival := _rival(goal, None):
+            return rival
+        raise
+    layouts = [own, rival] if (rival := _rival(goal, own)) else [own]
+    return min(layouts, key=lambda layout: Score.of(layout, goal.holds(layout)))
+
+
+def _rival(goal: Goal, own: Layout | None) -> Layout | None:
+    try:
+        if (narrow := narrower(goal, own)) is None:
+            return None
+        layout = _best_layout(narrow)
+    except PlacementError:
+        return None
+    return goal.criterion.promise(_without_bounds(layout))
+
+
+def _at_best_radius(goal: Goal) -> Layout:
+    failures: list[PlacementError] = []
+    heats: list[tuple[Found, Goal]] = []
+    for radius in _radii(goal):
+        tried = goal.at(radius)
+        engine = engine_for(tried.problem)
+        try:
+            if goal.demand.required is None or engine.finalists == 1:
+                return _search(tried, engine)
+            # Even a radius that is given has its heat, so that naming `auto`'s changes nothing.
+            goal.whole.progress("Trying the best radii", len(heats) / engine.finalists)
+            heats.append(
+                (fit_margins(engine_for(tried.problem.hurried(_HEAT_SHARE)), tried), tried)
+            )
+        except PlacementError as failure:
+            failures.append(failure)
+        is_late = heats and goal.whole.time_share_left < 1 - _TUNING_SHARE
+        if len(heats) == engine.finalists or len(failures) == _MOST_FAILURES or is_late:
+            break
+    if not heats:
+        raise failures[0]
+    goal.whole.progress("Trying the best radii", 1.0)
+    found, goal = min(heats, key=lambda heat: heat[0].score)
+    problem = goal.problem
+    start = found.layout.sensors[found.layout.installed :]
+    demand = replace(problem.demand, margins=found.margins, start=start)
+    return _search(goal, engine_for(replace(problem, demand=demand)), found)
+
+
+def _radii(goal: Goal) -> list[float]:
+    """The fusion radii to try in turn, the most promising first."""
+    whole = goal.whole
+    if not math.isnan(whole.radius):
+        return [whole.radius]
+    deadline = time.monotonic() + whole.seconds_left * _TUNING_SHARE
+    problem = replace(goal.problem, deadline=deadline)
+    engine = engine_for(problem)
+    ladder = engine.ladder()._replace(
+        longest=min(goal.demand.longest_radius, MAX_FUSION_RADIUS),
+        too_short=len(problem.site.spots) if whole.has_budget else 1,
+        deadline=deadline,
+    )
+    if goal.demand.longest_radius < math.inf:
+        ladder = ladder._replace(start=ladder.longest)
+    return ranked_radii(ladder, engine.score, whole.progress)
+
+
+def _search(goal: Goal, engine: Engine, best: Found | None = None) -> Layout:
+    """The full search at one radius."""
+    if goal.demand.required is None:
+        layout = goal.promise(engine.solve().layout)
+    else:
+        layout = fit_margins(engine, goal, best).layout
+    goal.whole.progress(PLACING, 1.0)
+    if goal.whole.has_budget and not goal.holds(layout).any():
+        raise covers_no_spot(goal.whole)
+    goal.check(layout)
+    return layout
+
+
+def _with_bounds(goal: Goal, layout: Layout) -> Layout:
+    demand = goal.criterion.least_demand(goal.whole.site)
+    if demand is None:
+        return _without_bounds(layout)
+    return engine_for(replace(goal, demand=demand).problem).bounded(layout)
+
+
+def _without_bounds(layout: Layout) -> Layout:
+    if layout.lower_bound is None:
+        return layout
+    return replace(layout, lower_bound=None, cost_bound=None)

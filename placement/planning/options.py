@@ -21,6 +21,10 @@ else:
     AnyAlgorithm = Annotated[AlgorithmName, *or_own(callable)]
 
 
+def own_name(algorithm: OwnAlgorithm) -> str:
+    return str(getattr(algorithm, "__name__", "your algorithm"))
+
+
 class PlacementOptions(Settings):
     """How sensors are placed."""
 

@@ -11,12 +11,16 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from placement import compatibility
 from placement.arrays import by_square
 from placement.criteria.demand import Demand
-from placement.network.layout import Clusters, Layout, find_clusters, is_exact, least_energy
 from placement.model.detection import Model
+from placement.model.kinds import Kind
+from placement.model.radius import ENERGY_MARGIN as ENERGY_MARGIN
 from placement.model.radius import MAX_CLUSTER as MAX_CLUSTER
-from placement.model.radius import size_ladder
+from placement.model.radius import fewest_at
+from placement.network.clusters import Clusters, find_clusters
+from placement.network.layout import Layout, is_exact, least_energy
 from placement.planning.options import PlacementOptions
 from placement.site.permitted import PermittedArea
 from placement.site.pieces import Rims
@@ -28,7 +32,6 @@ MAX_MEMBERSHIPS = 20_000_000  # the sizes of all clusters, summed
 PLACING = "Placing sensors"  # the task, as progress shows it
 _NAMED_SPOTS = 5
 _WORK_BY_SPOTS = {225: 3.5e8, 1000: 1.6e9, 10_000: 4e9}  # beyond the last, it grows in proportion
-ENERGY_MARGIN = 1e-6  # the share by which a plan exceeds the required energy
 _SMALLEST_TABLE = 32
 _SPOTS_AT_ONCE = 2048
 _RIM_STEPS = 512
@@ -43,14 +46,6 @@ def _required_table(model: Model, size: int) -> Floats:
 def required_table(model: Model, size: int) -> Floats:
     """`required(n)` from 0 to at least `size`. Some laws are slow, so tables grow by doubling."""
     return _required_table(model, max(_SMALLEST_TABLE, 1 << (int(size) - 1).bit_length()))
-
-
-def fewest_at(model: Model, energy: float) -> int | None:
-    """A number of sensors that cover a spot when each brings `energy`, near the least such."""
-    for sizes in np.array_split(size_ladder(), 8):
-        if (enough := sizes * energy >= model.required(sizes) * (1 + ENERGY_MARGIN)).any():
-            return int(sizes[enough][0])
-    return None
 
 
 class Solution(NamedTuple):
@@ -89,6 +84,51 @@ class Problem:
     def seconds_left(self) -> float:
         return max(self.deadline - time.monotonic(), 0.0)
 
+    @property
+    def time_share_left(self) -> float:
+        return self.seconds_left / self.options.time_limit if self.options.time_limit else 1.0
+
+    @property
+    def has_budget(self) -> bool:
+        return self.options.budget is not None or self.options.cost_budget is not None
+
+    @property
+    def features(self) -> set[str]:
+        """What is asked for, in the words of the table of conflicts."""
+        site = self.site
+        options = self.options
+        if callable(options.algorithm):
+            algorithm = compatibility.OWN_ALGORITHM
+        else:
+            algorithm = compatibility.algorithm_feature(options.algorithm)
+        asked = {
+            compatibility.BUDGET: options.budget,
+            compatibility.COST_BUDGET: options.cost_budget,
+            compatibility.EXACT: self.exact,
+            compatibility.ACTUAL: options.plan_for == "actual",
+        }
+        return {algorithm, *compatibility.present(asked), *site.features, *self.model.features}
+
+    def layout(self, added: Points, kinds: tuple[Kind, ...] = ()) -> Layout:
+        """The installed sensors and these, each with its kind if kinds are on offer."""
+        site = self.site
+        order = np.lexsort(added.T)
+        return Layout(
+            np.vstack((site.installed, added[order])),
+            site.spots,
+            self.radius,
+            self.model,
+            installed=len(site.installed),
+            spares=self.options.spares,
+            pieces=site.pieces,
+            landscape=site.landscape,
+            kinds=(*site.installed_kinds, *(kinds[row] for row in order)) if site.kinds else (),
+        )
+
+    def reporting(self, aim: str) -> "Problem":
+        """The same problem, whose progress says to what aim its tasks are done."""
+        return replace(self, progress=lambda task, share: self.progress(f"{aim}. {task}", share))
+
     def hurried(self, share: float) -> "Problem":
         """The same problem with a share of the effort, and no progress shown."""
         options = self.options.model_copy(update={"effort": self.options.effort * share})
@@ -122,11 +162,10 @@ class Problem:
         return 0.0 if self.exact else self.model.requirement.location_error
 
     @cached_property
-    def factors(self) -> Floats:
+    def margins(self) -> Floats:
         """Each spot's factor on the required energy."""
-        return np.ones(len(self.site.spots)) * (
-            1 if self.demand.factors is None else self.demand.factors
-        )
+        margins = self.demand.margins
+        return np.ones(len(self.site.spots)) if margins is None else margins.astype(np.float64)
 
     @cached_property
     def rims(self) -> Rims:
@@ -171,7 +210,7 @@ class Problem:
         sizes, covered = layout.clusters.sizes, np.ones(len(layout.spots), np.bool_)
         required = required_table(self.model, sizes.max()) * (1 + margin)
         for lost in range(self.options.spares + 1):
-            needed = required[np.maximum(sizes - lost, 0)] * self.factors
+            needed = required[np.maximum(sizes - lost, 0)] * self.margins
             covered &= least_energy(layout, lost, needed, self.rims) >= needed
         return covered
 
@@ -209,7 +248,7 @@ class Problem:
         # On open ground, any number of sensors can stand at the nearest point.
         free = self.nearest if vacant is None else np.full(len(spots), np.inf)
         on_hand = tree.query_ball_point(spots, self.radius, return_length=True)
-        best = self.best_energy(np.minimum(free, tree.query(spots)[0])) / self.factors
+        best = self.best_energy(np.minimum(free, tree.query(spots)[0])) / self.margins
         most = np.where(free <= self.radius, MAX_CLUSTER, np.minimum(on_hand, MAX_CLUSTER))
         least = np.zeros(len(spots), dtype=np.int64)
         left, size = np.arange(len(spots)), _SMALLEST_TABLE
@@ -218,7 +257,7 @@ class Problem:
                 away = tree.query(spots[part], k=size + self.options.spares)[0]
                 away = np.minimum(away, free[part, None])[:, self.options.spares :]
                 energy = np.where(away <= self.radius, self.best_energy(away), -np.inf)
-                energy /= self.factors[part, None]
+                energy /= self.margins[part, None]
                 enough = energy.cumsum(axis=1) >= required_table(self.model, size)[1 : size + 1]
                 least[part] = np.where(enough.any(axis=1), enough.argmax(axis=1) + 1, 0)
             left = left[(least[left] == 0) & (most[left] > size)]

@@ -1,9 +1,9 @@
 """What the exact worst case would save a layout that was planned for the paper's."""
 
-from placement.planning.engines.continuous.discs import is_disc_cover
-from placement.planning.engines.continuous.stages import quick_search
 from placement.criteria.demand import Demand
 from placement.network.layout import Layout
+from placement.planning.engines.continuous.discs import is_disc_cover
+from placement.planning.engines.continuous.stages import quick_search
 from placement.planning.options import PlacementOptions
 from placement.planning.problem import Problem
 from placement.site.site import Site

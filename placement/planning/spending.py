@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from placement.planning.engines.candidates.engine import Survey
-from placement.planning.engines.candidates.offers import Offers
-from placement.planning.engines.candidates.local_search import LocalSearch
-from placement.planning.engines.candidates.table import EnergyTable
 from placement.network.layout import Layout
+from placement.planning.engines.candidates.discretisation import Discretisation
+from placement.planning.engines.candidates.local_search import LocalSearch
+from placement.planning.engines.candidates.offers import Offers
+from placement.planning.engines.candidates.table import EnergyTable
 from placement.planning.options import PlacementOptions
 from placement.planning.problem import Problem
 from placement.site.site import Site
@@ -36,16 +36,16 @@ def spending(layout: Layout, site: Site, extents: Floats) -> Spending:
     Each point is a part of one layout. A plan made for just that sum can cover more.
     """
     options = PlacementOptions(spares=layout.spares)
-    survey = Survey.of(Problem(site, layout.model, layout.fusion_radius, options))
+    finite = Discretisation(Problem(site, layout.model, layout.fusion_radius, options))
     candidates = layout.sensors[layout.installed :]
     own = len(candidates)
     if len(lacking := site.spots[~layout.covered]):
-        more = survey.candidates(lacking[:: len(lacking) // _MOST_SPOTS_EXTENDED + 1], _DENSITY)
+        more = finite.candidates(lacking[:: len(lacking) // _MOST_SPOTS_EXTENDED + 1], _DENSITY)
         candidates = np.vstack((candidates, more[KDTree(candidates).query(more)[0] > 1e-6]))
     offers, kinds = Offers(site, candidates), site.on_offer
     bought = [kinds.index(kind) for kind in layout.kinds[layout.installed :]] or np.zeros(own, int)
     chosen = offers.installed + len(kinds) * np.arange(own) + bought
-    table = EnergyTable(survey.needs, offers.hearing(layout.model.signal), layout.fusion_radius)
+    table = EnergyTable(finite.needs, offers.hearing(layout.model.signal), layout.fusion_radius)
     table.check(np.append(np.arange(offers.installed), chosen), 0.0)
     weights = np.maximum(extents / extents.mean(), 1e-3)
     fewer, further = (

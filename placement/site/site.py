@@ -9,6 +9,7 @@ import shapely
 from scipy.spatial import KDTree
 from shapely import Geometry
 
+from placement import compatibility
 from placement.arrays import as_points
 from placement.landscape.landscape import OPEN, Landscape
 from placement.model.kinds import PLAIN, Kind
@@ -96,6 +97,20 @@ class Site:
         """Whether energy follows from distance alone: open ground, and sensors all alike."""
         gains = {kind.gain for kind in (*self.kinds, *self.installed_kinds)}
         return self.landscape.is_open and len(self.kinds) <= 1 and len(gains) <= 1
+
+    @property
+    def features(self) -> set[str]:
+        """What the site has, in the words of the table of conflicts."""
+        kinds = (*self.kinds, *self.installed_kinds)
+        has = {
+            compatibility.ALLOWED: self.allowed is not None,
+            compatibility.SEPARATION: self.separation,
+            compatibility.TERRAIN: self.landscape.terrain,
+            compatibility.OBSTACLES: self.landscape.obstacles,
+            compatibility.SEVERAL_KINDS: self.landscape.is_open and not self.is_plain,
+            compatibility.GAIN: any(kind.gain for kind in kinds),
+        }
+        return compatibility.present(has)
 
     def permits(self, points: Points) -> Bools:
         """Whether each point is within the boundary, edge included, and in no forbidden zone."""

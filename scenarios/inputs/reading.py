@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from placement import LAWS, Empirical, Model, NoiseLaw, Poisson, Requirement, Signal
+from placement.internal import compatibility
 from scenarios.errors import ScenarioError, naming
 from scenarios.inputs.datasheet import decibel_hints, plain_signal, without_levels, without_ranges
 from scenarios.inputs.frames import in_degrees_only
@@ -61,7 +62,7 @@ def _parameters(law: type) -> set[str]:
 def read_inputs(scenario: Scenario) -> Inputs:
     """Read and check every file that the scenario names."""
     warnings: list[str] = []
-    _check_readings(scenario)
+    refuse_conflicts(scenario)
     written, scenario = scenario, without_levels(scenario)
     noise = noise_law(scenario.noise, "noise", scenario.readings.files, warnings)
     scenario = without_ranges(scenario, noise)
@@ -83,8 +84,6 @@ def read_inputs(scenario: Scenario) -> Inputs:
     targets = ground.replay or (visits if ground.trace is None else ground.trace)
     setup = _setup(scenario, ground, world)
     model = Model(plain_signal(scenario), noise, _requirement(scenario), scenario.fusion.rule)
-    if scenario.plans_for_actual and not model.by_value:
-        raise ScenarioError('placement.plan_for = "actual" needs fusion.rule = "value".')
     if scenario.plans_for_actual:
         model = actual_model(model, setup)
         warnings += unplanned(scenario, setup)
@@ -106,18 +105,25 @@ def _model_for_spots(scenario: Scenario, noise: NoiseLaw, world: World) -> Model
     return model
 
 
-def _check_readings(scenario: Scenario) -> None:
-    readings = scenario.readings
-    if (readings.replay or readings.resample) and scenario.actual != type(scenario.actual)():
-        raise ScenarioError("[readings] and [actual] both say what sensors read. Remove one.")
-    site, gains = scenario.site, any(kind.gain or kind.range for kind in scenario.kinds)
-    if (readings.replay or readings.resample) and (site.terrain or site.obstacles or gains):
-        raise ScenarioError(
-            "[readings] go by distance alone, and cannot be used with site.terrain, "
-            "site.obstacles or a kind's gain. Use `fusewatch calibrate` on them, or leave one out."
-        )
-    if readings.replay and scenario.targets != type(scenario.targets)():
-        raise ScenarioError("readings.replay brings its own targets. Remove [targets].")
+def refuse_conflicts(scenario: Scenario, *further: str) -> None:
+    """Refuse features that do not work together, as far as the scenario's keys tell of them."""
+    site = scenario.site
+    asked = {
+        compatibility.TERRAIN: site.terrain,
+        compatibility.OBSTACLES: site.obstacles,
+        compatibility.SEVERAL_KINDS: len(scenario.kinds) > 1,
+        compatibility.GAIN: any(kind.gain or kind.range for kind in scenario.kinds),
+        compatibility.CATCH: scenario.requirement.catch,
+        compatibility.ACTUAL: scenario.placement.plan_for == "actual",
+        compatibility.REPLAY: scenario.readings.replay,
+        compatibility.RESAMPLE: scenario.readings.resample,
+        compatibility.ACTUAL_SECTION: scenario.actual != type(scenario.actual)(),
+        compatibility.LOUDNESS: scenario.actual.signal.loudness,
+        compatibility.TARGETS_SECTION: scenario.targets != type(scenario.targets)(),
+    }
+    rule = Model(rule=scenario.fusion.rule).features
+    if message := compatibility.conflict_in({*compatibility.present(asked), *rule, *further}):
+        raise ScenarioError(message)
 
 
 def _replay_warnings(replay: Replay, period: float) -> list[str]:

@@ -72,7 +72,10 @@ def shadow_depths(layout: Layout, points: Points) -> Floats:
     """
     land, count = layout.landscape, min(_SENSORS_TRIED, len(layout.sensors))
     heard, open_air = np.zeros((2, len(points)))
-    masts, sources = layout.hearing.receivers.masts, land.elevation(points) + layout.model.signal.height
+    masts, sources = (
+        layout.hearing.receivers.masts,
+        land.elevation(points) + layout.model.signal.height,
+    )
     for nearest in KDTree(layout.sensors).query(points, k=range(1, count + 1))[1].T:
         heard = np.maximum(heard, layout.hearing.between(points, nearest))
         away = np.linalg.norm(masts[nearest] - np.column_stack((points, sources)), axis=1)

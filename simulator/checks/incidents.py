@@ -104,7 +104,9 @@ class Incidents:
         whole = pipeline.intact()
         # Noise does not depend on what becomes of the reports, so one block of those serves all.
         span, sensor_faults = Span(0, _COUNTER, size), pipeline.sensor_faults
-        fate = pipeline.delivery.send(span, whole, sensor_faults.silent(span), sensor_faults.lag(span)).fate
+        fate = pipeline.delivery.send(
+            span, whole, sensor_faults.silent(span), sensor_faults.lag(span)
+        ).fate
         starts, entries = entries_of(layout.clusters.starts, self._distinct)
         members = layout.clusters.members[entries]
         net = whole._replace(head=whole.head[self._distinct], link=whole.link[entries])
@@ -129,7 +131,9 @@ class Incidents:
             offset = raised.offset.repeat(np.diff(bounds))
             if alarms.merges and len(offset):
                 order = np.lexsort((spots[entries], offset))
-                offset = offset[pipeline.alarm_stage.merge(start + offset, spots[entries][order])[1]]
+                offset = offset[
+                    pipeline.alarm_stage.merge(start + offset, spots[entries][order])[1]
+                ]
             counts.add(raised.all_quiet * 1, np.bincount(offset, minlength=size))
             if start + size >= min(look, end):
                 look = (start + size) * 3 // 2

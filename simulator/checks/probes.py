@@ -184,7 +184,9 @@ class Prober:
         """Some probes at a time: their rows, their alarms, and their misses by cause."""
         pipeline, variation = self._pipeline, self._setup.world.variation
         sensor_faults, threshold = pipeline.sensor_faults, pipeline.threshold
-        fate = pipeline.delivery.send(span, net, sensor_faults.silent(span), sensor_faults.lag(span)).fate
+        fate = pipeline.delivery.send(
+            span, net, sensor_faults.silent(span), sensor_faults.lag(span)
+        ).fate
         loudness = variation.loudness_spread * normals(self._keys[1:], span.counter, span.size)
         gain = pipeline.sensing.scatter(span) * from_decibels(loudness)
         drawn, resampling = pipeline.sensing.normals(span), pipeline.resampling

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 from placement import Layout
 from placement.internal import Floats, Ints, compiled
-from simulator.network.contention import Reach, MacSettings, empty_air, resolve
+from simulator.network.contention import MacSettings, Reach, empty_air, resolve
 from simulator.network.radio import hearing_range
 from simulator.network.topology import Topology
 from simulator.settings import Network

@@ -82,7 +82,9 @@ def _set_turn(turns: NDArray[np.void], sender: np.uint64, time: float) -> None:
 
 
 @subroutine
-def _next_turn(mac: MacSettings, state: np.void, sender: np.uint64, now: float, wait: float) -> float:
+def _next_turn(
+    mac: MacSettings, state: np.void, sender: np.uint64, now: float, wait: float
+) -> float:
     """When a sender next acts, or infinity if the period is over by then."""
     if not mac.csma:
         start = mac.slot_times[sender] + state["sent"] * mac.cycle
@@ -96,7 +98,9 @@ def _next_turn(mac: MacSettings, state: np.void, sender: np.uint64, now: float, 
 
 
 @subroutine
-def _begin(mac: MacSettings, air: Air, links: Reach, luck: Floats, lag: Floats, silent: Bytes) -> None:
+def _begin(
+    mac: MacSettings, air: Air, links: Reach, luck: Floats, lag: Floats, silent: Bytes
+) -> None:
     """Give each sensor that has something to send its first turn."""
     turns, leaves, now = air.turns, len(air.turns) >> 1, np.inf if len(lag) else 0.0
     for clock in lag:

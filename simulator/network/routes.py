@@ -89,11 +89,11 @@ class Routes:
         length = np.linalg.norm(self._nodes[self._one] - self._nodes[self._other], axis=1)
         # Length only breaks ties.
         self._cost = 1 / np.maximum(1 - far, 1e-9) + 1e-6 * length / self.range
-        self._trusted: Bools = np.empty(0, dtype=bool)
+        self._trusted: Bools | None = None
 
     def mend(self, trusted: Bools) -> None:
         """Route around the nodes that are known to be dead."""
-        if np.array_equal(trusted, self._trusted):
+        if self._trusted is not None and np.array_equal(trusted, self._trusted):
             return
         self._trusted = trusted.copy()
         nodes, usable = len(self._nodes), np.append(trusted, True)

@@ -27,8 +27,8 @@ from placement import (
     place,
     weakest_crossing,
 )
-from placement.internal import PromisedLayout, guard
 from placement.criteria.patches import everywhere, first_touched
+from placement.internal import PromisedLayout, guard
 
 NOISY = Model(noise=ChiSquare(5.0))
 SPOTS = grid_spots((0, 0, 16, 16), 5, 5)

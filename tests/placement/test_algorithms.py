@@ -21,7 +21,7 @@ from placement import (
     grid_spots,
     place,
 )
-from placement.planning.engines.algorithms import ALGORITHMS
+from placement.planning.engines.continuous.algorithms import ALGORITHMS
 from placement.planning.options import AlgorithmName
 
 NOISY = Model(noise=ChiSquare(variance=5))

@@ -19,12 +19,12 @@ from placement import (
     grid_spots,
     place,
 )
-from placement.planning.engines.continuous.discs import fewest_discs
+from placement.criteria.demand import Demand
 from placement.planning.bounds import prices
 from placement.planning.bounds.prices import lower_bound
 from placement.planning.bounds.share_rules import KNOTS, ShareRules
 from placement.planning.bounds.shares import spot_shares
-from placement.criteria.demand import Demand
+from placement.planning.engines.continuous.discs import fewest_discs
 from placement.planning.problem import Problem
 
 COUNTS = Empirical(np.random.default_rng(0).poisson(9, 300))

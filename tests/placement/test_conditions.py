@@ -16,8 +16,8 @@ from placement import (
     Poisson,
     Signal,
 )
-from placement.model.conditions import Pools
 from placement.criteria.standing import detection_at
+from placement.model.conditions import Pools
 
 TRIALS = 60_000
 RECORDED = np.sort(np.random.default_rng(0).gamma(2.0, 1.5, 3000))

@@ -5,9 +5,9 @@ import shapely
 from scipy.spatial.distance import cdist, pdist
 
 from placement import ChiSquare, Model, PlacementOptions, Requirement, Site, place
+from placement.criteria.demand import Demand
 from placement.planning.engines.continuous import thinning
 from placement.planning.engines.continuous.first_cover import first_cover
-from placement.criteria.demand import Demand
 from placement.planning.problem import Problem
 
 NOISY = Model(noise=ChiSquare(variance=5))

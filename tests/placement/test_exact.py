@@ -162,7 +162,7 @@ def test_the_bound_never_passes_a_planted_layout(seed):
     demand = Demand(factors[factors > 0], start=sensors[seed % 3 :])
     layout = plan(site, model, quick(8.0, spares=planted.spares), demand=demand)
     assert 3 <= layout.lower_bound <= len(layout.sensors) <= len(sensors)
-    assert (margins(layout) >= demand.factors).all()
+    assert (margins(layout) >= demand.margins).all()
 
 
 @pytest.mark.parametrize("worst_case", ["paper", "exact"])

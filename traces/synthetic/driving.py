@@ -5,7 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from traces.base import InputError, Points
-from traces.synthetic.motion import MotionArea, Motion, Segment, check_size, segment, stream, travelled
+from traces.synthetic.motion import (
+    Motion,
+    MotionArea,
+    Segment,
+    check_size,
+    segment,
+    stream,
+    travelled,
+)
 
 
 def given_paths(motion: Motion, area: MotionArea) -> list[Points]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from traces.base import InputError, Points
 from traces.synthetic.driving import crossings, waypoints
-from traces.synthetic.motion import Bounds, MotionArea, Motion, Segment, check_size
+from traces.synthetic.motion import Bounds, Motion, MotionArea, Segment, check_size
 from traces.synthetic.traffic import traffic
 from traces.synthetic.wandering import gauss_markov, manhattan, random_waypoint
 from traces.trace import Trace

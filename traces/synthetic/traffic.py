@@ -11,8 +11,8 @@ from traces.files import limits
 from traces.synthetic.driving import given_paths
 from traces.synthetic.motion import (
     DEFAULT_DURATION,
-    MotionArea,
     Motion,
+    MotionArea,
     Segment,
     segment,
     stream,

@@ -7,8 +7,8 @@ import numpy as np
 from traces.base import Floats, InputError
 from traces.synthetic.motion import (
     DEFAULT_DURATION,
-    MotionArea,
     Motion,
+    MotionArea,
     Segment,
     check_size,
     segment,

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from placement.compiling import inlined, subroutine
+from placement.criteria.kernels.tables import Tables
 from placement.landscape.shade import Shade, least_factor
 from placement.model.propagation import Propagation, energy_at_squared
-from placement.criteria.kernels.tables import Tables
 from placement.types import Floats, Ints, Points
 
 MOST_LISTED = 8  # members
@@ -143,7 +143,9 @@ def _lattice_miss(
 
 
 @inlined
-def _fused_miss(tables: Tables, arrays: ClusterArrays, first: int, size: int, head: int, lost: int) -> float:
+def _fused_miss(
+    tables: Tables, arrays: ClusterArrays, first: int, size: int, head: int, lost: int
+) -> float:
     if size - lost <= (1 if len(tables.brought) else MOST_LISTED):
         return _listed_miss(tables, arrays, first, size, head, lost)
     return _lattice_miss(tables, arrays, first, size, head, lost)

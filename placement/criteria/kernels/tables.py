@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from placement.model.detection import Model
 from placement.model.conditions import Pools
+from placement.model.detection import Model
 from placement.types import Floats, Ints
 
 NEPERS = math.log(10) / 10  # in a dB

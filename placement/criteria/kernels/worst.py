@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from placement.compiling import by_reference, compiled, subroutine
+from placement.criteria.confirmation import Automaton, unconfirmed
 from placement.criteria.kernels.miss import ClusterArrays, cell_miss
 from placement.criteria.kernels.tables import Tables
 from placement.types import Floats, Ints, Points
@@ -27,8 +28,7 @@ class Looks(NamedTuple):
 
     radii: Floats  # rising distances from where the vehicle touches
     schedule: Ints  # by phase of the sampling and look: the radius within which it then is
-    following: Ints  # by state of the confirmation and decision: the next state...
-    raises: Floats  # ...and 1 if that raises an alarm
+    confirmation: Automaton
     together: bool  # whether one decision is enough, so that clusters can take turns
 
 
@@ -69,24 +69,13 @@ def _worst_in_discs(
             break
 
 
-@compiled
-def unconfirmed(looks: Looks, misses: Floats, delivery: float) -> float:
-    """The chance that independent looks, each with its chance of a miss, bring no alarm."""
-    states, after = np.zeros(len(looks.following)), np.empty(len(looks.following))
-    states[0] = 1.0
-    for miss in misses:
-        after[:] = 0.0
-        for state in range(len(states)):
-            for hit, chance in enumerate((miss, 1 - miss)):
-                unreported = 1 - delivery * looks.raises[state, hit]
-                after[looks.following[state, hit]] += states[state] * chance * unreported
-        states, after = after, states
-    return float(states.sum())
-
-
 @subroutine
 def _best_first(
-    tables: Tables, arrays: ClusterArrays, clusters: Ints, place: tuple[float, float, float], radii: Floats
+    tables: Tables,
+    arrays: ClusterArrays,
+    clusters: Ints,
+    place: tuple[float, float, float],
+    radii: Floats,
 ) -> Ints:
     """The clusters, in the order of how well they hear a few points about the place."""
     scores, ranked = np.zeros(len(clusters)), np.empty(len(clusters), np.int64)
@@ -140,8 +129,8 @@ def crossing_misses(
             _worst_in_discs(tables, arrays, stopping, group, (x, y, gain), radii, bounds)
             miss = 0.0
             for rings in looks.schedule:
-                miss = max(miss, unconfirmed(looks, bounds[rings], delivery))
-            arrays.work[0] += looks.schedule.size * len(looks.following)
+                miss = max(miss, unconfirmed(looks.confirmation, bounds[rings], delivery))
+            arrays.work[0] += looks.schedule.size * len(looks.confirmation.following)
             worst[disc] *= miss
             if tried or miss > _SILENT:
                 break

@@ -9,7 +9,13 @@ from scipy import special
 
 from placement.inference.calibration.maximum import Likelihood, margins
 from placement.inference.calibration.moments import moments
-from placement.inference.calibration.values import DECIBEL, Calibration, SafeSettings, Sample, Values
+from placement.inference.calibration.values import (
+    DECIBEL,
+    Calibration,
+    SafeSettings,
+    Sample,
+    Values,
+)
 from placement.model.empirical import Empirical
 from placement.model.noise import NoiseLaw
 from placement.model.propagation import Signal

@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 
 from placement.planning.bounds.constraints import ConstraintPool
 from placement.planning.bounds.prices import TASK
-from placement.planning.bounds.relaxation import Relaxation, DualBound, whole
+from placement.planning.bounds.relaxation import DualBound, Relaxation, whole
 from placement.planning.problem import Problem
 from placement.types import Floats, Ints
 
@@ -83,13 +83,20 @@ class _Work:
         return proof
 
     def sharpened(self, rows: ConstraintPool, relaxation: Relaxation) -> Relaxation:
-        prices = rows.sharpen(relaxation.prices, relaxation.points, relaxation.amounts, relaxation.slack)
+        prices = rows.sharpen(
+            relaxation.prices, relaxation.points, relaxation.amounts, relaxation.slack
+        )
         self.spent += 6e6
         return relaxation.on(rows.constraints, prices)
 
 
 def _refutes(
-    problem: Problem, rows: ConstraintPool, relaxation: Relaxation, part: int, most: int, work: _Work
+    problem: Problem,
+    rows: ConstraintPool,
+    relaxation: Relaxation,
+    part: int,
+    most: int,
+    work: _Work,
 ) -> bool:
     """Whether `most` new sensors are proved too few for this part. False once hope is gone."""
     spots = problem.site.spots
@@ -151,9 +158,15 @@ def _prospects(
 
 
 def _probe(
-    rows: ConstraintPool, relaxation: Relaxation, spot: int, size: int, cap: int, most: int, work: _Work
+    rows: ConstraintPool,
+    relaxation: Relaxation,
+    spot: int,
+    size: int,
+    cap: int,
+    most: int,
+    work: _Work,
 ) -> int:
-    """A cap on the spot's new members, from the prices of a relaxation that asks for `size` or more.
+    """A cap on the spot's new members, from the prices of an LP that asks for `size` or more.
 
     The price of a member says how the worth changes with their number, so any prices give a cap.
     """
@@ -165,8 +178,13 @@ def _probe(
         pulled = (away > 1) & (away < 1.5) & (relaxation.amounts > 0.02)
         points = centre + (relaxation.points[pulled] - centre) / away[pulled, None]
         amounts = np.append(relaxation.amounts, np.zeros(len(points)))
-        relaxation = replace(relaxation, points=np.vstack((relaxation.points, points)), amounts=amounts)
-    relaxation, checks = relaxation.on(constraints, np.append(relaxation.prices, 0.6)[constraints.spots.order]), 0
+        relaxation = replace(
+            relaxation, points=np.vstack((relaxation.points, points)), amounts=amounts
+        )
+    relaxation, checks = (
+        relaxation.on(constraints, np.append(relaxation.prices, 0.6)[constraints.spots.order]),
+        0,
+    )
     while checks < _MOST_CHECKS and 0 < size <= min(cap, _MOST_CROWD):
         constraints.lacking[row] = size
         work.improve(relaxation, 110)

@@ -29,8 +29,8 @@ _EXPOSED = 0.997  # a spot gets a row under a rule by which it earns less than t
 class ConstraintPool:
     """A covered spot is covered wherever the target stands, so any positions give a valid bound.
 
-    `constraints` holds the present rows. It starts with `plain`, under the rule that all spots share.
-    The rows hold for layouts of up to `most` sensors whose clusters keep to `caps`. ConstraintPool once made
+    `constraints` holds the present rows. It starts as `plain`, under the rule that all spots share.
+    The rows hold for layouts of up to `most` sensors whose clusters keep to `caps`. Rows once made
     are kept, so a cap may fall but never rise.
     """
 
@@ -47,8 +47,8 @@ class ConstraintPool:
         distances = np.maximum(np.arange(BINS + 2) * (self._span / BINS) - margin, 0)
         # A spot's factor is rounded down to one of a few, which only weakens the bound.
         levels = np.arange(_GRADES) / _GRADES
-        factors = np.unique(np.quantile(problem.factors, levels, method="lower"))
-        self._grades = np.searchsorted(factors, problem.factors, side="right") - 1
+        factors = np.unique(np.quantile(problem.margins, levels, method="lower"))
+        self._grades = np.searchsorted(factors, problem.margins, side="right") - 1
         self._energy = problem.model.signal.at(distances + problem.setback) / factors[:, None]
         self._required = least_required(problem.model, table_size(problem, most))
         shares = spot_shares(problem, self._energy, most)
@@ -94,7 +94,7 @@ class ConstraintPool:
 
     @property
     def owners(self) -> Ints:
-        """The spot of each of the constraints' rows."""
+        """The spot of each constraint."""
         return self._spots[self._keys % len(self._spots)]
 
     def counting(self, spot: int) -> Constraints:
@@ -194,4 +194,8 @@ def _in_range(constraints: Constraints, points: Points, slack: float) -> tuple[I
     point, row, distance = pairs_within(*trees, constraints.radius + slack)
     if constraints.span > constraints.radius:
         distance = np.linalg.norm(points[point] - constraints.targets[row], axis=1)
-    return point, row, (np.maximum(distance - slack, 0) * (BINS / constraints.span)).astype(np.int64)
+    return (
+        point,
+        row,
+        (np.maximum(distance - slack, 0) * (BINS / constraints.span)).astype(np.int64),
+    )

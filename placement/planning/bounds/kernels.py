@@ -90,7 +90,12 @@ def _most_earned(
     constraints: Constraints, priced: Floats, size: int, x: float, y: float, half: float
 ) -> float:
     """What a sensor earns if it stands at the square's nearest point to every spot at once."""
-    total, per_metre, radius, shares = 0.0, BINS / constraints.span, constraints.radius, constraints.shares
+    total, per_metre, radius, shares = (
+        0.0,
+        BINS / constraints.span,
+        constraints.radius,
+        constraints.shares,
+    )
     for spot in range(size):
         squared = path = _squared_gap(priced[spot, 0] - x, priced[spot, 1] - y, half)
         if constraints.span > radius:

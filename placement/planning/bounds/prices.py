@@ -92,7 +92,9 @@ def _rounds(problem: Problem, rows: ConstraintPool, rounds: int) -> Pricings:
         end = _end(rows, worth) if end == 1 and done > 1 - 1e-9 else end
         crowded = on_posts and relaxation.matrix.nnz >= MOST_POST_PAIRS / 2
         if _sharpens(worth, relaxation.amounts, done, end) and not crowded:
-            prices = rows.sharpen(relaxation.prices, relaxation.points, relaxation.amounts, relaxation.slack)
+            prices = rows.sharpen(
+                relaxation.prices, relaxation.points, relaxation.amounts, relaxation.slack
+            )
             relaxation = relaxation.on(rows.constraints, prices)
 
 

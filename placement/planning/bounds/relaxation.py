@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from placement.arrays import by_square, floats
+from placement.planning.bounds.constraints import ALL_ROWS_UP_TO, ConstraintPool, columns
 from placement.planning.bounds.descent import improve_prices
 from placement.planning.bounds.kernels import DIAGONAL, QUARTERS, Constraints, richest
-from placement.planning.bounds.constraints import ALL_ROWS_UP_TO, ConstraintPool, columns
 from placement.planning.problem import Problem
 from placement.types import Floats, Ints, Points
 
@@ -30,7 +30,7 @@ class DualBound(NamedTuple):
 
 @dataclass
 class Relaxation:
-    """Amounts of sensors at `points`, and prices on the constraints' rows, on their way to the best.
+    """Amounts of sensors at `points`, and prices on the constraints, on their way to the best.
 
     On open ground, `tiles` hold all of it, and are checked down to squares of half side `leaf`.
     Without them, the points are all the allowed positions.
@@ -49,7 +49,10 @@ class Relaxation:
         """`tile` is the greatest half side of a tile near a spot, in the rows' scale."""
         constraints, posts, scale = rows.constraints, problem.site.vacant, rows.scale
         tree, prices = KDTree(constraints.spots.points), np.zeros(len(constraints.lacking))
-        if posts is None or tree.count_neighbors(KDTree(posts), constraints.radius) > MOST_POST_PAIRS:
+        if (
+            posts is None
+            or tree.count_neighbors(KDTree(posts), constraints.radius) > MOST_POST_PAIRS
+        ):
             points = problem.anchors[by_square(problem.anchors * (2 / scale))[0]]
             leaf = scale / (2048 if len(prices) <= ALL_ROWS_UP_TO else 256)
             matrix, tiles = columns(constraints, points), _tiles(problem, constraints, scale, tile)
@@ -98,7 +101,9 @@ class Relaxation:
             # A post takes one sensor at most, so what it earns beyond 1 is simply deducted.
             worth, over = self.value, earned > 1
             parts = constraints.parts[matrix.indices[matrix.indptr[:-1][over]]]
-            return DualBound(self.prices, worth - np.bincount(parts, earned[over] - 1, len(worth)), 0)
+            return DualBound(
+                self.prices, worth - np.bincount(parts, earned[over] - 1, len(worth)), 0
+            )
         prices = self.prices / above
         found, overpriced, looks = richest(constraints, prices, self.tiles, self.leaf, tolerance)
         useful = (self.amounts > 0) | (earned > _USEFUL)
@@ -107,7 +112,9 @@ class Relaxation:
         more = columns(constraints, found, self.slack)
         self.matrix = sparse.vstack((matrix[useful], more), format="csr")
         prices /= overpriced
-        return DualBound(prices, floats(np.bincount(constraints.parts, prices * constraints.lacking)), looks)
+        return DualBound(
+            prices, floats(np.bincount(constraints.parts, prices * constraints.lacking)), looks
+        )
 
 
 def whole(worth: Floats) -> Ints:

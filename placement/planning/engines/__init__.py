@@ -1,1 +1,1 @@
-"""The searches for sensors, which know only sums of energy."""
+"""The searches for sensors, which know only sums of energy. Start reading at `engine`."""

@@ -5,11 +5,18 @@ import math
 import numpy as np
 import shapely
 
+from placement.arrays import NO_POINTS
 from placement.planning.engines.continuous.draft import Draft
 from placement.planning.engines.continuous.kernels.draft import try_each
+from placement.planning.problem import (
+    MAX_CLUSTER,
+    MAX_MEMBERSHIPS,
+    MAX_SENSORS,
+    PLACING,
+    Problem,
+    Solution,
+)
 from placement.planning.refusals import no_layout_found, use_search
-from placement.arrays import NO_POINTS
-from placement.planning.problem import MAX_CLUSTER, MAX_MEMBERSHIPS, MAX_SENSORS, PLACING, Problem, Solution
 from placement.site.spots import random_points
 from placement.types import PlacementError, Points
 

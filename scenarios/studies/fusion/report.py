@@ -9,9 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from placement.internal import Progress
-from scenarios.errors import ScenarioError
-from scenarios.inputs.reading import read_inputs
+from placement.internal import Progress, compatibility
+from scenarios.inputs.reading import read_inputs, refuse_conflicts
 from scenarios.outputs.wording import counted, limit_text, percent
 from scenarios.planning import plan
 from scenarios.plots import style
@@ -38,11 +37,7 @@ def fusion_study(
     warn: Callable[[str], None],
 ) -> Study:
     scenario = load_scenario(source or DEFAULT_SCENARIO, overrides)
-    if scenario.readings.replay or scenario.actual.signal.loudness:
-        raise ScenarioError(
-            "The study stands a target at each spot. Remove readings.replay (readings.resample "
-            "works) and actual.signal.loudness."
-        )
+    refuse_conflicts(scenario, compatibility.FUSION_STUDY)
     periods = min(scenario.targets.periods_per_spot, _QUICK_PERIODS if quick else 10**9)
     effort = min(scenario.placement.effort, _QUICK_EFFORT if quick else _EFFORT)
     inputs = read_inputs(scenario.with_values("placement", effort=effort))

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from placement import Layout, Model, PlacementError, fusion_radius_bound
-from placement.internal import Progress
+from placement.internal import Progress, compatibility
 from scenarios.errors import ScenarioError
-from scenarios.inputs.reading import Inputs
+from scenarios.inputs.reading import Inputs, refuse_conflicts
 from scenarios.planning import plan
 from scenarios.run import Run
 from scenarios.studies.study import follow
@@ -103,11 +103,7 @@ def measure(
     progress: Progress,
     warn: Callable[[str], None],
 ) -> Measurements:
-    if not (site := inputs.ground.site).is_plain or site.on_offer[0].gain:
-        raise ScenarioError(
-            "This study is of open ground and sensors of no gain. Leave out terrain, obstacles "
-            "and kinds, or vary requirement.location_error with `fusewatch sweep`."
-        )
+    refuse_conflicts(inputs.scenario, compatibility.LOCATION_STUDY)
     runs = _place(inputs, planned, workers, progress, warn)
     tests = list(product(runs, ERROR_MODELS, actual))
     futures = [

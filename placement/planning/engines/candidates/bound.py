@@ -10,10 +10,10 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
-from placement.planning.engines.candidates.offers import Offers
-from placement.planning.engines.candidates.table import EnergyTable
 from placement.planning.bounds.descent import improve_prices
 from placement.planning.bounds.shares import shares_of
+from placement.planning.engines.candidates.offers import Offers
+from placement.planning.engines.candidates.table import EnergyTable
 from placement.planning.problem import MAX_CLUSTER
 from placement.types import Floats
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from placement.planning.engines.candidates.bound import cost_bound, payable
-from placement.planning.engines.candidates.offers import Offers
 from placement.planning.engines.candidates.integer_program import MAX_ENTRIES, IntegerProgram
 from placement.planning.engines.candidates.local_search import Limits, LocalSearch
+from placement.planning.engines.candidates.offers import Offers
 from placement.planning.engines.candidates.table import EnergyTable
 from placement.planning.engines.continuous.kernels.local_search import WORK_AT_ONCE
 from placement.planning.problem import ENERGY_MARGIN, PLACING, Problem
@@ -38,7 +38,9 @@ class Chosen(NamedTuple):
 class Chooser:
     """Holds the table as it tightens, and the best choice that passed the check."""
 
-    def __init__(self, problem: Problem, table: EnergyTable, offers: Offers, limits: Limits) -> None:
+    def __init__(
+        self, problem: Problem, table: EnergyTable, offers: Offers, limits: Limits
+    ) -> None:
         self._problem, self.table, self.offers, self._limits = problem, table, offers, limits
         self._random = np.random.default_rng(problem.seed)
         self._is_relaxed = table.needs.witnesses.spacing > 0
@@ -149,7 +151,10 @@ class Chooser:
                 return
             is_cover = not limits.binds and self.best.covered.all()
             most = self.best.cost if is_cover else limits.cost
-            program, known = IntegerProgram(self.table, self.offers, limits, most), len(self.table.energy)
+            program, known = (
+                IntegerProgram(self.table, self.offers, limits, most),
+                len(self.table.energy),
+            )
             program.make_exact(exact)
             if (answer := program.solve(effort, self._problem.seconds_left)) is None:
                 return

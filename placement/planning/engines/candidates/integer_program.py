@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from placement.planning.engines.candidates.bound import covering_rows
-from placement.planning.engines.candidates.offers import Offers
 from placement.planning.engines.candidates.local_search import Limits
+from placement.planning.engines.candidates.offers import Offers
 from placement.planning.engines.candidates.table import EnergyTable
 from placement.planning.engines.continuous.discs import SOLVER_SETTINGS
 from placement.planning.problem import required_table
@@ -30,7 +30,9 @@ class Answer(NamedTuple):
 class IntegerProgram:
     """With `limits`, it leaves the fewest spots uncovered; without, it finds the cheapest cover."""
 
-    def __init__(self, table: EnergyTable, offers: Offers, limits: Limits, most_cost: float) -> None:
+    def __init__(
+        self, table: EnergyTable, offers: Offers, limits: Limits, most_cost: float
+    ) -> None:
         self._table, self._offers, self._limits = table, offers, limits
         self._costs: list[float] = []
         self._most: list[float] = []

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from placement.planning.engines.continuous.kernels.draft import Record, Whole, uniform
 from placement.compiling import by_reference, compiled, inlined, subroutine
+from placement.planning.engines.continuous.kernels.draft import Record, Whole, uniform
 from placement.types import Floats, Ints
 
 Records = Any  # an array of one of the types below

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from placement.planning.engines.candidates import kernels
 from placement.planning.engines.candidates.offers import Offers
 from placement.planning.engines.candidates.table import EnergyTable
-from placement.planning.engines.candidates import kernels
 from placement.planning.engines.continuous.kernels.local_search import WORK_AT_ONCE
 from placement.planning.problem import MAX_CLUSTER, required_table
 from placement.types import Bools, Floats, Ints

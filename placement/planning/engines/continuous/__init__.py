@@ -1,1 +1,1 @@
-"""The default algorithm, a local search. Start reading at `stages`."""
+"""The engine for like sensors on open ground, where a sensor may stand anywhere."""

@@ -4,11 +4,15 @@ import math
 
 import numpy as np
 
-from placement.planning.engines.continuous.draft import Draft
-from placement.planning.engines.continuous.discs import best_discs, is_disc_cover
-from placement.planning.engines.continuous.kernels.local_search import WORK_AT_ONCE, anneal_within, drop_idle
-from placement.planning.engines.continuous.first_cover import first_cover
 from placement.arrays import NO_POINTS
+from placement.planning.engines.continuous.discs import best_discs, is_disc_cover
+from placement.planning.engines.continuous.draft import Draft
+from placement.planning.engines.continuous.first_cover import first_cover
+from placement.planning.engines.continuous.kernels.local_search import (
+    WORK_AT_ONCE,
+    anneal_within,
+    drop_idle,
+)
 from placement.planning.problem import Problem
 from placement.types import PlacementError, Points
 

@@ -48,7 +48,7 @@ def is_disc_cover(problem: Problem) -> bool:
     """Whether sensors in range cover a spot wherever they stand, in clusters of a likely size."""
     sizes = np.arange(1, _LIKELY_CLUSTER + 1)
     faintest = problem.model.signal.at(problem.radius + problem.rims.extents)
-    faintest = (faintest / problem.factors).min()
+    faintest = (faintest / problem.margins).min()
     return bool((sizes * faintest >= required_table(problem.model, sizes[-1])[sizes]).all())
 
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 import placement.planning.engines.continuous.kernels.draft as kernels
-from placement.planning.engines.continuous.kernels.witnesses import certify
 from placement.arrays import NO_POINTS
 from placement.model.propagation import Propagation
+from placement.network.weakest import Scratch
+from placement.planning.engines.continuous.kernels.witnesses import certify
 from placement.planning.problem import (
     ENERGY_MARGIN,
     MAX_CLUSTER,
@@ -18,7 +19,6 @@ from placement.planning.problem import (
 )
 from placement.site.lookup import Cells, PointIndex
 from placement.types import Bools, Floats, Ints, PlacementError, Points
-from placement.network.weakest import Scratch
 
 _HOPELESS = 1e6  # times the table's greatest entry: what a cluster too large for it needs
 _HASTE = 1e-3
@@ -128,7 +128,7 @@ class Draft:
         spots["anchor_x"], spots["anchor_y"] = area.anchors[owner].T
         spots["dx"], spots["dy"] = problem.witnesses.reshape(-1, 2)[index.order].T
         spots["first"] = problem.exact & (index.order % witnesses == 0)
-        spots["nearest"], spots["factor"] = problem.nearest[owner], problem.factors[owner]
+        spots["nearest"], spots["factor"] = problem.nearest[owner], problem.margins[owner]
         spots["least"], spots["weight"] = least, 1.0
         spots["scale"] = 1 / (required[least] * spots["factor"])
         spots["shortfall"], spots["slot"] = 1 + problem.options.spares, np.arange(len(spots))
@@ -139,7 +139,7 @@ class Draft:
         state["extent"] = problem.rims.extents.max() - problem.setback
         state["free"], state["haste"] = site.vacant is None, _HASTE
         # More is of no use, and would swamp the running sums.
-        state["ceiling"] = 2 * required.max() * problem.factors.max()
+        state["ceiling"] = 2 * required.max() * problem.margins.max()
         state["installed"], state["uncovered"] = len(fixed), len(spots)
         state["left"], state["bottom"], state["right"], state["top"] = box.ravel()
         state["random"] = np.random.default_rng(seed).integers(2**63)

@@ -1,11 +1,13 @@
 """The first cover, which the search then thins out."""
 
+import math
+
 import numpy as np
 
-from placement.planning.engines.continuous.draft import Draft
-from placement.planning.engines.continuous.kernels.local_search import WORK_AT_ONCE, fill
-from placement.planning.engines.continuous.weak_signal import restacked
 from placement.arrays import NO_POINTS
+from placement.planning.engines.continuous.draft import Draft
+from placement.planning.engines.continuous.kernels.local_search import WORK_AT_ONCE, fill, mend
+from placement.planning.engines.continuous.weak_signal import restacked
 from placement.planning.problem import Problem
 from placement.types import Points
 
@@ -24,6 +26,19 @@ def first_cover(problem: Problem) -> Draft:
     if stacked and (start := restacked(problem, draft.cluster_sizes)) is not None:
         return min(draft, filled(problem, start), key=Draft.rank)
     return draft
+
+
+def mended(problem: Problem, added: Points, work: int) -> Draft:
+    """A draft that covers all it can: by shifting these sensors if that will do, else with more."""
+    draft = Draft(problem, added)
+    draft.state["step"] = _STEP / max(draft.cluster_sizes.mean(), 2.0)
+    for _ in range(math.ceil(work / WORK_AT_ONCE)):
+        mend(draft.struct, min(work, WORK_AT_ONCE))
+    if not len(draft.uncovered):
+        return draft
+    larger = filled(problem, draft.added)
+    larger.state["work"] += draft.state["work"]
+    return larger
 
 
 def filled(problem: Problem, start: Points = NO_POINTS) -> Draft:

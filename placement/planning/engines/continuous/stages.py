@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from placement.planning.engines.continuous.draft import Draft
-from placement.planning.engines.continuous.discs import MAX_EXACT_SPOTS, fewest_discs, is_disc_cover
-from placement.planning.refusals import no_layout_found
+from placement.planning.bounds.prices import Bound
 from placement.planning.engines.continuous.budget import most_spots
+from placement.planning.engines.continuous.discs import MAX_EXACT_SPOTS, fewest_discs, is_disc_cover
+from placement.planning.engines.continuous.draft import Draft
 from placement.planning.engines.continuous.first_cover import filled, first_cover
 from placement.planning.engines.continuous.thinning import is_large, thinned
-from placement.planning.bounds.prices import Bound
 from placement.planning.problem import PLACING, Problem, Solution
+from placement.planning.refusals import no_layout_found
 from placement.types import Ints, Points
 
 _WORK_PER_SENSOR = 3e7

@@ -11,10 +11,10 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 import numba
 import numpy as np
 
-from placement.planning.engines.continuous.draft import EVERYWHERE, Draft, SearchWindow
-from placement.planning.engines.continuous.kernels.local_search import WORK_AT_ONCE, thin_out
-from placement.planning.engines.continuous.first_cover import filled
 from placement.planning.bounds.prices import Bound
+from placement.planning.engines.continuous.draft import EVERYWHERE, Draft, SearchWindow
+from placement.planning.engines.continuous.first_cover import filled
+from placement.planning.engines.continuous.kernels.local_search import WORK_AT_ONCE, thin_out
 from placement.planning.problem import PLACING
 from placement.types import Bools, Floats, Points
 
@@ -51,6 +51,13 @@ def thinned(
             left -= spent
             problem.progress(PLACING, end - max(left, 0) / work)
     return windows.joined(added) if windows else draft
+
+
+def thin_out_to(draft: Draft, fewest: int, work: int) -> None:
+    """Thin the draft out in place, on one core, until it has `fewest` sensors in all."""
+    for _ in range(math.ceil(work / WORK_AT_ONCE)):
+        if not draft.problem.out_of_time:
+            _thin(draft, fewest, min(work, WORK_AT_ONCE))
 
 
 def is_large(draft: Draft) -> bool:
@@ -111,7 +118,9 @@ class _Windows:
         if problem.out_of_time or not len(reached):
             return added[inside]
         fixed, posts = np.vstack((problem.site.installed, added[~inside])), problem.area.posts
-        window = SearchWindow(box, reached, fixed[_within(fixed, box, gap)], posts[_within(posts, box)])
+        window = SearchWindow(
+            box, reached, fixed[_within(fixed, box, gap)], posts[_within(posts, box)]
+        )
         part = self._resumed(added[inside], seed, window)
         # Sums made afresh can fall a last digit short. Such a window waits for the next sweep.
         if not part.rank()[0]:

@@ -78,7 +78,7 @@ def _tangents(problem: Problem, sizes: Floats | Ints) -> tuple[Floats, Floats]:
     low, high = np.maximum(n * 3 // 4, 1), np.minimum(n * 5 // 4 + 1, MAX_CLUSTER)
     required = required_table(problem.model, high.max())
     slope = (required[high] - required[low]) / (high - low)
-    return slope * problem.factors, (required[n] - slope * n) * problem.factors
+    return slope * problem.margins, (required[n] - slope * n) * problem.margins
 
 
 def _worth(

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from placement.model.radius import fusion_radius_bound
 from placement.planning.engines.continuous.draft import Draft
 from placement.planning.engines.paper.solver import LARGEST_GROUP, add_fewest, too_much
-from placement.planning.refusals import no_layout_found
-from placement.model.radius import fusion_radius_bound
 from placement.planning.problem import MAX_CLUSTER, PLACING, Problem, Solution
+from placement.planning.refusals import no_layout_found
 from placement.types import Ints, Points
 
 MAX_DIVIDED_SPOTS = 20_000

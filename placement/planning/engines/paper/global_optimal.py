@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from placement.planning.bounds.prices import lower_bound
 from placement.planning.engines.continuous.draft import Draft
 from placement.planning.engines.paper.solver import anneal
-from placement.planning.refusals import use_search
-from placement.planning.bounds.prices import lower_bound
 from placement.planning.problem import PLACING, Problem, Solution
+from placement.planning.refusals import use_search
 from placement.types import PlacementError
 
 MAX_GLOBAL_SPOTS = 500

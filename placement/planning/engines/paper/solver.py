@@ -12,8 +12,8 @@ import numpy as np
 
 from placement.planning.engines.continuous.draft import Draft
 from placement.planning.engines.continuous.kernels.annealing import anneal_to_cover
-from placement.planning.refusals import use_search
 from placement.planning.problem import MAX_CLUSTER, Problem, required_table
+from placement.planning.refusals import use_search
 from placement.types import Ints, PlacementError, Points
 
 LARGEST_GROUP = 32  # more sensors than this go only to the head itself

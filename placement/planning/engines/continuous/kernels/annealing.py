@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from placement.planning.engines.continuous.kernels.draft import Arrays, lift, permits, put, uniform
 from placement.compiling import compiled, subroutine
+from placement.planning.engines.continuous.kernels.draft import Arrays, lift, permits, put, uniform
 from placement.types import Ints, Points
 
 _HOT, _COLD = 0.3, 0.002

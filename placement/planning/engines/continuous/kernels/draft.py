@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 from placement.compiling import by_reference, compiled, inlined, subroutine
 from placement.model.propagation import Propagation, energy_at, is_inverse_square
+from placement.network.weakest import Scratch
 from placement.site.lookup import Cells, Outline, PointIndex, cell_of, gather, is_inside
 from placement.site.pieces import Rims
 from placement.types import Floats, Ints, Points
-from placement.network.weakest import Scratch
 
 Records = NDArray[Any]
 Record = Any

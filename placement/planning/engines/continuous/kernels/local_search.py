@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from placement.compiling import compiled, subroutine
 from placement.planning.engines.continuous.kernels.draft import (
     Arrays,
     discard,
@@ -21,7 +22,6 @@ from placement.planning.engines.continuous.kernels.moves import (
     shift,
 )
 from placement.planning.engines.continuous.kernels.witnesses import certify
-from placement.compiling import compiled, subroutine
 from placement.site.lookup import gather
 from placement.types import Points
 

@@ -8,6 +8,8 @@ import math
 
 import numpy as np
 
+from placement.compiling import subroutine
+from placement.model.propagation import Propagation, energy_at_squared, is_inverse_square, reach_of
 from placement.planning.engines.continuous.kernels.draft import (
     TRIES,
     Arrays,
@@ -22,8 +24,6 @@ from placement.planning.engines.continuous.kernels.draft import (
     sensors_near,
     uniform,
 )
-from placement.compiling import subroutine
-from placement.model.propagation import Propagation, energy_at_squared, is_inverse_square, reach_of
 from placement.site.lookup import gather
 
 _CROSSED_RINGS = 5

@@ -4,9 +4,16 @@ Where the check finds a point that falls short, the spot's idlest witness moves 
 then sees the gap, and closes it like any other.
 """
 
-from placement.planning.engines.continuous.kernels.draft import Arrays, Certifier, need, reassess, recount, sensors_near
 from placement.compiling import compiled, subroutine
 from placement.network.weakest import Members, weakest_point
+from placement.planning.engines.continuous.kernels.draft import (
+    Arrays,
+    Certifier,
+    need,
+    reassess,
+    recount,
+    sensors_near,
+)
 
 _ROUGHLY = 1e-3  # a witness need not stand at the very weakest point
 

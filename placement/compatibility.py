@@ -1,0 +1,133 @@
+"""What does not work with what. The refusals and the manual's table both come from here.
+
+Features that meet in no row work together.
+
+>>> refuse_conflicts({CATCH, TERRAIN, rule_feature("nearest")})
+>>> conflict_in({CATCH, rule_feature("vote")})[:52]
+'fusion.rule = "vote" cannot honour requirement.catch'
+"""
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from placement.types import PlacementError
+
+# Each feature goes by the words with which a user asks for it.
+ALLOWED = "site.allowed"
+SEPARATION = "site.separation"
+TERRAIN = "site.terrain"
+OBSTACLES = "site.obstacles"
+SEVERAL_KINDS = "several kinds of sensor"
+GAIN = "a kind's gain"
+BUDGET = "placement.budget"
+COST_BUDGET = "placement.cost_budget"
+EXACT = 'requirement.worst_case = "exact"'
+CATCH = "requirement.catch"
+ACTUAL = 'placement.plan_for = "actual"'
+OWN_ALGORITHM = "An algorithm of your own"
+OWN_RULE = "A fusion rule of your own"
+REPLAY = "readings.replay"
+SIMULATED_REPLAY = "A simulation of readings.replay"
+RESAMPLE = "readings.resample"
+ACTUAL_SECTION = "[actual]"
+LOUDNESS = "actual.signal.loudness"
+TARGETS_SECTION = "[targets]"
+LOCATION_STUDY = "The location-error study"
+FUSION_STUDY = "The fusion study"
+
+
+def algorithm_feature(name: str) -> str:
+    return f"The {name} algorithm"
+
+
+def rule_feature(name: str) -> str:
+    return f'fusion.rule = "{name}"'
+
+
+class Conflict(NamedTuple):
+    """None of `features` works with any of `others`."""
+
+    features: tuple[str, ...]
+    others: tuple[str, ...]
+    reason: str
+    remedy: str
+
+
+_PAPER = tuple(map(algorithm_feature, ("global", "divide-and-conquer", "clustered")))
+_BASELINES = tuple(map(algorithm_feature, ("greedy", "grid", "random")))
+_REAL_GROUND = (TERRAIN, OBSTACLES, SEVERAL_KINDS)
+_USE_SEARCH = 'Use placement.algorithm = "search", which can'
+
+CONFLICTS = (
+    Conflict(
+        (*_PAPER, *_BASELINES),
+        (ALLOWED, SEPARATION, BUDGET, COST_BUDGET, *_REAL_GROUND, CATCH, ACTUAL),
+        "it covers every spot with like sensors, anywhere on open ground, in the ideal world",
+        _USE_SEARCH,
+    ),
+    Conflict(
+        _PAPER,
+        (EXACT,),
+        "it plans for the paper's worst case",
+        f'{_USE_SEARCH}, or worst_case = "paper"',
+    ),
+    Conflict(
+        (OWN_ALGORITHM,),
+        (*_REAL_GROUND, CATCH, ACTUAL),
+        "it gets open ground and one kind of sensor, in the ideal world",
+        f"{_USE_SEARCH}, or build the Layout yourself",
+    ),
+    Conflict(
+        (rule_feature("vote"), rule_feature("any"), OWN_RULE),
+        (CATCH, ACTUAL),
+        "its chance of a miss has no bound in a lossy world",
+        'Use fusion.rule = "value" or "nearest"',
+    ),
+    Conflict(
+        (REPLAY, RESAMPLE),
+        (TERRAIN, OBSTACLES, GAIN),
+        "measured readings go by distance alone",
+        "Use `fusewatch calibrate` on them, or leave one out",
+    ),
+    Conflict((REPLAY, RESAMPLE), (ACTUAL_SECTION,), "both say what sensors read", "Remove one"),
+    Conflict((REPLAY,), (TARGETS_SECTION,), "it brings its own targets", "Remove [targets]"),
+    Conflict(
+        (SIMULATED_REPLAY,),
+        (CATCH,),
+        "one recording cannot show every way of moving",
+        "Use readings.resample",
+    ),
+    Conflict(
+        (LOCATION_STUDY,),
+        (*_REAL_GROUND, GAIN),
+        "it is of open ground and sensors of no gain",
+        "Leave that out, or vary requirement.location_error with `fusewatch sweep`",
+    ),
+    Conflict(
+        (FUSION_STUDY,),
+        (REPLAY, LOUDNESS),
+        "it stands a target at each spot",
+        "Leave that out; readings.resample works",
+    ),
+)
+
+
+def conflict_in(features: Collection[str]) -> str | None:
+    """What to tell a user who asks for these features together, if any two conflict."""
+    for conflict in CONFLICTS:
+        ones = [feature for feature in conflict.features if feature in features]
+        others = [feature for feature in conflict.others if feature in features]
+        if ones and others:
+            clash = f"{ones[0]} cannot honour {' and '.join(others)}"
+            return f"{clash}: {conflict.reason}. {conflict.remedy}."
+    return None
+
+
+def refuse_conflicts(features: Collection[str]) -> None:
+    if message := conflict_in(features):
+        raise PlacementError(message)
+
+
+def present(features: Mapping[str, object]) -> set[str]:
+    """The features whose values are true."""
+    return {feature for feature, is_used in features.items() if is_used}

@@ -1,0 +1,121 @@
+"""A lossy world: under `Conditions`, a spot is judged by a bound on its chance of a miss."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from placement.arrays import NO_POINTS
+from placement.criteria import needs
+from placement.criteria.criterion import Assessment, Criterion
+from placement.criteria.crossing import MOST_LOOKS
+from placement.criteria.demand import Demand
+from placement.criteria.lossy_network import shade_step
+from placement.criteria.patches import first_touched, subdivided
+from placement.criteria.promised import PromisedLayout, promise_of
+from placement.model.conditions import Conditions
+from placement.model.propagation import amplified
+from placement.network.layout import Layout
+from placement.site.site import Site
+from placement.types import Bools, Floats, Points
+
+_SAFETY = 0.98  # of the allowed risk: the rest is for the rounding in the tables
+_GAINS = (1.01, 1.03, 1.1, 1.3, 2.0, 4.0)  # that are tried on a spot that falls short
+_FEWEST_APPROACHING = 4  # looks
+_LEAST_REPEATED_DELIVERY = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class UnderConditions(Criterion):
+    """A target that stands on a spot's ground is detected. `model` is that of the conditions."""
+
+    conditions: Conditions
+
+    def demand(self, site: Site) -> Demand:
+        weakest = min(kind.factor for kind in site.on_offer)
+        model = replace(self.model, signal=amplified(self.model.signal, weakest))
+        demand = Demand(required=needs.typical(model, self._with_relays, self._approach))
+        if self.model.by_head:
+            demand = needs.for_heads_alone(demand, self.model, site)
+        if site.landscape.is_open:
+            return demand
+        # The bound's maps make each shadow up to a square's diagonal wider.
+        return replace(demand, widening=1.5 * shade_step(self.model, weakest))
+
+    def least_demand(self, site: Site) -> Demand | None:
+        if not self.model.by_value:
+            return None
+        return Demand(required=needs.least(self.model, self.conditions))
+
+    def promise(self, layout: Layout) -> Layout:
+        return PromisedLayout.of(replace(layout, model=self.model), self.conditions)
+
+    def assess(self, layout: Layout) -> Assessment:
+        promise = promise_of(layout, self._with_relays, self._approach)
+        allowed = promise.allowed * _SAFETY
+        patches, bounds = subdivided(promise.ground(layout), promise.risk, allowed, promise.finest)
+        risks = np.zeros(len(layout.spots))
+        np.maximum.at(risks, patches.spot, bounds)
+        worst = patches.only((bounds > allowed) & (bounds == risks[patches.spot]))
+        worst = worst.only(np.unique(worst.spot, return_index=True)[1])
+        gains = np.full(len(layout.spots), _GAINS[0])
+        for gain in _GAINS:
+            gains[worst.spot] = gain
+            radii = np.minimum(worst.radii, promise.finest)
+            worst = worst.only(promise.risk(worst.centres, radii, worst.spot, gain) > allowed)
+        return Assessment(risks / allowed, gains, promise.network.work)
+
+    def holds(self, layout: Layout) -> Bools:
+        if layout.covered.all():
+            return layout.covered
+        return PromisedLayout.of(layout, self._with_relays).covered
+
+    @property
+    def _approach(self) -> int:
+        """The looks before the touch that a plan leans on. A much earlier alarm says little."""
+        looks = int((self.model.requirement.within or 0) / self.conditions.period)
+        return int(np.clip(looks, _FEWEST_APPROACHING, MOST_LOOKS))
+
+    @property
+    def _least_delivery(self) -> float:
+        return 1 - 0.8 * (1 - self.model.requirement.chance)
+
+    @cached_property
+    def _with_relays(self) -> Conditions:
+        """No relay is placed. So a head that the sink hears too seldom is planned as if heard."""
+
+        def delivery(sensors: Points, radius: float) -> Floats:
+            chance = self.conditions.deliveries(sensors, radius)
+            return np.where(chance < self._least_delivery, 1.0, chance)
+
+        return replace(self.conditions, delivery=delivery)
+
+
+@dataclass(frozen=True, eq=False)
+class Catching(UnderConditions):
+    """A vehicle from afar is reported in time, however it moves."""
+
+    def demand(self, site: Site) -> Demand:
+        demand = super().demand(site)
+        if site.landscape.is_open:
+            return demand
+        # Among shadows, a spot also answers for the ground on which a vehicle is looked at.
+        need = self.model.requirement
+        stride = (need.top_speed or 0.0) * self.conditions.period
+        widening = demand.widening + stride * self.conditions.confirm[0] / 2
+        # The typical need is that at the touch. Out there, a plain detection may do.
+        plain = self.model.noise.required(1, need.false_alarm, 0.9)
+        margin = min(float(plain / demand.applied_to(self.model).required(1)), 1.0)
+        return replace(demand, widening=widening, margins=np.full(len(site.spots), margin))
+
+    def least_demand(self, site: Site) -> None:
+        return None
+
+    def guarded(self, site: Site) -> Bools:
+        unguarded = Layout(NO_POINTS, site.spots, 1.0, self.model, pieces=site.pieces)
+        return np.isin(np.arange(len(site.spots)), first_touched(unguarded).spot)
+
+    @property
+    def _least_delivery(self) -> float:
+        """A vehicle raises alarm after alarm, unless one burst can swallow them all."""
+        return super()._least_delivery if self.conditions.burst_share else _LEAST_REPEATED_DELIVERY
