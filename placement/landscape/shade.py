@@ -17,6 +17,7 @@ from placement.model.propagation import Signal
 from placement.types import Floats, Ints
 
 _MOST_ACROSS = 300  # squares from a sensor to its map's edge
+_PART = 0.7  # of a square's side: however they are turned, parts this large miss no square
 _INDOORS = 1e30  # no target is there, so nothing is missed
 
 
@@ -64,21 +65,28 @@ def _map(
 def least_factor(
     shade: Shade, sensor: int, x: float, y: float, cell: tuple[float, float, float, float]
 ) -> float:
-    """The map's least factor in a cell that spans two radii about (x, y), and two angles."""
-    (inner, outer, start, end), frame, least = cell, shade.frames[sensor], _INDOORS
-    rings, turns = (
-        math.ceil((outer - inner) / shade.step),
-        math.ceil(outer * (end - start) / shade.step),
-    )
-    east, north, turn = math.cos(start), math.sin(start), (end - start) / max(turns, 1)
+    """The map's least factor in a cell that spans two radii about (x, y), and two angles.
+
+    The cell is cut into parts, and each is looked up at its middle. So a small cell lies in one
+    square. Across four, it would reach round a small building, and shadow every sensor at once.
+    """
+    inner, outer, start, end = cell
+    first = shade.frames[sensor, 0]
+    left, bottom = shade.frames[sensor, 1], shade.frames[sensor, 2]
+    width = shade.frames[sensor, 3]
+    rings = max(math.ceil((outer - inner) / (_PART * shade.step)), 1)
+    turns = max(math.ceil(outer * (end - start) / (_PART * shade.step)), 1)
+    turn = (end - start) / turns
+    east, north = math.cos(start + turn / 2), math.sin(start + turn / 2)
     cosine, sine = math.cos(turn), math.sin(turn)
-    for _ in range(turns + 1):
-        for ring in range(rings + 1):
-            radius = inner + (outer - inner) * ring / max(rings, 1)
-            column = math.floor((x + radius * east) / shade.step) - frame[1]
-            row = math.floor((y + radius * north) / shade.step) - frame[2]
-            if not (0 <= column < frame[3] and 0 <= row < frame[3]):
+    least = _INDOORS
+    for _ in range(turns):
+        for ring in range(rings):
+            radius = inner + (outer - inner) * (ring + 0.5) / rings
+            column = math.floor((x + radius * east) / shade.step) - left
+            row = math.floor((y + radius * north) / shade.step) - bottom
+            if not (0 <= column < width and 0 <= row < width):
                 return 0.0
-            least = min(least, shade.factors[frame[0] + row * frame[3] + column])
+            least = min(least, shade.factors[first + row * width + column])
         east, north = east * cosine - north * sine, north * cosine + east * sine
     return float(least)
