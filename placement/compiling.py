@@ -79,6 +79,11 @@ subroutine: _Decorator = register_jitable(**_OPTIONS)
 inlined: _Decorator = register_jitable(**_OPTIONS, forceinline=True)
 
 
+def cores() -> int:
+    """For threads that run kernels: all that this process may use, or NUMBA_NUM_THREADS."""
+    return int(numba.config.NUMBA_NUM_THREADS)
+
+
 def by_reference(fields: Fields) -> Fields:
     """In a kernel: a named tuple as a struct, which has the same fields.
 

@@ -5,11 +5,14 @@ one or two clusters, though more may hear the vehicle, so the true chance can be
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from placement.criteria.confirmation import automaton
+from placement.criteria.kernels.miss import ClusterArrays
+from placement.criteria.kernels.tables import Tables
 from placement.criteria.kernels.worst import Looks, Stopping, crossing_misses
 from placement.criteria.lossy_network import LossyNetwork
 from placement.criteria.patches import first_touched
@@ -28,18 +31,27 @@ _SPOTS_IN_FULL = 1200  # on larger sites the bound is coarser
 
 
 class Crossings:
-    """`approach` is the most looks before the touch that count."""
+    """`approach` is the most looks before the touch that count.
 
-    def __init__(self, layout: Layout, conditions: Conditions, approach: int = MOST_LOOKS) -> None:
+    Where a bound is under `enough` times the allowed risk, no better one is sought.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        conditions: Conditions,
+        approach: int = MOST_LOOKS,
+        enough: float = 0.0,
+    ) -> None:
         need = layout.model.requirement
         if need.catch is None:
             raise PlacementError("A crossing needs the requirement's catch, within and top_speed.")
-        self.allowed, self.reach = 1 - need.catch, reach_of(layout)
+        self.allowed, self.reach = 1 - need.catch, hearing_scale(layout)
         detail = max(min(_SPOTS_IN_FULL / len(layout.spots), 1) ** 0.5, 0.3)
         self.looks = looks_of(layout, conditions, self.reach / (_RINGS * detail), approach)
         self.finest = self.reach / (2 * _RINGS * detail)
         self._stopping = Stopping(0.02 / detail, self.allowed / 10, round(12 * detail))
-        self._enough = self.allowed / (100 if conditions.loudness_spread else 10)
+        self._enough = enough * self.allowed / (10 if conditions.loudness_spread else 1)
         slip = _SLIP * self.allowed
         each, lasts = slip / max(self.looks.schedule.shape[1], 1), conditions.time_correlation > 0
         self.network = network = LossyNetwork(layout, conditions, memory=True, slip=each * lasts)
@@ -47,7 +59,7 @@ class Crossings:
         # Leave out the help of noise, and all that is left to chance is each head's own links.
         lossy = (network.arrays.arrives < 1).any() or (network.arrays.delivery < 1).any()
         if lossy and not (conditions.scatter or conditions.pools or layout.spares):
-            self._bounds.append((network.tables_for(each), slip, True))
+            self._bounds.insert(0, (network.tables_for(each), slip, True))  # the quicker one
 
         # A distinct cluster lies where its spots do, on average.
         counts = np.bincount(network.cluster)
@@ -79,19 +91,30 @@ class Crossings:
             discs = np.column_stack((centres, radii + need.location_error, gains))
             risks = np.ones(len(discs))
             for tables, slip, in_pairs in self._bounds:
-                rows = risks > self._enough
-                stopping, looks, chosen = self._stopping, self.looks, clusters[rows]
-                found = crossing_misses(
-                    tables, arrays, stopping, looks, chosen, discs[rows], in_pairs
-                )
+                rows = np.flatnonzero(risks > self._enough)
+                kernel = partial(self._misses, tables, clusters, discs, in_pairs)
+                found = network.in_threads(kernel, arrays, rows)
                 risks[rows] = np.minimum(risks[rows], found + slip)
             return risks
 
         miss = network.over_loudness(at, np.full(len(spots), gain))
         return np.asarray(np.maximum(1 - (1 - miss) * delivered, _LEAST_RISK))
 
+    def _misses(
+        self,
+        tables: Tables,
+        clusters: Ints,
+        discs: Floats,
+        in_pairs: bool,
+        arrays: ClusterArrays,
+        rows: Ints,
+    ) -> Floats:
+        return crossing_misses(
+            tables, arrays, self._stopping, self.looks, clusters[rows], discs[rows], in_pairs
+        )
 
-def reach_of(layout: Layout) -> float:
+
+def hearing_scale(layout: Layout) -> float:
     """The scale of distances: how far one sensor hears, or the fusion radius if none does alone."""
     model = layout.model
     needed = model.noise.required(1, model.requirement.false_alarm, 0.9)
@@ -109,7 +132,7 @@ def looks_of(layout: Layout, conditions: Conditions, ring: float, approach: int)
     stride = (layout.model.requirement.top_speed or 0.0) * conditions.period
     phases = min(math.ceil(stride / ring), _MOST_PHASES)
     ring = stride / phases if phases > 1 else ring
-    rings = math.ceil(_RANGES * reach_of(layout) / ring)
+    rings = math.ceil(_RANGES * hearing_scale(layout) / ring)
     phase = np.arange(phases)[:, None] / phases
     counts = looks_after(layout, conditions, phase + 1 / phases)
     farthest = math.ceil(rings * ring / stride)

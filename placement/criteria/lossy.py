@@ -51,7 +51,7 @@ class UnderConditions(Criterion):
         return PromisedLayout.of(replace(layout, model=self.model), self.conditions)
 
     def assess(self, layout: Layout) -> Assessment:
-        promise = promise_of(layout, self._with_relays, self._approach)
+        promise = promise_of(layout, self._with_relays, self._approach, _SAFETY)
         allowed = promise.allowed * _SAFETY
         patches, bounds = subdivided(promise.ground(layout), promise.risk, allowed, promise.finest)
         risks = np.zeros(len(layout.spots))

@@ -1,14 +1,16 @@
 """A layout under conditions, in the form that the kernels take."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from placement.arrays import ranks
-from placement.criteria.kernels.miss import MOST_LISTED, ClusterArrays
-from placement.criteria.kernels.tables import MOST_POINTS, NEPERS, Tables, modelled, resampled
+from placement.compiling import cores
+from placement.criteria.kernels.miss import ClusterArrays, with_scratch
+from placement.criteria.kernels.tables import NEPERS, Tables, modelled, resampled
 from placement.landscape.shade import Shade
 from placement.model.conditions import Conditions
 from placement.model.detection import Model
@@ -18,6 +20,7 @@ from placement.types import Floats, Ints, PlacementError
 
 _FIRST_SCORES = (-6.0, -3.0, -1.5, 0.0, 2.0)
 _MORE_SCORES = 15
+_ROWS_A_THREAD = 8
 _SQUARES_IN_A_RANGE, _MAPPED_RANGES = 32, 3
 
 
@@ -65,28 +68,32 @@ class LossyNetwork:
         self._size = max(4, 1 << (int(sizes.max(initial=1)) - 1).bit_length())
         self._doubts = bool(doubtful.any())
         self.tables = self.tables_for(slip)
-        counts, points = self.tables.miss.shape
+        self.work = 0  # that the kernels have done for this network so far
         self.arrays = ClusterArrays(
-            Propagation.of(layout.model.signal),
-            starts,
-            np.ascontiguousarray(layout.sensors[self.sensors]),
-            arrives,
-            doubtful,
-            delivery,
-            layout.spares,
-            0.0,
-            0.0,
-            np.zeros(counts),
-            np.zeros((2, counts + 1, max(points, MOST_POINTS) + 3)),
-            np.zeros((3, 3**MOST_LISTED)),
-            np.zeros(1, np.int64),
-            _shade(layout, self.sensors),
+            law=Propagation.of(layout.model.signal),
+            starts=starts,
+            members=np.ascontiguousarray(layout.sensors[self.sensors]),
+            arrives=arrives,
+            doubtful=doubtful,
+            delivery=delivery,
+            spares=layout.spares,
+            shade=_shade(layout, self.sensors),
         )
 
-    @property
-    def work(self) -> int:
-        """What the kernels have done for this network so far."""
-        return int(self.arrays.work[0])
+    def in_threads(
+        self, kernel: Callable[[ClusterArrays, Ints], Floats], arrays: ClusterArrays, rows: Ints
+    ) -> Floats:
+        """What the kernel gives for these rows, of which each core takes its share."""
+        threads = max(min(cores(), len(rows) // _ROWS_A_THREAD), 1)
+        own = [with_scratch(arrays, self.tables) for _ in range(threads)]
+        shares = [rows[first::threads] for first in range(threads)]
+        found = np.empty(len(rows))
+        with ThreadPoolExecutor(threads) as pool:
+            apply = pool.map if threads > 1 else map
+            for first, values in enumerate(apply(kernel, own, shares)):
+                found[first::threads] = values
+        self.work += sum(int(each.work[0]) for each in own)
+        return found
 
     def tables_for(self, slip: float) -> Tables:
         model, conditions = self.layout.model, self.conditions

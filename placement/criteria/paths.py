@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from placement.criteria.confirmation import unconfirmed
 from placement.criteria.crossing import MOST_LOOKS, Crossings, looks_after
+from placement.criteria.kernels.miss import with_scratch
 from placement.criteria.kernels.worst import point_misses
 from placement.criteria.patches import Patches, subdivided
 from placement.criteria.trials import Trial
@@ -147,7 +148,7 @@ def _sketch(crossings: Crossings, point: Points, spot: int) -> _Path:
     network, reach = crossings.network, crossings.reach
     layout, conditions, need = network.layout, network.conditions, network.layout.model.requirement
     stride, centre = (need.top_speed or 0.0) * conditions.period, complex(*point)
-    arrays = network.arrays._replace(chance_hit=need.false_alarm)
+    arrays = with_scratch(network.arrays._replace(chance_hit=need.false_alarm), network.tables)
 
     def misses(points: NDArray[Any], clusters: Ints | None = None) -> Floats:
         flat = _xy(points.ravel())

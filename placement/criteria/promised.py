@@ -16,10 +16,12 @@ from placement.types import Bools, Floats
 Promise = Standing | Crossings
 
 
-def promise_of(layout: Layout, conditions: Conditions, approach: int = MOST_LOOKS) -> Promise:
+def promise_of(
+    layout: Layout, conditions: Conditions, approach: int = MOST_LOOKS, enough: float = 0.0
+) -> Promise:
     if layout.model.requirement.catch is None:
         return Standing(layout, conditions)
-    return Crossings(layout, conditions, approach)
+    return Crossings(layout, conditions, approach, enough)
 
 
 def risks_by_spot(promise: Promise) -> Floats:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from placement.criteria.confirmation import unconfirmed_at_rest
+from placement.criteria.kernels.miss import ClusterArrays
 from placement.criteria.kernels.worst import Stopping, disc_misses
 from placement.criteria.lossy_network import LossyNetwork
 from placement.criteria.patches import everywhere
@@ -45,13 +46,22 @@ class Standing:
 
         def at(gains: Floats) -> Floats:
             discs = np.column_stack((centres, radii, gains))
-            miss = disc_misses(network.tables, arrays, stopping, clusters, discs)
+            miss = _misses(network, arrays, stopping, clusters, discs)
             if not self._confirmed:
                 return miss
             return np.maximum(miss, unconfirmed_at_rest(miss, network.conditions))
 
         miss = network.over_loudness(at, np.full(len(spots), gain))
         return np.asarray(1 - (1 - miss) * network.arrays.delivery[clusters])
+
+
+def _misses(
+    network: LossyNetwork, arrays: ClusterArrays, stopping: Stopping, clusters: Ints, discs: Floats
+) -> Floats:
+    def kernel(own: ClusterArrays, rows: Ints) -> Floats:
+        return disc_misses(network.tables, own, stopping, clusters[rows], discs[rows])
+
+    return network.in_threads(kernel, arrays, np.arange(len(discs)))
 
 
 def detection_at(layout: Layout, conditions: Conditions, spots: Ints, targets: Points) -> Floats:
@@ -61,7 +71,7 @@ def detection_at(layout: Layout, conditions: Conditions, spots: Ints, targets: P
 
     def at(gains: Floats) -> Floats:
         discs = np.column_stack((targets, np.zeros(len(spots)), gains))
-        return disc_misses(network.tables, network.arrays, Stopping(0.0, 0.0, 0), clusters, discs)
+        return _misses(network, network.arrays, Stopping(0.0, 0.0, 0), clusters, discs)
 
     miss = network.over_loudness(at, np.ones(len(spots)))
     return np.asarray((1 - miss) * network.arrays.delivery[clusters])

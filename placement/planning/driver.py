@@ -10,7 +10,10 @@
 import math
 import time
 import warnings
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import islice
+from typing import TypeVar
 
 from placement import compatibility
 from placement.criteria.criterion import Criterion
@@ -34,7 +37,10 @@ from placement.types import PlacementError, Progress, no_progress
 
 _TUNING_SHARE = 0.4  # of a time limit
 _HEAT_SHARE = 0.12  # of the effort, for each finalist among the radii
-_MOST_FAILURES = 3  # radii. They are ranked by short searches, so the best can fail in the end
+_MOST_FOR_HEATS = 0.5  # of the effort. On a large site, the first valid layout takes more
+_MOST_RADII = 4  # They are ranked by short searches, so the best can fail in the end
+
+Result = TypeVar("Result")
 
 
 def place(
@@ -110,32 +116,31 @@ def _rival(goal: Goal, own: Layout | None) -> Layout | None:
 
 
 def _at_best_radius(goal: Goal) -> Layout:
-    failures: list[PlacementError] = []
-    heats: list[tuple[Found, Goal]] = []
-    for radius in _radii(goal):
-        tried = goal.at(radius)
-        engine = engine_for(tried.problem)
+    finalists = engine_for(goal.problem).finalists
+    if goal.demand.required is None or finalists == 1:
+        return next(_at_each_radius(goal, _search))
+    # Even a radius that is given has its heat, so that naming `auto`'s choice changes nothing.
+    heats = []
+    for heat in islice(_at_each_radius(goal, _heat), finalists):
+        heats.append(heat)
+        is_late = goal.whole.time_share_left < 1 - _TUNING_SHARE
+        if is_late or _HEAT_SHARE * sum(each.spent for each in heats) > _MOST_FOR_HEATS:
+            break
+    winner = min(heats, key=lambda heat: heat.score)
+    return _search(goal.at(winner.layout.fusion_radius), winner)
+
+
+def _at_each_radius(goal: Goal, attempt: Callable[[Goal], Result]) -> Iterator[Result]:
+    """The attempts that succeed, the most promising radius first. If none does, the first error."""
+    failures = []
+    radii = _radii(goal)[:_MOST_RADII]
+    for radius in radii:
         try:
-            if goal.demand.required is None or engine.finalists == 1:
-                return _search(tried, engine)
-            # Even a radius that is given has its heat, so that naming `auto`'s changes nothing.
-            goal.whole.progress("Trying the best radii", len(heats) / engine.finalists)
-            heats.append(
-                (fit_margins(engine_for(tried.problem.hurried(_HEAT_SHARE)), tried), tried)
-            )
+            yield attempt(goal.at(radius))
         except PlacementError as failure:
             failures.append(failure)
-        is_late = heats and goal.whole.time_share_left < 1 - _TUNING_SHARE
-        if len(heats) == engine.finalists or len(failures) == _MOST_FAILURES or is_late:
-            break
-    if not heats:
+    if len(failures) == len(radii):
         raise failures[0]
-    goal.whole.progress("Trying the best radii", 1.0)
-    found, goal = min(heats, key=lambda heat: heat[0].score)
-    problem = goal.problem
-    start = found.layout.sensors[found.layout.installed :]
-    demand = replace(problem.demand, margins=found.margins, start=start)
-    return _search(goal, engine_for(replace(problem, demand=demand)), found)
 
 
 def _radii(goal: Goal) -> list[float]:
@@ -156,12 +161,27 @@ def _radii(goal: Goal) -> list[float]:
     return ranked_radii(ladder, engine.score, whole.progress)
 
 
-def _search(goal: Goal, engine: Engine, best: Found | None = None) -> Layout:
-    """The full search at one radius."""
+def _heat(goal: Goal) -> Found:
+    """A short run of the margins, which tells radii apart better than their typical needs do."""
+    progress = goal.whole.reporting(f"Trying a radius of {goal.whole.radius:.4g} m").progress
+    problem = replace(goal.problem.hurried(_HEAT_SHARE), progress=progress)
+    found = fit_margins(engine_for(problem), goal)
+    progress(PLACING, 1.0)
+    return found
+
+
+def _search(goal: Goal, heat: Found | None = None) -> Layout:
+    """The full search at one radius, which goes on from its heat."""
+    problem = goal.problem
+    if heat:
+        start = heat.layout.sensors[heat.layout.installed :]
+        problem = replace(
+            problem, demand=replace(problem.demand, margins=heat.margins, start=start)
+        )
     if goal.demand.required is None:
-        layout = goal.promise(engine.solve().layout)
+        layout = goal.promise(engine_for(problem).solve().layout)
     else:
-        layout = fit_margins(engine, goal, best).layout
+        layout = fit_margins(engine_for(problem), goal, heat).layout
     goal.whole.progress(PLACING, 1.0)
     if goal.whole.has_budget and not goal.holds(layout).any():
         raise covers_no_spot(goal.whole)

@@ -4,7 +4,7 @@ An engine knows only sums of energy. So each round asks it for a layout, asks th
 that falls short, and moves each spot's margin towards what would just have sufficed.
 """
 
-from itertools import count
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ _MOST_EASING = 0.95  # of a margin, in one round
 _EASING_UNCOVERED = 0.9
 _CAUTIOUS_ROUNDS = 4  # of mending, after which margins only rise, and ever faster
 _BOLDER = 1.01
+_ROUNDS_TO_HALVE = 2  # the spots that fall short
 _PATIENCE = 40  # rounds of mending in a row
 
 
@@ -30,43 +31,85 @@ class Found(NamedTuple):
     layout: Layout
     score: Score
     margins: Floats
+    spent: float  # the share of the engine's work that it took to find
 
 
 def fit_margins(engine: Engine, goal: Goal, best: Found | None = None) -> Found:
     """The best layout that the engine's work finds. Without a budget, it meets the criterion."""
-    problem = engine.problem
-    margins = problem.margins
-    assessing = 0
-    mendings = 0
-    for turn in count():
+    rounds = _Rounds(engine, goal, best)
+    while True:
         try:
-            proposal = engine.mend(margins)
-        except PlacementError:
-            if best is None:
+            proposal = engine.mend(rounds.margins)
+            if rounds.is_new_cycle(proposal):
+                if rounds.best and (rounds.spent >= 1 or engine.problem.out_of_time):
+                    return rounds.best
+                proposal = engine.improve(rounds.best.score if rounds.best else None)
+                rounds.mendings = 0
+        except PlacementError:  # the margins ask for more than can be had
+            if rounds.best is None:
                 raise
-            return best
-        is_stale = best and (proposal.score >= best.score or mendings == _PATIENCE)
-        if is_stale or turn < _OPENING:
-            if best and (engine.share_done(assessing) >= 1 or problem.out_of_time):
-                return best
-            proposal = engine.improve(best.score if best else None)
-            mendings = 0
-        layout = goal.promise(proposal.layout)
-        assessment = goal.assess(layout)
-        assessing += assessment.work
+            if rounds.margins is rounds.best.margins:
+                return rounds.best
+            rounds.margins = rounds.best.margins
+        else:
+            rounds.learn_from(proposal)
+
+
+class _Rounds:
+    """A cycle is a round that improves the layout, and the rounds that then mend it."""
+
+    def __init__(self, engine: Engine, goal: Goal, best: Found | None) -> None:
+        self._engine = engine
+        self._goal = goal
+        self._count = 0
+        self._assessing = 0  # the criterion's work
+        self._shown = 0.0  # the progress
+        self.best = best
+        self.margins = engine.problem.margins
+        self.mendings = 0  # in this cycle
+
+    @property
+    def spent(self) -> float:
+        return self._engine.share_done(self._assessing)
+
+    def is_new_cycle(self, proposal: Proposal) -> bool:
+        if self._count < _OPENING:
+            return True
+        if self.best is None:
+            return False
+        return proposal.score >= self.best.score or self.mendings == _PATIENCE
+
+    def learn_from(self, proposal: Proposal) -> None:
+        """Keep the layout if it is the best, and set the margins for the next round."""
+        layout = self._goal.promise(proposal.layout)
+        assessment = self._goal.assess(layout)
+        self._assessing += assessment.work
+        self._count += 1
+        self.mendings += 1
         short = assessment.short
-        if not short.any() and (best is None or Score.of(layout, ~short) < best.score):
-            short = ~goal.holds(layout)
-        score = Score.of(layout, ~short)
-        if (problem.has_budget or not score.short) and (best is None or score < best.score):
-            best = Found(layout, score, margins)
-        mendings += 1
-        if best is None and mendings == _PATIENCE:
-            raise engine.why_short(short)
-        problem.progress(PLACING, min(engine.share_done(assessing), 0.99))
-        boldness = _BOLDER ** max(mendings - _CAUTIOUS_ROUNDS, 0)
-        margins = _revised(margins, engine.surplus(), proposal.covered, short, assessment, boldness)
-    raise AssertionError
+        if not short.any() and self._is_best(Score.of(layout, ~short)):
+            short = ~self._goal.holds(layout)
+        if self._is_best(score := Score.of(layout, ~short)):
+            self.best = Found(layout, score, self.margins, self.spent)
+        if self.best is None and self.mendings == _PATIENCE:
+            raise self._engine.why_short(short)
+        self._show_progress(np.count_nonzero(short & proposal.covered))
+        boldness = _BOLDER ** max(self.mendings - _CAUTIOUS_ROUNDS, 0)
+        surplus = self._engine.surplus()
+        self.margins = _revised(
+            self.margins, surplus, proposal.covered, short, assessment, boldness
+        )
+
+    def _is_best(self, score: Score) -> bool:
+        is_valid = self._engine.problem.has_budget or not score.short
+        return is_valid and (self.best is None or score < self.best.score)
+
+    def _show_progress(self, fooled: int) -> None:
+        """The last cycle is mended to its end, which on a large site takes many rounds."""
+        rounds_left = 1 + _ROUNDS_TO_HALVE * math.log2(1 + fooled)
+        left = max(1 - self.spent, 0.0) + rounds_left * self.spent / self._count
+        self._shown = max(self._shown, self.spent / (self.spent + left))
+        self._engine.problem.progress(PLACING, self._shown)
 
 
 def _revised(

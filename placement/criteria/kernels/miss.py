@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from placement.compiling import inlined, subroutine
-from placement.criteria.kernels.tables import Tables
+from placement.criteria.kernels.tables import MOST_POINTS, Tables
 from placement.landscape.shade import Shade, least_factor
 from placement.model.propagation import Propagation, energy_at_squared
 from placement.types import Floats, Ints, Points
 
-MOST_LISTED = 8  # members
+_MOST_LISTED = 8  # members
 _NEGLIGIBLE = 1e-11
 
 
@@ -25,13 +25,25 @@ class ClusterArrays(NamedTuple):
     doubtful: Floats  # ...and that it may or may not, and so counts as noise without signal
     delivery: Floats  # by cluster
     spares: int
-    setback: float  # added to every distance: ε, in the paper's worst case
-    chance_hit: float  # the hits that noise alone would have made, and that count for nothing
-    energies: Floats  # scratch, by member
-    mass: Floats  # scratch: two layers, by readings fused and lattice point
-    ways: Floats  # scratch: rows of chances, energies and readings fused
-    work: Ints  # one counter
     shade: Shade  # by member
+    setback: float = 0.0  # added to every distance: ε, in the paper's worst case
+    chance_hit: float = 0.0  # the hits that noise alone would have made, and that count for nothing
+    # Scratch, from `with_scratch`:
+    energies: Floats = np.empty(0)  # by member
+    mass: Floats = np.empty(0)  # two layers, by readings fused and lattice point
+    ways: Floats = np.empty(0)  # rows of chances, energies and readings fused
+    work: Ints = np.zeros(1, np.int64)  # one counter
+
+
+def with_scratch(arrays: ClusterArrays, tables: Tables) -> ClusterArrays:
+    """The arrays as a kernel takes them. Each thread needs its own."""
+    counts, points = tables.miss.shape
+    return arrays._replace(
+        energies=np.zeros(counts),
+        mass=np.zeros((2, counts + 1, max(points, MOST_POINTS) + 3)),
+        ways=np.zeros((3, 3**_MOST_LISTED)),
+        work=np.zeros(1, np.int64),
+    )
 
 
 @inlined
@@ -146,7 +158,7 @@ def _lattice_miss(
 def _fused_miss(
     tables: Tables, arrays: ClusterArrays, first: int, size: int, head: int, lost: int
 ) -> float:
-    if size - lost <= (1 if len(tables.brought) else MOST_LISTED):
+    if size - lost <= (1 if len(tables.brought) else _MOST_LISTED):
         return _listed_miss(tables, arrays, first, size, head, lost)
     return _lattice_miss(tables, arrays, first, size, head, lost)
 

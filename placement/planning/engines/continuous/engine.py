@@ -91,7 +91,7 @@ class ContinuousEngine(Engine):
         demand = replace(self._plain.demand, margins=margins)
         self._plain = replace(self._plain, demand=demand, seed=self._plain.seed + 1)
         self._spent += _ROUND_WORK + _SPOT_WORK * len(margins)
-        problem = within_reach(self._plain)
+        problem = within_reach(self._plain).hurried(1.0)  # the rounds show their own progress
         if self._added is None:
             return self._within_budget(first_cover(problem))
         return self._within_budget(mended(problem, self._added, self._cycle // 4))

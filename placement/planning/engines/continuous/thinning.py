@@ -8,9 +8,9 @@ import math
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 
-import numba
 import numpy as np
 
+from placement.compiling import cores
 from placement.planning.bounds.prices import Bound
 from placement.planning.engines.continuous.draft import EVERYWHERE, Draft, SearchWindow
 from placement.planning.engines.continuous.first_cover import filled
@@ -35,7 +35,7 @@ def thinned(
     added, installed = draft.added, len(problem.site.installed)
     windows, work = (_Windows(draft, work), work * _WORK_SHARE) if large else (None, work)
     left = work * (end - start)
-    with ThreadPoolExecutor(_cores()) as pool:
+    with ThreadPoolExecutor(cores()) as pool:
         while left >= 1 and not problem.out_of_time:
             fewest = bound.total if bound else installed + 1
             if installed + len(added) <= fewest:
@@ -63,11 +63,6 @@ def thin_out_to(draft: Draft, fewest: int, work: int) -> None:
 def is_large(draft: Draft) -> bool:
     """Whether the draft is searched in windows."""
     return _can_cut(draft, draft.added)
-
-
-def _cores() -> int:
-    """All that this process may use, or NUMBA_NUM_THREADS, which a sweep sets to 1."""
-    return int(numba.config.NUMBA_NUM_THREADS)
 
 
 def _thin(draft: Draft, fewest: int, work: float) -> Points:
