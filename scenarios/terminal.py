@@ -1,22 +1,33 @@
 """The terminal: results on standard output, progress and warnings on standard error."""
 
 import io
+import math
 import os
 import re
 import sys
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TimeElapsedColumn
+from rich.progress import (
+    BarColumn,
+    Progress,
+    TaskID,
+    TaskProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+)
 
 # Users' names are printed as they are, so nothing in them may count as markup.
 output = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
 errors = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
 
 _FIRST_SIGN, _BETWEEN_SIGNS = 5, 10  # of life, in seconds
+_TELLING_SHARE = 0.02  # of a task, before its pace is known
+_TELLING_TIME = 1.0  # s
 _latest = ""  # the task under way, and how far it is
 
 
@@ -57,19 +68,45 @@ def warn(text: str) -> None:
     errors.print(printable(f"Warning: {text}"), style="yellow")
 
 
+class Countdown:
+    """The time that a task has left, if it keeps its pace. A task that falls back starts anew."""
+
+    def __init__(self) -> None:
+        self._share = math.inf
+
+    def seconds_left(self, share: float, now: float) -> float | None:
+        if share < self._share:
+            self._started = now
+            self._first = share
+        self._share = share
+        if share - self._first < _TELLING_SHARE or now - self._started < _TELLING_TIME:
+            return None
+        return (now - self._started) * (1 - share) / (share - self._first)
+
+
 @contextmanager
 def progress_bars() -> Iterator[Callable[[str, float], None]]:
     """Give a function that takes a task's name and the share of it that is done."""
-    columns = ("{task.description}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[left]}"),
+    )
     tasks: dict[str, TaskID] = {}
+    countdowns: dict[str, Countdown] = defaultdict(Countdown)
     bars = Progress(*columns, console=errors, transient=True)
     with bars if errors.is_interactive else nullcontext():
 
         def show(task: str, share: float) -> None:
             global _latest
-            _latest = f". {task}: {share:.0%}" if share < 1 else ""
+            task = printable(task)
+            seconds = countdowns[task].seconds_left(share, time.monotonic())
+            left = f"about {math.ceil(seconds):,} s left" if seconds else ""
+            _latest = f". {task}: {share:.0%}{', ' * bool(left)}{left}" if share < 1 else ""
             if task not in tasks:
-                tasks[task] = bars.add_task(task, total=1.0)
-            bars.update(tasks[task], completed=share)
+                tasks[task] = bars.add_task(task, total=1.0, left="")
+            bars.update(tasks[task], completed=share, left=left)
 
         yield show

@@ -11,7 +11,7 @@ import pandas as pd
 from placement import Layout
 from placement.internal import Progress, compatibility, no_progress
 from scenarios.inputs.reading import Inputs, read_inputs, refuse_conflicts
-from scenarios.outputs.findings import caveats
+from scenarios.outputs.caveats import caveats
 from scenarios.outputs.folder import staged, without_nan, write_csv, write_summary
 from scenarios.planning import plan
 from scenarios.run import Run, simulation

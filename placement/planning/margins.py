@@ -12,7 +12,7 @@ import numpy as np
 from placement.criteria.criterion import Assessment
 from placement.network.layout import Layout
 from placement.network.radius import Score
-from placement.planning.engines.engine import Engine
+from placement.planning.engines.engine import Engine, Proposal
 from placement.planning.goal import Goal
 from placement.planning.problem import PLACING
 from placement.types import Bools, Floats, PlacementError
@@ -93,7 +93,7 @@ class _Rounds:
             self.best = Found(layout, score, self.margins, self.spent)
         if self.best is None and self.mendings == _PATIENCE:
             raise self._engine.why_short(short)
-        self._show_progress(np.count_nonzero(short & proposal.covered))
+        self._show_progress(int(np.count_nonzero(short & proposal.covered)))
         boldness = _BOLDER ** max(self.mendings - _CAUTIOUS_ROUNDS, 0)
         surplus = self._engine.surplus()
         self.margins = _revised(

@@ -4,7 +4,9 @@ import textwrap
 from pathlib import Path
 
 from scenarios.outputs.advice import advice
-from scenarios.outputs.findings import check_lines, facts, headline
+from scenarios.outputs.checks import check_lines
+from scenarios.outputs.facts import facts
+from scenarios.outputs.headline import headline
 from scenarios.run import Run
 from scenarios.terminal import output, say
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from scenarios.outputs.findings import hourly_decisions, shows_incidents
+from scenarios.outputs.facts import hourly_decisions, shows_incidents
 from scenarios.outputs.wording import amount, percent
 from scenarios.plots import style
 from scenarios.plots.bare import takes_a_layout

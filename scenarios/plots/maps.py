@@ -13,8 +13,8 @@ from shapely.plotting import patch_from_polygon
 
 from placement import Layout
 from placement.internal import Bools, Floats, Points
-from scenarios.inputs.site import outlines
-from scenarios.outputs.findings import weakest_spots
+from scenarios.inputs.spots import outlines
+from scenarios.outputs.checks import weakest_spots
 from scenarios.outputs.wording import amount, duration
 from scenarios.plots import style
 from scenarios.plots.bare import takes_a_layout

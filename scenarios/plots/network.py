@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from scenarios.outputs.findings import CAUSE_NAMES
+from scenarios.outputs.facts import CAUSE_NAMES
 from scenarios.outputs.wording import percent
 from scenarios.plots import style
 from scenarios.plots.bare import takes_a_layout

@@ -8,7 +8,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from placement.internal import Bools, Ints, Points
-from scenarios.outputs.findings import weakest_spots
+from scenarios.outputs.checks import weakest_spots
 from scenarios.run import Run
 from traces import Trace
 

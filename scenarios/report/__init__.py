@@ -7,7 +7,10 @@ from matplotlib.figure import Figure
 
 from placement.internal import Progress, no_progress
 from scenarios.outputs.advice import advice
-from scenarios.outputs.findings import caveats, check_lines, facts, key_figures, outcome
+from scenarios.outputs.caveats import caveats
+from scenarios.outputs.checks import check_lines
+from scenarios.outputs.facts import facts
+from scenarios.outputs.headline import key_figures, outcome
 from scenarios.plots.style import png_of
 from scenarios.report.chapters import chapters
 from scenarios.report.handover import assumptions, sensor_table

@@ -7,7 +7,7 @@ from functools import partial
 from matplotlib.axes import Axes
 
 from placement.internal import has_bound
-from scenarios.outputs.findings import guards_only_spots
+from scenarios.outputs.headline import guards_only_spots
 from scenarios.outputs.wording import percent
 from scenarios.plots import alarms, detection, maps, network, roc, spending
 from scenarios.plots.crossing import plot_crossing

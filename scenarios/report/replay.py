@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from placement import Model
 from placement.internal import Points
-from scenarios.inputs.site import outlines
+from scenarios.inputs.spots import outlines
 from scenarios.outputs.wording import duration
 from scenarios.plots.style import shortened
 from scenarios.plots.window import Window, close_up, cluster_reach, track_lines, whole_site

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from scenarios.outputs.findings import CAUSE_NAMES, weakest_spots
+from scenarios.outputs.checks import weakest_spots
+from scenarios.outputs.facts import CAUSE_NAMES
 from scenarios.outputs.wording import percent
 from scenarios.plots.style import shortened
 from scenarios.run import Run

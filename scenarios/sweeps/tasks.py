@@ -8,7 +8,7 @@ import numpy as np
 
 from scenarios.errors import refusal
 from scenarios.inputs.reading import Inputs
-from scenarios.outputs.findings import caveats
+from scenarios.outputs.caveats import caveats
 from scenarios.planning import layout_of, plan
 from scenarios.run import Run, simulation
 from scenarios.sweeps.journal import Record

@@ -7,7 +7,9 @@ import shapely
 
 from scenarios import load_scenario, run_scenario
 from scenarios.inputs.reading import read_inputs
-from scenarios.outputs.findings import facts, headline, weakest_spots
+from scenarios.outputs.checks import weakest_spots
+from scenarios.outputs.facts import facts
+from scenarios.outputs.headline import headline
 from scenarios.plots.window import whole_site
 
 ROUTE = [[0.0, 0.0], [60.0, 0.0], [60.0, 40.0]]

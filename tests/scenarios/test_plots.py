@@ -9,7 +9,8 @@ from scipy import stats
 
 import scenarios
 from scenarios import load_scenario, run_scenario
-from scenarios.outputs.findings import facts, headline
+from scenarios.outputs.facts import facts
+from scenarios.outputs.headline import headline
 from scenarios.plots import detection, network
 from scenarios.plots.frame import finish, map_axes
 from scenarios.plots.style import new_figure, plain, save_figure

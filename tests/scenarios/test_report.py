@@ -10,7 +10,8 @@ import pytest
 
 from scenarios import load_scenario, run_scenario
 from scenarios.outputs.advice import advice
-from scenarios.outputs.findings import facts, key_figures, outcome
+from scenarios.outputs.facts import facts
+from scenarios.outputs.headline import key_figures, outcome
 from scenarios.plots.style import new_figure, save_figure
 from scenarios.report import write_report
 from scenarios.report.page import Section, write_page

@@ -1,0 +1,72 @@
+"""What a run showed to be doubtful about its own figures."""
+
+import math
+
+from scenarios.outputs.wording import (
+    counted,
+    some,
+)
+from scenarios.run import Run
+from simulator import AtSpots, Results
+from simulator.internal import VERDICT_LEVEL, significantly_over
+
+
+def caveats(run: Run) -> list[str]:
+    return _of_the_plan(run) + (_of_the_replay(run, run.results) if run.results else [])
+
+
+def _of_the_plan(run: Run) -> list[str]:
+    notes = []
+    need = run.layout.model.requirement
+    stated = run.inputs.stated_false_alarm
+    if stated and not math.isclose(stated, need.false_alarm, rel_tol=1e-5):
+        notes.append(
+            f"requirement.false_alarms_per_hour sets false_alarm to {need.false_alarm:.3g}."
+        )
+    budget, kinds = run.scenario.placement.budget, run.inputs.ground.site.kinds
+    if (
+        budget
+        and kinds
+        and budget >= max(min(kind.cost for kind in kinds), 10 * len(run.layout.sensors))
+    ):
+        notes.append(
+            "placement.budget counts sensors. For a sum of money, set placement.cost_budget."
+        )
+    options = run.scenario.placement
+    is_whole = run.inputs.ground.sensors is None and not (options.budget or options.cost_budget)
+    has_sink = run.scenario.plans_for_actual and run.inputs.setup.network.sink
+    if is_whole and has_sink and (short := int((~run.layout.covered).sum())):
+        notes.append(
+            f"The plan leaves {counted(short, 'spot')} short: too few of the alarms there reach "
+            "the sink, and no relay is placed. Raise network.range or network.retries, or move "
+            "the sink."
+        )
+    return notes
+
+
+def _of_the_replay(run: Run, results: Results) -> list[str]:
+    notes = []
+    need = run.layout.model.requirement
+    spots = results.spots
+    if not results.pass_counts.count:
+        notes.append(
+            "No vehicle came within the presence radius of what is guarded, so no pass was "
+            "checked. See that the targets cross the site, and simulation.presence_radius."
+        )
+    missed, level = spots["trials"] - spots["detections"], VERDICT_LEVEL / len(spots)
+    short = significantly_over(missed, spots["trials"], 1 - need.detection, level)
+    placed = isinstance(run.inputs.targets, AtSpots) or results.setup.options.presence_radius
+    if placed and not need.catch and (count := int((short & ~spots["under_detection"]).sum())):
+        notes.append(
+            f"At {counted(count, 'spot')}, the replayed targets were detected in fewer readings "
+            f"than required. The detection check is for a target within {need.location_error:g} m, "
+            "over the whole run. If yours stray farther, raise requirement.location_error."
+        )
+    if gaps := results.uncovered_distances:
+        ranges = some(f"{near:g} to {far:g} m" for near, far, _ in gaps)
+        notes.append(
+            f"The recording has too few readings at {ranges}. {sum(gap[2] for gap in gaps):,} of "
+            f"{results.readings:,} readings were drawn from farther off instead, or from the "
+            "farthest recorded distance where there is nothing beyond."
+        )
+    return notes

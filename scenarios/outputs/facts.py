@@ -1,0 +1,228 @@
+"""A run's main figures in plain words, by label."""
+
+import math
+
+from placement import Layout
+from placement.internal import PromisedLayout, name_of
+from scenarios.outputs.ground import among, cost_line, ground_lines, one_more
+from scenarios.outputs.headline import guards_only_spots, often_unreported
+from scenarios.outputs.wording import (
+    amount,
+    counted,
+    duration,
+    limit_text,
+    percent,
+)
+from scenarios.run import Run
+from simulator import Alarms, AtSpots, Rate, Results
+
+CAUSE_NAMES = {
+    "weak_signal": "weak signal",
+    "lost_reports": "lost reports",
+    "late_reports": "late reports",
+    "asleep": "sleeping sensors",
+    "dead_members": "dead members",
+    "no_head": "no live head",
+    "no_sensor": "no sensor",
+}
+
+
+def facts(run: Run) -> dict[str, str]:
+    """The main figures, by label: first those about vehicles, and last those about readings."""
+    if run.results is None:
+        return _plan(run)
+    return _vehicles(run, run.results) | _plan(run) | _measurements(run, run.results)
+
+
+def _plan(run: Run) -> dict[str, str]:
+    layout = run.layout
+    need = layout.model.requirement
+    sizes = layout.clusters.sizes
+    members = f"{sizes.min()} to {sizes.max()} sensors (mean {sizes.mean():.1f})"
+    if sizes.min() == sizes.max():
+        members = counted(int(sizes[0]), "sensor")
+    near = (
+        "within"
+        if layout.by_distance_alone
+        else "that hear as well as one of no gain in the open at"
+    )
+    covered = f"{len(layout.spots):,}, of which the plan covers {layout.covered.sum():,}"
+    covered += f" with {counted(layout.spares, 'spare')}" * bool(layout.spares)
+    if guards_only_spots(run):
+        error = need.location_error
+        covered += "; nothing is promised " + (
+            f"more than {error:g} m from a spot" if error else "between the spots"
+        )
+    rows = {
+        "Sensors": _sensors(run),
+        **({} if layout.cost is None else {"Cost": cost_line(layout, _terms(layout))}),
+        **({} if layout.covered.all() else one_more(layout, run.spending)),
+        "Spots": covered,
+        "Clusters": f"{members} {near} {layout.fusion_radius:.4g} m",
+        **ground_lines(layout),
+        "Alarms": _alarms(run),
+    }
+    if not layout.model.by_value:
+        rule = name_of(layout.model.fusion)
+        planned = "the sensors were placed for value fusion, which may not be enough"
+        if layout.model.by_head:
+            planned = "every spot was given a sensor that detects alone"
+        rows["Fusion rule"] = rule + f"; {planned}" * (run.inputs.ground.sensors is None)
+    if saved := run.exact_saving:
+        rows["Fewer sensors"] = (
+            f"{saved:,} or more could go with `--set requirement.worst_case=exact`, which holds "
+            "the requirement at every position of the target too"
+        )
+    return rows
+
+
+def _measurements(run: Run, results: Results) -> dict[str, str]:
+    need = run.layout.model.requirement
+    rows = {}
+    if resample := results.setup.world.resample:
+        rows["Readings"] = (
+            f"resampled from {len(resample.readings.energy):,} recorded ones; the intervals and "
+            "the verdict leave out the recording's own sampling error"
+        )
+    if (errors := results.location_errors) and errors.count:
+        rows["Located"] = (
+            f"{counted(errors.count, 'detection')}, half within {amount(errors.median)} m and 90% "
+            f"within {amount(errors.percentile_90)} m; the 95% radius (median "
+            f"{amount(errors.median_radius)} m) held the target in {errors.within_radius:.0%}"
+        )
+        if errors.within_radius < 0.9 and results.pass_counts.vehicles > 1:
+            rows["Located"] += ". It assumes one target in earshot, and other vehicles mislead it"
+    rows |= _network(results)
+    if (incidents := results.false_incidents_per_hour).trials:
+        rows["Quiet replay"] = (
+            f"{amount(incidents.rate)} false incidents an hour (95% interval "
+            f"{amount(incidents.low)} to {amount(incidents.high)}) in "
+            f"{duration(incidents.trials * results.setup.options.period)}"
+        )
+    rows["Per reading"] = f"detection {_measured(results.detection, 'trials')}"
+    rows["Per quiet reading"] = (
+        f"false alarms {_measured(results.false_alarm, 'quiet trials')}; "
+        f"set for {limit_text(need.false_alarm)}"
+    )
+    misses = {CAUSE_NAMES[cause]: count for cause, count in results.misses.items() if count}
+    if set(misses) - {"weak signal"}:
+        rows["Misses"] = ", ".join(f"{count:,} {cause}" for cause, count in misses.items())
+    return rows
+
+
+def _sensors(run: Run) -> str:
+    layout = run.layout
+    text = f"{len(layout.sensors):,}"
+    if layout.installed:
+        text += f" ({layout.installed:,} installed already)"
+    if layout.lower_bound is None or layout.cost is not None:
+        return text
+    if layout.proved_optimal:
+        return f"{text}, proved optimal {_terms(layout)}"
+    return f"{text}; covering every spot takes at least {layout.lower_bound:,} {_terms(layout)}"
+
+
+def _terms(layout: Layout) -> str:
+    """For which problem a bound holds."""
+    need = layout.model.requirement
+    actual = isinstance(layout, PromisedLayout)
+    world = "the simulated world" if actual else "the planned signal and noise"
+    terms = among(layout) + (
+        f"for these spots and site rules, {world}, a fusion radius of "
+        f"{layout.fusion_radius:.4g} m and false alarms of {limit_text(need.false_alarm)} a reading"
+    )
+    if need.location_error and need.worst_case == "exact":
+        terms += f", with the target anywhere within {need.location_error:g} m"
+    elif need.location_error:
+        terms += f", with the target {need.location_error:g} m farther from every sensor at once"
+    return terms
+
+
+def _alarms(run: Run) -> str:
+    setup, alpha = run.inputs.setup, run.layout.model.requirement.false_alarm
+    alarms, rules = setup.alarms, []
+    if setup.false_alarms_per_hour:
+        limit = setup.false_alarms_per_hour
+        rules.append(f"planned for at most {limit:g} false incident{'s' * (limit != 1)} an hour")
+    else:
+        rules.append(
+            f"no hourly limit; {limit_text(alpha)} a reading at each spot is up to "
+            f"{amount(alpha * hourly_decisions(run))} false alarms an hour"
+        )
+    if alarms.confirm[1] > 1:
+        rules.append("confirmed by {} of {} readings".format(*alarms.confirm))
+    if alarms.merges:
+        rules.append(f"merged within {alarms.merge_distance:g} m and {alarms.merge_time:g} s")
+    return "; ".join(rules)
+
+
+def hourly_decisions(run: Run) -> float:
+    """How many decisions all the heads make in an hour."""
+    return len(run.layout.spots) * 3600 / run.inputs.setup.options.period
+
+
+def shows_incidents(results: Results) -> bool:
+    """Whether false incidents were measured, and the scenario has a limit or rules for them."""
+    setup = results.setup
+    asked = setup.false_alarms_per_hour or setup.alarms != Alarms()
+    return bool(results.false_incidents_per_hour.trials and asked)
+
+
+def _vehicles(run: Run, results: Results) -> dict[str, str]:
+    passes = results.pass_counts
+    if isinstance(run.inputs.targets, AtSpots):
+        return {}
+    text = f"{passes.vehicles:,}"
+    if passes.vehicles_never_near:
+        text += f", of which {passes.vehicles_never_near:,} never came near"
+    text += f"; {passes.detected:,} of {counted(passes.count, 'pass')} caught"
+    if passes.reached_sink is not None:
+        text += " and known at the sink"
+    if passes.detected:
+        text += f", after {passes.mean_delay:.2f} s on average"
+    if passes.grazing:
+        inside = " or began inside" * bool(results.crossing and run.scenario.site.area)
+        text += f"; {passes.grazing:,} stayed beyond the location error{inside}, and are not judged"
+    rows = {"Vehicles": text}
+    if not math.isnan(passes.reported_share):
+        rows["Reported"] = f"on {percent(passes.reported_share)} of the passes' way"
+        if gap := passes.longest_unreported:
+            rows["Reported"] += (
+                f"; the longest unreported stretch is {amount(gap.metres)} m and "
+                f"{duration(gap.seconds)}, by {gap.vehicle} at {gap.start:,.1f} s"
+            )
+        if often_unreported(run) and passes.vehicles > 1:
+            rows["Reported"] += (
+                ". An alarm counts only for the vehicle that is heard loudest, so one near "
+                "another can go unreported"
+            )
+    return rows
+
+
+def _network(results: Results) -> dict[str, str]:
+    rows, health = {}, results.health
+    reports, sent = health.reports, sum(health.reports.values()) - health.reports["asleep"]
+    if reports["lost"] or reports["late"]:
+        lost, late = (percent(reports[fate] / sent) for fate in ("lost", "late"))
+        rows["Reports"] = f"{lost} lost and {late} late, of {sent:,}"
+    if health.first_death is not None:
+        uncovered = "no spot lost its cover"
+        if health.first_uncovered is not None:
+            uncovered = f"the first spot lost its cover after {duration(health.first_uncovered)}"
+        rows["Failures"] = (
+            f"{health.failures:,}, the first after {duration(health.first_death)}; {uncovered}; "
+            f"{counted(health.alive_at_end, 'sensor')} alive at the end"
+        )
+    return rows
+
+
+def _measured(rate: Rate, trials: str) -> str:
+    if not rate.trials:
+        return f"not measured: no {trials}"
+    telling = rate.high if rate.rate == 0 else rate.low if rate.rate == 1 else rate.rate
+    shares = (rate.rate, rate.low, rate.high, rate.predicted)
+    found, low, high, predicted = (percent(share, telling) for share in shares)
+    return (
+        f"measured {found} (95% interval {low} to {high}), predicted {predicted}, "
+        f"in {rate.trials:,} {trials}"
+    )

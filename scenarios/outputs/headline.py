@@ -1,0 +1,76 @@
+"""A run in one sentence, for the terminal and the report alike."""
+
+from scenarios.outputs.checks import check_lines, place_of, touch_of
+from scenarios.outputs.wording import (
+    amount,
+    counted,
+    percent,
+    percent_beside,
+)
+from scenarios.run import Run
+from simulator import AtSpots
+
+_OPENINGS = {"met": "Requirement met", "not met": "Requirement not met", "undecided": "Undecided"}
+
+
+def headline(run: Run) -> str:
+    figures = "; ".join(" ".join(row) for row in key_figures(run))
+    return f"{outcome(run)}. {figures}."
+
+
+def outcome(run: Run) -> str:
+    """The verdict, and the checks that stand in its way."""
+    if run.results is None:
+        covered, spots = int(run.layout.covered.sum()), counted(len(run.layout.spots), "spot")
+        return f"Planned, not yet simulated: {covered:,} of {spots} covered"
+    verdict = run.results.verdict
+    names = [line.name.lower() for line in check_lines(run) if line.verdict == verdict != "met"]
+    return _OPENINGS[verdict] + (f" ({', '.join(names)})" if names else "")
+
+
+def key_figures(run: Run) -> list[tuple[str, str]]:
+    """What a buyer asks first: each a figure, and the words that follow it."""
+    layout, results = run.layout, run.results
+    rows = [(f"{len(layout.sensors):,}", "sensor" if len(layout.sensors) == 1 else "sensors")]
+    weakest = f"detection at the weakest {'spot' if guards_only_spots(run) else 'place'}"
+    if results is None:
+        if layout.model.requirement.catch:
+            lowest = percent(run.spots["planned_catch"].min())
+            return [*rows, (f"at least {lowest}", "of any crossing caught in time, as planned")]
+        lowest = percent_beside(layout.planned_detection.min(), layout.model.requirement.detection)
+        return [*rows, (lowest, f"planned {weakest}")]
+    passes = results.pass_counts
+    what = "visits to spots" if isinstance(run.inputs.targets, AtSpots) else "vehicle passes"
+    what += " caught"
+    if often_unreported(run):
+        what += f", but reported on only {percent(passes.reported_share)} of their way"
+    rows.append((f"{passes.detected:,} of {passes.count:,}", what))
+    if not passes.count:
+        rows[-1] = ("No", "vehicle came near")
+    if check := results.checks.get("catch"):
+        chance = f"{'at least ' * (check.basis == 'bound')}{percent(check.figure)}"
+        rows.append((chance, f"catch at the weakest crossing, {touch_of(results)}"))
+    else:
+        check = results.checks["detection"]
+        rows.append(
+            (percent_beside(check.figure, check.limit), f"{weakest}, {place_of(run, check)}")
+        )
+    seen, check = results.false_incidents_per_hour, results.checks["false_alarms"]
+    figure, high = (check.figure, check.high) if check.spot is None else (seen.rate, seen.high)
+    bounded = not figure or (check.spot is None and check.basis == "bound")
+    text = f"at most {amount(high)}" if bounded else amount(figure)
+    return [*rows, (text, "false incidents an hour")]
+
+
+def guards_only_spots(run: Run) -> bool:
+    """Whether the spots are points of their own, and stand for no route, area or path."""
+    guarded = run.inputs.ground.guarded
+    return not (run.scenario.site.along_targets or (guarded and guarded.length))
+
+
+def often_unreported(run: Run) -> bool:
+    """Whether "caught" alone would hide that vehicles went unreported for much of their way."""
+    need = run.layout.model.requirement
+    if run.results is None or need.catch or isinstance(run.inputs.targets, AtSpots):
+        return False
+    return 0 < run.results.pass_counts.reported_share < need.detection
