@@ -16,7 +16,9 @@ _SLOWEST = 1.0  # in m/s: a survey at rest does not show that other targets stan
 _JITTER = 0.5  # in m: how far a recorded path may be off between one period and the next
 _MOVED = 4.0  # times the wander within a run: a sensor that far off was put somewhere else
 _CHECKED_PERIODS = 3000  # of a survey
-_FEWEST_TO_WIDEN, _FEWEST_TO_NARROW = 40, 200  # estimates on the survey
+# Estimates on the survey:
+_FEWEST_TO_WIDEN = 40
+_FEWEST_TO_NARROW = 200
 _TOO_SURE = 0.965  # a radius that holds more of the survey than this is narrowed
 
 
@@ -56,7 +58,8 @@ def locate_recording(
     near: float | None = None,
 ) -> Located:
     """The survey gives the offsets, the usual speed, and a factor that makes `radius` hold."""
-    fit, notes = survey.fit, []
+    fit = survey.fit
+    notes = []
     assert fit.signal
     period = _period(readings) if period is None else period
     surveyed = _speed_of(survey.readings)
@@ -89,7 +92,8 @@ def locate_recording(
         )
     table = pd.concat(_runs(readings, survey, locator, period, window), ignore_index=True)
     table["radius"] *= factor or 1.0
-    apart, near = table.pop("apart"), earshot if near is None else near
+    apart = table.pop("apart")
+    near = earshot if near is None else near
     if readings.frame:
         table[["lon", "lat"]] = readings.frame.to_lonlat(table[["x", "y"]].to_numpy())
     errors = near_errors = None
@@ -134,7 +138,8 @@ def _runs(
             period=period,
             window=window,
         )
-        truth, apart = _truth(readings, rows, found.time), np.full(len(found.time), np.nan)
+        truth = _truth(readings, rows, found.time)
+        apart = np.full(len(found.time), np.nan)
         present_at = np.isfinite(truth).all(axis=1)
         apart[present_at] = KDTree(sensors).query(truth[present_at])[0]
         yield pd.DataFrame(
@@ -175,7 +180,9 @@ def _speed_of(survey: Readings) -> float | None:
     if not can_be_located(survey):
         return None
     assert survey.time is not None
-    period, speeds, bends = _period(survey), [], []
+    period = _period(survey)
+    speeds = []
+    bends = []
     for run in np.unique(survey.run):
         rows = survey.run == run
         times = np.unique(np.round(survey.time[rows] / period)) * period
@@ -184,7 +191,8 @@ def _speed_of(survey: Readings) -> float | None:
         )
         speeds.append(np.linalg.norm(after - before, axis=1) / (2 * period))
         bends.append(np.linalg.norm(now - (before + after) / 2, axis=1))
-    speed, bend = np.concatenate(speeds), np.concatenate(bends)
+    speed = np.concatenate(speeds)
+    bend = np.concatenate(bends)
     steady = bend <= _JITTER + speed * period / 2
     if steady.sum() <= 0.8 * np.isfinite(bend).sum():
         return None

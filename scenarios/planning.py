@@ -24,7 +24,8 @@ from simulator.internal import conditions_of, false_alarms_for
 
 # Shares of the hourly limit. A plan aims under what a layout may use, and that is under the limit,
 # because merging's saving is known only to a tenth, and the verdict must show the limit to hold.
-_AIM, _ALLOWED = 0.6, 0.8
+_AIM = 0.6
+_ALLOWED = 0.8
 _USUAL_SAVING = 4  # of merging, for the draft that is made before any cluster is known
 _DRAFT_EFFORT = 0.3
 _ATTEMPTS = 3
@@ -53,11 +54,13 @@ def _in_the_scenarios_terms(failure: PlacementError, inputs: Inputs) -> str:
 
 
 def _within_the_hourly_limit(inputs: Inputs, progress: Progress) -> Layout:
-    setup, options = inputs.setup, inputs.scenario.placement
+    setup = inputs.setup
+    options = inputs.scenario.placement
     if setup.false_alarms_per_hour is None or not setup.alarms.merges:
         return _lay_out(inputs, inputs.model, options, progress)
     # What merging saves depends on the clusters, and they depend on α. So a draft comes first.
-    need, spots = inputs.model.requirement, len(inputs.ground.site.spots)
+    need = inputs.model.requirement
+    spots = len(inputs.ground.site.spots)
     hoped = _USUAL_SAVING * setup.false_alarms_per_hour
     guess = min(
         false_alarm_for(hoped, spots, setup.options.period, setup.alarms), need.detection / 2
@@ -118,7 +121,8 @@ def layout_of(
     cost_bound: float | None = None,
 ) -> Layout:
     """These sensors on the scenario's site, with the promise that the scenario asks for."""
-    site, spares = inputs.ground.site, inputs.scenario.placement.spares
+    site = inputs.ground.site
+    spares = inputs.scenario.placement.spares
     layout = Layout(sensors, site.spots, radius, model, lower_bound, installed, spares, site.pieces)
     layout = replace(layout, landscape=site.landscape, kinds=kinds, cost_bound=cost_bound)
     if inputs.scenario.plans_for_actual:

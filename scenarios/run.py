@@ -26,7 +26,8 @@ _SAME_PLACE = 0.02  # in m
 
 def _position_names(inputs: Inputs, layout: Layout) -> list[str]:
     """For each sensor, the name of the allowed position on which it stands, or nothing."""
-    allowed, names = inputs.ground.site.allowed, inputs.ground.allowed_names
+    allowed = inputs.ground.site.allowed
+    names = inputs.ground.allowed_names
     if not names or allowed is None:
         return [""] * len(layout.sensors)
     away, nearest = KDTree(allowed).query(layout.sensors)
@@ -37,13 +38,15 @@ def _position_names(inputs: Inputs, layout: Layout) -> list[str]:
 
 def sensor_ids(inputs: Inputs, layout: Layout) -> tuple[str, ...]:
     """The ids that were given, else the positions' names, else the free numbers from the row on."""
-    given, faults = inputs.ground.sensor_ids or (), inputs.scenario.faults
+    given = inputs.ground.sensor_ids or ()
+    faults = inputs.scenario.faults
     names = _position_names(inputs, layout)[len(given) :]
     # Faults that go by number mean the rows, as they did before positions lent their names.
     named = [*(outage.sensor for outage in faults.outages), *faults.stuck, *faults.bias]
     if any(name.isdecimal() and name not in given for name in named):
         names = [""] * len(names)
-    taken, ids = {*given, *names}, dict.fromkeys(given)
+    taken = {*given, *names}
+    ids = dict.fromkeys(given)
     free = (str(number) for number in count(len(given)) if str(number) not in taken)
     for name in names:
         ids[name if name and name not in ids else next(free)] = None
@@ -59,7 +62,8 @@ def simulation(
     progress: Progress = no_progress,
 ) -> Simulation:
     """The scenario's simulation, ready to run. `excerpt` keeps the stretch that a report plays."""
-    setup, report = inputs.setup, inputs.scenario.report
+    setup = inputs.setup
+    report = inputs.scenario.report
     if excerpt:
         setup = replace(setup, excerpt=(report.replay_start, report.replay_duration))
     return Simulation(
@@ -92,7 +96,8 @@ class Run:
     @cached_property
     def exact_saving(self) -> int:
         """Sensors that `worst_case = "exact"` would save a scenario that leaves the key out."""
-        scenario, ground = self.inputs.scenario, self.inputs.ground
+        scenario = self.inputs.scenario
+        ground = self.inputs.ground
         chosen = "worst_case" in scenario.requirement.model_fields_set
         if chosen or scenario.plans_for_actual or ground.sensors is not None:
             return 0
@@ -142,18 +147,22 @@ class Run:
     @cached_property
     def spending(self) -> pd.DataFrame | None:
         """The table of spending.csv: for a plan with prices, a budget or real ground."""
-        ground, layout = self.inputs.ground, self.layout
-        site, guarded = ground.site, ground.guarded
+        ground = self.inputs.ground
+        layout = self.layout
+        site = ground.site
+        guarded = ground.guarded
         if ground.sensors is not None or not (
             site.kinds or layout.is_sampled or self.scenario.placement.budget
         ):
             return None
-        sizes, unit = np.ones(len(site.spots)), None
+        sizes = np.ones(len(site.spots))
+        unit = None
         if guarded is not None and guarded.length:
             sizes = extents(site.spots, site.landscape.outdoors(guarded))
             unit = "square_metres" if guarded.area else "metres"
         elif site.pieces is not None:  # along the targets' paths, which may be driven many times
-            sizes, unit = 2 * shapely.minimum_bounding_radius(site.pieces), "metres"
+            sizes = 2 * shapely.minimum_bounding_radius(site.pieces)
+            unit = "metres"
         curve = spending(layout, site, sizes)
         columns = {"sensors": curve.sensors, "cost": curve.cost if site.kinds else None}
         columns |= {
@@ -167,7 +176,8 @@ class Run:
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The figures of summary.json. Those that could not be measured are NaN."""
-        layout, results = self.layout, self.results
+        layout = self.layout
+        results = self.results
         planned: dict[str, Any] = {
             "sensors": len(layout.sensors),
             "lower_bound": layout.lower_bound,

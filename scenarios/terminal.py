@@ -25,7 +25,9 @@ from rich.progress import (
 output = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
 errors = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
 
-_FIRST_SIGN, _BETWEEN_SIGNS = 5, 10  # of life, in seconds
+# Signs of life, in seconds:
+_FIRST_SIGN = 5
+_BETWEEN_SIGNS = 10
 _TELLING_SHARE = 0.02  # of a task, before its pace is known
 _TELLING_TIME = 1.0  # s
 _latest = ""  # the task under way, and how far it is

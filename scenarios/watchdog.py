@@ -22,7 +22,9 @@ INTERRUPTED = 130
 UNFINISHED = ".unfinished-"
 
 _STOPS = (signal.SIGINT, signal.SIGTERM)
-_TO_TIDY_UP, _TO_EXIT = 0.8, 0.4  # seconds
+# In seconds:
+_TO_TIDY_UP = 0.8
+_TO_EXIT = 0.4
 _SHOW_CURSOR = b"\x1b[?25h"  # a progress bar hides it
 
 stopping = threading.Event()

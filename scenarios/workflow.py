@@ -78,7 +78,8 @@ def run_scenario(
 
 def _check_length(inputs: Inputs, warn: Callable[[str], None]) -> None:
     """Refuse too long a run, and warn of a huge log, before time goes into placing."""
-    spots, log = inputs.ground.site.spots, inputs.setup.options.log
+    spots = inputs.ground.site.spots
+    log = inputs.setup.options.log
     unplaced = Layout(spots[:0], spots, 1.0, inputs.model)
     decisions = len(spots) * periods_needed(unplaced, inputs.targets, inputs.setup)
     size = {"none": 0, "alarms": 7 * inputs.model.requirement.false_alarm, "all": 30}[log]

@@ -38,7 +38,8 @@ class _Links:
         return self.in_time(distance_loss(network, sensors, keys, senders, receivers))
 
     def in_time(self, far: Floats) -> Floats:
-        network, lost = self.setup.network, 1 - (1 - self.loss) * (1 - far)
+        network = self.setup.network
+        lost = 1 - (1 - self.loss) * (1 - far)
         attempts = np.arange(network.retries + 1)
         spare = self.setup.deadline - (attempts + 1) * network.delay
         timely = (spare >= 0).astype(np.float64)
@@ -53,8 +54,10 @@ class _Sink:
     ids: Sequence[str]
 
     def delivery(self, sensors: Points, radius: float) -> Floats:
-        setup, network = self.setup, self.setup.network
-        layout, ids = Layout(sensors, sensors, radius, Model()), _ids_for(len(sensors), self.ids)
+        setup = self.setup
+        network = self.setup.network
+        layout = Layout(sensors, sensors, radius, Model())
+        ids = _ids_for(len(sensors), self.ids)
         routes = Routes(layout, ids, network, setup.deadline, setup.seed)
         routes.mend(np.ones(len(sensors), np.bool_))
         return routes.chances(_MOST_HOPS if network.delay else len(sensors))
@@ -62,7 +65,8 @@ class _Sink:
 
 def conditions_of(setup: Setup, ids: Sequence[str] = ()) -> Conditions:
     """`ids` are those of the first sensors, where they are not the row numbers."""
-    world, network = setup.world, setup.network
+    world = setup.world
+    network = setup.network
     bursts = bool(network.burst_length and network.burst_share)
     losses = (network.calm_loss, network.burst_loss) if bursts else (network.loss,) * 2
     calm, burst = (
@@ -96,7 +100,8 @@ def conditions_of(setup: Setup, ids: Sequence[str] = ()) -> Conditions:
 
 def left_out(setup: Setup) -> list[str]:
     """What troubles a network at every moment, and has no place among the conditions."""
-    network, faults = setup.network, setup.faults
+    network = setup.network
+    faults = setup.faults
     troubles = {
         "contention for the channel (network.mac)": network.mac != "ideal",
         "sleep (faults.duty_cycle)": faults.duty_cycle[0] < faults.duty_cycle[1],

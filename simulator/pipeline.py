@@ -64,17 +64,25 @@ class Pipeline:
         self, layout: Layout, targets: Trace | AtSpots | Replay, setup: Setup, ids: Sequence[str]
     ) -> None:
         self._spots = np.arange(len(layout.spots))
-        self.layout, self.setup, self.ids = layout, setup, ids
+        self.layout = layout
+        self.setup = setup
+        self.ids = ids
         self.is_recording = isinstance(targets, Replay)
-        world, period, seed = setup.world, setup.options.period, setup.seed
+        world = setup.world
+        period = setup.options.period
+        seed = setup.seed
         _refuse_conflicts(layout, self.is_recording, bool(world.resample))
         layout.landscape.check_known(layout.sensors, "a sensor")
-        model, clusters = layout.model, layout.clusters
-        self.signal, self.noise = world.signal or model.signal, world.noise or model.noise
+        model = layout.model
+        clusters = layout.clusters
+        self.signal = world.signal or model.signal
+        self.noise = world.noise or model.noise
         sizes = np.arange(clusters.sizes.max() + 1)
         self.heads = Heads(layout)
-        self.threshold, self._required = self.heads.threshold, model.required(sizes)
-        self._clusters, self._planned = clusters, layout.member_energy
+        self.threshold = self.heads.threshold
+        self._required = model.required(sizes)
+        self._clusters = clusters
+        self._planned = layout.member_energy
         self._covered = coverage_by_survivors(layout)
         self.targets = targets_of(layout, targets, setup)
         self.sensing = Sensing(layout, ids, self.signal, self.noise, setup)
@@ -88,7 +96,8 @@ class Pipeline:
         if self._replaying or self.resampling:
             # A recording does not say what noise alone would have read. A reading is put down to
             # a target if that much at each member would double a cluster's chance of an alarm.
-            rare, most = model.requirement.false_alarm, max(sizes[-1], 1)
+            rare = model.requirement.false_alarm
+            most = max(sizes[-1], 1)
             self._audible = float(model.noise.required(most, rare, rare * (2 - rare))) / most
             self._usual_noise = float(model.noise.threshold(1, 0.5))
         no_background = self.resampling and not self.resampling.has_background
@@ -106,7 +115,8 @@ class Pipeline:
     def connect(self, alive: Bools, trusted: Bools) -> Topology:
         if self.routes:
             self.routes.mend(trusted)
-        starts, members = self._clusters.starts, self._clusters.members
+        starts = self._clusters.starts
+        members = self._clusters.members
         net = Topology(*connect(starts, members, self._planned, self._required, alive, trusted))
         return net._replace(covered=self._covered(alive)) if self._covered else net
 
@@ -117,13 +127,15 @@ class Pipeline:
         lag = self.sensor_faults.lag(span)
         energy, readings, added, silent = self._read(span, here, lag)
         reports = self.delivery.send(span, net, silent, lag)
-        starts, members = self._clusters.starts, self._clusters.members
+        starts = self._clusters.starts
+        members = self._clusters.members
         decisions = self._decide(net, readings, reports.fate)
         near = self.targets.trials(here)
         if self.layout.landscape.obstacles:  # nothing is promised of a target indoors
             outdoors = ~self.layout.landscape.indoors(here.position[near[0]])
             near = near[0][outdoors], near[1][outdoors]
-        spots, offsets = near[1], here.offset[near[0]]
+        spots = near[1]
+        offsets = here.offset[near[0]]
         if self.targets.most_at_once > 1:  # two targets at one spot make one trial
             spots, offsets = np.divmod(np.unique(spots * span.size + offsets), span.size)
         whole = self.heads.if_whole(self._spots, starts, members, readings, net)
@@ -136,7 +148,8 @@ class Pipeline:
         return Block(span, net, *sensed, reports, decisions, trials, raised, relayed)
 
     def _decide(self, net: Topology, readings: Floats, fate: Bytes) -> Decisions:
-        starts, members = self._clusters.starts, self._clusters.members
+        starts = self._clusters.starts
+        members = self._clusters.members
         return self.heads.decide(self._spots, starts, members, net, readings, fate)
 
     def by_noise(self, block: Block) -> Bytes:
@@ -149,14 +162,17 @@ class Pipeline:
         self, span: Span, here: Presence, lag: Floats
     ) -> tuple[Floats, Floats, Floats, Bytes]:
         """Dead and silent sensors get readings too: they tell what a miss should be blamed on."""
-        energy, silent = self.sensing.energy(span, here, lag), self.sensor_faults.silent(span)
+        energy = self.sensing.energy(span, here, lag)
+        silent = self.sensor_faults.silent(span)
         if self.resampling:
-            readings, added = self.resampling.read(span, here), energy
+            readings = self.resampling.read(span, here)
+            added = energy
         else:
             readings, added = self.sensing.readings(span, energy)
         if self._replaying:
             cells, recorded, distance = self._replaying.read(span)
-            readings[cells], energy[cells] = recorded, self.signal.at(distance)
+            readings[cells] = recorded
+            energy[cells] = self.signal.at(distance)
             missing = np.full(readings.shape, LOST, np.uint8)
             missing[cells] = 0
             silent = np.maximum(missing, silent) if len(silent) else missing
@@ -167,12 +183,14 @@ class Pipeline:
 
 
 def presence_radius(layout: Layout, setup: Setup) -> float:
-    error, signal = layout.model.requirement.location_error, layout.model.signal
+    error = layout.model.requirement.location_error
+    signal = layout.model.signal
     return setup.options.presence_radius or max(error, signal.reference_distance)
 
 
 def targets_of(layout: Layout, targets: Trace | AtSpots | Replay, setup: Setup) -> Targets:
-    variation, period = setup.world.variation, setup.options.period
+    variation = setup.world.variation
+    period = setup.options.period
     if isinstance(targets, AtSpots):
         return Visiting(targets, layout, variation, setup.seed)
     radius = presence_radius(layout, setup)

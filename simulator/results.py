@@ -81,7 +81,8 @@ class Results:
 
 def planned_spots(layout: Layout) -> pd.DataFrame:
     """What the plan says of each spot."""
-    sizes, threshold = layout.clusters.sizes, layout.model.threshold(layout.clusters.sizes)
+    sizes = layout.clusters.sizes
+    threshold = layout.model.threshold(layout.clusters.sizes)
     quorum = {}
     if not layout.model.by_value:
         votes, threshold = layout.ballots.at(np.arange(len(sizes)), sizes)
@@ -109,8 +110,10 @@ def measured_spots(
     layout: Layout, setup: Setup, tally: Tally, detection: Detection, noise: BySpot | None
 ) -> pd.DataFrame:
     """`noise` is None where false alarms are judged for the whole network."""
-    trials, detections = tally.outcomes.sum(axis=1), tally.outcomes[:, DETECTED]
-    quiet, false = np.full(len(trials), tally.total("quiet")), tally.false_alarms
+    trials = tally.outcomes.sum(axis=1)
+    detections = tally.outcomes[:, DETECTED]
+    quiet = np.full(len(trials), tally.total("quiet"))
+    false = tally.false_alarms
     columns = {
         "trials": trials,
         "detections": detections,
@@ -123,7 +126,8 @@ def measured_spots(
     for name, hits, total in (("detection", detections, trials), ("false_alarm", false, quiet)):
         low, high = clopper_pearson(hits * worth, total * worth)
         columns |= {name: _share(hits, total), f"{name}_low": low, f"{name}_high": high}
-    missed, (low, high) = detection.spots.finding, detection.spots.interval()
+    missed = detection.spots.finding
+    low, high = detection.spots.interval()
     noisy = np.full(len(trials), -1) if noise is None else noise.finding
     columns |= {
         "verdict": np.take(VERDICTS, np.maximum(missed, noisy) + 1),

@@ -28,7 +28,8 @@ def _block_size(layout: Layout, targets: Targets, setup: Setup) -> int:
 
 def periods_needed(layout: Layout, targets: Trace | AtSpots | Replay, setup: Setup) -> int:
     """How long a run will be, or a refusal. The layout needs no sensors yet."""
-    moving, replay = targets_of(layout, targets, setup), isinstance(targets, Replay)
+    moving = targets_of(layout, targets, setup)
+    replay = isinstance(targets, Replay)
     return Schedule(layout, moving, setup, replay).total
 
 
@@ -39,8 +40,11 @@ class Schedule:
     """
 
     def __init__(self, layout: Layout, targets: Targets, setup: Setup, recorded_only: bool) -> None:
-        options, block = setup.options, _block_size(layout, targets, setup)
-        self._origin, self._block, self._recorded_only = targets.origin, block, recorded_only
+        options = setup.options
+        block = _block_size(layout, targets, setup)
+        self._origin = targets.origin
+        self._block = block
+        self._recorded_only = recorded_only
         self._quiet_start = int(targets.stretches.max(initial=0))
         self.done = self._simulated = 0
         self.end = self._quiet_start
@@ -87,7 +91,8 @@ class Schedule:
     def spans(self, until: int) -> Iterator[Span]:
         """The blocks of the periods before `until` that are still to be simulated."""
         while self._ahead and self._ahead[-1][0] < until:
-            start, stop = self._ahead[-1][0], min(self.next_stop(), until)
+            start = self._ahead[-1][0]
+            stop = min(self.next_stop(), until)
             self._ahead[-1][0] = stop
             if stop == self._ahead[-1][1]:
                 self._ahead.pop()

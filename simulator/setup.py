@@ -56,7 +56,8 @@ class Setup:
     @property
     def reports_arrive(self) -> bool:
         """Whether every live member's reading surely reaches its head in time."""
-        network, faults = self.network, self.faults
+        network = self.network
+        faults = self.faults
         lost = network.loss or network.path_loss or network.mac != "ideal"
         late = network.delay or network.jitter or faults.clock_offset or faults.clock_drift
         return not (lost or late or faults.duty_cycle[0] < faults.duty_cycle[1])
@@ -72,7 +73,8 @@ class Setup:
     @property
     def persistence(self) -> float:
         """The correlation of noise, or of bursts, from one period to the next."""
-        network, bursts = self.network, 0.0
+        network = self.network
+        bursts = 0.0
         if network.burst_length and network.burst_share:
             bursts = 1 - 1 / (network.burst_length * (1 - network.burst_share))
         return max(self.world.correlation.time_correlation, bursts)

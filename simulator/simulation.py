@@ -87,7 +87,8 @@ class Simulation:
         progress: Progress = no_progress,
         guarded: shapely.Geometry | None = None,
     ) -> None:
-        sensors, spots = len(layout.sensors), len(layout.spots)
+        sensors = len(layout.sensors)
+        spots = len(layout.spots)
         if not spots or not 0 < sensors <= MOST_SENSORS:
             raise SimulationError(
                 f"A simulation needs a spot, and from 1 to {MOST_SENSORS:,} sensors (the limit). "
@@ -95,7 +96,9 @@ class Simulation:
             )
         _keep_freed_memory()
         self.env = simpy.Environment()
-        self._layout, self._setup, self._progress = layout, (setup := setup or Setup()), progress
+        self._layout = layout
+        self._setup = (setup := setup or Setup())
+        self._progress = progress
         self._guarded = guarded
         self._period = period = setup.options.period
         if isinstance(targets, Replay) and sensor_ids is None:
@@ -103,7 +106,8 @@ class Simulation:
         self._ids = _ids(sensor_ids, sensors, "sensors")
         self._pipeline = pipeline = Pipeline(layout, targets, setup, self._ids)
         self._schedule = Schedule(layout, pipeline.targets, setup, pipeline.recorded_only)
-        self._tally, self._passes = Tally(pipeline, self._schedule.end), Passes(pipeline, guarded)
+        self._tally = Tally(pipeline, self._schedule.end)
+        self._passes = Passes(pipeline, guarded)
         self._recorder = setup.excerpt and Recorder(*setup.excerpt, period, sensors)
         self._batteries = Batteries(setup, sensors) if setup.battery.capacity else None
         self._start_network()
@@ -114,16 +118,15 @@ class Simulation:
         self._sampling = self.env.process(self._sample())
 
     def _start_network(self) -> None:
-        setup, routes, timeout = (
-            self._setup,
-            self._pipeline.routes,
-            self._setup.network.election_timeout,
-        )
+        setup = self._setup
+        routes = self._pipeline.routes
+        timeout = self._setup.network.election_timeout
         self._nodes = Nodes(self.env, len(self._ids), timeout, self._before_change, self._record)
         self._nodes.schedule(setup.faults, self._ids, setup.seed)
         self._net: Topology | None = None
         self._changed, net = self.env.event(), self._topology()
-        self._covered_at_start, self._last_failure = net.covered, 0.0
+        self._covered_at_start = net.covered
+        self._last_failure = 0.0
         self._first_uncovered: float | None = None
         heads = np.unique(net.receiver)
         self._heads_without_route = int((routes.parent[heads] < 0).sum()) if routes else None
@@ -175,8 +178,12 @@ class Simulation:
     def results(self) -> Results:
         """What has been measured so far."""
         self._catch_up()
-        layout, setup, tally, passes = self._layout, self._setup, self._tally, self._passes
-        pipeline, count = self._pipeline, len(layout.spots)
+        layout = self._layout
+        setup = self._setup
+        tally = self._tally
+        passes = self._passes
+        pipeline = self._pipeline
+        count = len(layout.spots)
         ended = passes.ended(math.inf if self.finished else float(self._schedule.done))
         checks, detection, noise, crossing = self._judge().findings(passes.judged(ended))
         verdict = max((check.verdict for check in checks.values()), key=VERDICTS.index)
@@ -211,7 +218,9 @@ class Simulation:
 
     def _judge(self) -> Judge:
         """Only a finished run adds trials. They may take as long as its replay, or else `WORK`."""
-        layout, setup, tally = self._layout, self._setup, self._tally
+        layout = self._layout
+        setup = self._setup
+        tally = self._tally
         work = max(WORK, network_work(layout, setup) * tally.total("periods") / 2)
         work *= setup.options.verdict_effort * self.finished
         service = Service(self._schedule.on_duty, np.reshape(self._nodes.spells, (-1, 3)))
@@ -240,7 +249,8 @@ class Simulation:
                 self._logs = None
 
     def _sample(self) -> Process:
-        schedule, batteries = self._schedule, self._batteries
+        schedule = self._schedule
+        batteries = self._batteries
         while schedule.done < schedule.end:
             due = schedule.next_stop()
             if batteries:

@@ -117,7 +117,8 @@ def _moment(
 
 
 def _only_vehicles(trace: Trace, names: tuple[str, ...], source: str) -> Trace:
-    present, wanted = dict.fromkeys(trace.vehicles), set(names)
+    present = dict.fromkeys(trace.vehicles)
+    wanted = set(names)
     if missing := [name for name in names if name not in present]:
         raise InputError(
             f"{source}: no vehicle {quoted(missing[0])}. Choose {setting('vehicles')} among its "
@@ -138,13 +139,16 @@ def _clipped(trace: Trace, values: Points, low: Floats, high: Floats) -> Trace:
     """The parts of a trace in which ``values``, one row for each fix, lie between two bounds."""
     inside = np.asarray(((values >= low) & (values <= high)).all(axis=1))
     legs = np.flatnonzero(trace.joined())
-    begin, change = values[legs], values[legs + 1] - values[legs]
+    begin = values[legs]
+    change = values[legs + 1] - values[legs]
     with np.errstate(divide="ignore", invalid="ignore"):
-        at_low, at_high = (low - begin) / change, (high - begin) / change
+        at_low = (low - begin) / change
+        at_high = (high - begin) / change
     stays = np.where((begin >= low) & (begin <= high), np.inf, -np.inf)
     enter = np.where(change == 0, -stays, np.minimum(at_low, at_high)).max(axis=1, initial=0)
     leave = np.where(change == 0, stays, np.maximum(at_low, at_high)).min(axis=1, initial=1)
-    enters, leaves = (enter < leave) & ~inside[legs], (enter < leave) & ~inside[legs + 1]
+    enters = (enter < leave) & ~inside[legs]
+    leaves = (enter < leave) & ~inside[legs + 1]
 
     # Every point that is kept lies a share of the way from some fix to the next.
     fix = np.concatenate([np.flatnonzero(inside), legs[enters], legs[leaves]])
@@ -156,12 +160,15 @@ def _clipped(trace: Trace, values: Points, low: Floats, high: Floats) -> Trace:
         [~continues[inside], np.ones(enters.sum(), bool), np.zeros(leaves.sum(), bool)]
     )
     order = np.lexsort((share, fix))
-    fix, share, opens = fix[order], share[order], opens[order]
+    fix = fix[order]
+    share = share[order]
+    opens = opens[order]
     after = np.minimum(fix + 1, len(inside) - 1)
     time = trace.time[fix] + share * (trace.time[after] - trace.time[fix])
     position = trace.position[fix] + share[:, None] * (trace.position[after] - trace.position[fix])
     distinct = opens | (np.diff(time, prepend=-np.inf) > 0)
-    fix, opens = fix[distinct], opens[distinct]
+    fix = fix[distinct]
+    opens = opens[distinct]
     return replace(
         trace,
         time=time[distinct],

@@ -46,14 +46,16 @@ class Crossings:
         need = layout.model.requirement
         if need.catch is None:
             raise PlacementError("A crossing needs the requirement's catch, within and top_speed.")
-        self.allowed, self.reach = 1 - need.catch, hearing_scale(layout)
+        self.allowed = 1 - need.catch
+        self.reach = hearing_scale(layout)
         detail = max(min(_SPOTS_IN_FULL / len(layout.spots), 1) ** 0.5, 0.3)
         self.looks = looks_of(layout, conditions, self.reach / (_RINGS * detail), approach)
         self.finest = self.reach / (2 * _RINGS * detail)
         self._stopping = Stopping(0.02 / detail, self.allowed / 10, round(12 * detail))
         self._enough = enough * self.allowed / (10 if conditions.loudness_spread else 1)
         slip = _SLIP * self.allowed
-        each, lasts = slip / max(self.looks.schedule.shape[1], 1), conditions.time_correlation > 0
+        each = slip / max(self.looks.schedule.shape[1], 1)
+        lasts = conditions.time_correlation > 0
         self.network = network = LossyNetwork(layout, conditions, memory=True, slip=each * lasts)
         self._bounds = [(network.tables, slip * lasts, False)]
         # Leave out the help of noise, and all that is left to chance is each head's own links.
@@ -78,11 +80,14 @@ class Crossings:
         self, centres: Points, radii: Floats, spots: Ints, gain: Floats | float = 1.0
     ) -> Floats:
         """A bound on the risk for a vehicle that comes within ε of each disc."""
-        network, need = self.network, self.network.layout.model.requirement
-        own, near = network.cluster[spots][:, None], self.clusters_near(centres, _CLUSTERS)
+        network = self.network
+        need = self.network.layout.model.requirement
+        own = network.cluster[spots][:, None]
+        near = self.clusters_near(centres, _CLUSTERS)
         own = np.where(np.diff(network.arrays.starts)[own] > 0, own, -1)
         clusters = np.hstack((own, np.where(near == own, -1, near)))
-        arrays, delivered = network.arrays._replace(chance_hit=need.false_alarm), 1.0
+        arrays = network.arrays._replace(chance_hit=need.false_alarm)
+        delivered = 1.0
         if network.conditions.burst_share:  # one burst may swallow every alarm, so count one alarm
             delivered = np.append(arrays.delivery, 1.0)[clusters].min(axis=1)
             arrays = arrays._replace(delivery=np.ones(len(arrays.delivery)))

@@ -21,7 +21,8 @@ from placement.types import Floats, Ints, PlacementError
 _FIRST_SCORES = (-6.0, -3.0, -1.5, 0.0, 2.0)
 _MORE_SCORES = 15
 _ROWS_A_THREAD = 8
-_SQUARES_IN_A_RANGE, _MAPPED_RANGES = 32, 3
+_SQUARES_IN_A_RANGE = 32
+_MAPPED_RANGES = 3
 
 
 class LossyNetwork:
@@ -39,7 +40,8 @@ class LossyNetwork:
         self.conditions = conditions
         self.cluster, self.sensors, starts = _distinct(layout)
         sizes = np.diff(starts)
-        first, rank = starts[:-1].repeat(sizes), ranks(sizes)
+        first = starts[:-1].repeat(sizes)
+        rank = ranks(sizes)
         heads = [
             self.sensors[first + np.minimum(lost, sizes.repeat(sizes) - 1)]
             for lost in range(layout.spares + 1)
@@ -96,7 +98,8 @@ class LossyNetwork:
         return found
 
     def tables_for(self, slip: float) -> Tables:
-        model, conditions = self.layout.model, self.conditions
+        model = self.layout.model
+        conditions = self.conditions
         if conditions.pools:
             tables = resampled(model, conditions.pools, self._size)
         else:
@@ -121,7 +124,8 @@ class LossyNetwork:
             scores = np.column_stack((scores, score))
             risks = np.column_stack((risks, risk(gains * np.exp(spread * score))))
             order = scores.argsort(axis=1)
-            scores, risks = scores[rows[:, None], order], risks[rows[:, None], order]
+            scores = scores[rows[:, None], order]
+            risks = risks[rows[:, None], order]
         below = special.ndtr(scores)
         ends = below[:, 0] + (1 - below[:, -1]) * risks[:, -1]
         return np.asarray(ends + (np.diff(below) * (risks[:, 1:] + risks[:, :-1])).sum(axis=1) / 2)
@@ -138,7 +142,8 @@ def _shade(layout: Layout, sensors: Ints) -> Shade:
         raise PlacementError(
             "A spot lies inside a building, where nothing can be promised. Move it."
         )
-    model, gains = layout.model, np.array([kind.factor for kind in layout.kinds] or [1.0])
+    model = layout.model
+    gains = np.array([kind.factor for kind in layout.kinds] or [1.0])
     ranges = np.array([shade_step(model, gain) for gain in np.unique(gains)]) * _SQUARES_IN_A_RANGE
     own = ranges[np.unique(gains, return_inverse=True)[1]] * np.ones(len(layout.sensors))
     reaches = _MAPPED_RANGES * own + model.requirement.location_error
@@ -147,7 +152,8 @@ def _shade(layout: Layout, sensors: Ints) -> Shade:
 
 def _distinct(layout: Layout) -> tuple[Ints, Ints, Ints]:
     """Each spot's distinct cluster, and those clusters' members and starts."""
-    clusters, ordered = layout.clusters, layout.spares + 1
+    clusters = layout.clusters
+    ordered = layout.spares + 1
     known: dict[bytes, int] = {}
     lists = np.split(clusters.members, clusters.starts[1:-1])
     if layout.model.by_head:  # only the head and its successors matter

@@ -21,7 +21,10 @@ from placement.types import Bools, Floats, Ints, PlacementError
 
 _SIZES = np.array([1, 2, 3, 4, 6, 9, 16, 32, 64])
 _HALVINGS = 11
-_LEAST, _MOST = 0.1, 1e4  # times what the ideal world needs
+# Times what the ideal world needs:
+_LEAST = 0.1
+_MOST = 1e4
+
 _LUCK = (1e-9, 0.1, 0.3, 0.6, 0.8)  # shares of β
 _INSIDE = 1 - 1e-6
 
@@ -130,7 +133,8 @@ def least(model: Model, conditions: Conditions) -> Required:
     more noise than signal. Grant the luckiest share of periods outright. The others must make up
     the rest of β, with no more luck than the best of them has.
     """
-    need, arrival = model.requirement, conditions.arrival
+    need = model.requirement
+    arrival = conditions.arrival
     sure = 0.0 if callable(arrival) or conditions.burst_share else arrival
     varies = [spread * NEPERS for spread in (conditions.scatter, conditions.loudness_spread)]
     sources = max(sum(map(bool, (*varies, sure < 1))), 1)
@@ -138,7 +142,8 @@ def least(model: Model, conditions: Conditions) -> Required:
     def required(sizes: Ints) -> Floats:
         best = np.full(len(sizes), 1e-9 * float(model.required(1)))
         for luck in () if conditions.pools else need.detection * np.array(_LUCK):
-            chance, share = (need.detection - luck) / (1 - luck), luck / sources
+            chance = (need.detection - luck) / (1 - luck)
+            share = luck / sources
             if chance <= need.false_alarm:
                 continue
             scores = -special.ndtri(share / sizes), -special.ndtri(share)
@@ -148,7 +153,8 @@ def least(model: Model, conditions: Conditions) -> Required:
             fewest = 1 + stats.binom.ppf(share, sizes - 1, sure).astype(np.int64)
             counts = np.arange(fewest.min(), sizes.max() + 1)
             table = model.noise.required(counts, need.false_alarm, chance)
-            first, last = fewest - counts[0], sizes - counts[0]
+            first = fewest - counts[0]
+            last = sizes - counts[0]
             lowest = [table[low : high + 1].min() for low, high in zip(first, last, strict=True)]
             best = np.maximum(best, lowest / gain)
         return best

@@ -31,7 +31,8 @@ class Patches(NamedTuple):
         return Patches(self.corners[rows], self.spot[rows])
 
     def halved(self) -> "Patches":
-        (one, other, apex), middle = self.corners.swapaxes(0, 1), self.centres
+        one, other, apex = self.corners.swapaxes(0, 1)
+        middle = self.centres
         halves = np.vstack([np.stack((end, middle, apex), axis=1) for end in (one, other)])
         flat = np.tile((apex == middle).all(axis=1), 2)
         halves[flat, 2] = halves[flat, :2].mean(axis=1)
@@ -80,7 +81,8 @@ def everywhere(layout: Layout) -> Patches:
     second = np.flatnonzero(
         (np.arange(len(hull)) > first) & (np.append(hull, [-1, -1])[2:] == hull)
     )
-    triangles, of_tile = points[np.column_stack((first[second], second, second + 1))], hull[second]
+    triangles = points[np.column_stack((first[second], second, second + 1))]
+    of_tile = hull[second]
     spots = np.r_[spot[~wide][of_leg], spot[wide][of_tile]]
     return _ordered(np.vstack((legs, triangles)), spots)
 
@@ -110,16 +112,20 @@ def subdivided(
     tolerance, it is also halved while it keeps the worst bound of all that far from the truth.
     """
     done: list[tuple[Floats, Ints, Floats]] = []
-    found, bound = np.zeros(patches.spot.max() + 1), np.ones(len(patches.spot))
+    found = np.zeros(patches.spot.max() + 1)
+    bound = np.ones(len(patches.spot))
     while len(patches.spot):
-        centres, radii, spot = patches.centres, patches.radii, patches.spot
+        centres = patches.centres
+        radii = patches.radii
+        spot = patches.spot
         bound = np.minimum(risk(centres, radii, spot), bound)
         np.maximum.at(found, spot[radii == 0], bound[radii == 0])
         open_ = np.flatnonzero((radii > finest) & _doubtful(bound, found, spot, allowed, tolerance))
         np.maximum.at(found, spot[open_], risk(centres[open_], 0 * radii[open_], spot[open_]))
         halve = (radii > finest) & _doubtful(bound, found, spot, allowed, tolerance)
         done.append((*patches.only(~halve), bound[~halve]))
-        patches, bound = patches.only(halve).halved(), np.tile(bound[halve], 2)
+        patches = patches.only(halve).halved()
+        bound = np.tile(bound[halve], 2)
     corners, spot, bound = map(np.concatenate, zip(*done, strict=True))
     return Patches(corners, spot), bound
 

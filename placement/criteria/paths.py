@@ -28,7 +28,8 @@ _PHASES = (np.arange(6) + 0.5) / 6
 _HEARD = 1e-3  # the chance of a hit from which a vehicle is no longer afar
 _NEAR_CLUSTERS = 12
 _MISSES = 1500  # that the trials would see, at the allowed risk
-_WORK, _CLOSE_CALL = 6e7, 6  # readings and reports, and the factor on that where it matters
+_WORK = 6e7  # readings and reports
+_CLOSE_CALL = 6  # the factor on that where it matters
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +106,8 @@ def weakest_crossing(
     rest = sketches[_TRIED // 2 :]
     paths = sketches[: _TRIED // 2] + rest[:: max(2 * len(rest) // _TRIED, 1)][: _TRIED // 2]
     trials = [Trial(crossings.network, path.points, crossings.reach) for path in paths]
-    wanted, misses = _MISSES / crossings.allowed, np.zeros(len(paths))
+    wanted = _MISSES / crossings.allowed
+    misses = np.zeros(len(paths))
 
     def count(trial: Trial, share: float) -> int:
         return max(math.ceil(share * min(wanted, _WORK * effort / trial.work)), 20)
@@ -115,14 +117,16 @@ def weakest_crossing(
         each = min(count(trials[one], 0.2 / len(left)) for one in left)
         misses[left] += [each - trials[one].caught(each, random) for one in left]
         left = left[np.argsort(-misses[left], kind="stable")[: len(left) // 2]]
-    path, trial = paths[left[0]], trials[left[0]]
+    path = paths[left[0]]
+    trial = trials[left[0]]
     total = count(trial, 0.3)
     caught = trial.caught(total, random)
     # A close call gets more trials, unless the bound has settled it.
     close = abs(total - caught - total * crossings.allowed) < 5 * (total * crossings.allowed) ** 0.5
     if close and risks.max() > crossings.allowed:
         more = math.ceil(min(wanted, _CLOSE_CALL * _WORK * effort / trial.work))
-        caught, total = caught + trial.caught(more, random), total + more
+        caught = caught + trial.caught(more, random)
+        total = total + more
     bound = 1 - float(risks.max())
     return Crossing(bound, path.points, path.times, path.touch, path.spot, caught, total)
 
@@ -132,7 +136,8 @@ def _places(crossings: Crossings, patches: Patches, risks: Floats) -> tuple[Poin
     worst = np.argsort(-risks, kind="stable")
     weak = worst[: max(np.count_nonzero(risks > min(crossings.allowed, risks.max() / 2)), 1)]
     points = np.vstack([patches.centres[weak], *patches.corners[weak].swapaxes(0, 1)[:2]])
-    spots, sensors = np.tile(patches.spot[weak], 3), crossings.network.layout.sensors
+    spots = np.tile(patches.spot[weak], 3)
+    sensors = crossings.network.layout.sensors
     # Where the bound is lost altogether, the distance from the sensors tells more.
     away = np.nan_to_num(KDTree(sensors).query(points)[0], posinf=0.0)
     order = np.lexsort((-away, -np.tile(risks[weak], 3).round(4)))
@@ -145,9 +150,13 @@ def _places(crossings: Crossings, patches: Patches, risks: Floats) -> tuple[Poin
 
 def _sketch(crossings: Crossings, point: Points, spot: int) -> _Path:
     """In by the quietest ray, and then out by it again or only as far as its quietest point."""
-    network, reach = crossings.network, crossings.reach
-    layout, conditions, need = network.layout, network.conditions, network.layout.model.requirement
-    stride, centre = (need.top_speed or 0.0) * conditions.period, complex(*point)
+    network = crossings.network
+    reach = crossings.reach
+    layout = network.layout
+    conditions = network.conditions
+    need = network.layout.model.requirement
+    stride = (need.top_speed or 0.0) * conditions.period
+    centre = complex(*point)
     arrays = with_scratch(network.arrays._replace(chance_hit=need.false_alarm), network.tables)
 
     def misses(points: NDArray[Any], clusters: Ints | None = None) -> Floats:
@@ -167,7 +176,8 @@ def _sketch(crossings: Crossings, point: Points, spot: int) -> _Path:
         lines = shapely.linestrings(_xy(rays[:, [0, -1]].ravel()).reshape(-1, 2, 2))
         blocked = shapely.intersects(obstacles.built_up, lines)
     best = int(np.lexsort((-quiet.sum(axis=1), blocked))[0])
-    touch, way = rays[best, 0], _DIRECTIONS[best]
+    touch = rays[best, 0]
+    way = _DIRECTIONS[best]
 
     # From afar means from where no cluster hears it.
     steps = np.arange(2 * 24 * 8) * (reach / 8)

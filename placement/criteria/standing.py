@@ -33,16 +33,13 @@ class Standing:
         self, centres: Points, radii: Floats, spots: Ints, gain: Floats | float = 1.0
     ) -> Floats:
         """A bound on the risk for a target within ε of each disc, with the cluster of its spot."""
-        network, need = self.network, self.network.layout.model.requirement
-        clusters, stopping = (
-            network.cluster[spots],
-            Stopping(_TOLERANCE, self.allowed / 100, _SPLITS),
-        )
+        network = self.network
+        need = self.network.layout.model.requirement
+        clusters = network.cluster[spots]
+        stopping = Stopping(_TOLERANCE, self.allowed / 100, _SPLITS)
         setback = need.location_error * (need.worst_case == "paper")
-        radii, arrays = (
-            radii + need.location_error - setback,
-            network.arrays._replace(setback=setback),
-        )
+        radii = radii + need.location_error - setback
+        arrays = network.arrays._replace(setback=setback)
 
         def at(gains: Floats) -> Floats:
             discs = np.column_stack((centres, radii, gains))

@@ -19,8 +19,11 @@ class Trial:
     """An alarm counts if noise alone would not have raised it."""
 
     def __init__(self, network: LossyNetwork, path: Points, reach: float) -> None:
-        layout, conditions, starts = network.layout, network.conditions, network.arrays.starts
-        self._conditions, self._model = conditions, layout.model
+        layout = network.layout
+        conditions = network.conditions
+        starts = network.arrays.starts
+        self._conditions = conditions
+        self._model = layout.model
         away = KDTree(path).query(layout.sensors[network.sensors])[0]
         spread = math.hypot(conditions.scatter, conditions.loudness_spread) * NEPERS
         faint = (
@@ -80,7 +83,8 @@ class Trial:
 
     def _readings(self, shape: tuple[int, ...], random: np.random.Generator) -> list[Floats]:
         """By sensor, look and trial: with the vehicle, and without."""
-        conditions, model = self._conditions, self._model
+        conditions = self._conditions
+        model = self._model
         if pools := conditions.pools:
             distance = np.broadcast_to(self._distance, shape)
             return [pools.draw(distance, random), pools.draw(distance + np.inf, random)]
@@ -98,7 +102,8 @@ class Trial:
         return [model.noise.readings(signal, normals) for signal in (energy, 0 * energy)]
 
     def _normals(self, shape: tuple[int, ...], random: np.random.Generator) -> Floats:
-        share, memory = self._conditions.sensor_correlation, self._conditions.time_correlation
+        share = self._conditions.sensor_correlation
+        memory = self._conditions.time_correlation
         values = random.standard_normal(shape)
         if share:
             values *= math.sqrt(1 - share)
@@ -112,7 +117,8 @@ class Trial:
 
     def _arrived(self, shape: tuple[int, ...], random: np.random.Generator) -> Bools:
         """By link, look and trial."""
-        conditions, (chance, in_burst) = self._conditions, self._arrivals
+        conditions = self._conditions
+        chance, in_burst = self._arrivals
         shape = (len(chance), *shape)
         if conditions.burst_share:
             burst = random.random(shape) < conditions.burst_share

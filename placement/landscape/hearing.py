@@ -66,8 +66,10 @@ class Hearing:
 
     def between(self, targets: Points, sensors: Ints, farther: ArrayLike = 0.0) -> Floats:
         """What each of these sensors gets from its own target, if that were `farther` away."""
-        targets, sensors = np.ascontiguousarray(targets, float), np.array(sensors, np.int64)
-        extra, energy = np.zeros(len(sensors)) + floats(farther), np.empty(len(sensors))
+        targets = np.ascontiguousarray(targets, float)
+        sensors = np.array(sensors, np.int64)
+        extra = np.zeros(len(sensors)) + floats(farther)
+        energy = np.empty(len(sensors))
         for first in range(0, len(sensors), _PATHS_AT_ONCE):
             part = slice(first, first + _PATHS_AT_ONCE)
             energy[part] = _between(self.receivers, targets[part], sensors[part], extra[part])
@@ -78,8 +80,10 @@ class Hearing:
 
         A member gets at least as much as a sensor of no gain does at `radius` in the open.
         """
-        least, gains = float(self.signal.at(radius)) * (1 - 1e-12), self.receivers.gains
-        tree, found = KDTree(spots), [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
+        least = float(self.signal.at(radius)) * (1 - 1e-12)
+        gains = self.receivers.gains
+        tree = KDTree(spots)
+        found = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
         for gain in np.unique(gains[gains > 0]):
             alike = np.flatnonzero(gains == gain)
             reach = float(reach_of(self.receivers.law, max(least / gain, 1e-300))) * (1 + 1e-9)

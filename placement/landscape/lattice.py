@@ -18,7 +18,8 @@ from placement.landscape.screening import Point, Scene, passing, prepared, sourc
 from placement.model.propagation import Propagation, energy_at_squared, is_inverse_square
 from placement.types import Floats, Ints, Points
 
-_STEPS_IN_A_CELL, _STEPS_IN_A_RADIUS = 12, 24
+_STEPS_IN_A_CELL = 12
+_STEPS_IN_A_RADIUS = 24
 _AGREEING = 10**0.05  # the greatest ratio among four points that agree
 # Energies, as shares of the faintest that matters:
 _UNTRACED = 1e-3  # from here down, a path is taken as open
@@ -42,7 +43,8 @@ class Lattice:
     """`faintest` is the least energy that matters, such as what a cluster's last member gets."""
 
     def __init__(self, hearing: Hearing, faintest: float) -> None:
-        self._ears, land = hearing.receivers, hearing.landscape
+        self._ears = hearing.receivers
+        land = hearing.landscape
         sensors = len(hearing.sensors)
         reach = np.fmax(hearing.signal.reach(faintest), hearing.signal.reference_distance)
         step = float(reach) / _STEPS_IN_A_RADIUS

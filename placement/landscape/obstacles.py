@@ -39,7 +39,8 @@ class Obstacles:
     name: str = ""
 
     def __post_init__(self) -> None:
-        shapes, heights = np.array(self.shapes, dtype=object, ndmin=1), floats(self.heights)
+        shapes = np.array(self.shapes, dtype=object, ndmin=1)
+        heights = floats(self.heights)
         if heights.shape not in ((), shapes.shape) or not (heights >= 0).all():
             raise PlacementError("Give each obstacle a height of 0 m or more, or one for all.")
         parts, owner = shapely.get_parts(shapes, return_index=True)
@@ -82,7 +83,8 @@ class Obstacles:
             blocks = np.append(blocks, self.shapes[~self.is_building])
         blocks = shapely.buffer(blocks, _CLEAR, join_style="mitre")
         shape, block = shapely.STRtree(blocks).query(shapes, "intersects")
-        left, turn = np.array(shapes), ranks(np.bincount(shape))
+        left = np.array(shapes)
+        turn = ranks(np.bincount(shape))
         for now in range(turn.max(initial=-1) + 1):
             these = shape[turn == now]
             left[these] = shapely.difference(left[these], blocks[block[turn == now]])
@@ -102,12 +104,14 @@ class Obstacles:
         if not shapely.length(lines).sum():
             return NO_WALLS
         bounds = shapely.total_bounds(lines)
-        corner, span = bounds[:2] - 1, bounds[2:] - bounds[:2] + 2
+        corner = bounds[:2] - 1
+        span = bounds[2:] - bounds[:2] + 2
         corners = shapely.get_num_coordinates(lines).sum()
         side = max(np.sqrt(span.prod() / corners), span.max() / _MOST_SQUARES, 4.0)
         points, line = shapely.get_coordinates(shapely.segmentize(lines, side), return_index=True)
         joined = line[:-1] == line[1:]
-        start, end = points[:-1][joined], points[1:][joined]
+        start = points[:-1][joined]
+        end = points[1:][joined]
         stretches = np.column_stack((start, end - start, heights[line[1:][joined]]))
         low = ((np.minimum(start, end) - corner - 1e-6) // side).astype(np.int64)
         across = ((np.maximum(start, end) - corner + 1e-6) // side).astype(np.int64) - low + 1

@@ -15,7 +15,8 @@ from placement.landscape.terrain import Surface, cell_of, elevation
 from placement.types import Floats
 
 SPEED_OF_SOUND = 340.0  # m/s
-_MOST_OVER_ONE_EDGE, _MOST_OVER_SEVERAL = 10**2.0, 10**2.5
+_MOST_OVER_ONE_EDGE = 10**2.0
+_MOST_OVER_SEVERAL = 10**2.5
 _GRAZING = 1e-6  # m that a crest must rise, so that rounding blocks nothing on a plane
 _SAME_PLACE = 1e-3  # m between edges that are one, and between a wall and what stands on it
 _PIECES = 10  # in which the string follows ground that bulges within one cell
@@ -92,7 +93,10 @@ def _ground_crests(scene: Scene, source: Point, to: Point) -> int:
     end_u, end_v = cell_of(scene.surface, to[0], to[1])
     du, dv = end_u - u, end_v - v
     up = to[2] - z
-    column, row, count, entry = int(u), int(v), 0, 0.0
+    column = int(u)
+    row = int(v)
+    count = 0
+    entry = 0.0
     next_column, per_column, east = _first_line(u, du, column)
     next_row, per_row, south = _first_line(v, dv, row)
     while entry < 1:
@@ -106,7 +110,8 @@ def _ground_crests(scene: Scene, source: Point, to: Point) -> int:
         # The rise above the line of sight is a + b t + c t².
         u0, v0 = u - column, v - row
         a = corner + along * u0 + down * v0 + twist * u0 * v0 - z
-        b, c = along * du + down * dv + twist * (u0 * dv + v0 * du) - up, twist * du * dv
+        b = along * du + down * dv + twist * (u0 * dv + v0 * du) - up
+        c = twist * du * dv
         if c < -_GRAZING:
             top = min(max(-b / (2 * c), entry), leave)
             if a + top * (b + top * c) > _GRAZING:
@@ -116,9 +121,11 @@ def _ground_crests(scene: Scene, source: Point, to: Point) -> int:
         count = _add(scene, count, leave, a + leave * (b + leave * c))
         entry = leave
         if next_column < next_row:
-            column, next_column = column + east, next_column + per_column
+            column = column + east
+            next_column = next_column + per_column
         else:
-            row, next_row = row + south, next_row + per_row
+            row = row + south
+            next_row = next_row + per_row
     return count
 
 
@@ -135,7 +142,8 @@ def _within(start: float, step: float, size: int) -> tuple[float, float]:
     """The part of the way that lies between 0 and `size` on one axis."""
     if step == 0:
         return (0.0, 1.0) if 0 <= start < size else (1.0, 0.0)
-    one, other = -start / step, (size - start) / step
+    one = -start / step
+    other = (size - start) / step
     return max(min(one, other), 0.0), min(max(one, other), 1.0)
 
 
@@ -173,9 +181,13 @@ def _wall_crests(scene: Scene, source: Point, to: Point, count: int) -> int:
                     return -1
                 count = _add(scene, count, t, ground + scene.walls.stretches[wall, 4] - z - t * up)
         if next_column < next_row:
-            entry, column, next_column = next_column, column + right, next_column + per_column
+            entry = next_column
+            column = column + right
+            next_column = next_column + per_column
         else:
-            entry, row, next_row = next_row, row + upward, next_row + per_row
+            entry = next_row
+            row = row + upward
+            next_row = next_row + per_row
     return count
 
 
@@ -193,11 +205,13 @@ def _pull_taut(crests: Floats, count: int) -> int:
         t, rise = (crests[crest, 0], crests[crest, 1]) if crest < count else (1.0, 0.0)
         while kept:
             t0, rise0 = (crests[kept - 2, 0], crests[kept - 2, 1]) if kept > 1 else (0.0, 0.0)
-            t1, rise1 = crests[kept - 1, 0], crests[kept - 1, 1]
+            t1 = crests[kept - 1, 0]
+            rise1 = crests[kept - 1, 1]
             if (rise1 - rise0) * (t - t0) > (rise - rise0) * (t1 - t0):
                 break
             kept -= 1
-        crests[kept, 0], crests[kept, 1] = t, rise
+        crests[kept, 0] = t
+        crests[kept, 1] = rise
         kept += 1
     return kept - 1
 
@@ -205,10 +219,16 @@ def _pull_taut(crests: Floats, count: int) -> int:
 @inlined
 def _diffracted(crests: Floats, edges: int, run: float, up: float, wavelength: float) -> float:
     """10^(-Dz / 10), where `crests` holds the string's edges and then its end."""
-    t, rise, first, between, leg = 0.0, 0.0, 0.0, 0.0, 0.0
+    t = 0.0
+    rise = 0.0
+    first = 0.0
+    between = 0.0
+    leg = 0.0
     for edge in range(edges + 1):
-        step, climb = crests[edge, 0] - t, crests[edge, 1] - rise
-        t, rise = crests[edge, 0], crests[edge, 1]
+        step = crests[edge, 0] - t
+        climb = crests[edge, 1] - rise
+        t = crests[edge, 0]
+        rise = crests[edge, 1]
         leg = math.sqrt((step * run) ** 2 + (step * up + climb) ** 2)
         if edge == 0:
             first = leg
@@ -217,8 +237,10 @@ def _diffracted(crests: Floats, edges: int, run: float, up: float, wavelength: f
     direct = math.sqrt(run * run + up * up)
     detour = max(first + between + leg - direct, 1e-300)
     weather = math.exp(-math.sqrt(first * leg * direct / (2 * detour)) / 2000)
-    thickness, most = 1.0, _MOST_OVER_ONE_EDGE
+    thickness = 1.0
+    most = _MOST_OVER_ONE_EDGE
     if between > _SAME_PLACE:
         thin = (5 * wavelength / between) ** 2
-        thickness, most = (1 + thin) / (1 / 3 + thin), _MOST_OVER_SEVERAL
+        thickness = (1 + thin) / (1 / 3 + thin)
+        most = _MOST_OVER_SEVERAL
     return 1 / min(3 + 20 * thickness * detour * weather / wavelength, most)

@@ -72,7 +72,8 @@ def least_factor(
     """
     inner, outer, start, end = cell
     first = shade.frames[sensor, 0]
-    left, bottom = shade.frames[sensor, 1], shade.frames[sensor, 2]
+    left = shade.frames[sensor, 1]
+    bottom = shade.frames[sensor, 2]
     width = shade.frames[sensor, 3]
     rings = max(math.ceil((outer - inner) / (_PART * shade.step)), 1)
     turns = max(math.ceil(outer * (end - start) / (_PART * shade.step)), 1)

@@ -22,7 +22,8 @@ def split_by_buildings(
     whole = ~np.isin(np.arange(len(spots)), owner) & ~landscape.indoors(spots)
     parts = shapely.intersection(parts, guarded)
     kept = (shapely.area(parts) if is_area else shapely.length(parts)) > 1e-4
-    parts, owner = parts[kept], owner[kept]
+    parts = parts[kept]
+    owner = owner[kept]
     middles = shapely.centroid(parts)
     moved = shapely.get_point(shapely.shortest_line(parts, middles), 0)
     if is_area:  # away from the walls

@@ -75,7 +75,8 @@ class Terrain:
 
     @cached_property
     def surface(self) -> Surface:
-        middle, span = self.points.mean(axis=0), np.ptp(self.points, axis=0).max()
+        middle = self.points.mean(axis=0)
+        span = np.ptp(self.points, axis=0).max()
         x, y = ((self.points - middle) / span).T
         terms = np.column_stack((np.ones(len(x)), x, y, x * x, x * y, y * y))
         fit = np.linalg.lstsq(terms, self.cells + 1)[0].T / span ** np.array([0, 1, 1, 2, 2, 2])
@@ -102,7 +103,9 @@ class Terrain:
 @inlined
 def cell_of(surface: Surface, x: float, y: float) -> tuple[float, float]:
     """Where a point lies in `heights`: its column and its row."""
-    x, y, c = x - surface.x, y - surface.y, surface.to_cell
+    x = x - surface.x
+    y = y - surface.y
+    c = surface.to_cell
     column = c[0, 0] + x * (c[0, 1] + x * c[0, 3] + y * c[0, 4]) + y * (c[0, 2] + y * c[0, 5])
     row = c[1, 0] + x * (c[1, 1] + x * c[1, 3] + y * c[1, 4]) + y * (c[1, 2] + y * c[1, 5])
     return column, row
@@ -121,7 +124,9 @@ def elevation(surface: Surface, x: float, y: float) -> float:
     known = False
     for row in (int(v + 0.499999), int(v + 0.500001)):
         known |= surface.known[row, int(u + 0.499999)] | surface.known[row, int(u + 0.500001)]
-    column, row, heights = int(u), int(v), surface.heights
+    column = int(u)
+    row = int(v)
+    heights = surface.heights
     u, v = u - column, v - row
     upper = heights[row, column] + u * (heights[row, column + 1] - heights[row, column])
     lower = heights[row + 1, column] + u * (heights[row + 1, column + 1] - heights[row + 1, column])

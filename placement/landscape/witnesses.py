@@ -46,10 +46,12 @@ class Witnesses:
         points, owner, spacing = _sampled(_grounds(spots, pieces, error, landscape))
         owner = np.append(numbers, owner)
         order = np.argsort(owner, kind="stable")
-        points, owner = np.vstack((spots, points))[order], owner[order]
+        points = np.vstack((spots, points))[order]
+        owner = owner[order]
         landscape.check_known(points, "ground that a spot guards, with its location error")
         starts = np.searchsorted(owner, np.arange(len(spots) + 1))
-        coarse, offsets = np.zeros(len(points), np.bool_), (points - spots[owner]) @ [1, 1j]
+        coarse = np.zeros(len(points), np.bool_)
+        offsets = (points - spots[owner]) @ [1, 1j]
         coarse[starts[:-1]] = True
         for turn in range(_DIRECTIONS):  # neighbours look in different directions
             unit = np.exp(2j * np.pi * (turn + numbers * _GOLDEN) / _DIRECTIONS)
@@ -74,7 +76,8 @@ class Witnesses:
         `setback` farther from every member.
         """
         least = np.zeros((spares + 1, len(starts) - 1)) + enough
-        where, spots = np.tile(self.starts[:-1], (spares + 1, 1)), np.flatnonzero(least[0] > 0)
+        where = np.tile(self.starts[:-1], (spares + 1, 1))
+        spots = np.flatnonzero(least[0] > 0)
         for part in self._batches(spots, np.diff(starts)[spots]):
             clusters = starts, members, float(setback)
             _weakest(hearing.receivers, self.starts, self.points, clusters, part, least, where)
@@ -125,7 +128,8 @@ def _grounds(spots: Points, pieces: Any, error: float, landscape: Landscape) -> 
 
 def _sampled(grounds: Any) -> tuple[Points, Ints, float]:
     """Points on each ground's outline and on a lattice in it, their spots, and the widest gap."""
-    is_area, share = shapely.area(grounds) > 0, min(_FULL_UP_TO / len(grounds), 1.0)
+    is_area = shapely.area(grounds) > 0
+    share = min(_FULL_UP_TO / len(grounds), 1.0)
     outlines = np.where(is_area, shapely.boundary(grounds), grounds)
     step = np.maximum(shapely.length(outlines) / (_AROUND - 1), 1e-9)
     rim, on = shapely.get_coordinates(shapely.segmentize(outlines, step), return_index=True)
@@ -173,5 +177,6 @@ def _weakest(
                 for lost in range(spares + 1):
                     total = energy.sum()
                     if total < least[lost, spot]:
-                        least[lost, spot], where[lost, spot] = total, point
+                        least[lost, spot] = total
+                        where[lost, spot] = point
                     energy[energy.argmax()] = 0.0

@@ -32,10 +32,12 @@ class Ballots(NamedTuple):
 @compiled
 def _at_least(starts: Ints, chance: Floats, quorum: Ints) -> Floats:
     """The chance that a quorum of independent voters say yes."""
-    reached, spread = np.zeros(len(quorum)), np.empty(quorum.max() + 1)
+    reached = np.zeros(len(quorum))
+    spread = np.empty(quorum.max() + 1)
     for cluster in range(len(quorum)):
         needed = quorum[cluster]
-        spread[0], spread[1:] = 1.0, 0.0
+        spread[0] = 1.0
+        spread[1:] = 0.0
         for yes in chance[starts[cluster] : starts[cluster + 1]]:
             reached[cluster] += spread[needed - 1] * yes
             for votes in range(needed - 1, 0, -1):
@@ -68,15 +70,18 @@ def ballots(
         return rule.threshold(size, noise, false_alarm, quorum) if 0 < quorum <= size else np.inf
 
     limits_of = np.vectorize(limit, otypes=[float])
-    best, highest = np.ones(len(sizes), np.int64), np.full(len(sizes), -1.0)
+    best = np.ones(len(sizes), np.int64)
+    highest = np.full(len(sizes), -1.0)
     for quorum in rule.quorums(len(arrived) - 1) if rule.any_quorum and len(energy) else ():
         # A recorded background may be too short to tell of each voter's rarer false alarms.
         with suppress(PlacementError):
-            quorums, threshold = np.full(len(sizes), quorum), limits_of(quorum, arrived)[sizes]
+            quorums = np.full(len(sizes), quorum)
+            threshold = limits_of(quorum, arrived)[sizes]
             able = np.where(sizes >= quorum, threshold, 0.0)
             chance = vote_chance(rule, noise, starts, energy, quorums, able)
             better = (sizes >= quorum) & (chance > highest + 1e-12)
-            best[better], highest[better] = quorum, chance[better]
+            best[better] = quorum
+            highest[better] = chance[better]
     kinds, kind = np.unique(np.column_stack((best, sizes)), axis=0, return_inverse=True)
     size = np.maximum(kinds[:, 1:], 1)
     quorums = np.maximum(-(-kinds[:, :1] * np.minimum(arrived, size) // size), 1)
@@ -89,11 +94,13 @@ def alarm_chance(
     rule: FusionRule, noise: NoiseLaw, starts: Ints, energy: Floats, ballots: Ballots
 ) -> Floats:
     """With every reading at hand. It is simulated, unless the rule counts votes."""
-    sizes, clusters = np.diff(starts), np.arange(len(starts) - 1)
+    sizes = np.diff(starts)
+    clusters = np.arange(len(starts) - 1)
     quorum, threshold = ballots.at(clusters, sizes)
     if isinstance(rule, Counting):
         return vote_chance(rule, noise, starts, energy, quorum, threshold)
-    random, chance = np.random.default_rng(0), np.zeros(len(sizes))
+    random = np.random.default_rng(0)
+    chance = np.zeros(len(sizes))
     for cluster in np.flatnonzero(sizes):
         own = energy[starts[cluster] : starts[cluster + 1], None].repeat(_TRIALS, axis=1)
         chance[cluster] = (statistics(rule, drawn(noise, own, random)) > threshold[cluster]).mean()

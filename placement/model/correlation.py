@@ -38,7 +38,8 @@ class Correlated(NoiseLaw):
         size, threshold, energy = np.broadcast_arrays(size, threshold, energy)
         chance = np.array(self.law.exceedance(size, threshold, energy))
         for n in np.unique(size[size > 1]):
-            these, (sums, tail) = size == n, _sum_tail(self, int(n))
+            these = size == n
+            sums, tail = _sum_tail(self, int(n))
             limit = n * threshold[these] + 0.5 * isinstance(self.law, Poisson)
             if self._adds:
                 chance[these] = np.interp(limit - energy[these], sums, tail, 1.0, 0.0)
@@ -49,7 +50,8 @@ class Correlated(NoiseLaw):
         return chance
 
     def required(self, size: ArrayLike, false_alarm: float, detection: float) -> Floats:
-        size, threshold = floats(size), self.threshold(size, false_alarm)
+        threshold = self.threshold(size, false_alarm)
+        size = floats(size)
         if self._adds:
             alone = self.law.required(1, false_alarm, detection)
             return np.where(size > 1, size * threshold - self._quantile(size, detection), alone)
@@ -94,7 +96,8 @@ def _sum_tail(noise: Correlated, size: int) -> tuple[Floats, Floats]:
     rung = math.log2(size)
     if size > _OWN_SUMS and rung % 1:
         low = 2 ** int(rung)
-        (sums, tail), (more, more_tail) = _sum_tail(noise, low), _sum_tail(noise, 2 * low)
+        sums, tail = _sum_tail(noise, low)
+        more, more_tail = _sum_tail(noise, 2 * low)
         return sums + (np.interp(-tail, -more_tail, more) - sums) * (size / low - 1), tail
     law = noise.law
     if isinstance(law, Coherent):  # the same when quiet, but driven by one normal variable
@@ -117,14 +120,16 @@ def _sum_tail(noise: Correlated, size: int) -> tuple[Floats, Floats]:
 
 def _convolved(values: Floats, weights: Floats, size: int, whole: bool) -> tuple[Floats, Floats]:
     """Sums of `size` independent draws from these values, and the chance of exceeding each."""
-    mean, least = float(values @ weights), float(values.min())
+    mean = float(values @ weights)
+    least = float(values.min())
     reach = 8 * math.sqrt(size * (values - mean) ** 2 @ weights) + float(np.ptp(values))
     low, high = max(size * mean - reach, size * least), size * mean + reach
     step = max((high - low) / (_POINTS - 4), 1e-9 * abs(high), 1e-300)
     if whole:
         step = math.ceil(step)
     place = (values - least) / step
-    below, part = place.astype(np.int64), place % 1
+    below = place.astype(np.int64)
+    part = place % 1
     single = np.bincount(below % _POINTS, weights * (1 - part), _POINTS)
     single += np.bincount((below + 1) % _POINTS, weights * part, _POINTS)
     first = int((low - size * least) / step)

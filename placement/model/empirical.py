@@ -139,7 +139,8 @@ def _sum_tail(
         points = np.ceil(np.append(law.values, unseen) / step)
     beyond = _WINDOW if points[len(law.values) - 1] - middle > _WINDOW else math.inf
     lattice = np.clip(points - middle, -_WINDOW, beyond).astype(np.int64)
-    least, most = int(lattice.min()), int(lattice.max())
+    least = int(lattice.min())
+    most = int(lattice.max())
     # Bernstein's inequality leaves under 1e-13 of the mass outside this range.
     third = 10.0 * (most - least)
     reach = third + math.sqrt(third**2 + 60 * size * lattice.var())

@@ -52,7 +52,8 @@ class FusionRule(ABC):
             )
         # One standard error short, so that the true rate errs on the side of the limit.
         over = math.floor(trials * false_alarm - math.sqrt(trials * false_alarm))
-        random, highest = np.random.default_rng(size), np.empty(0)
+        random = np.random.default_rng(size)
+        highest = np.empty(0)
         for first in range(0, trials, step := max(_AT_ONCE // size, 1)):
             silence = np.zeros((size, min(step, trials - first)))
             values = np.r_[highest, statistics(self, drawn(noise, silence, random))]

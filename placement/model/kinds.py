@@ -6,7 +6,9 @@ from placement.model.noise import NoiseLaw
 from placement.model.propagation import from_decibels
 from placement.types import Settings
 
-RANGE_DETECTION, RANGE_FALSE_ALARM = 0.9, 0.01  # what one sensor alone achieves at its range
+# What one sensor alone achieves at its range:
+RANGE_DETECTION = 0.9
+RANGE_FALSE_ALARM = 0.01
 
 
 class Kind(Settings):

@@ -235,7 +235,8 @@ class Poisson(NoiseLaw):
         return floats(mean - floats(size) * self.background)
 
     def readings(self, energy: Floats, normals: Normals) -> Floats:
-        mean, normal = (energy + self.background).ravel(), normals(0).ravel()
+        mean = (energy + self.background).ravel()
+        normal = normals(0).ravel()
         counts = _poisson_by_summing(mean, normal)
         large = mean > _SUMMED_MEAN
         counts[large] = _poisson_quantile(mean[large], normal[large])

@@ -45,7 +45,8 @@ def fewest_at(model: Model, energy: float) -> int | None:
 
 def sparsest_radius(model: Model) -> float:
     """The bound (D.3) at the cluster size of least density; d0 if no size can cover a spot."""
-    ladder, near = size_ladder(), model.signal.reference_distance
+    ladder = size_ladder()
+    near = model.signal.reference_distance
     for sizes in np.array_split(ladder, 8):  # some laws are slow for large clusters
         if len(possible := sizes[fusion_radius_bound(model, sizes) > 0]):
             sizes = ladder[ladder <= max(16 * possible[0], 32)]

@@ -31,12 +31,14 @@ def best_fusion_radius(
     Coverage changes only where a sensor enters a cluster, so every such distance is tried, up to
     clusters of `MAX_SWEPT_CLUSTER`. The answer lies well inside the first range that is best.
     """
-    sensors, spots = as_points(sensors, "sensors"), as_points(spots, "spots")
+    sensors = as_points(sensors, "sensors")
+    spots = as_points(spots, "spots")
     if not len(sensors) or not len(spots):
         raise PlacementError("Choosing a fusion radius takes at least one sensor and one spot.")
     tree = KDTree(sensors)
     largest = min(len(sensors), MAX_SWEPT_CLUSTER, max(_SWEPT_PAIRS // len(spots), 32))
-    rims, pieces = None, as_pieces(pieces, spots)
+    rims = None
+    pieces = as_pieces(pieces, spots)
     if is_exact(model, pieces):
         rims = Rims.of(spots, pieces, model.requirement.location_error)
         largest = min(largest, max(int((_CERTIFIED_PAIRS / len(spots)) ** 0.5), 32))
@@ -53,7 +55,8 @@ def _sweep(
 ) -> tuple[float, int]:
     """The best radius at which no cluster exceeds `size`, and the spots that it covers."""
     found, nearest = tree.query(spots, k=range(1, size + 2))
-    distances, limit = found[:, :-1], found[:, -1].min()
+    distances = found[:, :-1]
+    limit = found[:, -1].min()
     if rims is None:
         energy = model.planned_energy(distances).cumsum(axis=1)
         covered = energy >= model.required(range(1, size + 1))
@@ -77,7 +80,8 @@ def _certified(members: Points, model: Model, rims: Rims) -> Bools:
     spots, largest, _ = members.shape
     covered = np.empty((spots, largest), np.bool_)
     for size, required in enumerate(model.required(range(1, largest + 1)), start=1):
-        starts, own = size * np.arange(spots + 1), members[:, :size].reshape(-1, 2)
+        starts = size * np.arange(spots + 1)
+        own = members[:, :size].reshape(-1, 2)
         least = weakest_of_each(model.signal, starts, own, rims, enough=required)[1]
         covered[:, size - 1] = least >= required
     return covered

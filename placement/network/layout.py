@@ -113,13 +113,15 @@ class Layout:
             return find_clusters(self.sensors, self.spots, self.fusion_radius)
         spot, members, _ = self.hearing.members(self.spots, self.fusion_radius)
         distances = np.linalg.norm(self.sensors[members] - self.spots[spot], axis=1)
-        order, starts = np.lexsort((distances, spot)), np.arange(len(self.spots) + 1)
+        order = np.lexsort((distances, spot))
+        starts = np.arange(len(self.spots) + 1)
         return Clusters(np.searchsorted(spot, starts), members[order], distances[order])
 
     @cached_property
     def member_energy(self) -> Floats:
         """What each member of `clusters` can count on, by the paper's rule W(d + ε)."""
-        clusters, error = self.clusters, self.model.requirement.location_error
+        clusters = self.clusters
+        error = self.model.requirement.location_error
         if self.by_distance_alone:
             return self.model.planned_energy(clusters.distances)
         return self.hearing.between(self.spots[clusters.spots], clusters.members, error)
@@ -214,7 +216,8 @@ def least_energy(
 
     Given `enough`, the answer may be rough, but lies on the right side of it.
     """
-    model, clusters = layout.model, layout.clusters
+    model = layout.model
+    clusters = layout.clusters
     if is_exact(model, layout.pieces):
         rims = rims or Rims.of(layout.spots, layout.pieces, model.requirement.location_error)
         return weakest_within(layout, rims, model.signal, lost, enough).energy
@@ -225,7 +228,8 @@ def least_energy(
     if layout.landscape.is_open or not model.requirement.location_error:
         return total
     # A step into a shadow can cost far more than a step away.
-    seen, enough = layout.witnesses, total if enough is None else np.minimum(total, enough)
+    seen = layout.witnesses
+    enough = total if enough is None else np.minimum(total, enough)
     least, _ = seen.weakest(layout.hearing, clusters.starts, clusters.members, lost, enough)
     return np.asarray(least[lost])
 
@@ -243,7 +247,8 @@ def coverage_by_survivors(layout: Layout) -> Callable[[Bools], Bools] | None:
 
     None in the paper's, where a sum of `member_energy` over the live members settles it.
     """
-    model, clusters = layout.model, layout.clusters
+    model = layout.model
+    clusters = layout.clusters
     shadowed = not layout.landscape.is_open and model.requirement.location_error
     if not (is_exact(model, layout.pieces) or shadowed):
         return None
@@ -256,13 +261,15 @@ def coverage_by_survivors(layout: Layout) -> Callable[[Bools], Bools] | None:
 def _covered_by(
     layout: Layout, rims: Rims, members: Points, required: Floats, alive: Bools
 ) -> Bools:
-    clusters, lives = layout.clusters, alive[layout.clusters.members]
+    clusters = layout.clusters
+    lives = alive[layout.clusters.members]
     starts = np.concatenate(([0], lives.cumsum()))[clusters.starts]
     sizes = np.diff(starts)
     whole = sizes == clusters.sizes
     enough = np.where(whole, 0.0, required[sizes])  # whole clusters need no second proof
     if layout.is_sampled:
-        model, live = layout.model, clusters.members[lives]
+        model = layout.model
+        live = clusters.members[lives]
         setback = model.requirement.location_error * (not is_exact(model, layout.pieces))
         enough = np.minimum(enough, 1e300)
         energy = layout.witnesses.weakest(layout.hearing, starts, live, 0, enough, setback)[0][0]
@@ -276,9 +283,11 @@ def weakest_within(
     layout: Layout, rims: Rims, signal: Signal, lost: int = 0, enough: Floats | None = None
 ) -> Weakest:
     """`weakest_points` within these outlines, or with `enough`, only whether it is reached."""
-    clusters, spots = layout.clusters, layout.spots
+    clusters = layout.clusters
+    spots = layout.spots
     if layout.is_sampled:
-        hearing, seen = replace(layout.hearing, signal=signal), layout.witnesses
+        hearing = replace(layout.hearing, signal=signal)
+        seen = layout.witnesses
         energy, where = seen.weakest(
             hearing, clusters.starts, clusters.members, lost, np.inf if enough is None else enough
         )

@@ -13,7 +13,9 @@ from placement.types import Bools, Floats, Ints, Points
 _DIRECTIONS = 64
 _NARROWINGS = 10
 _HALVINGS = 21
-_RAYS, _STEPS_IN_A_REACH, _STEP_HALVINGS = 32, 40, 4
+_RAYS = 32
+_STEPS_IN_A_REACH = 40
+_STEP_HALVINGS = 4
 
 
 @subroutine
@@ -32,22 +34,34 @@ def _directions(law: Propagation, starts: Ints, members: Points, errors: Floats)
 
     `members` are relative to their spots. Every dip of a coarse scan is narrowed down.
     """
-    least, directions = np.full(len(errors), np.inf), np.zeros((len(errors), 2))
+    least = np.full(len(errors), np.inf)
+    directions = np.zeros((len(errors), 2))
     angles = 2 * np.pi / _DIRECTIONS * np.arange(_DIRECTIONS)
     widths = angles[1] / 2.0 ** np.arange(1, _NARROWINGS + 1)
-    east, north, cosines, sines = np.cos(angles), np.sin(angles), np.cos(widths), np.sin(widths)
-    x, y, scan = np.empty(_DIRECTIONS), np.empty(_DIRECTIONS), np.empty(_DIRECTIONS)
-    side_x, side_y, sides = np.empty(2), np.empty(2), np.empty(2)
+    east = np.cos(angles)
+    north = np.sin(angles)
+    cosines = np.cos(widths)
+    sines = np.sin(widths)
+    x = np.empty(_DIRECTIONS)
+    y = np.empty(_DIRECTIONS)
+    scan = np.empty(_DIRECTIONS)
+    side_x = np.empty(2)
+    side_y = np.empty(2)
+    sides = np.empty(2)
     for spot in range(len(errors)):
-        error, cluster = errors[spot], members[starts[spot] : starts[spot + 1]]
+        error = errors[spot]
+        cluster = members[starts[spot] : starts[spot + 1]]
         for i in range(_DIRECTIONS):
-            x[i], y[i] = error * east[i], error * north[i]
+            x[i] = error * east[i]
+            y[i] = error * north[i]
         _energies(law, cluster, x, y, scan)
         lowest = np.argmin(scan)
         for i in range(_DIRECTIONS):
             if i != lowest and not scan[i - 1] > scan[i] <= scan[(i + 1) % _DIRECTIONS]:
                 continue
-            across, up, energy = east[i], north[i], scan[i]
+            across = east[i]
+            up = north[i]
+            energy = scan[i]
             for turn in range(_NARROWINGS if error else 0):
                 for side in range(2):
                     sine = sines[turn] * (2 * side - 1)
@@ -56,9 +70,13 @@ def _directions(law: Propagation, starts: Ints, members: Points, errors: Floats)
                 _energies(law, cluster, side_x, side_y, sides)
                 for side in range(2):
                     if sides[side] < energy:
-                        across, up, energy = side_x[side] / error, side_y[side] / error, sides[side]
+                        across = side_x[side] / error
+                        up = side_y[side] / error
+                        energy = sides[side]
             if energy < least[spot]:
-                least[spot], directions[spot, 0], directions[spot, 1] = energy, across, up
+                least[spot] = energy
+                directions[spot, 0] = across
+                directions[spot, 1] = up
     return directions
 
 
@@ -86,7 +104,8 @@ def tolerated_error(layout: Layout) -> Floats:
     """
     if not layout.model.by_value:
         return np.full(len(layout.spots), np.nan)
-    model, sizes = layout.model, layout.clusters.sizes
+    model = layout.model
+    sizes = layout.clusters.sizes
     required = model.required(sizes) * (1 - 1e-12)
     rims = Rims.of(layout.spots, layout.pieces, 1.0)
 
@@ -113,7 +132,8 @@ def _weakest_of(
     layout: Layout, points: Floats, enough: Floats | float = np.inf
 ) -> tuple[Floats, Ints]:
     """Each cluster's least total among its row of points, up to `enough`, and which gives it."""
-    starts, clusters = points.shape[1] * np.arange(len(points) + 1), layout.clusters
+    starts = points.shape[1] * np.arange(len(points) + 1)
+    clusters = layout.clusters
     seen = Witnesses(starts, points.reshape(-1, 2), np.empty(0, np.bool_), 0.0)
     energy, where = seen.weakest(layout.hearing, clusters.starts, clusters.members, 0, enough)
     return energy[0], where[0] - starts[:-1]
@@ -121,9 +141,11 @@ def _weakest_of(
 
 def _along_rays(layout: Layout, rims: Rims, required: Floats) -> Floats:
     """Among shadows: walk outward in all directions, each as far as the first building."""
-    spots, error = layout.spots[:, None], layout.model.requirement.location_error
+    spots = layout.spots[:, None]
+    error = layout.model.requirement.location_error
     starts = spots + rims._replace(errors=np.zeros(len(spots))).outermost(_RAYS)
-    units, free = spots + rims.outermost(_RAYS) - starts, np.ones((len(spots), _RAYS), np.bool_)
+    units = spots + rims.outermost(_RAYS) - starts
+    free = np.ones((len(spots), _RAYS), np.bool_)
 
     def holds(errors: Floats, asked: Bools) -> Bools:
         points = starts + errors[:, None, None] * units
@@ -137,7 +159,8 @@ def _along_rays(layout: Layout, rims: Rims, required: Floats) -> Floats:
     own = shapely.points(layout.spots) if layout.pieces is None else layout.pieces
     fails = weakest.energy < required
     most = np.where(fails, shapely.distance(own, shapely.points(weakest.points)), 4 * layout.reach)
-    low, step = np.zeros(len(spots)), layout.reach / _STEPS_IN_A_REACH
+    low = np.zeros(len(spots))
+    step = layout.reach / _STEPS_IN_A_REACH
     walking = meets = holds(low, np.isfinite(required) & (most > 1e-6))
     while (walking := holds(low + step, walking & (low + step < most)) & free.any(axis=1)).any():
         low[walking] += step

@@ -62,7 +62,8 @@ def _forget(strongest: Floats) -> int:
 
 @subroutine
 def _total(cluster: Members, scratch: Scratch, x: float, y: float) -> float:
-    total, corner = 0.0, _forget(scratch.strongest)
+    total = 0.0
+    corner = _forget(scratch.strongest)
     for member in range(cluster.size):
         squared = (cluster.members[member, 0] - x) ** 2 + (cluster.members[member, 1] - y) ** 2
         energy = energy_at_squared(cluster.law, squared)
@@ -73,9 +74,12 @@ def _total(cluster: Members, scratch: Scratch, x: float, y: float) -> float:
 @subroutine
 def _floor(cluster: Members, scratch: Scratch, rims: Rims, spot: int) -> float:
     """The paper's bound: the target is as far as can be from every member at once."""
-    total, corner = 0.0, _forget(scratch.strongest)
+    total = 0.0
+    corner = _forget(scratch.strongest)
     for member in range(cluster.size):
-        x, y, squared = cluster.members[member, 0], cluster.members[member, 1], 0.0
+        x = cluster.members[member, 0]
+        y = cluster.members[member, 1]
+        squared = 0.0
         for row in range(rims.starts[spot], rims.starts[spot + 1]):
             squared = max(squared, (rims.rows[row, 2] - x) ** 2 + (rims.rows[row, 3] - y) ** 2)
         energy = energy_at(cluster.law, math.sqrt(squared) + rims.errors[spot])
@@ -92,12 +96,19 @@ def _push(
     Returns the new top, and the bound if the cell was dropped.
     """
     ax, ay, bx, by, cx, cy, _ = cell
-    law, lost, cells, strongest = cluster.law, cluster.lost, scratch.cells, scratch.strongest
-    at_a, at_b, at_c, corner = 0.0, 0.0, 0.0, _forget(strongest)
+    law = cluster.law
+    lost = cluster.lost
+    cells = scratch.cells
+    strongest = scratch.strongest
+    at_a = 0.0
+    at_b = 0.0
+    at_c = 0.0
+    corner = _forget(strongest)
     peak = energy_at_squared(law, 0.0)
     for member in range(cluster.size):
         x, y = cluster.members[member, 0], cluster.members[member, 1]
-        a, b = (ax - x) ** 2 + (ay - y) ** 2, (bx - x) ** 2 + (by - y) ** 2
+        a = (ax - x) ** 2 + (ay - y) ** 2
+        b = (bx - x) ** 2 + (by - y) ** 2
         c = (cx - x) ** 2 + (cy - y) ** 2
         touch = max((a + b + c) * (1 / 3), law.reference_distance**2)
         energy = energy_at_squared(law, touch)
@@ -132,7 +143,10 @@ def _split(
     cells: Floats, top: int, error: float
 ) -> tuple[float, float, int, tuple[tuple[float, ...], ...]]:
     """The point at which a cell is cut, the number of its parts, and those."""
-    ax, ay, bx, by = cells[top, 0], cells[top, 1], cells[top, 2], cells[top, 3]
+    ax = cells[top, 0]
+    ay = cells[top, 1]
+    bx = cells[top, 2]
+    by = cells[top, 3]
     cx, cy = cells[top, 4], cells[top, 5]
     if cells[top, 6]:
         dx, dy = (bx - ax) / 2, (by - ay) / 2
@@ -145,7 +159,9 @@ def _split(
         side = (ax - bx) ** 2 + (ay - by) ** 2
         if side < max((ax - cx) ** 2 + (ay - cy) ** 2, (bx - cx) ** 2 + (by - cy) ** 2):
             ax, ay, bx, by, cx, cy = bx, by, cx, cy, ax, ay
-    x, y, side = (ax + bx) / 2, (ay + by) / 2, (ax - bx) ** 2 + (ay - by) ** 2
+    x = (ax + bx) / 2
+    y = (ay + by) / 2
+    side = (ax - bx) ** 2 + (ay - by) ** 2
     if abs((bx - ax) * (cy - ay) - (by - ay) * (cx - ax)) <= 1e-10 * side:
         cx, cy = x, y  # a line, whose halves would otherwise overlap
     one = (ax, ay, x, y, cx, cy, 0.0)
@@ -174,18 +190,28 @@ def weakest_point(
     floor = _floor(cluster, scratch, rims, spot)
     if floor >= enough:
         return floor, np.inf, 0.0, 0.0, 1
-    rows, start, end = rims.rows, rims.starts[spot], rims.starts[spot + 1]
-    error, least, best_x, best_y = rims.errors[spot], np.inf, 0.0, 0.0
+    rows = rims.rows
+    start = rims.starts[spot]
+    end = rims.starts[spot + 1]
+    error = rims.errors[spot]
+    least = np.inf
+    best_x = 0.0
+    best_y = 0.0
     for row in range(start, end + 1):
         x, y = _on_rim(rows, row, error) if row < end else (0.0, 0.0)
         total = _total(cluster, scratch, x, y)
         if total < least:
-            least, best_x, best_y = total, x, y
-    level, bound, tried = _level(least, enough, tolerance), np.inf, 2 * (end - start)
+            least = total
+            best_x = x
+            best_y = y
+    level = _level(least, enough, tolerance)
+    bound = np.inf
+    tried = 2 * (end - start)
     bottom = top = len(rows) * 0  # not a constant, or Numba compiles `_push` again for it
     for row in range(start, end):
         after = row + 1 if row + 1 < end else start
-        (ax, ay), (bx, by) = _on_rim(rows, row, error), _on_rim(rows, after, error)
+        ax, ay = _on_rim(rows, row, error)
+        bx, by = _on_rim(rows, after, error)
         top, dropped = _push(cluster, scratch, bottom, top, (ax, ay, bx, by, 0.0, 0.0, 0.0), level)
         bound = min(bound, dropped)
         if error and rows[row, 2] == rows[after, 2] and rows[row, 3] == rows[after, 3]:
@@ -201,7 +227,9 @@ def weakest_point(
         x, y, count, parts = _split(scratch.cells, top, error)
         total = _total(cluster, scratch, x, y)
         if total < least:
-            least, best_x, best_y = total, x, y
+            least = total
+            best_x = x
+            best_y = y
             level = _level(least, enough, tolerance)
         tried += count
         for part in range(count):
@@ -243,6 +271,7 @@ def weakest_of_each(
     cluster = Members(Propagation.of(signal), np.ascontiguousarray(members), len(members), lost)
     limit, tolerance = (np.inf, _TOLERANCE) if enough is None else (enough * (1 + 1e-9), 1.0)
     limits = np.zeros(len(starts) - 1) + limit
-    points, bounds = np.empty((len(limits), 2)), np.empty(len(limits))
+    points = np.empty((len(limits), 2))
+    bounds = np.empty(len(limits))
     _each(cluster, starts, rims, Scratch.sized(rims, lost), limits, tolerance, points, bounds)
     return points, bounds

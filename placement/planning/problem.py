@@ -71,7 +71,8 @@ class Problem:
     @property
     def work(self) -> float:
         """The work that a site of this size is worth at an effort of 1, in units of about 5 ns."""
-        spots, (sizes, works) = len(self.site.spots), zip(*_WORK_BY_SPOTS.items(), strict=True)
+        spots = len(self.site.spots)
+        sizes, works = zip(*_WORK_BY_SPOTS.items(), strict=True)
         work = np.interp(spots, sizes, works) * max(0.8 * spots / sizes[-1], 1)
         # Witnesses make each move dearer. Large sites make up for less of that, to bound the wait.
         return float(work * (np.interp(spots, sizes, (2, 2, 1.25)) if self.exact else 1))
@@ -105,7 +106,7 @@ class Problem:
             compatibility.BUDGET: options.budget,
             compatibility.COST_BUDGET: options.cost_budget,
             compatibility.EXACT: self.exact,
-            compatibility.ACTUAL: options.plan_for == "actual",
+            compatibility.ACTUAL: options.plan_for == "actual" and not self.model.requirement.catch,
         }
         return {algorithm, *compatibility.present(asked), *site.features, *self.model.features}
 
@@ -146,7 +147,8 @@ class Problem:
 
     def only(self, spots: Ints | Bools) -> "Problem":
         """The problem of covering just these spots."""
-        site, rows = self.site, np.arange(len(self.site.spots))[spots]
+        site = self.site
+        rows = np.arange(len(self.site.spots))[spots]
         ids = tuple(site.spot_ids[row] if site.spot_ids else str(row) for row in rows.tolist())
         pieces = None if site.pieces is None else site.pieces[rows]
         site = replace(site, spots=site.spots[rows], spot_ids=ids, pieces=pieces)
@@ -207,7 +209,8 @@ class Problem:
         """Whether these sensors, with the installed ones, cover each spot, spares and all."""
         sensors = np.vstack((self.site.installed, added))
         layout = Layout(sensors, self.site.spots, self.radius, self.model, pieces=self.site.pieces)
-        sizes, covered = layout.clusters.sizes, np.ones(len(layout.spots), np.bool_)
+        sizes = layout.clusters.sizes
+        covered = np.ones(len(layout.spots), np.bool_)
         required = required_table(self.model, sizes.max()) * (1 + margin)
         for lost in range(self.options.spares + 1):
             needed = required[np.maximum(sizes - lost, 0)] * self.margins
@@ -243,7 +246,9 @@ class Problem:
     @cached_property
     def least_sizes(self) -> Ints:
         """The fewest working sensors that could cover each spot; 0 where no number could."""
-        spots, installed, vacant = self.site.spots, self.site.installed, self.site.vacant
+        spots = self.site.spots
+        installed = self.site.installed
+        vacant = self.site.vacant
         tree = KDTree(installed if vacant is None else np.vstack((installed, vacant)))
         # On open ground, any number of sensors can stand at the nearest point.
         free = self.nearest if vacant is None else np.full(len(spots), np.inf)
@@ -251,7 +256,8 @@ class Problem:
         best = self.best_energy(np.minimum(free, tree.query(spots)[0])) / self.margins
         most = np.where(free <= self.radius, MAX_CLUSTER, np.minimum(on_hand, MAX_CLUSTER))
         least = np.zeros(len(spots), dtype=np.int64)
-        left, size = np.arange(len(spots)), _SMALLEST_TABLE
+        left = np.arange(len(spots))
+        size = _SMALLEST_TABLE
         while len(left):
             for part in np.array_split(left, len(left) // _SPOTS_AT_ONCE + 1):
                 away = tree.query(spots[part], k=size + self.options.spares)[0]

@@ -18,7 +18,8 @@ def exact_saving(site: Site, layout: Layout, options: PlacementOptions, seed: in
     left uncovered.
     Nor is it tried under a time limit.
     """
-    need, added = layout.model.requirement, layout.sensors[layout.installed :]
+    need = layout.model.requirement
+    added = layout.sensors[layout.installed :]
     asked = (
         layout.model.by_value
         and site.is_plain
@@ -29,7 +30,8 @@ def exact_saving(site: Site, layout: Layout, options: PlacementOptions, seed: in
     )
     if not asked or options.time_limit or len(added) < 2 or not layout.covered.all():
         return 0
-    model, fewest = layout.model.with_requirement(worst_case="exact"), len(added)
+    model = layout.model.with_requirement(worst_case="exact")
+    fewest = len(added)
     options = options.model_copy(update={"budget": None, "effort": min(options.effort, 1.0)})
     # `auto` would find that the far side of a spot now has use for more distant sensors.
     widenings = (0.0, need.location_error) if options.fusion_radius == "auto" else (0.0,)

@@ -16,9 +16,12 @@ from placement.planning.problem import Problem
 from placement.site.site import Site
 from placement.types import Floats, Ints
 
-_MOST_POINTS, _FEWEST_POINTS, _SPOTS_CHECKED = 40, 8, 20_000
+_MOST_POINTS = 40
+_FEWEST_POINTS = 8
+_SPOTS_CHECKED = 20_000
 _MOST_EXTRA = 10  # sensors beyond the layout's own
-_DENSITY, _MOST_SPOTS_EXTENDED = 0.6, 2000
+_DENSITY = 0.6
+_MOST_SPOTS_EXTENDED = 2000
 
 
 class Spending(NamedTuple):
@@ -42,7 +45,8 @@ def spending(layout: Layout, site: Site, extents: Floats) -> Spending:
     if len(lacking := site.spots[~layout.covered]):
         more = finite.candidates(lacking[:: len(lacking) // _MOST_SPOTS_EXTENDED + 1], _DENSITY)
         candidates = np.vstack((candidates, more[KDTree(candidates).query(more)[0] > 1e-6]))
-    offers, kinds = Offers(site, candidates), site.on_offer
+    offers = Offers(site, candidates)
+    kinds = site.on_offer
     bought = [kinds.index(kind) for kind in layout.kinds[layout.installed :]] or np.zeros(own, int)
     chosen = offers.installed + len(kinds) * np.arange(own) + bought
     table = EnergyTable(finite.needs, offers.hearing(layout.model.signal), layout.fusion_radius)

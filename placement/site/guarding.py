@@ -52,7 +52,8 @@ def guard(
 def _along(paths: Sequence[Points], spacing: float) -> tuple[Points, Pieces]:
     """Each short step of the paths goes to the spot that is nearest to its middle."""
     spots = spots_along(paths, spacing / 2)
-    tree, pieces = KDTree(spots), shapely.points(spots)
+    tree = KDTree(spots)
+    pieces = shapely.points(spots)
     for starts, ends in path_steps(paths, spacing / _STEPS_PER_SPACING):
         touched, owner = np.unique(tree.query((starts + ends) / 2)[1], return_inverse=True)
         known, holder = shapely.get_coordinates(pieces[touched], return_index=True)

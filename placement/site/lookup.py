@@ -55,10 +55,13 @@ class PointIndex(NamedTuple):
 def gather(index: PointIndex, x: float, y: float, radius: float, found: Ints) -> int:
     """List the points within `radius` in `found`, which has a place to spare. Returns how many."""
     per_metre, width, mask = index.cells
-    points, total, count = index.points, len(index.points), 0
+    points = index.points
+    total = len(index.points)
+    count = 0
     left = math.floor((x - radius) * per_metre)
     span = math.floor((x + radius) * per_metre) - left + 1
-    bottom, top = math.floor((y - radius) * per_metre), math.floor((y + radius) * per_metre)
+    bottom = math.floor((y - radius) * per_metre)
+    top = math.floor((y + radius) * per_metre)
     for row in range(bottom, top + 1):
         cell = (row * width + left) & mask
         for place in range(index.starts[cell], index.starts[cell + span]):
@@ -91,7 +94,8 @@ class Outline(NamedTuple):
             return cls(0.0, 0.0, np.zeros(1, np.int64), edges)
         heights = np.sort(edges[:, :, 1])
         strips = min(len(edges), 1024)
-        bottom, per_metre = float(heights.min()), strips / float(np.ptp(heights))
+        bottom = float(heights.min())
+        per_metre = strips / float(np.ptp(heights))
         low, high = np.floor((heights - bottom) * per_metre).astype(np.int64).T
         strip = np.repeat(low, high - low + 1) + ranks(high - low + 1)
         order = np.argsort(strip, kind="stable")
@@ -107,8 +111,10 @@ def is_inside(outline: Outline, x: float, y: float) -> bool:
     if 0 <= strip < len(outline.starts) - 1:
         edges = outline.edges
         for edge in range(outline.starts[strip], outline.starts[strip + 1]):
-            y0, y1 = edges[edge, 0, 1], edges[edge, 1, 1]
+            y0 = edges[edge, 0, 1]
+            y1 = edges[edge, 1, 1]
             if (y0 > y) != (y1 > y):
-                x0, x1 = edges[edge, 0, 0], edges[edge, 1, 0]
+                x0 = edges[edge, 0, 0]
+                x1 = edges[edge, 1, 0]
                 inside ^= x < x0 + (y - y0) / (y1 - y0) * (x1 - x0)
     return inside

@@ -34,7 +34,8 @@ class PermittedArea:
     @cached_property
     def region(self) -> Geometry:
         """The permitted ground, cut off where no spot is in range."""
-        spots, room = self.site.spots, 2 * self.radius
+        spots = self.site.spots
+        room = 2 * self.radius
         region = shapely.box(*(spots.min(axis=0) - room), *(spots.max(axis=0) + room))
         if self.site.boundary is not None:
             region = region.intersection(self.site.boundary)
@@ -76,7 +77,8 @@ class PermittedArea:
         """Positions worth trying: the allowed ones, or else points just inside the edges."""
         if self.site.vacant is not None:
             return self.site.vacant
-        start, leg = self.edges[:, 0], self.edges[:, 1] - self.edges[:, 0]
+        start = self.edges[:, 0]
+        leg = self.edges[:, 1] - self.edges[:, 0]
         shares = np.minimum(np.linalg.norm(leg, axis=1) / self.radius, 1)
         counts = np.ceil(shares * _POSTS_PER_RADIUS).astype(np.int64)
         along = (ranks(counts) / counts.repeat(counts))[:, None]

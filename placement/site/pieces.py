@@ -47,7 +47,8 @@ class Rims(NamedTuple):
         """Around the convex hull of each spot and its piece."""
         corners, spot = _corners(spots, pieces)
         sizes = np.bincount(spot, minlength=len(spots))
-        rank, size = ranks(sizes), sizes[spot]
+        rank = ranks(sizes)
+        size = sizes[spot]
         first = np.arange(len(spot)) - rank
         leg = corners[first + (rank + 1) % size] - corners
         leaving = np.arctan2(-leg[:, 0], leg[:, 1])  # the direction of the next leg's normal
@@ -69,7 +70,8 @@ class Rims(NamedTuple):
     def outermost(self, count: int) -> Floats:
         """The points that lie furthest out in `count` directions, of shape (spot, count, 2)."""
         sizes = np.diff(self.starts)
-        spot, corners = np.arange(len(sizes)).repeat(sizes), self.rows[:, 2:]
+        spot = np.arange(len(sizes)).repeat(sizes)
+        corners = self.rows[:, 2:]
         points = np.empty((len(sizes), count, 2))
         for number in range(count):
             # Neighbours look in different directions, and so fill each other's gaps.
@@ -85,11 +87,13 @@ def _units(angles: Floats) -> Points:
 
 def _corners(spots: Points, pieces: Pieces | None) -> tuple[Points, Ints]:
     """The corners of each hull, anticlockwise and as seen from its spot, and whose they are."""
-    own, numbers = np.zeros_like(spots), np.arange(len(spots))
+    own = np.zeros_like(spots)
+    numbers = np.arange(len(spots))
     if pieces is None:
         return own, numbers
     points, spot = shapely.get_coordinates(pieces, return_index=True)
-    points, spot = np.vstack((points - spots[spot], own, own)), np.r_[spot, numbers, numbers]
+    points = np.vstack((points - spots[spot], own, own))
+    spot = np.r_[spot, numbers, numbers]
     order = np.argsort(spot, kind="stable")
     hulls = shapely.convex_hull(shapely.linestrings(points[order], indices=spot[order]))
     corners, spot = shapely.get_coordinates(shapely.orient_polygons(hulls), return_index=True)

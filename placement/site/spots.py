@@ -89,7 +89,8 @@ def spots_along(paths: Sequence[Points], error: float) -> Points:
     for samples, _ in path_steps(paths, step):
         known = KDTree(np.reshape(spots, (-1, 2)))
         samples = samples[known.query(samples, distance_upper_bound=reach)[0] > reach]
-        tree, guarded = KDTree(samples), np.zeros(len(samples), dtype=np.bool_)
+        tree = KDTree(samples)
+        guarded = np.zeros(len(samples), dtype=np.bool_)
         for first in range(len(samples)):
             if not guarded[first]:
                 near = np.array(tree.query_ball_point(samples[first], 2 * reach))
@@ -181,7 +182,8 @@ def _hexagon_centres(polygon: Geometry, side: float, shift: Floats) -> Points:
     heights = origin[1] + pitch[1] * np.arange((top - bottom) // pitch[1] + 3)
     strips = shapely.box(left, heights - side, right, heights + side)
     pieces, row = shapely.get_parts(shapely.intersection(strips, polygon), return_index=True)
-    pieces, row = pieces[~shapely.is_empty(pieces)], row[~shapely.is_empty(pieces)]
+    row = row[~shapely.is_empty(pieces)]
+    pieces = pieces[~shapely.is_empty(pieces)]
     span: Ints = ((shapely.bounds(pieces)[:, ::2] - origin[0]) // pitch[0]).astype(np.int64)
     counts = span[:, 1] - span[:, 0] + 3
     columns = np.repeat(span[:, 0] - 1, counts) + ranks(counts)

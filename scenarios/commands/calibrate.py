@@ -63,7 +63,8 @@ def calibrate(
     from scenarios.terminal import say, warn
     from traces import ReadingOptions
 
-    held, options = checked(placement.Held, stated), checked(ReadingOptions, stated)
+    held = checked(placement.Held, stated)
+    options = checked(ReadingOptions, stated)
     check_picture(plot)
     readings = read_recording(file, options)
     fit = fit_recording(

@@ -58,13 +58,15 @@ def locate(
     from scenarios.terminal import say, warn
     from traces import ReadingOptions
 
-    held, options = checked(placement.Held, stated), checked(ReadingOptions, stated)
+    held = checked(placement.Held, stated)
+    options = checked(ReadingOptions, stated)
     for name in ("speed", "loudness_spread", "near"):
         if not 0 <= stated.get(name, 0) < math.inf:
             raise ScenarioError(f"--{name.replace('_', '-')} must be 0 or more.")
     if csv and csv.resolve() in (file.resolve(), calibration.resolve()):
         raise ScenarioError(f"{csv} is a recording. Write to another file.")
-    readings, known = read_recording(file, options), read_recording(calibration, options)
+    readings = read_recording(file, options)
+    known = read_recording(calibration, options)
     if not can_be_located(readings):
         raise ScenarioError(
             f"{file}: locating needs the columns time, sensor, sensor_x and sensor_y."
@@ -118,7 +120,9 @@ def _in_words(summary: dict[str, Any]) -> str:
             "{within_radius:.0%} of {count:,}".format(**found)
         )
 
-    factor, scatter, near = summary["radius_factor"], summary["scatter"], summary["near"]
+    factor = summary["radius_factor"]
+    scatter = summary["scatter"]
+    near = summary["near"]
     model = [summary["law"], scatter and f"{scatter:.1f} dB of scatter"]
     lines = {
         "Estimates": "{estimates:,}, each from {window} periods of {period:.4g} s".format(

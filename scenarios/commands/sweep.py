@@ -55,7 +55,8 @@ def sweep(
             progress=progress,
             warn=warn,
         )
-    runs, errors = len(done.results), done.results["error"].dropna()
+    runs = len(done.results)
+    errors = done.results["error"].dropna()
     if len(errors) == runs:
         raise ScenarioError(f"Every run failed; see {out / 'results.csv'}. First: {errors.iloc[0]}")
     if len(errors):

@@ -58,7 +58,8 @@ def trace(
 
     if crop is not None:
         stated["crop"] = crop.split(",")
-    options, selection = checked(TraceOptions, stated), checked(Selection, stated)
+    options = checked(TraceOptions, stated)
+    selection = checked(Selection, stated)
     check_picture(plot)
     inputs = {path.resolve() for path in find_files(source)}
     for path in (plot, csv, geojson):
@@ -88,7 +89,9 @@ def _in_words(summary: dict[str, Any]) -> str:
     def counts(reasons: dict[str, int]) -> str:
         return ", ".join(f"{count:,} {reason}" for reason, count in reasons.items()) or "nothing"
 
-    speed, files, length = summary["speed"], summary["files"], summary["length"]
+    speed = summary["speed"]
+    files = summary["files"]
+    length = summary["length"]
     names = ", ".join(summary["names"][:5]) + (", ..." if summary["vehicles"] > 5 else "")
     box = ", ".join(f"{edge:.7g}" for edge in summary["bounds"])
     lines = {

@@ -13,7 +13,9 @@ from scenarios.schema.sections import Scenario
 from traces import PointTable
 
 Section = TypeVar("Section", bound=Settings)
-_LEVELS, _NOISE_LEVELS = (40, 160), (15, 90)  # dB, as sources and backgrounds usually have them
+# In dB, as sources and backgrounds usually have them:
+_LEVELS = (40, 160)
+_NOISE_LEVELS = (15, 90)
 _RANGES_ACROSS = 30
 
 
@@ -25,7 +27,8 @@ def _linear(section: Section, key: str) -> Section:
 
 def without_levels(scenario: Scenario) -> Scenario:
     """The same scenario, with each level in dB turned into an energy or a variance."""
-    signal, noise = _linear(scenario.signal, "energy"), _linear(scenario.noise, "variance")
+    signal = _linear(scenario.signal, "energy")
+    noise = _linear(scenario.noise, "variance")
     actual = scenario.actual
     scenario = scenario.with_values(
         "actual", signal=_linear(actual.signal, "energy"), noise=_linear(actual.noise, "variance")
@@ -35,7 +38,8 @@ def without_levels(scenario: Scenario) -> Scenario:
 
 def without_ranges(scenario: Scenario, noise: NoiseLaw) -> Scenario:
     """The same scenario, with each range turned into an energy or a gain."""
-    signal, kinds = scenario.signal, list(scenario.kinds)
+    signal = scenario.signal
+    kinds = list(scenario.kinds)
     reach = getattr(signal, "range", None)
     if kinds and all(kind.range for kind in kinds) and "energy" not in signal.model_fields_set:
         reach = reach or min(kind.range or math.inf for kind in kinds)
@@ -104,7 +108,8 @@ def listed_kinds(
 
 def decibel_hints(scenario: Scenario, noise: NoiseLaw, spots: Points | None = None) -> list[str]:
     """For a scenario as it was written: numbers that are usual in dB, and odd as energies."""
-    signal, variance = scenario.signal, scenario.noise.variance
+    signal = scenario.signal
+    variance = scenario.noise.variance
     noisy = (
         "variance" in scenario.noise.model_fields_set
         and _NOISE_LEVELS[0] <= variance <= _NOISE_LEVELS[1]

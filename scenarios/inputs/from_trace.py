@@ -50,15 +50,18 @@ def scenario_for_trace(
         }
         outline["simulation"] = {"quiet_periods": _QUIET_PERIODS}
     scenario = without_levels(load_scenario(outline, overrides))
-    need, signal = scenario.requirement, scenario.signal
+    need = scenario.requirement
+    signal = scenario.signal
     noise = noise_law(scenario.noise, "noise", scenario.readings.files, [])
     required = noise.required(1, need.false_alarm, need.detection)
     return scenario.with_values("signal", energy=signal.energy_for(float(required), reach))
 
 
 def assumptions(scenario: Scenario, reach: float, out: Path) -> str:
-    need, signal = scenario.requirement, scenario.signal
-    alarms, hourly = scenario.alarms, ""
+    need = scenario.requirement
+    signal = scenario.signal
+    alarms = scenario.alarms
+    hourly = ""
     near = f"within {need.location_error:g} m " * bool(need.location_error)
     if limit := need.false_alarms_per_hour:
         hourly = (

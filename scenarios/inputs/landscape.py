@@ -20,7 +20,9 @@ from scenarios.errors import ScenarioError, naming
 from scenarios.schema.sections import Scenario
 from traces import Frame, read_raster
 
-_TERRAIN_AROUND, _OBSTACLES_AROUND = 6, 20  # ranges of the best sensor
+# Ranges of the best sensor:
+_TERRAIN_AROUND = 6
+_OBSTACLES_AROUND = 20
 _SPACING = 0.3  # of spots, in ranges: half of that in the open, since what a spot hears is patchy
 _UNUSED = {
     "terrain": ("terrain_crs", "terrain_units"),
@@ -37,7 +39,8 @@ def read_landscape(
     warn: Callable[[str], None],
 ) -> Landscape:
     """The ground around these places, as far as sensors may stand. `model` is the best kind's."""
-    section, radius = scenario.site, scenario.placement.fusion_radius
+    section = scenario.site
+    radius = scenario.placement.fusion_radius
     for role, keys in _UNUSED.items():
         for key in keys:
             if getattr(section, key) and not getattr(section, role):
@@ -45,7 +48,8 @@ def read_landscape(
     if not (section.terrain or obstacles):
         return Landscape()
     # The fusion radius has a say only beyond what `auto` chooses, so a stored run reads the same.
-    reach, error = working_range(model), model.requirement.location_error
+    reach = working_range(model)
+    error = model.requirement.location_error
     gain = model.signal.energy / scenario.signal.energy
     member = (
         0.0
@@ -84,7 +88,8 @@ def _obstacles(
             f"site.obstacles: the nearest one in {path} is {away:,.1f} "
             "km from the site. Check its coordinate system, or leave it out."
         )
-    parts, heights = parts[near], heights[near]
+    parts = parts[near]
+    heights = heights[near]
     if (missing := int(np.isnan(heights).sum())) and usual is None:
         raise ScenarioError(
             f'site.obstacles: {missing:,} of the {len(parts):,} near the site have no "height" '
@@ -113,15 +118,18 @@ def outdoor_spots(
     """Spots that were laid as if in the open, moved out of the buildings and around them."""
     if landscape.obstacles is None:
         return spots, pieces
-    indoors, error = landscape.indoors(spots), model.requirement.location_error
+    indoors = landscape.indoors(spots)
+    error = model.requirement.location_error
     if guarded is None or not guarded.length:
         if indoors.any():
             warn(f"{indoors.sum():,} spots fell inside buildings, and were left out.")
-        spots, pieces = spots[~indoors], None if pieces is None else pieces[~indoors]
+        spots = spots[~indoors]
+        pieces = None if pieces is None else pieces[~indoors]
     elif pieces is not None:
         spots, pieces = split_by_buildings(spots, pieces, guarded, landscape)
     else:
-        rest, spots = cut_off(spots, error, guarded, landscape), spots[~indoors]
+        rest = cut_off(spots, error, guarded, landscape)
+        spots = spots[~indoors]
         if not rest.is_empty:
             lines = [shapely.get_coordinates(line) for line in shapely.get_parts(rest)]
             more = guard(rest if rest.area else lines, model, 0.85 * error)  # pieces under ε across

@@ -22,7 +22,9 @@ def actual_model(model: Model, setup: Setup) -> Model:
 
 def unplanned(scenario: Scenario, setup: Setup) -> list[str]:
     """Warnings of what the plan does not allow for."""
-    faults, world, need = setup.faults, setup.world, scenario.requirement
+    faults = setup.faults
+    world = setup.world
+    need = scenario.requirement
     lingers = world.correlation.time_correlation and setup.alarms.confirm[0] > 1
     troubles = {
         "failures beyond placement.spares (faults.outages, mean_time_to_failure)": faults.outages

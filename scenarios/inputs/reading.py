@@ -63,7 +63,8 @@ def read_inputs(scenario: Scenario) -> Inputs:
     """Read and check every file that the scenario names."""
     warnings: list[str] = []
     refuse_conflicts(scenario)
-    written, scenario = scenario, without_levels(scenario)
+    written = scenario
+    scenario = without_levels(scenario)
     noise = noise_law(scenario.noise, "noise", scenario.readings.files, warnings)
     scenario = without_ranges(scenario, noise)
     world = _world(scenario, warnings)
@@ -114,7 +115,7 @@ def refuse_conflicts(scenario: Scenario, *further: str) -> None:
         compatibility.SEVERAL_KINDS: len(scenario.kinds) > 1,
         compatibility.GAIN: any(kind.gain or kind.range for kind in scenario.kinds),
         compatibility.CATCH: scenario.requirement.catch,
-        compatibility.ACTUAL: scenario.placement.plan_for == "actual",
+        compatibility.ACTUAL: scenario.plans_for_actual and not scenario.requirement.catch,
         compatibility.REPLAY: scenario.readings.replay,
         compatibility.RESAMPLE: scenario.readings.resample,
         compatibility.ACTUAL_SECTION: scenario.actual != type(scenario.actual)(),
@@ -156,7 +157,8 @@ def _filled_in(scenario: Scenario, ground: Ground) -> Scenario:
 
 
 def _world(scenario: Scenario, warnings: list[str]) -> World:
-    actual, readings = scenario.actual, scenario.readings
+    actual = scenario.actual
+    readings = scenario.readings
     signal = actual.signal.model_dump(include=set(Signal.model_fields), exclude_none=True)
     noise = actual.noise.model_dump(include=set(NoiseSection.model_fields), exclude_none=True)
     resample = None

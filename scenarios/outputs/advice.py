@@ -144,7 +144,8 @@ def _for_weak_signal(run: Run, results: Results) -> str:
 
 def _for_the_quietest(run: Run, decibels: float) -> str:
     """The actual energy is stated, or it would follow the planned one down."""
-    scenario, words = run.scenario, "Plan for the quietest vehicle"
+    scenario = run.scenario
+    words = "Plan for the quietest vehicle"
     energy = scenario.actual.signal.energy or scenario.signal.energy
     quiet = energy * 10 ** (decibels / 10)
     keys: Settings = {"signal.energy": quiet, "actual.signal.energy": energy}
@@ -183,11 +184,9 @@ def _for_lost_reports(run: Run, results: Results) -> str:
 
 
 def _for_late_reports(run: Run, results: Results) -> str:
-    network, faults, period = (
-        results.setup.network,
-        results.setup.faults,
-        results.setup.options.period,
-    )
+    network = results.setup.network
+    faults = results.setup.faults
+    period = results.setup.options.period
     adrift = faults.clock_drift * 1e-6 * (faults.clock_sync or results.periods * period)
     slowest = (network.retries + 1) * network.delay + 8 * (
         network.jitter + faults.clock_offset + adrift
@@ -203,8 +202,10 @@ def _for_sleep(run: Run, results: Results) -> str:
 
 
 def _for_deaths(run: Run, results: Results) -> str:
-    setup, need = results.setup, run.layout.model.requirement.chance
-    life, repair = setup.faults.mean_time_to_failure, setup.faults.mean_time_to_repair
+    setup = results.setup
+    need = run.layout.model.requirement.chance
+    life = setup.faults.mean_time_to_failure
+    repair = setup.faults.mean_time_to_repair
     if results.battery is not None and not results.battery.all():
         lasted = max(results.health.first_death or 0.0, setup.options.period)
         charge = (setup.battery.capacity or 0.0) * results.periods * setup.options.period / lasted
@@ -245,7 +246,8 @@ def _for_the_sink(run: Run, results: Results) -> str:
 
 def _longest_hop(nodes: np.ndarray) -> float:
     """The least radio range that joins all the nodes, to within a factor of the search."""
-    tree, reach = KDTree(nodes), 1.0
+    tree = KDTree(nodes)
+    reach = 1.0
     while True:
         links = tree.sparse_distance_matrix(tree, reach, output_type="coo_matrix")
         links.data += 1e-9  # nodes at one position are linked too
@@ -272,8 +274,10 @@ def _for_bad_sensors() -> str:
 
 
 def _for_passes(run: Run, results: Results) -> Iterator[str]:
-    setup, model = results.setup, run.layout.model
-    radius, error = setup.options.presence_radius or 0.0, model.requirement.location_error
+    setup = results.setup
+    model = run.layout.model
+    radius = setup.options.presence_radius or 0.0
+    error = model.requirement.location_error
     if radius > error:
         words = "Vehicles pass farther from the spots than the plan allows for. Plan for them"
         yield _step(words, {"requirement.location_error": radius} | _replanned(run))
@@ -283,7 +287,8 @@ def _for_passes(run: Run, results: Results) -> Iterator[str]:
         words = "Vehicles drive faster than the plan allows for. Plan for them"
         yield _step(words, {"requirement.top_speed": math.ceil(fastest)} | _replanned(run))
         return
-    passes, period = results.passes, setup.options.period
+    passes = results.passes
+    period = setup.options.period
     stays = (passes["end"] - passes["start"])[~passes["detected"]]
     looks = 2 * setup.alarms.confirm[1]
     if (short := stays.quantile(0.25)) < looks * period:
@@ -308,7 +313,9 @@ def _fastest(run: Run) -> float:
 
 
 def _for_false_alarms(run: Run, results: Results) -> Iterator[str]:
-    scenario, world, model = run.scenario, results.setup.world, run.layout.model
+    scenario = run.scenario
+    world = results.setup.world
+    model = run.layout.model
     if scenario.faults.stuck or scenario.faults.bias:
         yield _for_bad_sensors()
         return
@@ -338,7 +345,8 @@ def _for_false_alarms(run: Run, results: Results) -> Iterator[str]:
     if not hasattr(model.noise, key):
         yield f"{words}. Record more background on this site, and give it as noise.file."
         return
-    check, alpha = results.checks["false_alarms"], model.requirement.false_alarm
+    check = results.checks["false_alarms"]
+    alpha = model.requirement.false_alarm
     wanted = model.noise.threshold(1, alpha * check.limit / check.high / 2)
 
     def short(value: float) -> float:

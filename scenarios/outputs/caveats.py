@@ -23,7 +23,8 @@ def _of_the_plan(run: Run) -> list[str]:
         notes.append(
             f"requirement.false_alarms_per_hour sets false_alarm to {need.false_alarm:.3g}."
         )
-    budget, kinds = run.scenario.placement.budget, run.inputs.ground.site.kinds
+    budget = run.scenario.placement.budget
+    kinds = run.inputs.ground.site.kinds
     if (
         budget
         and kinds
@@ -53,7 +54,8 @@ def _of_the_replay(run: Run, results: Results) -> list[str]:
             "No vehicle came within the presence radius of what is guarded, so no pass was "
             "checked. See that the targets cross the site, and simulation.presence_radius."
         )
-    missed, level = spots["trials"] - spots["detections"], VERDICT_LEVEL / len(spots)
+    missed = spots["trials"] - spots["detections"]
+    level = VERDICT_LEVEL / len(spots)
     short = significantly_over(missed, spots["trials"], 1 - need.detection, level)
     placed = isinstance(run.inputs.targets, AtSpots) or results.setup.options.presence_radius
     if placed and not need.catch and (count := int((short & ~spots["under_detection"]).sum())):

@@ -28,7 +28,8 @@ def check_lines(run: Run) -> list[CheckLine]:
     """Each check, with the figure that its verdict rests on."""
     if (results := run.results) is None:
         return []
-    checks, spots = results.checks, results.spots
+    checks = results.checks
+    spots = results.spots
 
     def failing(column: str) -> str:
         count = int(spots[column].sum())
@@ -74,7 +75,8 @@ def check_lines(run: Run) -> list[CheckLine]:
 
 
 def _catch(run: Run, results: Results, check: Check) -> str:
-    need, crossing = run.layout.model.requirement, results.crossing
+    need = run.layout.model.requirement
+    crossing = results.crossing
     terms = f"within {need.within:g} s at up to {need.top_speed:g} m/s"
     if crossing and check.basis == "bound":
         return (
@@ -104,7 +106,8 @@ def _shown(check: Check, trial: str = "trial") -> str:
 
 def place_of(run: Run, check: Check) -> str:
     """Where the check's figure holds. On a route, that can be far from the spot itself."""
-    spot, marked = run.spots.iloc[check.spot], weakest_spots(run, 1).iloc[0]
+    spot = run.spots.iloc[check.spot]
+    marked = weakest_spots(run, 1).iloc[0]
     if marked["worst_detection"] == spot["worst_detection"]:
         spot = marked  # of equals, the one that the map and the table put first
     x, y = spot["worst_x"], spot["worst_y"]

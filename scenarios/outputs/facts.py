@@ -139,8 +139,10 @@ def _terms(layout: Layout) -> str:
 
 
 def _alarms(run: Run) -> str:
-    setup, alpha = run.inputs.setup, run.layout.model.requirement.false_alarm
-    alarms, rules = setup.alarms, []
+    setup = run.inputs.setup
+    alpha = run.layout.model.requirement.false_alarm
+    alarms = setup.alarms
+    rules = []
     if setup.false_alarms_per_hour:
         limit = setup.false_alarms_per_hour
         rules.append(f"planned for at most {limit:g} false incident{'s' * (limit != 1)} an hour")
@@ -200,8 +202,10 @@ def _vehicles(run: Run, results: Results) -> dict[str, str]:
 
 
 def _network(results: Results) -> dict[str, str]:
-    rows, health = {}, results.health
-    reports, sent = health.reports, sum(health.reports.values()) - health.reports["asleep"]
+    rows = {}
+    health = results.health
+    reports = health.reports
+    sent = sum(health.reports.values()) - health.reports["asleep"]
     if reports["lost"] or reports["late"]:
         lost, late = (percent(reports[fate] / sent) for fate in ("lost", "late"))
         rows["Reports"] = f"{lost} lost and {late} late, of {sent:,}"

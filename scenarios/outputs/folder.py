@@ -36,7 +36,9 @@ def write_csv(path: Path, tables: pd.DataFrame | Iterable[pd.DataFrame]) -> None
 
 
 def _rows(table: pd.DataFrame) -> bytes:
-    columns, quoted, text = [], False, io.BytesIO()
+    columns = []
+    quoted = False
+    text = io.BytesIO()
     for _, column in table.items():
         if pd.api.types.is_numeric_dtype(column):
             columns.append(pa.array(column, from_pandas=True))

@@ -21,7 +21,8 @@ def money(amount: float) -> str:
 
 def ground_figures(layout: Layout) -> dict[str, Any]:
     """The keys of summary.json that only such runs have."""
-    land, found = layout.landscape, dict[str, Any]()
+    land = layout.landscape
+    found = dict[str, Any]()
     if layout.kinds:
         found["bought"] = dict(Counter(kind.name for kind in layout.kinds[layout.installed :]))
     for role, part in (("terrain", land.terrain), ("obstacles", land.obstacles)):
@@ -60,7 +61,10 @@ def cost_line(layout: Layout, terms: str) -> str:
 
 
 def ground_lines(layout: Layout) -> dict[str, str]:
-    land, signal, parts, rows = layout.landscape, layout.model.signal, [], {}
+    land = layout.landscape
+    signal = layout.model.signal
+    parts = []
+    rows = {}
     if terrain := land.terrain:
         heights = land.elevation(layout.spots)
         parts.append(

@@ -21,7 +21,8 @@ def headline(run: Run) -> str:
 def outcome(run: Run) -> str:
     """The verdict, and the checks that stand in its way."""
     if run.results is None:
-        covered, spots = int(run.layout.covered.sum()), counted(len(run.layout.spots), "spot")
+        covered = int(run.layout.covered.sum())
+        spots = counted(len(run.layout.spots), "spot")
         return f"Planned, not yet simulated: {covered:,} of {spots} covered"
     verdict = run.results.verdict
     names = [line.name.lower() for line in check_lines(run) if line.verdict == verdict != "met"]
@@ -30,7 +31,8 @@ def outcome(run: Run) -> str:
 
 def key_figures(run: Run) -> list[tuple[str, str]]:
     """What a buyer asks first: each a figure, and the words that follow it."""
-    layout, results = run.layout, run.results
+    layout = run.layout
+    results = run.results
     rows = [(f"{len(layout.sensors):,}", "sensor" if len(layout.sensors) == 1 else "sensors")]
     weakest = f"detection at the weakest {'spot' if guards_only_spots(run) else 'place'}"
     if results is None:
@@ -55,7 +57,8 @@ def key_figures(run: Run) -> list[tuple[str, str]]:
         rows.append(
             (percent_beside(check.figure, check.limit), f"{weakest}, {place_of(run, check)}")
         )
-    seen, check = results.false_incidents_per_hour, results.checks["false_alarms"]
+    seen = results.false_incidents_per_hour
+    check = results.checks["false_alarms"]
     figure, high = (check.figure, check.high) if check.spot is None else (seen.rate, seen.high)
     bounded = not figure or (check.spot is None and check.basis == "bound")
     text = f"at most {amount(high)}" if bounded else amount(figure)

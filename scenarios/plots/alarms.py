@@ -19,7 +19,8 @@ def plot_pass_delays(run: Run, ax: Axes | None = None) -> Axes:
     ax = style.axes_or_new(ax)
     if run.results is None or not (total := run.results.pass_counts.count):
         return style.blank(ax, "No passes")
-    curves, period = _delay_counts(run.results), run.results.setup.options.period
+    curves = _delay_counts(run.results)
+    period = run.results.setup.options.period
     longest = 1.08 * max([4 * period, *(c.index.max() for c in curves.values() if len(c))])
     looks = {"delay": ("caught", BLUE, 3.5), "sink_delay": ("known at the sink", GREEN, 1.5)}
     for column, counts in curves.items():
@@ -51,12 +52,14 @@ def _delay_counts(results: Results) -> dict[str, pd.Series]:
 def plot_false_alarms(run: Run, ax: Axes | None = None) -> Axes:
     """False alarms an hour for the whole network, and the incidents that they come to."""
     ax = style.axes_or_new(ax)
-    setup, results = run.inputs.setup, run.results
+    setup = run.inputs.setup
+    results = run.results
     hourly = hourly_decisions(run)
     rows = {"every spot\nat its limit": (run.layout.model.requirement.false_alarm * hourly, GREY)}
     intervals = {}
     if results and results.false_alarm.trials:
-        false, incidents = results.false_alarm, results.false_incidents_per_hour
+        false = results.false_alarm
+        incidents = results.false_incidents_per_hour
         rows["predicted"] = (false.predicted * hourly, AMBER)
         rows["measured"] = (results.false_alarms_per_hour, BLUE)
         intervals["measured"] = (false.low * hourly, false.high * hourly)

@@ -15,7 +15,8 @@ from simulator import AtSpots, Setup
 
 
 def as_run(layout: Layout) -> Run:
-    setup, need = Setup(), layout.model.requirement.model_dump()
+    setup = Setup()
+    need = layout.model.requirement.model_dump()
     scenario = Scenario.model_construct(site=SiteSection.model_construct()).with_values(
         "requirement", **need
     )

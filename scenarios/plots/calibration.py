@@ -46,7 +46,8 @@ def _fading(
         return values if scatter is None else np.asarray(10 * np.log10(values))
 
     distance = np.maximum(distance, signal.reference_distance / 20)  # a log axis has no 0
-    level, stride = shown(energy), len(energy) // _MOST_DOTS + 1
+    level = shown(energy)
+    stride = len(energy) // _MOST_DOTS + 1
     alpha = float(np.clip(1000 / len(energy), 0.15, 0.7))
     dots = ax.scatter(distance[::stride], level[::stride], s=6, color=BLUE, linewidths=0)
     dots.set(alpha=alpha, rasterized=True, label="Readings")
@@ -54,7 +55,8 @@ def _fading(
     count, middle, mean = (
         np.histogram(distance, edges, weights=values)[0] for values in (None, distance, level)
     )
-    middle, mean = middle[count > 0] / count[count > 0], mean[count > 0] / count[count > 0]
+    middle = middle[count > 0] / count[count > 0]
+    mean = mean[count > 0] / count[count > 0]
     ax.plot(middle, mean, "o", color=BLACK, markersize=3.5, label="Their mean")
     along = np.geomspace(edges[0], edges[-1], 400)
     curve = shown(signal.at(along) + floor)

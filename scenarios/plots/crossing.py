@@ -15,6 +15,7 @@ def plot_crossing(run: Run, ax: Axes | None = None) -> Axes:
         return style.blank(style.axes_or_new(ax), "No crossing was tried")
     points = np.vstack((crossing.path, crossing.touch))
     low, high = points.min(axis=0), points.max(axis=0)
-    (x, y), (across, up) = (low + high) / 2, high - low
+    x, y = (low + high) / 2
+    across, up = high - low
     width = 1.25 * max(across, up / 0.8) + cluster_reach(run)
     return plot_map(run, ax, window=Window(x, y, width, 0.8 * width))

@@ -54,7 +54,8 @@ def plot_spot_false_alarms(run: Run, ax: Axes | None = None) -> Axes:
 def plot_detection_cdf(run: Run, ax: Axes | None = None) -> Axes:
     """The distribution of detection over the spots, with the share that reach the requirement."""
     ax = style.axes_or_new(ax)
-    spots, need = run.spots, run.layout.model.requirement.detection
+    spots = run.spots
+    need = run.layout.model.requirement.detection
     curves = {"planned": ("planned_detection", BLUE, 2.0)}
     if run.results and run.results.detection.trials:
         spots = spots[spots["trials"] > 0]
@@ -96,7 +97,8 @@ def plot_tolerated_error(run: Run, ax: Axes | None = None) -> Axes:
     errors: Floats = np.sort(run.spots["tolerated_error"].dropna().to_numpy())
     if not len(errors):
         return style.blank(ax, "No spot meets the requirement,\neven with the target exactly on it")
-    total, planned = len(run.spots), run.layout.model.requirement.location_error
+    total = len(run.spots)
+    planned = run.layout.model.requirement.location_error
     left = np.r_[len(errors), len(errors) - np.arange(1, len(errors) + 1)] / total
     name = f"all spots tolerate {errors[0]:,.2f} m"
     if len(errors) < total:

@@ -11,8 +11,14 @@ from scenarios.plots.style import GREY, INK, MUTED
 from scenarios.plots.window import Window, usual_gap
 
 # Margins, in inches. They are fixed, because automatic layout shrinks axes of a set aspect.
-_LEFT, _RIGHT, _BOTTOM, _TOP, _LEGEND_ROW = 0.5, 0.9, 0.48, 0.15, 0.175
-_LEGEND_COLUMN, _LEGEND_MARK, _LEGEND_LETTER = 1.55, 0.4, 0.068
+_LEFT = 0.5
+_RIGHT = 0.9
+_BOTTOM = 0.48
+_TOP = 0.15
+_LEGEND_ROW = 0.175
+_LEGEND_COLUMN = 1.55
+_LEGEND_MARK = 0.4
+_LEGEND_LETTER = 0.068
 
 
 def map_axes(ax: Axes | None, view: Window, inches: float = style.SIZE[0]) -> Axes:
@@ -21,7 +27,8 @@ def map_axes(ax: Axes | None, view: Window, inches: float = style.SIZE[0]) -> Ax
         figure, (ax,) = style.new_figure(size=(inches, inches))
         figure.set_layout_engine(None)
         ax.set_position((_LEFT / inches, 0, 1 - (_LEFT + _RIGHT) / inches, 1))
-    (west, south), (east, north) = view.low, view.high
+    west, south = view.low
+    east, north = view.high
     ax.set(xlim=(west, east), ylim=(south, north), aspect="equal")
     ax.grid(visible=False)
     ax.locator_params(nbins=5 if np.abs([view.low, view.high]).max() < 1e5 else 3)
@@ -42,7 +49,8 @@ def finish(ax: Axes, view: Window, *, own_figure: bool) -> Axes:
     style.legend(ax, columns)
     if own_figure and (figure := ax.get_figure(root=True)):
         rows = -(-len(labels) // columns)
-        height, across = width * view.height / view.width, figure.get_figwidth()
+        height = width * view.height / view.width
+        across = figure.get_figwidth()
         total = _BOTTOM + height + _TOP + rows * _LEGEND_ROW
         figure.set_figheight(total)
         ax.set_position((_LEFT / across, _BOTTOM / total, width / across, height / total))
@@ -69,7 +77,8 @@ def scale_bar(ax: Axes, colours: ScalarMappable, name: str) -> Colorbar:
 
 def colour_bar(ax: Axes, colours: ScalarMappable, need: float, name: str) -> None:
     """A scale of detection, with the requirement at its middle."""
-    ticks, bar = [0, need / 2, need, (1 + need) / 2, 1], scale_bar(ax, colours, name)
+    ticks = [0, need / 2, need, (1 + need) / 2, 1]
+    bar = scale_bar(ax, colours, name)
     bar.set_ticks(ticks, labels=[style.share_text(tick) for tick in ticks])
     bar.ax.get_yticklabels()[2].set(fontweight="bold", color=INK)
 

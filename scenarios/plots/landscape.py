@@ -14,7 +14,8 @@ from scenarios.plots.style import INK
 from scenarios.plots.window import Window
 
 _CELLS = 260  # across a map
-_CONTOUR, _BUILDING = "#8a6d46", "#69727f"
+_CONTOUR = "#8a6d46"
+_BUILDING = "#69727f"
 _SENSORS_TRIED = 6  # the nearest, for each point of a map of shadows
 DEEPEST = 25.0  # dB
 SHADOW_SCALE = LinearSegmentedColormap.from_list("shadow", ["#fffdf5", "#b9b2dc", "#3b2f80"])
@@ -28,7 +29,8 @@ def cells(view: Window) -> tuple[Points, tuple[int, int]]:
 
 
 def extent(view: Window) -> tuple[float, float, float, float]:
-    (west, south), (east, north) = view.low, view.high
+    west, south = view.low
+    east, north = view.high
     return west, east, south, north
 
 
@@ -70,12 +72,11 @@ def shadow_depths(layout: Layout, points: Points) -> Floats:
 
     NaN where no target can be.
     """
-    land, count = layout.landscape, min(_SENSORS_TRIED, len(layout.sensors))
+    land = layout.landscape
+    count = min(_SENSORS_TRIED, len(layout.sensors))
     heard, open_air = np.zeros((2, len(points)))
-    masts, sources = (
-        layout.hearing.receivers.masts,
-        land.elevation(points) + layout.model.signal.height,
-    )
+    masts = layout.hearing.receivers.masts
+    sources = land.elevation(points) + layout.model.signal.height
     for nearest in KDTree(layout.sensors).query(points, k=range(1, count + 1))[1].T:
         heard = np.maximum(heard, layout.hearing.between(points, nearest))
         away = np.linalg.norm(masts[nearest] - np.column_stack((points, sources)), axis=1)

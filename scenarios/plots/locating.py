@@ -23,8 +23,10 @@ _PAIRS = 500_000  # of a point and a sensor, worked on at once
 
 def bound_at(layout: Layout, locator: Locator, points: Points) -> Floats:
     """The Cramér-Rao bound from one period's readings in the cluster of the nearest spot."""
-    clusters, spot = layout.clusters, KDTree(layout.spots).query(points)[1]
-    bound, sizes = np.full(len(points), np.inf), clusters.sizes[spot]
+    clusters = layout.clusters
+    spot = KDTree(layout.spots).query(points)[1]
+    bound = np.full(len(points), np.inf)
+    sizes = clusters.sizes[spot]
     for size in np.unique(sizes[sizes > 1]):
         alike = np.flatnonzero(sizes == size)
         for rows in np.array_split(alike, -(-len(alike) * size // _PAIRS)):
@@ -35,12 +37,15 @@ def bound_at(layout: Layout, locator: Locator, points: Points) -> Floats:
 
 def plot_location_bound(run: Run, ax: Axes | None = None, *, window: Window | None = None) -> Axes:
     """The least error with which the nearest spot's cluster can locate a target that it detects."""
-    layout, view = run.layout, window or whole_site(run)
+    layout = run.layout
+    view = window or whole_site(run)
     locator = locator_for(layout, run.inputs.setup)
     if not has_bound(locator):
         return style.blank(style.axes_or_new(ax), "This noise has no Cramér-Rao bound.")
-    own_figure, ax = ax is None, map_axes(ax, view, map_inches(run, window))
-    (west, south), (east, north) = view.low, view.high
+    own_figure = ax is None
+    ax = map_axes(ax, view, map_inches(run, window))
+    west, south = view.low
+    east, north = view.high
     rows = max(round(_CELLS * view.height / view.width), 1)
     centres = np.mgrid[:rows, :_CELLS][::-1].reshape(2, -1).T + 0.5
     points = view.low + centres * (view.width / _CELLS, view.height / rows)

@@ -59,8 +59,10 @@ def heads(layout: Layout) -> Bools:
 @takes_a_layout
 def plot_map(run: Run, ax: Axes | None = None, *, window: Window | None = None) -> Axes:
     """The site: spots by their worst detection (planned, if not simulated), sensors and misses."""
-    view, part = window or whole_site(run), None if window else close_up(run)
-    own_figure, ax = ax is None, map_axes(ax, view, map_inches(run, window))
+    view = window or whole_site(run)
+    part = None if window else close_up(run)
+    own_figure = ax is None
+    ax = map_axes(ax, view, map_inches(run, window))
     draw_site(ax, run, view, filled=True)
     if (trace := run.inputs.ground.trace) is not None:
         line, whole = track_lines(trace, view, view.width / _PIXELS)
@@ -89,7 +91,8 @@ def plot_heat_map(run: Run, ax: Axes | None = None, *, window: Window | None = N
     if not run.layout.model.by_value:
         return style.blank(style.axes_or_new(ax), "Drawn for value fusion only")
     view = window or whole_site(run)
-    own_figure, ax = ax is None, map_axes(ax, view, map_inches(run, window))
+    own_figure = ax is None
+    ax = map_axes(ax, view, map_inches(run, window))
     points, shape = cells(view)
     chance = detection_at(run.layout, points).reshape(shape)
     image = ax.imshow(
@@ -113,7 +116,8 @@ def plot_heat_map(run: Run, ax: Axes | None = None, *, window: Window | None = N
 def plot_shadows(run: Run, ax: Axes | None = None, *, window: Window | None = None) -> Axes:
     """The relief and the buildings, and how much they hide each point from the sensors."""
     view = window or whole_site(run)
-    own_figure, ax = ax is None, map_axes(ax, view, map_inches(run, window))
+    own_figure = ax is None
+    ax = map_axes(ax, view, map_inches(run, window))
     points, shape = cells(view)
     depths = shadow_depths(run.layout, points).reshape(shape)
     image = ax.imshow(
@@ -131,8 +135,10 @@ def detection_at(layout: Layout, points: Points) -> Floats:
 
     NaN inside buildings, and where the terrain has no data.
     """
-    clusters, spot = layout.clusters, KDTree(layout.spots).query(points)[1]
-    sizes, energy = clusters.sizes[spot], np.zeros(len(points))
+    clusters = layout.clusters
+    spot = KDTree(layout.spots).query(points)[1]
+    sizes = clusters.sizes[spot]
+    energy = np.zeros(len(points))
     for rank in range(sizes.max(initial=0)):
         rows = np.flatnonzero(sizes > rank)
         member = clusters.members[clusters.starts[spot[rows]] + rank]
@@ -192,13 +198,17 @@ def _draw_route(ax: Axes, run: Run, **look: Any) -> None:
 
 def _draw_spots(ax: Axes, run: Run, view: Window) -> None:
     spots = run.spots[view.holds(run.layout.spots)]
-    column, label = "planned_detection", "Planned detection"
+    column = "planned_detection"
+    label = "Planned detection"
     if "planned_catch" in spots:
-        column, label = "planned_catch", "Least chance of a catch"
+        column = "planned_catch"
+        label = "Least chance of a catch"
     elif run.results:
-        column, label = "worst_detection", "Detection at the worst point"
+        column = "worst_detection"
+        label = "Detection at the worst point"
     spots = spots.sort_values(column, kind="stable")
-    places, values = spots[["x", "y"]].to_numpy(), spots[column].to_numpy()
+    places = spots[["x", "y"]].to_numpy()
+    values = spots[column].to_numpy()
     size = float(np.clip(0.65 * spacing(ax, view, places), 3.5, 8))
     untried = np.isnan(values)
     _mark(
@@ -207,7 +217,8 @@ def _draw_spots(ax: Axes, run: Run, view: Window) -> None:
     # Where spots overlap, the weakest is the one to be seen.
     cell = size / 3 * view.width / points_across(ax)
     shown = one_per_cell(places[~untried], cell)[::-1]
-    need, norm = run.layout.model.requirement.chance, _norm(run)
+    need = run.layout.model.requirement.chance
+    norm = _norm(run)
     short = np.asarray(norm(values[shown]) < 0.5)
     crowded = spacing(ax, view, run.layout.sensors[view.holds(run.layout.sensors)]) < _CROWDED
     for rows, layer in ((shown[~short], 3), (shown[short], 5.5 if crowded else 3.5)):
@@ -229,7 +240,8 @@ def _draw_spots(ax: Axes, run: Run, view: Window) -> None:
 
 def draw_sensors(ax: Axes, run: Run, view: Window) -> None:
     layout = run.layout
-    inside, head = view.holds(layout.sensors), heads(layout)
+    inside = view.holds(layout.sensors)
+    head = heads(layout)
     gap = spacing(ax, view, layout.sensors[inside])
     size = float(np.clip(0.7 * gap, 3, 8))
     new = np.arange(len(layout.sensors)) >= layout.installed
@@ -256,7 +268,8 @@ def _draw_misses(ax: Axes, run: Run, view: Window) -> None:
     results = run.results
     if results is None or results.pass_counts.detected == results.pass_counts.count:
         return
-    misses, cell = np.empty((0, 2)), view.width / 100
+    misses = np.empty((0, 2))
+    cell = view.width / 100
     for passes in results.pass_tables():
         places = passes.loc[~passes["detected"], ["x", "y"]].to_numpy()
         misses = np.vstack((misses, places[view.holds(places)]))
@@ -295,7 +308,8 @@ def _draw_crossing(ax: Axes, run: Run, view: Window) -> bool:
 
 def _draw_weakest(ax: Axes, run: Run) -> None:
     spot = weakest_spots(run, 1).iloc[0]
-    place, name = (spot["x"], spot["y"]), style.plain(style.shortened(spot["id"], 10))
+    place = (spot["x"], spot["y"])
+    name = style.plain(style.shortened(spot["id"], 10))
     circle = Circle(place, run.layout.fusion_radius, fill=False, color=INK, ls="--", zorder=4)
     if run.layout.by_distance_alone:  # otherwise a cluster is no disc
         ax.add_artist(circle)

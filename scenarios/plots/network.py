@@ -56,7 +56,8 @@ def plot_timeline(run: Run, ax: Axes | None = None) -> Axes:
     if run.results is None:
         return style.blank(ax, "Not simulated")
     timeline, unit = _timeline(run.results)
-    time, need = timeline["time"], run.layout.model.requirement.detection
+    time = timeline["time"]
+    need = run.layout.model.requirement.detection
     alive = timeline["sensors_alive"] / len(run.layout.sensors)
     ax.plot(time, alive, color=AMBER, lw=4, label="sensors alive")
     ax.plot(time, timeline["coverage"], color=GREEN, lw=1.5, label="spots covered")
@@ -77,7 +78,8 @@ def plot_false_alarm_timeline(run: Run, ax: Axes | None = None) -> Axes:
     if run.results is None or not run.results.false_alarm.trials:
         return style.blank(ax, "No quiet trials")
     timeline, unit = _timeline(run.results)
-    time, limit = timeline["time"], run.layout.model.requirement.false_alarm
+    time = timeline["time"]
+    limit = run.layout.model.requirement.false_alarm
     ax.plot(time, timeline["false_alarm"], "o", color=BLUE, ms=2.5, label="measured")
     ax.set(xlim=(0, 1.02 * time.max()), xlabel=f"Time from the start ({unit})")
     hourly = bool(run.inputs.setup.false_alarms_per_hour)
@@ -100,7 +102,8 @@ def plot_batteries(run: Run, ax: Axes | None = None) -> Axes:
     ax = style.axes_or_new(ax)
     if run.results is None or (left := run.results.battery) is None:
         return style.blank(ax, "Batteries were not simulated")
-    capacity, head = run.results.setup.battery.capacity or 0.0, heads(run.layout)
+    capacity = run.results.setup.battery.capacity or 0.0
+    head = heads(run.layout)
     left = np.clip(left, 0, capacity)
     ax.hist(
         [left[head], left[~head]],

@@ -20,7 +20,8 @@ def plot_roc(run: Run, ax: Axes | None = None) -> Axes:
     ax = style.axes_or_new(ax)
     if not run.layout.model.by_value:
         return style.blank(ax, "Drawn for value fusion only")
-    layout, need = run.layout, run.layout.model.requirement
+    layout = run.layout
+    need = run.layout.model.requirement
     sizes = layout.clusters.sizes
     if not sizes.any():
         return style.blank(ax, "No spot has a sensor within the fusion radius")
@@ -37,7 +38,8 @@ def plot_roc(run: Run, ax: Axes | None = None) -> Axes:
     left = limits[0]
     if run.results:
         seen_left, seen_lowest = _draw_measured(ax, run.results)
-        left, lowest = min(left, seen_left / 2), min(lowest, seen_lowest)
+        left = min(left, seen_left / 2)
+        lowest = min(lowest, seen_lowest)
     corner = ([left, need.false_alarm], need.detection, 1)
     name = (
         "as planned or better"
@@ -56,7 +58,8 @@ def plot_roc(run: Run, ax: Axes | None = None) -> Axes:
 
 def _limits(layout: Layout) -> Floats:
     """False-alarm limits on both sides of the planned one, which is among them."""
-    noise, planned = layout.model.noise, layout.model.requirement.false_alarm
+    noise = layout.model.noise
+    planned = layout.model.requirement.false_alarm
     least = planned / 100
     if isinstance(noise, Empirical):  # a recording says nothing of rates rarer than one reading
         least = min(max(least, 1.001 / len(noise.values)), planned)
@@ -65,7 +68,9 @@ def _limits(layout: Layout) -> Floats:
 
 def _curves(noise: NoiseLaw, sizes: Ints, energy: Floats, limits: Floats) -> tuple[Floats, Floats]:
     """Rows of false-alarm and detection rates, by limit: the spots' mean, and their worst."""
-    spots, sizes, energy = len(sizes), sizes[sizes > 0], energy[sizes > 0]
+    spots = len(sizes)
+    energy = energy[sizes > 0]
+    sizes = sizes[sizes > 0]
     alike = sizes + 1j * np.round(np.log(np.maximum(energy, 1e-300)) / _ENERGY_STEP)
     groups, group, counts = np.unique(alike, return_inverse=True, return_counts=True)
     typical = np.bincount(group, energy) / counts
@@ -84,7 +89,8 @@ def _curves(noise: NoiseLaw, sizes: Ints, energy: Floats, limits: Floats) -> tup
 
 def _draw_measured(ax: Axes, results: Results) -> tuple[float, float]:
     """Draw the pooled rates, and give the least false-alarm and detection rates that were drawn."""
-    found, false = results.detection, results.false_alarm
+    found = results.detection
+    false = results.false_alarm
     if not (found.trials and false.trials):
         if found.trials:
             ax.axhline(found.rate, color=BLUE, label="measured detection")
@@ -95,9 +101,13 @@ def _draw_measured(ax: Axes, results: Results) -> tuple[float, float]:
         point = (false.predicted, found.predicted)
         ax.plot(*point, "o", color=AMBER, ms=10, mfc="none", mew=1.8, label="predicted")
     # A logarithmic axis has no zero, so a clean record is drawn at the top of its interval.
-    x, marker, name = false.rate, "o", "measured, 95% intervals"
+    x = false.rate
+    marker = "o"
+    name = "measured, 95% intervals"
     if not false.rate:
-        x, marker, name = false.high, "<", "measured: at most here"
+        x = false.high
+        marker = "<"
+        name = "measured: at most here"
     ax.plot([x, x], [found.low, found.high], color=BLUE, lw=1.2)
     ax.plot([false.low if false.rate else x, false.high], [found.rate] * 2, color=BLUE, lw=1.2)
     ax.plot(x, found.rate, marker, color=BLUE, ms=5.5, zorder=4, label=name)

@@ -14,7 +14,9 @@ from matplotlib.ticker import MaxNLocator
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 BLUE, RED, GREEN, PINK, AMBER, SKY, BLACK, GREY = COLOURS
-INK, MUTED, FAINT = "#1c2430", "#566070", "#e4e7ec"
+INK = "#1c2430"
+MUTED = "#566070"
+FAINT = "#e4e7ec"
 DPI = 150
 SIZE = (5.2, 3.6)  # inches: half of a page, or the whole of a phone
 

@@ -32,7 +32,8 @@ def draw_trace(trace: Trace, title: str) -> Figure:
         ground.legend(lines, [plain(name[:30]) for name in names])
     metres, seconds = trace.legs()
     if len(seconds):
-        speed, share = metres / seconds, 100 * seconds / seconds.sum()
+        speed = metres / seconds
+        share = 100 * seconds / seconds.sum()
         speeds.hist(
             speed, bins=30, range=(0, 1.02 * speed.max() or 1), weights=share, color=COLOURS[0]
         )

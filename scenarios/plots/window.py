@@ -12,7 +12,9 @@ from scenarios.outputs.checks import weakest_spots
 from scenarios.run import Run
 from traces import Trace
 
-_FLATTEST, _TALLEST = 0.55, 1.0  # a map's height over its width
+# A map's height over its width:
+_FLATTEST = 0.55
+_TALLEST = 1.0
 _CLOSE_UP = 6  # its width, in cluster radii
 _GAPS_ACROSS = 30  # the most gaps between spots that a small map can show
 _MOST_FIXES = 40_000
@@ -43,7 +45,8 @@ class Window:
 
 def whole_site(run: Run) -> Window:
     """What is guarded, the sensors, boundary and sink. Tracks that run beyond are cut off."""
-    layout, ground = run.layout, run.inputs.ground
+    layout = run.layout
+    ground = run.inputs.ground
     parts = [layout.spots, layout.sensors, np.reshape(run.inputs.setup.network.sink or (), (-1, 2))]
     parts += [np.reshape(s.bounds, (2, 2)) for s in (ground.site.boundary, ground.guarded) if s]
     if run.scenario.site.along_targets and layout.pieces is not None:
@@ -102,8 +105,10 @@ def track_lines(trace: Trace, window: Window, cell: float) -> tuple[Points, bool
     cells = np.floor(trace.position / cell)
     wanted = np.r_[True, (cells[1:] != cells[:-1]).any(axis=1)]
     wanted[trace.starts[:-1]] = wanted[trace.starts[1:] - 1] = True
-    fixes, segment = trace.position[wanted], trace.segment_of_fixes()[wanted]
-    start, end = fixes[:-1], fixes[1:]
+    fixes = trace.position[wanted]
+    segment = trace.segment_of_fixes()[wanted]
+    start = fixes[:-1]
+    end = fixes[1:]
     near = (np.maximum(start, end) >= window.low) & (np.minimum(start, end) <= window.high)
     legs = np.flatnonzero(near.all(axis=1) & (segment[:-1] == segment[1:]))
     ink = np.minimum(np.hypot(*(end[legs] - start[legs]).T), window.width).sum() / cell

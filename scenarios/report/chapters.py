@@ -241,7 +241,8 @@ def _alarms(run: Run) -> list[Panel]:
 def _health(run: Run) -> list[Panel]:
     if (results := run.results) is None:
         return []
-    setup, reports = results.setup, results.health.reports
+    setup = results.setup
+    reports = results.health.reports
     changed = setup.network.model_dump(include=set(Network.model_fields), exclude_defaults=True)
     ideal = not changed and setup.faults == Faults() and setup.battery == Battery()
     if ideal and not reports["lost"] and not results.health.failures:

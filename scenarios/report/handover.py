@@ -16,8 +16,11 @@ _SHORT_LIST = 4
 
 
 def assumptions(run: Run) -> dict[str, str]:
-    scenario, model, ground = run.scenario, run.layout.model, run.inputs.ground
-    signal, need = model.signal, model.requirement
+    scenario = run.scenario
+    model = run.layout.model
+    ground = run.inputs.ground
+    signal = model.signal
+    need = model.requirement
     site = scenario.site.model_copy(update={"origin": None})
     rows = {
         "Site": f"{counted(len(run.layout.spots), 'spot')}. {_stated(site)}",
@@ -64,7 +67,8 @@ def assumptions(run: Run) -> dict[str, str]:
 
 def _range(run: Run) -> str:
     model = run.layout.model
-    need, ranges = model.requirement, []
+    need = model.requirement
+    ranges = []
     usual = min(Requirement().false_alarm, need.detection / 2)  # at which `--range` is meant
     for alpha in dict.fromkeys((need.false_alarm, max(need.false_alarm, usual))):
         reach = float(model.signal.reach(model.noise.required(1, alpha, need.detection)))
@@ -76,7 +80,8 @@ def _range(run: Run) -> str:
 
 
 def _targets(run: Run) -> str:
-    trace, section = run.inputs.ground.trace, run.scenario.targets
+    trace = run.inputs.ground.trace
+    section = run.scenario.targets
     if run.inputs.ground.replay:
         return "Those of the recording"
     if isinstance(run.inputs.targets, AtSpots) or trace is None:

@@ -21,7 +21,10 @@ from simulator import AtSpots
 from simulator.internal import Snapshot
 
 MOST_BYTES = 4_000_000  # before Base64 adds a third; this leaves room for the figures in 10 MB
-DEAD, SILENT, _DARK, _BRIGHTEST = 0, 1, 2, 255
+DEAD = 0
+SILENT = 1
+_DARK = 2
+_BRIGHTEST = 255
 _FULL_GLOW = 4  # in multiples of the energy at which one sensor alone detects
 _MOST_CORNERS = 20_000  # of one shape
 _MOST_NAMES = 2000
@@ -31,7 +34,8 @@ def replay(run: Run) -> dict[str, Any] | None:
     """None if the run kept no excerpt. Positions are relative to the middle of the site."""
     if run.results is None or not run.results.excerpt:
         return None
-    layout, site = run.layout, whole_site(run)
+    layout = run.layout
+    site = whole_site(run)
     middle = np.array([site.x, site.y])
     places = {"spots": layout.spots, "sensors": layout.sensors, **_scenery(run, site)}
     room = MOST_BYTES - 8 * sum(map(len, places.values()))
@@ -50,7 +54,9 @@ def replay(run: Run) -> dict[str, Any] | None:
         indexes["estimateRadii"] = np.minimum(estimates["radius"].to_numpy() * 100, 2e9)  # in cm
         times = [*(frame.time for frame in frames), np.inf]
         indexes["estimateStarts"] = np.searchsorted(estimates["time"], times)
-    part, targets, period = close_up(run), run.inputs.targets, run.results.setup.options.period
+    part = close_up(run)
+    targets = run.inputs.targets
+    period = run.results.setup.options.period
     return {
         "places": {name: _packed(points - middle, "<f4") for name, points in places.items()},
         "indexes": {name: _packed(values, "<i4") for name, values in indexes.items()},
@@ -81,7 +87,8 @@ def _packed(values: ArrayLike, kind: str) -> str:
 
 def _scenery(run: Run, site: Window) -> dict[str, Points]:
     """Lines, whose parts end in rows of NaN."""
-    ground, detail = run.inputs.ground, cluster_reach(run) / 50
+    ground = run.inputs.ground
+    detail = cluster_reach(run) / 50
     lines = {"sink": np.reshape(run.inputs.setup.network.sink or (), (-1, 2))}
     lines["tracks"] = (
         track_lines(ground.trace, site, detail)[0] if ground.trace else np.empty((0, 2))

@@ -54,10 +54,15 @@ def load_scenario(
     """
     overrides = overrides or {}
     if isinstance(source, Mapping):
-        name, text, folder, data = "The scenario", "", Path(), deepcopy(dict(source))
+        name = "The scenario"
+        text = ""
+        folder = Path()
+        data = deepcopy(dict(source))
     else:
         path = _find(source)
-        name, text, folder = str(source), open_file(path).read_utf8().decode(), path.parent
+        name = str(source)
+        text = open_file(path).read_utf8().decode()
+        folder = path.parent
         data = _parse(name, text)
     _drop_other_targets(data, overrides)
     for key, value in overrides.items():
@@ -140,7 +145,8 @@ def _override(data: dict[str, Any], key: str, value: Any) -> None:
         ]
         if not named:
             raise ScenarioError(f"--set {key}: the scenario has no kind named {sections[1]!r}.")
-        data, sections = named[0], []
+        data = named[0]
+        sections = []
         data.pop({"gain": "range", "range": "gain"}.get(name, name), None)
     for section in sections:
         data = data.setdefault(section, {})

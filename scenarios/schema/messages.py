@@ -40,11 +40,13 @@ def _key_of(error: ErrorDetails, data: Any) -> str:
     key = ""
     for part in error["loc"]:
         if isinstance(data, Mapping) and part in data:
-            key, data = f"{key}.{part}", data[part]
+            key = f"{key}.{part}"
+            data = data[part]
         elif isinstance(data, list) and isinstance(part, int) and part < len(data):
             if not isinstance(data[part], Mapping):
                 break
-            key, data = f"{key}[{part}]", data[part]
+            key = f"{key}[{part}]"
+            data = data[part]
         else:
             return f"{key}.{part}"[1:] if isinstance(data, Mapping) else key[1:]
     return key[1:]
@@ -65,7 +67,8 @@ def _complaint(error: ErrorDetails) -> str:
 def explain(problem: ValidationError, data: Mapping[str, Any]) -> tuple[str, str]:
     """The key of the first thing to mend, and a sentence about it."""
     errors = sorted(problem.errors(), key=lambda error: error["type"] != "extra_forbidden")
-    first, key = errors[0], _key_of(errors[0], data)
+    first = errors[0]
+    key = _key_of(errors[0], data)
     if first["type"] == "extra_forbidden":
         return key, unknown_key(key)
     if first["type"] == "missing" and isinstance(first["input"], Mapping):

@@ -346,7 +346,8 @@ class Scenario(Settings):
     @model_validator(mode="before")
     @classmethod
     def _catch_is_for_the_actual_world(cls, values: Any) -> Any:
-        need, options = values.get("requirement"), values.get("placement", {})
+        need = values.get("requirement")
+        options = values.get("placement", {})
         if not (isinstance(need, dict) and need.get("catch") and isinstance(options, dict)):
             return values
         if options.get("plan_for") == "ideal":

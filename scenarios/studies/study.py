@@ -40,7 +40,8 @@ class Study:
 def write_study(out: Path, conduct: Callable[[], Study]) -> Study:
     """Conduct a study, if the folder can take it. A failure leaves the folder as it was."""
     with staged(out, ["report.html"]) as folder:
-        study, sections = conduct(), []
+        study = conduct()
+        sections = []
         for chapter in study.chapters:
             for name, table in chapter.tables.items():
                 write_csv(folder / f"{name}.csv", table)

@@ -58,9 +58,11 @@ class Cluster(AbstractContextManager["Cluster"]):
             raise ScenarioError(
                 "--scheduler needs Dask. Install Fusewatch's cluster extra, or `distributed`."
             ) from None
-        self._address, self._warn = address, warn
+        self._address = address
+        self._warn = warn
         self._workers: dict[str, int] | None = None  # the threads of each, when last seen
-        self._threads, self._sending = ThreadPoolExecutor(2 * MOST_WORKERS), threading.Lock()
+        self._threads = ThreadPoolExecutor(2 * MOST_WORKERS)
+        self._sending = threading.Lock()
         self._sent: WeakValueDictionary[bytes, Any] = WeakValueDictionary()
         try:
             # In a thread, since a notebook's own has a loop already.

@@ -53,7 +53,8 @@ def carry_out(sweep: Sweep, journal: Journal, workers: Workers) -> Iterator[tupl
     while todo or busy:
         has_room = len(busy) < workers.capacity() and bool(todo)
         for future in wait(busy, 0 if has_room else _PATIENCE, FIRST_COMPLETED).done:
-            job, died = busy.pop(future), isinstance(future.exception(), WorkerDiedError)
+            job = busy.pop(future)
+            died = isinstance(future.exception(), WorkerDiedError)
             outcome = tasks.failure(WorkerDiedError()) if died else future.result()
             if "error" not in outcome:
                 journal.add(job, outcome)

@@ -44,7 +44,8 @@ def layout_key(inputs: Inputs) -> str:
     It goes by what was read and not by the keys, since targets can lay the spots, and the period
     can set the false-alarm limit.
     """
-    ground, scenario = inputs.ground, inputs.scenario
+    ground = inputs.ground
+    scenario = inputs.scenario
     read: list[object] = [
         ground.site,
         ground.sensors,

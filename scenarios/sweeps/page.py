@@ -28,7 +28,8 @@ def plot_means(means: pd.DataFrame, keys: list[str]) -> Figure:
             line = unsorted.sort_values("place")
             # Named values have no order, so their points stand side by side and are not joined.
             x = line["place"] + (0 if is_number else 0.4 * ((number + 0.5) / len(lines) - 0.5))
-            colour, marker = COLOURS[number % len(COLOURS)], "os^"[number // len(COLOURS) % 3]
+            colour = COLOURS[number % len(COLOURS)]
+            marker = "os^"[number // len(COLOURS) % 3]
             label = plain(", ".join(map(str, values)))
             style = marker + ("-" if is_number else "")
             ax.plot(x, line[name], style, color=colour, markersize=4, label=label)

@@ -59,7 +59,8 @@ class Pool(AbstractContextManager["Pool"]):
             raise ScenarioError(f"--workers must be from 1 to {MOST_WORKERS:,} (the limit).")
         self._threads = ThreadPoolExecutor(self._size)
         self._processes: dict[int, subprocess.Popen[bytes]] = {}
-        self._lock, self._closed = threading.Lock(), False
+        self._lock = threading.Lock()
+        self._closed = False
 
     def __exit__(self, *problem: object) -> None:
         with self._lock:

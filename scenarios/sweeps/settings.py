@@ -80,7 +80,8 @@ def parse_varied(options: Iterable[str]) -> dict[str, list[Any]]:
             raise ScenarioError(f"--vary {option} is not KEY=A,B,C, as in network.loss=0,0.1,0.2.")
         if key in varied:
             raise ScenarioError(f"--vary names {key} twice. Give all its values in one list.")
-        values, unclosed = [], ""
+        values = []
+        unclosed = ""
         for piece in text.split(","):
             piece = (unclosed + piece).lstrip()
             value = parse_value(piece)

@@ -50,12 +50,15 @@ def means_table(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     )
     for name in AVERAGED:
         values = groups[name]
-        mean, margin = values.mean(), values.sem() * stats.t.ppf(0.975, values.count() - 1)
+        mean = values.mean()
+        margin = values.sem() * stats.t.ppf(0.975, values.count() - 1)
         low, high = np.maximum(mean - margin, 0), mean + margin
         if name in RATES:
             # One run, or runs that all agree, show no scatter. That does not make a rate certain.
             scatters = values.nunique() > 1
             low = low.where(scatters, groups[f"{name}_low"].min())
             high = np.minimum(high, 1).where(scatters, groups[f"{name}_high"].max())
-        table[name], table[f"{name}_low"], table[f"{name}_high"] = mean, low, high
+        table[name] = mean
+        table[f"{name}_low"] = low
+        table[f"{name}_high"] = high
     return table.reset_index(drop=True)

@@ -50,7 +50,8 @@ def run_sweep(
     """Run every combination of the values in `vary`, or what is left of that sweep in `out`."""
     if workers is not None and scheduler is not None:
         raise ScenarioError("Give --workers for this machine or --scheduler for Dask, not both.")
-    sweep, out = cross(scenario, vary, replications, overrides or {}), Path(out)
+    sweep = cross(scenario, vary, replications, overrides or {})
+    out = Path(out)
     begun = header_in(out).get("scenario")
     if begun and str(scenario) in example_names() and begun != scenario_digest(sweep):
         for path in _EARLIER_EXAMPLES.glob(f"{scenario}.*"):
@@ -74,9 +75,11 @@ def run_sweep(
     if not (journal.rows or journal.layouts):
         journal.path.unlink()  # with nothing to keep, it would only bar the mended command
 
-    table, keys = runs_table(sweep, rows), list(sweep.varied)
+    table = runs_table(sweep, rows)
+    keys = list(sweep.varied)
     results = table.drop(columns=list(TIMES)).reset_index(drop=True)
-    means, failed = means_table(table, keys), int(results["error"].count())
+    means = means_table(table, keys)
+    failed = int(results["error"].count())
     with staged(out) as folder:
         times = table[[*keys, "replication", *TIMES]]
         for name, content in zip(_TABLES, (results, means, times), strict=True):

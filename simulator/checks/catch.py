@@ -40,20 +40,23 @@ def judge_catch(
     guarded: shapely.Geometry | None,
     effort: float,
 ) -> Catch:
-    conditions, allowed = conditions_of(setup, ids), 1 - layout.model.requirement.chance
+    conditions = conditions_of(setup, ids)
+    allowed = 1 - layout.model.requirement.chance
 
     def tried(dead: Sequence[int], share: float) -> Catch:
         sensors = layout.sensors.copy()
         sensors[list(dead), 0] += _FAR * (1 + np.arange(len(dead)))
         left = replace(layout, sensors=sensors) if dead else layout
         found = weakest_crossing(left, conditions, setup.seed, effort, guarded)
-        missed, limit = found.trials - found.caught, min(allowed / max(share, 1e-12), 1.0)
+        missed = found.trials - found.caught
+        limit = min(allowed / max(share, 1e-12), 1.0)
         fails = bool(significantly_over(missed, found.trials, limit, RISK))
         return Catch(found, share, found.bound, fails)
 
     states = _states(service, setup)
     intact = tried((), 1.0)
-    worst, risk = intact, (1 - intact.bound) * states.pop((), 0.0)
+    worst = intact
+    risk = (1 - intact.bound) * states.pop((), 0.0)
     if states:
         # Each state costs as much again, so only the longest is looked at. The rest count as blind.
         (dead, share), *others = states.most_common()
@@ -70,7 +73,8 @@ def judge_catch(
 
 def _states(service: Service, setup: Setup) -> Counter[tuple[int, ...]]:
     """The share of the time on duty for which just these sensors are down, other than at random."""
-    (sensor, since, until), end = service.spells.T, max(service.periods, 1) * setup.options.period
+    sensor, since, until = service.spells.T
+    end = max(service.periods, 1) * setup.options.period
     times = np.unique(np.clip(np.r_[0.0, since, until, end], 0.0, end))
     states: Counter[tuple[int, ...]] = Counter()
     for time, lasts in zip(times, np.diff(times), strict=False):
@@ -89,7 +93,8 @@ def _unnoticed(service: Service, setup: Setup) -> float:
 
 def _down_at_random(service: Service, setup: Setup) -> float:
     """At most the share of the time on duty for which one sensor is down by a random failure."""
-    life, repair = setup.faults.mean_time_to_failure, setup.faults.mean_time_to_repair
+    life = setup.faults.mean_time_to_failure
+    repair = setup.faults.mean_time_to_repair
     if life is None:
         return 0.0
     if repair:

@@ -41,8 +41,11 @@ def _openings(owner: Ints, points: Points, owners: int, distance: float) -> Ints
 
 def largest_clump(layout: Layout, setup: Setup) -> float:
     """About the most incidents that one burst of noise opens."""
-    alarms, clusters, spots = setup.alarms, layout.clusters, layout.spots
-    distance, (needed, window) = alarms.merge_distance, alarms.confirm
+    alarms = setup.alarms
+    clusters = layout.clusters
+    spots = layout.spots
+    distance = alarms.merge_distance
+    needed, window = alarms.confirm
     wide = _openings(clusters.members, spots[clusters.spots], len(layout.sensors), distance).max()
     everywhere = _openings(np.zeros(len(spots), np.int64), spots, 1, distance)[0]
     ties = setup.world.correlation
@@ -55,7 +58,9 @@ class Incidents:
     """False incidents in the network as it starts: one that has died earns no credit for that."""
 
     def __init__(self, layout: Layout, setup: Setup, ids: Sequence[str]) -> None:
-        self._layout, self._setup, self._ids = layout, setup, ids
+        self._layout = layout
+        self._setup = setup
+        self._ids = ids
         self._hourly = 3600 / setup.options.period
         known: dict[bytes, int] = {}
         members = np.split(layout.clusters.members, layout.clusters.starts[1:-1])
@@ -80,8 +85,10 @@ class Incidents:
 
         It is exact without merging. With it, it leaves out what different clusters share.
         """
-        alarms, sizes = self._setup.alarms, self._layout.clusters.sizes
-        chance, (needed, window) = np.where(sizes, chance, 0.0)[self._distinct], alarms.confirm
+        alarms = self._setup.alarms
+        sizes = self._layout.clusters.sizes
+        chance = np.where(sizes, chance, 0.0)[self._distinct]
+        needed, window = alarms.confirm
         opens = special.betainc(needed, window - needed + 1, chance)
         if alarms.lasting(self._setup.options.period) + 1 >= window:
             # An incident opens as a run of alarms starts, or as the run outlasts an incident.
@@ -96,14 +103,18 @@ class Incidents:
 
     def trials(self, hours: float) -> Iterator[Batches]:
         """The incidents of ever more quiet periods, each time half as many again, up to `hours`."""
-        layout, setup, alarms = self._layout, self._setup, self._setup.alarms
-        pipeline, period = bench(layout, setup, self._ids), setup.options.period
+        layout = self._layout
+        setup = self._setup
+        alarms = self._setup.alarms
+        pipeline = bench(layout, setup, self._ids)
+        period = setup.options.period
         sensors = np.arange(len(layout.sensors))
         size = int(np.clip(_CELLS // max(len(sensors), len(self._distinct)), 64, 4096))
         size = max(min(size, int(WORK / 4 / network_work(layout, setup))), 8)
         whole = pipeline.intact()
         # Noise does not depend on what becomes of the reports, so one block of those serves all.
-        span, sensor_faults = Span(0, _COUNTER, size), pipeline.sensor_faults
+        span = Span(0, _COUNTER, size)
+        sensor_faults = pipeline.sensor_faults
         fate = pipeline.delivery.send(
             span, whole, sensor_faults.silent(span), sensor_faults.lag(span)
         ).fate
@@ -113,9 +124,12 @@ class Incidents:
         heads = AlarmStage(layout.spots[self._distinct], Alarms(confirm=alarms.confirm), period)
         spots = np.argsort(self._cluster, kind="stable")
         spot_starts = np.r_[0, np.cumsum(np.bincount(self._cluster))]
-        counts, quiet = Batches(contiguous=True), np.ones(size, dtype=bool)
-        nothing, far = np.zeros((len(sensors), size)), np.full((len(sensors), 1), np.inf)
-        end, look = math.ceil(hours * self._hourly), 4096
+        counts = Batches(contiguous=True)
+        quiet = np.ones(size, dtype=bool)
+        nothing = np.zeros((len(sensors), size))
+        far = np.full((len(sensors), 1), np.inf)
+        end = math.ceil(hours * self._hourly)
+        look = 4096
         for start in range(0, end, size):
             span = Span(start, _COUNTER + start, size)
             if resampling := pipeline.resampling:
@@ -146,11 +160,13 @@ def false_alarms_for(layout: Layout, setup: Setup, shares: Sequence[float]) -> l
     Where trials can show it, merging's whole saving is counted, and elsewhere the bound's. No α is
     under the one that would meet the limit with no merging at all.
     """
-    limit, period = setup.false_alarms_per_hour or math.inf, setup.options.period
+    limit = setup.false_alarms_per_hour or math.inf
+    period = setup.options.period
     ids = tuple(map(str, range(len(layout.sensors))))
     world = setup.world if isinstance(layout, PromisedLayout) else World()
     setup = replace(setup, world=world, faults=Faults(duty_cycle=setup.faults.duty_cycle))
-    incidents, most = Incidents(layout, setup, ids), layout.model.requirement.detection / 2
+    incidents = Incidents(layout, setup, ids)
+    most = layout.model.requirement.detection / 2
     least = min(false_alarm_for(limit, len(layout.spots), period, setup.alarms), most)
 
     def reaching(rate: float) -> float:
@@ -161,7 +177,8 @@ def false_alarms_for(layout: Layout, setup: Setup, shares: Sequence[float]) -> l
         found = brentq(lambda log: incidents.bound(math.exp(log)) - rate, *np.log([least, most]))
         return max(float(f"{math.exp(found):.4g}"), least)
 
-    share_left, hours = 1.0, _SURVEY_LIMITS / limit
+    share_left = 1.0
+    hours = _SURVEY_LIMITS / limit
     if incidents.work_an_hour * hours <= WORK:
         tried = replace(
             layout, model=layout.model.with_requirement(false_alarm=reaching(1.5 * limit))
@@ -178,7 +195,8 @@ def false_alarms_for(layout: Layout, setup: Setup, shares: Sequence[float]) -> l
 
 def chances(layout: Layout, setup: Setup) -> tuple[Floats, Floats]:
     """Each spot's least and greatest chance of a false alarm, whichever of its reports arrive."""
-    sizes, noise = layout.clusters.sizes, setup.world.noise or layout.model.noise
+    sizes = layout.clusters.sizes
+    noise = setup.world.noise or layout.model.noise
     if not layout.model.by_value:  # its thresholds hold α under the planned law
         return np.zeros(len(sizes)), np.where(sizes, layout.model.requirement.false_alarm, 0.0)
     fused = np.arange(1, sizes.max() + 1)
@@ -186,5 +204,6 @@ def chances(layout: Layout, setup: Setup) -> tuple[Floats, Floats]:
     least = most = chance
     if not setup.reports_arrive:
         asleep = setup.faults.duty_cycle[0] < setup.faults.duty_cycle[1]
-        least, most = np.minimum.accumulate(chance) * (not asleep), np.maximum.accumulate(chance)
+        least = np.minimum.accumulate(chance) * (not asleep)
+        most = np.maximum.accumulate(chance)
     return np.r_[0.0, least][sizes], np.r_[0.0, most][sizes]

@@ -26,7 +26,9 @@ SHORTFALLS = (*CAUSES, "not_at_sink")
 
 # Work is counted and not timed, so that a verdict is the same on every machine. 1 is about 5 ns.
 WORK = 8e8  # for each check
-_WORK_OF_A_SPAN, _WORK_OF_A_FRAME, _WORK_OF_A_ROUTE = 6e4, 30, 200
+_WORK_OF_A_SPAN = 6e4
+_WORK_OF_A_FRAME = 30
+_WORK_OF_A_ROUTE = 200
 _FIRST_ROUND = 256, 4096  # the fewest and the most trials, as work allows
 _CELLS = 2**17
 _COUNTER = 2**61
@@ -85,11 +87,14 @@ def entries_of(starts: Ints, chosen: Ints) -> tuple[Ints, Ints]:
 
 class Prober:
     def __init__(self, layout: Layout, setup: Setup, ids: Sequence[str], service: Service) -> None:
-        self._layout, self._setup, self._service = layout, setup, service
+        self._layout = layout
+        self._setup = setup
+        self._service = service
         self._pipeline = bench(layout, setup.without_memory(), ids)
         self._keys = stream_keys(setup.seed, "trial", ("time", "loudness"))
         self._failure_keys = stream_keys(setup.seed, "trial failure", ids)
-        self._drawn, self._work = 0, 0.0
+        self._drawn = 0
+        self._work = 0.0
         faults = setup.faults
         self._at_random = service is not NEW_NETWORK and bool(faults.mean_time_to_failure)
         self._one_by_one = self._at_random or bool(faults.clock_drift)
@@ -100,7 +105,8 @@ class Prober:
     ) -> Outcomes:
         """Try each probe until its misses, or with no target its alarms, are judged."""
         trials, alarms, finding = np.zeros((3, len(spots)), np.int64)
-        causes, sizes = np.zeros((len(spots), len(SHORTFALLS))), self._layout.clusters.sizes
+        causes = np.zeros((len(spots), len(SHORTFALLS)))
+        sizes = self._layout.clusters.sizes
         steady = network_work(self._layout, self._setup) + _WORK_OF_A_SPAN * self._one_by_one
         if self._at_random and self._pipeline.routes:
             steady += _WORK_OF_A_ROUTE * len(self._layout.sensors)
@@ -115,7 +121,8 @@ class Prober:
             if (count := int(min(wanted, room, 2**20))) < 1:
                 break
             blame = targets is not None and not trials.any()
-            chosen, where = spots[open_], None if targets is None else targets[open_]
+            chosen = spots[open_]
+            where = None if targets is None else targets[open_]
             batches = list(self._batches(chosen, where, min(count, self._longest)))
             for span, net in self._spans(count):
                 self._work += span.size * each + _WORK_OF_A_SPAN * (not self._one_by_one)
@@ -132,7 +139,8 @@ class Prober:
     def _spans(self, count: int) -> Iterator[tuple[Span, Topology]]:
         """Moments spread evenly over the time on duty, gathered where the network is the same."""
         sensor, since, until = self._service.spells.T
-        period, timeout = self._setup.options.period, self._setup.network.election_timeout
+        period = self._setup.options.period
+        timeout = self._setup.network.election_timeout
         shares = (np.arange(count) + uniforms(self._keys[:1], self._drawn, count)[0]) / count
         periods = (shares * self._service.periods).astype(np.int64)
         times = (periods + 1e-6) * period
@@ -155,7 +163,8 @@ class Prober:
 
     def _survivors(self, time: float) -> tuple[Bools, Bools]:
         """Who is alive and who trusted, drawn afresh from the law of the random failures."""
-        faults, timeout = self._setup.faults, self._setup.network.election_timeout
+        faults = self._setup.faults
+        timeout = self._setup.network.election_timeout
         down = noticed = 0.0
         if self._at_random and (life := faults.mean_time_to_failure):
             down, noticed = -np.expm1(-np.maximum([time, time - timeout], 0.0) / life)
@@ -166,12 +175,15 @@ class Prober:
         return luck >= down, luck >= noticed
 
     def _batches(self, spots: Ints, targets: Points | None, periods: int) -> Iterator[_Batch]:
-        layout, pipeline, clusters = self._layout, self._pipeline, self._layout.clusters
+        layout = self._layout
+        pipeline = self._pipeline
+        clusters = self._layout.clusters
         parts = int(clusters.sizes[spots].sum()) * periods // _CELLS + 1
         for rows in np.array_split(np.arange(len(spots)), min(parts, len(spots))):
             starts, entries = entries_of(clusters.starts, spots[rows])
             sensors = clusters.members[entries]
-            distance, signal = np.full(len(entries), np.inf), np.zeros(len(entries))
+            distance = np.full(len(entries), np.inf)
+            signal = np.zeros(len(entries))
             if targets is not None:
                 places = targets[rows].repeat(np.diff(starts), axis=0)
                 distance = np.hypot(*(layout.sensors[sensors] - places).T)
@@ -182,25 +194,30 @@ class Prober:
         self, span: Span, net: Topology, spots: Ints, batches: list[_Batch], sink: bool, blame: bool
     ) -> Iterator[tuple[Ints, Ints, Ints | int]]:
         """Some probes at a time: their rows, their alarms, and their misses by cause."""
-        pipeline, variation = self._pipeline, self._setup.world.variation
-        sensor_faults, threshold = pipeline.sensor_faults, pipeline.threshold
+        pipeline = self._pipeline
+        variation = self._setup.world.variation
+        sensor_faults = pipeline.sensor_faults
+        threshold = pipeline.threshold
         fate = pipeline.delivery.send(
             span, net, sensor_faults.silent(span), sensor_faults.lag(span)
         ).fate
         loudness = variation.loudness_spread * normals(self._keys[1:], span.counter, span.size)
         gain = pipeline.sensing.scatter(span) * from_decibels(loudness)
-        drawn, resampling = pipeline.sensing.normals(span), pipeline.resampling
+        drawn = pipeline.sensing.normals(span)
+        resampling = pipeline.resampling
         luck = resampling.luck(span) if resampling else gain
         heard = self._heard(span, net, spots) if sink else None
         for rows, starts, entries, sensors, distance, signal in batches:
-            members, energy = np.arange(len(entries)), signal * gain[sensors]
+            members = np.arange(len(entries))
+            energy = signal * gain[sensors]
             if resampling:
                 readings = resampling.draw(distance, luck[sensors])
             else:
                 readings = pipeline.noise.readings(energy, lambda n, own=sensors: drawn(n)[own])  # type: ignore[misc]
             sensor_faults.distort(readings, sensors)
             part = net._replace(head=net.head[spots[rows]], link=net.link[entries])
-            heads, wiring = pipeline.heads, (spots[rows], starts, members)
+            heads = pipeline.heads
+            wiring = (spots[rows], starts, members)
             exceeded = heads.decide(*wiring, part, readings, fate).exceeded
             known = exceeded if heard is None else exceeded & heard[part.head]
             lost: Ints | int = 0

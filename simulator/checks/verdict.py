@@ -25,7 +25,8 @@ Basis = Literal["computed", "bound", "trials", "replay"]
 VERDICTS: tuple[Verdict, ...] = ("met", "undecided", "not met")  # by a finding of -1, 0 or 1
 
 # The shortfalls that trials must not let through, in times the limit.
-MISSES_TO_FIND, FALSE_ALARMS_TO_FIND = 1.25, 1.5
+MISSES_TO_FIND = 1.25
+FALSE_ALARMS_TO_FIND = 1.5
 _ROUNDING = 1e-9
 _DIRECTIONS = 12
 _LOOKS = 3  # about how many independent chances the growing count of incidents has to mislead
@@ -63,7 +64,8 @@ class BySpot(NamedTuple):
         """`worse` is 1 if a higher chance is worse, and -1 if a lower one is."""
         failing = self.finding > 0
         order = np.lexsort((np.nan_to_num(worse * self.chance, nan=-np.inf), failing))
-        spot, (low, high) = int(order[-1]), self.interval()
+        spot = int(order[-1])
+        low, high = self.interval()
         figures = (float(self.chance[spot]), float(low[spot]), float(high[spot]))
         verdict = VERDICTS[self.finding.max() + 1]
         return Check(verdict, limit, *figures, self.basis, int(self.trials[spot]), spot)
@@ -107,13 +109,15 @@ class Judge:
     @property
     def _follows_the_law(self) -> bool:
         """Whether a cluster's noise is the sum of independent draws from a known law."""
-        world, faults = self.setup.world, self.setup.faults
+        world = self.setup.world
+        faults = self.setup.faults
         bent = faults.stuck or faults.bias or world.correlation.sensor_correlation
         unknown = world.noise and not self.layout.model.by_value
         return not (bent or unknown or world.resample or self.recording)
 
     def findings(self, caught: Bools) -> Findings:
-        layout, need = self.layout, self.layout.model.requirement
+        layout = self.layout
+        need = self.layout.model.requirement
         noise = crossing = None
         if need.catch is None:
             detection = self.detection()
@@ -121,7 +125,8 @@ class Judge:
         else:
             effort = self.setup.options.verdict_effort * bool(self.work)
             found = judge_catch(layout, self.setup, self.ids, self.service, self.guarded, effort)
-            checks, crossing = {"catch": _check_catch(found, need.catch)}, found.crossing
+            checks = {"catch": _check_catch(found, need.catch)}
+            crossing = found.crossing
             detection = _unjudged(layout, checks["catch"])
         if hourly_limit := self.setup.false_alarms_per_hour:
             checks["false_alarms"] = self.incidents(hourly_limit)
@@ -133,7 +138,9 @@ class Judge:
         return Findings(checks, detection, noise, crossing)
 
     def detection(self) -> Detection:
-        layout, setup, need = self.layout, self.setup, self.layout.model.requirement.detection
+        layout = self.layout
+        setup = self.setup
+        need = self.layout.model.requirement.detection
         if tally := self.recording:
             return self._recorded_detection(tally)
         weakest, energy = weakest_points(layout, setup.world.signal or layout.model.signal)
@@ -145,7 +152,8 @@ class Judge:
             return Detection(_computed(promised, promised < need), weakest, causes)
         if varies or fails or not (self._follows_the_law and layout.model.by_value):
             return self._tried_detection(weakest)
-        pipeline, sizes = bench(layout, setup, self.ids), layout.clusters.sizes
+        pipeline = bench(layout, setup, self.ids)
+        sizes = layout.clusters.sizes
         fused = np.maximum(sizes, 1)
         chance = pipeline.noise.exceedance(fused, layout.model.threshold(fused), energy) * (
             sizes > 0
@@ -160,7 +168,8 @@ class Judge:
 
     def _promised_detection(self) -> Floats | None:
         """The planner's own figures, for spots that keep its promise in just this world."""
-        layout, setup = self.layout, self.setup
+        layout = self.layout
+        setup = self.setup
         known = isinstance(layout, PromisedLayout) and layout.pieces is None
         if not known or not self._follows_the_law or left_out(setup):
             return None
@@ -172,7 +181,8 @@ class Judge:
 
     def _tried_detection(self, weakest: Points) -> Detection:
         """The point of least energy need not be the worst here, so the spot's rim is tried too."""
-        layout, need = self.layout, self.layout.model.requirement
+        layout = self.layout
+        need = self.layout.model.requirement
         wide = need.location_error or layout.pieces is not None
         rims = Rims.of(layout.spots, layout.pieces, need.location_error)
         rim = rims.outermost(_DIRECTIONS if wide else 0)
@@ -180,7 +190,8 @@ class Judge:
         if not layout.landscape.is_open:  # the rim may run through a building
             rim = layout.witnesses.nearest(rim)
         targets = np.concatenate((weakest[:, None], rim), axis=1)
-        spots, each = np.arange(len(layout.spots)), targets.shape[1]
+        spots = np.arange(len(layout.spots))
+        each = targets.shape[1]
         targets = targets.reshape(-1, 2)
         tried = Prober(layout, self.setup, self.ids, self.service).run(
             spots.repeat(each), targets, 1 - need.detection, MISSES_TO_FIND, self.work
@@ -191,7 +202,8 @@ class Judge:
         return Detection(found, targets[worst], tried.causes[worst])
 
     def _recorded_detection(self, tally: Tally) -> Detection:
-        trials, hits = tally.outcomes.sum(axis=1), tally.outcomes[:, DETECTED] - tally.not_at_sink
+        trials = tally.outcomes.sum(axis=1)
+        hits = tally.outcomes[:, DETECTED] - tally.not_at_sink
         limit = 1 - self.layout.model.requirement.detection
         finding = weigh(trials - hits, trials, limit, MISSES_TO_FIND, len(trials))
         causes = np.column_stack((tally.outcomes[:, :-1], tally.not_at_sink))
@@ -199,10 +211,12 @@ class Judge:
         return Detection(_counted(hits, trials, finding, "replay"), self.layout.spots, causes)
 
     def false_alarms(self) -> BySpot:
-        layout, limit = self.layout, self.layout.model.requirement.false_alarm
+        layout = self.layout
+        limit = self.layout.model.requirement.false_alarm
         spots = np.arange(len(layout.spots))
         if tally := self.recording:
-            hits, trials = tally.false_alarms, np.full(len(spots), tally.total("quiet"))
+            hits = tally.false_alarms
+            trials = np.full(len(spots), tally.total("quiet"))
             finding = weigh(hits, trials, limit, FALSE_ALARMS_TO_FIND, len(spots))
             return _counted(hits, trials, finding, "replay")
         if self._follows_the_law:
@@ -221,7 +235,8 @@ class Judge:
         return 0.0 if resampled and resampled.recorded_only else self.work
 
     def incidents(self, limit: float) -> Check:
-        layout, setup = self.layout, self.setup
+        layout = self.layout
+        setup = self.setup
         if self.recording:
             return self._weigh_incidents(self.recording.false_incidents, limit, "replay")[0]
         incidents = Incidents(layout, setup, self.ids)
@@ -242,7 +257,8 @@ class Judge:
 
     def _weigh_incidents(self, counts: Batches, limit: float, basis: Basis) -> tuple[Check, bool]:
         """The check so far, and whether more trials would be wasted."""
-        clump, hourly = largest_clump(self.layout, self.setup), 3600 / self.setup.options.period
+        clump = largest_clump(self.layout, self.setup)
+        hourly = 3600 / self.setup.options.period
         seen, sure = (counts.clumped(clump, hourly, level) for level in (0.05, 2 * RISK / _LOOKS))
         verdict: Verdict = "met" if sure.high < FALSE_ALARMS_TO_FIND * limit else "undecided"
         verdict = "not met" if sure.low > limit else verdict
@@ -254,7 +270,8 @@ class Judge:
 
 
 def _check_passes(caught: Bools, limit: float) -> Check:
-    count, hits = len(caught), int(caught.sum())
+    count = len(caught)
+    hits = int(caught.sum())
     short = significantly_over(count - hits, count, 1 - limit, RISK)
     low, high = map(float, clopper_pearson(hits, count))
     return Check("not met" if short else "met", limit, hits / count, low, high, "replay", count)

@@ -34,7 +34,8 @@ class Raised(NamedTuple):
 def _confirm(exceeded: Bytes, head: Ints, history: Ints, needed: int, window: int) -> Bytes:
     alarm = np.empty(exceeded.shape, np.uint8)
     for spot in range(len(exceeded)):
-        recent, votes = history[spot], 0
+        recent = history[spot]
+        votes = 0
         for age in range(window):
             votes += (recent >> age) & 1
         for i in range(exceeded.shape[1]):
@@ -49,7 +50,9 @@ def _confirm(exceeded: Bytes, head: Ints, history: Ints, needed: int, window: in
 def _by_period(alarm: Bytes) -> tuple[Ints, Ints, Ints, Ints]:
     count = alarm.shape[1]
     # Plain loops, because NumPy's sums take longer to compile than all the rest.
-    per_period, cursor, total = np.empty(count, np.int64), np.empty(count, np.int64), 0
+    per_period = np.empty(count, np.int64)
+    cursor = np.empty(count, np.int64)
+    total = 0
     for i in range(count):
         per_period[i] = 0
     for spot in range(len(alarm)):
@@ -58,7 +61,8 @@ def _by_period(alarm: Bytes) -> tuple[Ints, Ints, Ints, Ints]:
     for i in range(count):
         cursor[i] = total
         total += per_period[i]
-    offsets, spots = np.empty(total, np.int64), np.empty(total, np.int64)
+    offsets = np.empty(total, np.int64)
+    spots = np.empty(total, np.int64)
     found = np.empty(count + 1, np.uint32)
     for spot in range(len(alarm)):
         # Gathered without a branch, because alarms are too random to predict.
@@ -68,7 +72,8 @@ def _by_period(alarm: Bytes) -> tuple[Ints, Ints, Ints, Ints]:
             filled = np.uint32(filled + alarm[spot, i])
         for hit in range(filled):
             place = np.uint64(cursor[found[hit]])
-            offsets[place], spots[place] = found[hit], spot
+            offsets[place] = found[hit]
+            spots[place] = spot
             cursor[found[hit]] += 1
     return offsets, spots, cursor, per_period
 
@@ -84,14 +89,17 @@ def _merge(
     open_incident: Ints,
     known: int,
 ) -> tuple[Ints, Bools]:
-    incident, opens = np.empty(len(spots), np.int64), np.empty(len(spots), np.bool_)
+    incident = np.empty(len(spots), np.int64)
+    opens = np.empty(len(spots), np.bool_)
     near = np.empty(len(points), np.int64)
     for alarm in range(len(spots)):
-        spot, period = spots[alarm], periods[alarm]
+        spot = spots[alarm]
+        period = periods[alarm]
         opens[alarm] = open_until[spot] < period
         if opens[alarm]:
             for place in range(spots_near(grid, points[spot, 0], points[spot, 1], near, 0)):
-                open_until[near[place]], open_incident[near[place]] = period + lasting, known
+                open_until[near[place]] = period + lasting
+                open_incident[near[place]] = known
             known += 1
         incident[alarm] = open_incident[spot]
     return incident, opens
@@ -105,7 +113,8 @@ class AlarmStage:
     """
 
     def __init__(self, spots: Points, alarms: Alarms, period: float) -> None:
-        self._spots, (self._needed, self._window) = spots, alarms.confirm
+        self._spots = spots
+        self._needed, self._window = alarms.confirm
         self._merges = alarms.merges
         self._grid = spot_grid(spots, alarms.merge_distance)
         self._lasting = alarms.lasting(period)
@@ -120,7 +129,8 @@ class AlarmStage:
             self._history[:] = 0
             self._last_unquiet = span.start - 1
         self._next = span.counter + span.size
-        grid, all_quiet = exceeded, quiet
+        grid = exceeded
+        all_quiet = quiet
         if self._window > 1:
             grid = _confirm(exceeded, head, self._history, self._needed, self._window)
             periods = span.start + np.arange(span.size)

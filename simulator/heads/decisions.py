@@ -33,11 +33,14 @@ def _count_votes(
     only_head: bool,
 ) -> None:
     count = readings.shape[1]
-    votes, limit = np.empty(count, np.int32), np.empty(count)
+    votes = np.empty(count, np.int32)
+    limit = np.empty(count)
     for spot in range(len(starts) - 1):
-        fused, steady = decisions.fused[spot], not len(fate)
+        fused = decisions.fused[spot]
+        steady = not len(fate)
         for i in range(count):
-            votes[i], limit[i] = 0, threshold[spot, fused[0 if steady else i]]
+            votes[i] = 0
+            limit[i] = threshold[spot, fused[0 if steady else i]]
         for entry in range(starts[spot], starts[spot + 1]):
             if link[entry] >= 0:
                 own = readings[members[entry]]
@@ -62,7 +65,8 @@ def _arrived(link: Ints, fate: Bytes, periods: Ints) -> Bools:
 
 class Heads:
     def __init__(self, layout: Layout) -> None:
-        self._layout, self._rule = layout, layout.model.fusion
+        self._layout = layout
+        self._rule = layout.model.fusion
         self.by_value = layout.model.by_value
         self.predicts = self.by_value or isinstance(self._rule, Counting)
         self.threshold = layout.model.threshold(np.arange(layout.clusters.sizes.max() + 1))
@@ -74,22 +78,22 @@ class Heads:
         decisions = decide(starts, members, net, readings, self.threshold, fate)
         if self.by_value:
             return decisions
-        quorum, threshold = (
-            self._layout.ballots.quorum[spots],
-            self._layout.ballots.threshold[spots],
-        )
+        quorum = self._layout.ballots.quorum[spots]
+        threshold = self._layout.ballots.threshold[spots]
         if isinstance(rule := self._rule, Counting):
             wiring = (starts, members, net.link, readings, fate)
             _count_votes(*wiring, decisions, quorum, threshold, rule.only_head)
             return decisions
-        sizes, periods = np.diff(starts), np.arange(readings.shape[1])
+        sizes = np.diff(starts)
+        periods = np.arange(readings.shape[1])
         decisions.exceeded[:] = 0
         for size in np.unique(sizes[sizes > 0]):
             rows = np.flatnonzero(sizes == size)
             entries = starts[rows] + np.arange(size)[:, None]
             values = readings[members[entries]].reshape(size, -1)
             arrived = _arrived(net.link[entries][..., None], fate, periods).reshape(size, -1)
-            counts, exceeded = arrived.sum(axis=0), np.zeros(values.shape[1], np.uint8)
+            counts = arrived.sum(axis=0)
+            exceeded = np.zeros(values.shape[1], np.uint8)
             for count in np.unique(counts[counts > 0]):
                 these = counts == count
                 fused = values.T[these][arrived.T[these]].reshape(-1, count).T
@@ -129,10 +133,12 @@ class Heads:
             return noise.exceedance(np.maximum(fused, 1), limit, trials.energy) * (fused > 0)
         if not isinstance(rule := self._rule, Counting):
             return np.zeros(len(fused))
-        clusters, ballots = self._layout.clusters, self._layout.ballots
+        clusters = self._layout.clusters
+        ballots = self._layout.ballots
         sizes = clusters.sizes[trials.spot]
         entries = clusters.starts[trials.spot].repeat(sizes) + ranks(sizes)
-        periods, link = trials.offset.repeat(sizes), net.link[entries]
+        periods = trials.offset.repeat(sizes)
+        link = net.link[entries]
         arrived = _arrived(link, fate, periods)
         heard = energy[clusters.members[entries], periods][arrived]
         quorum, threshold = ballots.at(trials.spot, fused)

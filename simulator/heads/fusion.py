@@ -14,7 +14,10 @@ CAUSES = (
     *("weak_signal", "lost_reports", "late_reports", "asleep"),  # numbered as the reports' fates
     *("dead_members", "no_head", "no_sensor"),
 )
-_WEAK, _DEAD_MEMBERS, _NO_HEAD, _NO_SENSOR = 0, 4, 5, 6
+_WEAK = 0
+_DEAD_MEMBERS = 4
+_NO_HEAD = 5
+_NO_SENSOR = 6
 DETECTED = len(CAUSES)
 
 
@@ -31,9 +34,12 @@ def fuse(
     starts: Ints, members: Ints, net: Topology, readings: Floats, threshold: Floats
 ) -> tuple[Floats, NDArray[np.int32], Bytes]:
     """Compare the mean of the live members' readings with the threshold for that many."""
-    spots, count = len(starts) - 1, readings.shape[1]
-    mean, exceeded = np.empty((spots, count)), np.empty((spots, count), np.uint8)
-    fused, live = np.empty((spots, 1), np.int32), np.empty(len(readings), np.int64)
+    spots = len(starts) - 1
+    count = readings.shape[1]
+    mean = np.empty((spots, count))
+    exceeded = np.empty((spots, count), np.uint8)
+    fused = np.empty((spots, 1), np.int32)
+    live = np.empty(len(readings), np.int64)
     total = np.empty(count)
     for spot in range(spots):
         size = 0
@@ -45,14 +51,17 @@ def fuse(
             total[i] = 0.0
         # Three at a time spares two of three trips through `total`, and adds in the same order.
         for member in range(0, size - 2, 3):
-            one, two, three = live[member], live[member + 1], live[member + 2]
+            one = live[member]
+            two = live[member + 1]
+            three = live[member + 2]
             for i in range(count):
                 total[i] = total[i] + readings[one, i] + readings[two, i] + readings[three, i]
         for member in range(size - size % 3, size):
             one = live[member]
             for i in range(count):
                 total[i] += readings[one, i]
-        fused[spot, 0], limit = size, threshold[size]
+        fused[spot, 0] = size
+        limit = threshold[size]
         for i in range(count):
             mean[spot, i] = value = total[i] / size
             exceeded[spot, i] = value > limit
@@ -64,23 +73,29 @@ def fuse_arrivals(
     starts: Ints, members: Ints, net: Topology, readings: Floats, threshold: Floats, fate: Bytes
 ) -> tuple[Floats, NDArray[np.int32], Bytes]:
     """Compare the mean of what arrived with the threshold for that many readings."""
-    spots, count = len(starts) - 1, readings.shape[1]
-    mean, exceeded = np.zeros((spots, count)), np.empty((spots, count), np.uint8)
-    fused, links = np.zeros((spots, count), np.int32), net.link
+    spots = len(starts) - 1
+    count = readings.shape[1]
+    mean = np.zeros((spots, count))
+    exceeded = np.empty((spots, count), np.uint8)
+    fused = np.zeros((spots, count), np.int32)
+    links = net.link
     # Frequent failures make blocks too short to vectorise, and then a sum is best kept at hand.
     for spot in range(spots if count < SHORT_BLOCK else 0):
         for i in range(count):
-            total, size = 0.0, 0
+            total = 0.0
+            size = 0
             for entry in range(np.uint64(starts[spot]), np.uint64(starts[spot + 1])):
                 if links[entry] >= 0:
                     arrived = fate[np.uint64(links[entry]), i] == ARRIVED
                     total += readings[np.uint64(members[entry]), i] * arrived
                     size += arrived
-            mean[spot, i], fused[spot, i] = total / size, size
+            mean[spot, i] = total / size
+            fused[spot, i] = size
             exceeded[spot, i] = mean[spot, i] > threshold[size]
     for spot in range(0 if count < SHORT_BLOCK else spots):
         for entry in range(starts[spot], starts[spot + 1]):
-            link, sensor = links[entry], members[entry]
+            link = links[entry]
+            sensor = members[entry]
             for i in range(count if link >= 0 else 0):
                 arrived = fate[link, i] == ARRIVED
                 mean[spot, i] += readings[sensor, i] * arrived
@@ -125,16 +140,23 @@ def judge(
     offsets: Ints,
 ) -> tuple[Ints, Floats, Ints]:
     """A miss is blamed on missing readings only if the whole cluster would have raised an alarm."""
-    fused, signal = np.empty(len(spots), np.int64), np.empty(len(spots))
-    outcome, missing = np.empty(len(spots), np.int64), np.empty(len(CAUSES))
+    fused = np.empty(len(spots), np.int64)
+    signal = np.empty(len(spots))
+    outcome = np.empty(len(spots), np.int64)
+    missing = np.empty(len(CAUSES))
     for trial in range(len(spots)):
-        spot, i = spots[trial], offsets[trial]
-        size, total = starts[spot + 1] - starts[spot], 0.0
-        fused[trial], signal[trial], outcome[trial] = 0, 0.0, _WEAK
+        spot = spots[trial]
+        i = offsets[trial]
+        size = starts[spot + 1] - starts[spot]
+        total = 0.0
+        fused[trial] = 0
+        signal[trial] = 0.0
+        outcome[trial] = _WEAK
         for cause in range(len(missing)):
             missing[cause] = -np.inf
         for entry in range(starts[spot], starts[spot + 1]):
-            link, sensor = net.link[entry], members[entry]
+            link = net.link[entry]
+            sensor = members[entry]
             state = _DEAD_MEMBERS if link < 0 else fate[link, i] if len(fate) else ARRIVED
             total += readings[sensor, i]
             missing[state] = max(missing[state], readings[sensor, i])

@@ -38,7 +38,9 @@ class Recorder:
         )
 
     def add(self, block: Block) -> None:
-        span, here, raised = block.span, block.here, block.raised
+        span = block.span
+        here = block.here
+        raised = block.raised
         if self._start is None and len(block.trials.offset):
             self._start = span.start + int(block.trials.offset.min())
         if self._start is None:
@@ -48,7 +50,8 @@ class Recorder:
                 return
             taken = block.net.alive & (block.silent[:, i] == 0 if len(block.silent) else True)
             readings: Floats = np.where(taken, block.readings[:, i], np.nan)
-            rows, spots = here.offset == i, raised.spot[raised.offset == i]
+            rows = here.offset == i
+            spots = raised.spot[raised.offset == i]
             frame = Snapshot(
                 round((span.start + i) * self._period, 6),
                 here.track[rows],

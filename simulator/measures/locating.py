@@ -18,7 +18,8 @@ _COLUMNS = ("period", "spot", "track", "readings", "x", "y", "radius", "true_x",
 
 def locator_for(layout: Layout, setup: Setup) -> Locator:
     """Heads locate by the simulated world's signal and noise, as if calibrated in it."""
-    world, model = setup.world, layout.model
+    world = setup.world
+    model = layout.model
     hearing = replace(layout.hearing, signal=world.signal or model.signal)
 
     def arrival(x: Floats, y: Floats, sensor: Ints) -> Floats:
@@ -41,7 +42,8 @@ class Locating:
     """Makes an estimate for each detection: a target at a spot, and a head over its threshold."""
 
     def __init__(self, layout: Layout, setup: Setup) -> None:
-        self._layout, self._locator = layout, locator_for(layout, setup)
+        self._layout = layout
+        self._locator = locator_for(layout, setup)
         self._period = setup.options.period
         self._along = None
         if layout.pieces is not None:
@@ -57,13 +59,15 @@ class Locating:
             return
         count, position, radius = self._estimates(block, spot, offset)
         row = _nearest_target(block, self._layout.spots[spot], offset)
-        track, truth = block.here.track[row], block.here.position[row]
+        track = block.here.track[row]
+        truth = block.here.position[row]
         period = block.span.start + offset
         self._rows.append(np.column_stack((period, spot, track, count, position, radius, truth)))
 
     def _detections(self, block: Block) -> tuple[Ints, Ints]:
         """Spots and offsets, by period. A spot with a piece detects anywhere along it."""
-        spot, offset = block.trials.spot, block.trials.offset
+        spot = block.trials.spot
+        offset = block.trials.offset
         if self._along is not None:
             rows, spot = pairs_near(self._along, block.here.position)
             offset = block.here.offset[rows]
@@ -71,16 +75,20 @@ class Locating:
         return np.divmod(np.unique(keys), len(self._layout.spots))[::-1]
 
     def _estimates(self, block: Block, spot: Ints, offset: Ints) -> tuple[Ints, Points, Floats]:
-        clusters, fate = self._layout.clusters, block.reports.fate
+        clusters = self._layout.clusters
+        fate = block.reports.fate
         sizes = clusters.sizes[spot]
         owner = np.repeat(np.arange(len(spot)), sizes)
         entry = clusters.starts[spot][owner] + ranks(sizes)
         arrived = (link := block.net.link[entry]) >= 0
         if len(fate):
             arrived &= fate[link, offset[owner]] == ARRIVED
-        members, count = clusters.members[entry[arrived]], np.bincount(owner[arrived])
-        first, count = np.cumsum(count) - count, np.minimum(count, _MOST_READINGS)
-        position, radius = np.empty((len(spot), 2)), np.empty(len(spot))
+        members = clusters.members[entry[arrived]]
+        count = np.bincount(owner[arrived])
+        first = np.cumsum(count) - count
+        count = np.minimum(count, _MOST_READINGS)
+        position = np.empty((len(spot), 2))
+        radius = np.empty(len(spot))
         for size in np.unique(count):
             rows = np.flatnonzero(count == size)
             sensor = members[first[rows, None] + np.arange(size)]

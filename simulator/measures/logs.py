@@ -26,7 +26,8 @@ class _Stream:
     """One file. Its row groups are of one size, so that its bytes do not depend on block sizes."""
 
     def __init__(self, path: Path, finish: Callable[[Columns], pa.Table]) -> None:
-        self._path, self._finish = path, finish
+        self._path = path
+        self._finish = finish
         self._thread = ThreadPoolExecutor(1)
         self._writing: Future[None] | None = None
         self._writer: pq.ParquetWriter | None = None
@@ -58,7 +59,8 @@ class _Stream:
     def _flush(self, rows: int) -> None:
         self._wait()
         self._writing = self._thread.submit(self._write, self._parts, rows)
-        self._parts, self._rows = [], self._rows - rows
+        self._parts = []
+        self._rows = self._rows - rows
 
     def _write(self, parts: list[Columns], rows: int) -> None:
         parts = self._rest + parts
@@ -106,23 +108,25 @@ def _describe_alarms(
 ) -> None:
     spots, heads, means, false = rows
     for row in range(len(spot)):
-        where, when = np.uint64(spot[row]), np.uint64(offset[row])
-        spots[row], heads[row] = where, head[where]
-        means[row], false[row] = mean[where, when], quiet[when]
+        where = np.uint64(spot[row])
+        when = np.uint64(offset[row])
+        spots[row] = where
+        heads[row] = head[where]
+        means[row] = mean[where, when]
+        false[row] = quiet[when]
 
 
 class Logs:
     def __init__(self, folder: Path, pipeline: Pipeline, spot_ids: Sequence[str]) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        options, everything = pipeline.setup.options, pipeline.setup.options.log == "all"
+        options = pipeline.setup.options
+        everything = pipeline.setup.options.log == "all"
         spots, sensors, vehicles = map(_labels, (spot_ids, pipeline.ids, pipeline.targets.names))
         self._labels = {"spot": spots, "sensor": sensors, "head": sensors, "vehicle": vehicles}
         self._labels |= {"fate": _labels(FATES), "event": _labels(EVENTS)}
-        self._period, self._heads, self._everything = (
-            options.period,
-            pipeline.heads,
-            everything,
-        )
+        self._period = options.period
+        self._heads = pipeline.heads
+        self._everything = everything
         self._streams = {
             name: _Stream(folder / f"{name}.parquet", self._table)
             for name in (LOGS if everything else LOGS[:1])
@@ -132,7 +136,8 @@ class Logs:
             self._streams["events"].add({"time": np.empty(0), "sensor": nothing, "event": nothing})
 
     def add(self, block: Block) -> None:
-        raised, start = block.raised, block.span.start
+        raised = block.raised
+        start = block.span.start
         rows: Columns = {name: np.empty(len(raised.spot), kind) for name, kind in _ALARM.items()}
         sources = block.net.head, block.decisions.mean, block.quiet
         _describe_alarms(raised.offset, raised.spot, *sources, tuple(rows.values()))
@@ -157,7 +162,10 @@ class Logs:
             self._streams.popitem()[1].close()
 
     def _details(self, block: Block) -> dict[str, Columns]:
-        here, net, decisions, size = block.here, block.net, block.decisions, block.span.size
+        here = block.here
+        net = block.net
+        decisions = block.decisions
+        size = block.span.size
         row = np.argsort(here.offset, kind="stable")
         x, y = here.position[row].T
         details = {

@@ -44,10 +44,12 @@ def _by_noise(
         return 0
     if len(wiring.by_noise):
         return int(wiring.by_noise[spot, i])
-    signal, size = 0.0, 0
+    signal = 0.0
+    size = 0
     for entry in range(wiring.starts[spot], wiring.starts[spot + 1]):
         if _arrived(wiring, entry, i):
-            signal, size = signal + added[wiring.members[entry], i], size + 1
+            signal = signal + added[wiring.members[entry], i]
+            size = size + 1
     return int(decisions.mean[spot, i] - signal / size > threshold[size])
 
 
@@ -84,10 +86,14 @@ def _credit(
 ) -> None:
     wiring = by_reference(wiring)
     decisions = by_reference(decisions)
-    (needed, window), (bounds, spots, delays), count = confirm, alarms, added.shape[1]
-    (noise_history, last_credited, heard, total), first = state, 0
+    needed, window = confirm
+    bounds, spots, delays = alarms
+    count = added.shape[1]
+    noise_history, last_credited, heard, total = state
+    first = 0
     while first < len(order):
-        i, last = here.offset[order[first]], first + 1
+        i = here.offset[order[first]]
+        last = first + 1
         while last < len(order) and here.offset[order[last]] == i:
             last += 1
         vehicles = last - first
@@ -103,7 +109,8 @@ def _credit(
                     energy = energy_at_squared(law, across * across + up * up)
                     heard[sensor, vehicle] = here.gain[row] * energy
         for alarm in range(bounds[i], bounds[i + 1]):
-            spot, delay = spots[alarm], delays[alarm] if len(delays) else 0.0
+            spot = spots[alarm]
+            delay = delays[alarm] if len(delays) else 0.0
             row = order[
                 first + (_loudest(wiring, heard, total, vehicles, spot, i) if vehicles > 1 else 0)
             ]
@@ -136,12 +143,15 @@ class Ownership:
         self._noise_history = np.zeros(len(pipeline.layout.spots), np.int64)
         self._last_credited = np.full(len(pipeline.targets.names), -2)
         most = max(pipeline.targets.most_at_once, 1)
-        self._heard, self._total = np.empty((len(pipeline.ids), most)), np.empty(most)
+        self._heard = np.empty((len(pipeline.ids), most))
+        self._total = np.empty(most)
         self._next: int | None = None
 
     def soonest(self, block: Block) -> Floats:
         """For each row of `here`: how soon an alarm of its own is known, in s. Infinite if none."""
-        pipeline, span, raised = self._pipeline, block.span, block.raised
+        pipeline = self._pipeline
+        span = block.span
+        raised = block.raised
         clusters = pipeline.layout.clusters
         if span.counter != self._next:
             self._noise_history[:] = 0

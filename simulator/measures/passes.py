@@ -66,9 +66,11 @@ class _Records(NamedTuple):
 def _close_gap(
     records: _Records, number: int, until: float, time: Floats, odometer: Floats
 ) -> None:
-    since, metres = records.known_until[number], 0.0
+    since = records.known_until[number]
+    metres = 0.0
     for moment, sign in ((since, -1.0), (until, 1.0)):
-        fix, last = min(1, len(time) - 1), len(time) - 1
+        fix = min(1, len(time) - 1)
+        last = len(time) - 1
         while fix < last:  # np.searchsorted is slow to compile
             middle = (fix + last) >> 1
             fix, last = (middle + 1, last) if time[middle] < moment else (fix, middle)
@@ -77,7 +79,8 @@ def _close_gap(
     records.unreported[number] += metres
     longest = (records.gap_metres[number], records.gap_end[number] - records.gap_start[number])
     if (metres, until - since) > longest:
-        records.gap_start[number], records.gap_end[number] = since, until
+        records.gap_start[number] = since
+        records.gap_end[number] = until
         records.gap_metres[number] = metres
     records.known_until[number] = until
 
@@ -95,13 +98,15 @@ def _follow(
     """Close the passes that have ended by each row's period, and note the row's alarm, if any."""
     time, odometer, starts = paths
     for row in range(len(tracks)):
-        track, now = tracks[row], periods[row]
+        track = tracks[row]
+        now = periods[row]
         for number in range(cursor[track], stop[track]):
             over = records.due[number] < now - ON_TIME
             alarmed = not over and soonest[row] < np.inf and records.approach[number] <= now
             until = min(now, records.end[number])
             if (over or alarmed) and until > records.known_until[number]:
-                first, last = starts[track], starts[track + 1]
+                first = starts[track]
+                last = starts[track + 1]
                 _close_gap(records, number, until, time[first:last], odometer[first:last])
             if alarmed:
                 if now < records.alarm[number]:
@@ -115,7 +120,9 @@ def _follow(
 
 
 def _stays(pipeline: Pipeline, guarded: shapely.Geometry | None) -> Stays:
-    layout, setup, paths = pipeline.layout, pipeline.setup, pipeline.targets.paths
+    layout = pipeline.layout
+    setup = pipeline.setup
+    paths = pipeline.targets.paths
     if isinstance(pipeline.targets, Visiting):
         return whole_tracks(paths)
     promised = setup.options.presence_radius or layout.model.requirement.location_error
@@ -130,27 +137,34 @@ def _stays(pipeline: Pipeline, guarded: shapely.Geometry | None) -> Stays:
 
 class Passes:
     def __init__(self, pipeline: Pipeline, guarded: shapely.Geometry | None) -> None:
-        layout, vehicles = pipeline.layout, pipeline.targets.names
+        layout = pipeline.layout
+        vehicles = pipeline.targets.names
         self._paths = paths = pipeline.targets.paths
         self._stays = stays = _stays(pipeline, guarded)
-        self._period, self._sink = pipeline.setup.options.period, pipeline.routes is not None
+        self._period = pipeline.setup.options.period
+        self._sink = pipeline.routes is not None
         self._ownership = Ownership(pipeline)
-        self._vehicles, self._track = np.array(vehicles, dtype=object), paths.track_of(stays.enter)
+        self._vehicles = np.array(vehicles, dtype=object)
+        self._track = paths.track_of(stays.enter)
         bounds = np.searchsorted(self._track, np.arange(len(vehicles) + 1))
-        self._cursor, self._stop = bounds[:-1].copy(), bounds[1:]
-        start, end = along(paths.time, stays.enter), along(paths.time, stays.leave)
+        self._cursor = bounds[:-1].copy()
+        self._stop = bounds[1:]
+        start = along(paths.time, stays.enter)
+        end = along(paths.time, stays.leave)
         self._entered = along(paths.odometer, stays.enter)
         self._way = along(paths.odometer, stays.leave) - self._entered
         faintest = layout.model.required(1) / layout.best_gain
         reach = float(np.nan_to_num(pipeline.signal.reach(faintest)))
         approach = along(paths.time, self._approaches(layout.reach + reach)) - ON_TIME
         due = np.maximum(end, start + (layout.model.requirement.within or 0.0) / self._period)
-        never, nothing = np.full((2, len(start)), np.inf), np.zeros((5, len(start)))
+        never = np.full((2, len(start)), np.inf)
+        nothing = np.zeros((5, len(start)))
         self._records = _Records._make((approach, start, end, due, *never, start.copy(), *nothing))
 
     def _approaches(self, earshot: float) -> Floats:
         """The place from which an alarm counts for each pass."""
-        paths, (enter, leave, _) = self._paths, self._stays
+        paths = self._paths
+        enter, leave, _ = self._stays
         if not len(enter):
             return enter
         # The first half of the way from one stay to the next is a departure, and counts for none.
@@ -162,7 +176,8 @@ class Passes:
         return np.asarray(np.clip(place, earliest, enter))
 
     def add(self, block: Block) -> None:
-        here, soonest = block.here, self._ownership.soonest(block) / self._period
+        here = block.here
+        soonest = self._ownership.soonest(block) / self._period
         self._advance(here.track, here.offset.astype(float) + block.span.start, soonest)
 
     def _advance(self, tracks: Ints, periods: Floats, soonest: Floats) -> None:
@@ -181,12 +196,14 @@ class Passes:
         return np.isfinite(self._records.alarm[chosen[self._stays.promised[chosen]]])
 
     def counts(self, chosen: Ints) -> PassCounts:
-        records, way = self._records, self._way[chosen].sum()
+        records = self._records
+        way = self._way[chosen].sum()
         delays = np.maximum(records.alarm - records.start, 0.0)[chosen]
         delays = delays[np.isfinite(delays)]
         longest = None
         if (number := self._longest(chosen)) is not None:
-            start, end = records.gap_start[number], records.gap_end[number]
+            start = records.gap_start[number]
+            end = records.gap_end[number]
             figures = (start * self._period, (end - start) * self._period)
             longest = Stretch(
                 self._vehicles[self._track[number]],
@@ -206,7 +223,8 @@ class Passes:
 
     def _longest(self, chosen: Ints) -> int | None:
         records = self._records
-        periods, metres = (records.gap_end - records.gap_start)[chosen], records.gap_metres[chosen]
+        periods = (records.gap_end - records.gap_start)[chosen]
+        metres = records.gap_metres[chosen]
         if not periods.any():
             return None
         return int(chosen[np.where(metres == metres.max(), periods, -1).argmax()])
@@ -230,7 +248,8 @@ class Passes:
             return np.where(np.isfinite(periods), periods * self._period, np.nan).round(6)
 
         records = _Records(*(column[rows] for column in self._records))
-        detected, (x, y) = np.isfinite(records.alarm), self._paths.points(self._stays.enter[rows]).T
+        detected = np.isfinite(records.alarm)
+        x, y = self._paths.points(self._stays.enter[rows]).T
         columns = {
             "vehicle": self._vehicles[self._track[rows]],
             "start": seconds(records.start),

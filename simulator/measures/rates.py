@@ -30,7 +30,8 @@ def clopper_pearson(
     hits: ArrayLike, trials: ArrayLike, level: float = 0.05
 ) -> tuple[Floats, Floats]:
     """The exact binomial interval. The counts need not be whole."""
-    hits, misses = np.asarray(hits, dtype=float), np.subtract(trials, hits, dtype=float)
+    misses = np.subtract(trials, hits, dtype=float)
+    hits = np.asarray(hits, dtype=float)
     low = np.where(hits > 0, special.betaincinv(hits, misses + 1, level / 2), 0.0)
     high = np.where(misses > 0, special.betaincinv(hits + 1, misses, 1 - level / 2), 1.0)
     return np.where(hits + misses > 0, low, np.nan), np.where(hits + misses > 0, high, np.nan)
@@ -62,7 +63,8 @@ def _add_to_batches(sums: Ints, trials: Ints, hits: Ints, seen: int, size: int) 
                 size *= 2
                 for batch in range(_CONTIGUOUS_BATCHES):
                     for column in range(2):
-                        value, sums[batch, column] = sums[batch, column], 0
+                        value = sums[batch, column]
+                        sums[batch, column] = 0
                         sums[batch // 2, column] += value
             batch = seen // size if size else seen % _INTERLEAVED_BATCHES
             sums[batch, 0] += trials[period]
@@ -80,7 +82,8 @@ class Batches:
 
     def __init__(self, *, contiguous: bool) -> None:
         self._sums = np.zeros((_CONTIGUOUS_BATCHES, 2), np.int64)
-        self._periods, self._size = 0, int(contiguous)
+        self._periods = 0
+        self._size = int(contiguous)
 
     def add(self, trials: Ints, hits: Ints) -> None:
         """Count the trials and hits of successive periods."""
@@ -95,7 +98,9 @@ class Batches:
         variance. Its upper end allows for one more clump of full size, even where none was seen.
         """
         trials, hits = self._sums[self._sums[:, 0] > 0].T
-        total, count, batches = int(trials.sum()), float(hits.sum()), len(trials)
+        total = int(trials.sum())
+        count = float(hits.sum())
+        batches = len(trials)
         if not total:
             return Rate(0, math.nan, math.nan, math.nan, math.nan)
         variance = count * clump
@@ -114,7 +119,8 @@ class Batches:
 
     def rate(self, expected_hits: float = math.nan, level: float = 0.05) -> Rate:
         trials, hits = self._sums[self._sums[:, 0] > 0].T
-        total, batches = int(trials.sum()), len(trials)
+        total = int(trials.sum())
+        batches = len(trials)
         if not total:
             return Rate(0, math.nan, math.nan, math.nan, math.nan)
         rate = float(hits.sum() / total)

@@ -19,7 +19,9 @@ def _count_trials(
     trials: Trials, chance: Floats, outcomes: Ints, predicted: Ints, by_period: Ints
 ) -> None:
     for trial in range(len(trials.spot)):
-        spot, offset, outcome = trials.spot[trial], trials.offset[trial], trials.outcome[trial]
+        spot = trials.spot[trial]
+        offset = trials.offset[trial]
+        outcome = trials.outcome[trial]
         outcomes[spot, outcome] += 1
         if trials.fused[trial]:
             predicted[spot] += round(chance[trial] * CERTAIN)
@@ -31,7 +33,9 @@ def _count_trials(
 def _count_quiet(
     decisions: Decisions, quiet: Bools, false_alarms: Ints, by_size: Ints, by_period: Ints
 ) -> None:
-    exceeded, fused, periods = decisions.exceeded, decisions.fused, 0
+    exceeded = decisions.exceeded
+    fused = decisions.fused
+    periods = 0
     for i in range(len(quiet)):
         periods += quiet[i]
     for spot in range(len(exceeded)):
@@ -51,10 +55,12 @@ def _count_quiet(
 
 @compiled
 def _add_to_timeline(timeline: Ints, by_period: Ints, start: int, width: int) -> None:
-    row, left = start // width, width - start % width
+    row = start // width
+    left = width - start % width
     for i in range(by_period.shape[1]):
         if not left:
-            row, left = row + 1, width
+            row = row + 1
+            left = width
         for column in range(len(by_period)):
             timeline[row, column] += by_period[column, i]
         left -= 1
@@ -62,8 +68,11 @@ def _add_to_timeline(timeline: Ints, by_period: Ints, start: int, width: int) ->
 
 class Tally:
     def __init__(self, pipeline: Pipeline, periods: int) -> None:
-        setup, spots, threshold = pipeline.setup, len(pipeline.layout.spots), pipeline.threshold
-        self._noise, self._heads = pipeline.noise, pipeline.heads
+        setup = pipeline.setup
+        spots = len(pipeline.layout.spots)
+        threshold = pipeline.threshold
+        self._noise = pipeline.noise
+        self._heads = pipeline.heads
         # With memory, what happens in one period bears on later ones.
         loud = setup.world.variation.loudness_spread and isinstance(pipeline.targets, Moving)
         memory = bool(pipeline.is_recording or setup.changes_with_time or setup.persistence or loud)
@@ -74,7 +83,8 @@ class Tally:
         )
         self.fates = np.zeros(len(FATES), np.int64)
         self.readings = self.alarms = self.alarms_at_sink = 0
-        self.detection, self.false_alarm = Batches(contiguous=memory), Batches(contiguous=memory)
+        self.detection = Batches(contiguous=memory)
+        self.false_alarm = Batches(contiguous=memory)
         self.false_incidents = Batches(contiguous=True)
         self.timeline = np.zeros((_TIMELINE_ROWS, len(TIMELINE)), np.int64)
         self.timeline_width = periods // _TIMELINE_ROWS + 1
@@ -93,11 +103,17 @@ class Tally:
         )
 
     def add(self, block: Block) -> None:
-        span, net, trials, raised = block.span, block.net, block.trials, block.raised
-        alive, spots = np.count_nonzero(net.alive), len(net.head)
+        span = block.span
+        net = block.net
+        trials = block.trials
+        raised = block.raised
+        alive = np.count_nonzero(net.alive)
+        spots = len(net.head)
         by_period = np.zeros((len(TIMELINE), span.size), np.int64)
-        by_period[0], by_period[3] = 1, block.quiet
-        by_period[5], by_period[6] = np.count_nonzero(net.covered), alive
+        by_period[0] = 1
+        by_period[3] = block.quiet
+        by_period[5] = np.count_nonzero(net.covered)
+        by_period[6] = alive
         if len(trials.spot):
             fate = block.reports.fate
             chance = self._heads.predicted(self._noise, trials, net, block.energy, fate)
@@ -121,7 +137,8 @@ class Tally:
 
     def _count_fates(self, block: Block) -> None:
         """Count the reports that need the radio, which a head's own reading does not."""
-        fate, own = block.reports.fate, block.net.sender == block.net.receiver
+        fate = block.reports.fate
+        own = block.net.sender == block.net.receiver
         self.fates[ARRIVED] += (len(own) - np.count_nonzero(own)) * block.span.size
         if len(fate):
             heads_own = fate[own] if len(block.silent) else fate[:0]

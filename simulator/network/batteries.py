@@ -15,12 +15,17 @@ def _pico(joules: float) -> int:
 
 class Batteries:
     def __init__(self, setup: Setup, sensors: int) -> None:
-        battery, period, attempts = setup.battery, setup.options.period, setup.network.retries + 1
+        battery = setup.battery
+        period = setup.options.period
+        attempts = setup.network.retries + 1
         self._left = np.full(sensors, _pico(battery.capacity or 0.0))
         self._given_up = np.zeros(sensors, dtype=bool)
-        self._sensing, self._sending = _pico(battery.sensing), _pico(battery.sending)
-        self._receiving, self._idle = _pico(battery.receiving), _pico(battery.idle * period)
-        self._listening, self._attempts = _pico(battery.listening * setup.deadline), attempts
+        self._sensing = _pico(battery.sensing)
+        self._sending = _pico(battery.sending)
+        self._receiving = _pico(battery.receiving)
+        self._idle = _pico(battery.idle * period)
+        self._listening = _pico(battery.listening * setup.deadline)
+        self._attempts = attempts
 
     @property
     def joules(self) -> Floats:
@@ -47,7 +52,8 @@ class Batteries:
         return int(np.clip(np.ceil(periods.min(initial=2.0**31) * (1 - 1e-12)), 0, 2**31))
 
     def drain(self, block: Block) -> None:
-        net, periods = block.net, block.span.size
+        net = block.net
+        periods = block.span.size
         if len(block.reports.frames):
             frames = block.reports.frames.sum(axis=1, dtype=np.int64)
         else:

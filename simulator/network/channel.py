@@ -63,11 +63,13 @@ class Channel:
     def __init__(
         self, layout: Layout, network: Network, keys: Keys, period: float, deadline: float
     ) -> None:
-        sensors, reach = len(layout.sensors), hearing_range(network, layout.reach)
+        sensors = len(layout.sensors)
+        reach = hearing_range(network, layout.reach)
         hears = KDTree(layout.sensors).query_ball_point(layout.sensors, reach)  # itself too
         listeners = np.repeat(np.arange(sensors), [len(heard) for heard in hears])
         self._hearers = _by_sender(np.concatenate(hears), listeners, sensors)[0]
-        slot_times, cycle = np.empty(0), 0.0
+        slot_times = np.empty(0)
+        cycle = 0.0
         if network.mac == "tdma":
             if network.slot < network.airtime:
                 raise SimulationError(
@@ -77,7 +79,8 @@ class Channel:
             slot_times = np.array(slots) * network.slot + (network.slot - network.airtime) / 2
             cycle = (max(slots) + 1) * network.slot
         window = deadline / 2 if network.send_window is None else network.send_window
-        self._keys, attempts = keys, network.retries + 1
+        self._keys = keys
+        attempts = network.retries + 1
         self._mac = MacSettings(
             network.mac == "csma", period, network.airtime, attempts, window, cycle, slot_times
         )
@@ -86,7 +89,9 @@ class Channel:
         self, span: Span, net: Topology, erased: Bytes, silent: Bytes, lag: Floats
     ) -> tuple[Bytes, Bytes, Floats]:
         """The attempt that gets through on each link, each sensor's frames, and the time taken."""
-        sensors, attempts, own = len(net.alive), self._mac.attempts, net.sender == net.receiver
+        sensors = len(net.alive)
+        attempts = self._mac.attempts
+        own = net.sender == net.receiver
         aired = np.flatnonzero(~own)
         links, order = _by_sender(net.sender[aired], net.receiver[aired], sensors)
         aired = aired[order]
@@ -95,9 +100,11 @@ class Channel:
         arrived = np.zeros((span.size, len(aired)), np.uint8)
         frames = np.zeros((sensors, span.size), np.uint8)
         taken = np.zeros((sensors, attempts + 1, span.size))
-        air, rules = empty_air(sensors, attempts), self._mac
+        air = empty_air(sensors, attempts)
+        rules = self._mac
         resolve(rules, air, self._hearers, links, luck, lag, silent, lost, arrived, frames, taken)
-        through, on_air = np.zeros(erased.shape, np.uint8), np.empty(erased.shape)
+        through = np.zeros(erased.shape, np.uint8)
+        on_air = np.empty(erased.shape)
         through[aired] = arrived.T
         _time_on_air(through, net.sender, taken, on_air)
         through[own] = 1

@@ -18,7 +18,9 @@ Indexes = NDArray[np.uint32]  # unsigned, which spares a test for negative ones
 
 # IEEE 802.15.4 at 2.4 GHz, where a symbol lasts 16 µs.
 BACKOFF_UNIT, ASSESSMENT, TURNAROUND, ACK_WAIT = (16e-6 * symbols for symbols in (20, 8, 12, 54))
-_LEAST_EXPONENT, _GREATEST_EXPONENT, _ASSESSMENTS = 3, 5, 5
+_LEAST_EXPONENT = 3
+_GREATEST_EXPONENT = 5
+_ASSESSMENTS = 5
 _MARGIN = 1e-9  # s; what starts just as something else ends does not meet it
 _LATEST = 2**32 - 1
 
@@ -65,7 +67,8 @@ def empty_air(sensors: int, attempts: int) -> Air:
     frames["end"][0] = -np.inf
     leaves = 1 << (sensors - 1).bit_length()
     turns = np.zeros(2 * leaves, _TURN)
-    turns["time"], turns["sender"][leaves:] = np.inf, np.arange(leaves)
+    turns["time"] = np.inf
+    turns["sender"][leaves:] = np.arange(leaves)
     return Air(np.zeros(sensors, _SENDER), frames, turns, np.zeros(sensors, np.int64))
 
 
@@ -74,10 +77,12 @@ def _set_turn(turns: NDArray[np.void], sender: np.uint64, time: float) -> None:
     one = np.uint64(1)
     place = np.uint64(len(turns) >> 1) + sender
     while place:
-        turns[place]["time"], turns[place]["sender"] = time, sender
+        turns[place]["time"] = time
+        turns[place]["sender"] = sender
         rival = turns[place ^ one]["time"]
         # Chosen by index: a branch cannot be predicted, and would add half to CSMA's time.
-        sender, time = turns[place ^ np.uint64(rival < time)]["sender"], min(time, rival)
+        sender = turns[place ^ np.uint64(rival < time)]["sender"]
+        time = min(time, rival)
         place >>= one
 
 
@@ -102,11 +107,14 @@ def _begin(
     mac: MacSettings, air: Air, links: Reach, luck: Floats, lag: Floats, silent: Bytes
 ) -> None:
     """Give each sensor that has something to send its first turn."""
-    turns, leaves, now = air.turns, len(air.turns) >> 1, np.inf if len(lag) else 0.0
+    turns = air.turns
+    leaves = len(air.turns) >> 1
+    now = np.inf if len(lag) else 0.0
     for clock in lag:
         now = min(now, clock)
     for sender in range(len(air.senders)):
-        state, time = air.senders[sender], np.inf
+        state = air.senders[sender]
+        time = np.inf
         state["clock"] = lag[sender] if len(lag) else 0.0
         state["random"] = np.int64(luck[sender] * 2.0**53)
         state["sent"] = state["refused"] = air.heard[sender] = 0
@@ -131,8 +139,10 @@ def _spread(air: Air, hearers: Reach, number: int) -> None:
 @subroutine
 def _receive(air: Air, links: Reach, number: int, erased: Bytes, through: Bytes) -> bool:
     """Note who got a frame, and say whether any receiver still lacks the report."""
-    frame, lacking = air.frames[number], False
-    sender, start = np.uint32(frame["sender"]), frame["start"] + _MARGIN
+    frame = air.frames[number]
+    lacking = False
+    sender = np.uint32(frame["sender"])
+    start = frame["start"] + _MARGIN
     attempt = air.senders[sender]["sent"]
     for link in range(links.starts[sender], links.starts[sender + 1]):
         heard = air.heard[links.nodes[link]]
@@ -168,13 +178,16 @@ def resolve(
     air = by_reference(air)
     hearers = by_reference(hearers)
     links = by_reference(links)
-    frames, turns = air.frames, air.turns
+    frames = air.frames
+    turns = air.turns
     lead = TURNAROUND if mac.csma else 0.0
     for i in range(len(luck)):
         _begin(mac, air, links, luck[i], lag[i], silent[i])
         ended = started = queued = 0  # the last frame of each kind
         while ended < queued or turns[1]["time"] < np.inf:
-            now, sender, time = turns[1]["time"], turns[1]["sender"], np.inf
+            now = turns[1]["time"]
+            sender = turns[1]["sender"]
+            time = np.inf
             if ended < queued and frames[ended + 1]["end"] <= now:
                 ended += 1
                 frame = frames[ended]
@@ -196,7 +209,8 @@ def resolve(
                 while started < queued and frames[started + 1]["start"] < now - _MARGIN:
                     started += 1
                     _spread(air, hearers, started)
-                state, latest = air.senders[sender], frames[air.heard[sender] & _LATEST]
+                state = air.senders[sender]
+                latest = frames[air.heard[sender] & _LATEST]
                 if mac.csma and latest["end"] > now - ASSESSMENT + _MARGIN:
                     state["refused"] += 1
                     if state["refused"] < _ASSESSMENTS:  # or else it is dropped, retries or not
@@ -204,7 +218,10 @@ def resolve(
                 else:
                     queued += 1
                     frame = frames[queued]
-                    frame["turn"], frame["start"], frame["sender"] = now, now + lead, sender
+                    frame["turn"] = now
+                    frame["start"] = now + lead
+                    frame["sender"] = sender
                     frame["end"] = frame["start"] + mac.airtime
-                    state["sent"], state["refused"] = state["sent"] + 1, 0
+                    state["sent"] = state["sent"] + 1
+                    state["refused"] = 0
             _set_turn(turns, sender, time)

@@ -30,7 +30,8 @@ class SensorFaults:
     """The faults of sensors that are alive."""
 
     def __init__(self, faults: Faults, ids: Sequence[str], period: float, seed: int) -> None:
-        self._faults, self._period = faults, period
+        self._faults = faults
+        self._period = period
         self._stuck = {index_of(ids, name, "faults.stuck"): v for name, v in faults.stuck.items()}
         self._bias = {index_of(ids, name, "faults.bias"): v for name, v in faults.bias.items()}
         offset, drift = normals(stream_keys(seed, "clock", ids), 0, 2).T
@@ -88,8 +89,10 @@ class Nodes:
         self.failures = 0
         self.spells: list[list[float]] = []  # sensor, from, to: failures that were not at random
         self.first_death: float | None = None
-        self._env, self._timeout = env, timeout
-        self._before_change, self._record = before_change, record
+        self._env = env
+        self._timeout = timeout
+        self._before_change = before_change
+        self._record = record
         self._causes: dict[int, list[str]] = {}
         self._spell: dict[int, list[float]] = {}
 

@@ -13,7 +13,11 @@ from simulator.types import SHORT_BLOCK, Bytes, Keys
 from simulator.world.streams import bits, normal, uniform
 
 # Streams derived from a link's key. The attempts of a report, and of an alarm, take eight each.
-REPORT, ALARM, _RENEWAL, _BURST, JITTER = 1, 9, 17, 18, 19
+REPORT = 1
+ALARM = 9
+_RENEWAL = 17
+_BURST = 18
+JITTER = 19
 
 _MARGINS = np.linspace(-20.0, 20.0, 4001)  # received power over the sensitivity, in dB
 
@@ -67,7 +71,8 @@ def _extra_loss(
 ) -> Floats:
     loss = np.empty(len(sender))
     for link in range(len(sender)):
-        one, other = sender[link], receiver[link]
+        one = sender[link]
+        other = receiver[link]
         distance = math.hypot(nodes[one, 0] - nodes[other, 0], nodes[one, 1] - nodes[other, 1])
         shadow = shadowing * normal(keys[one] ^ keys[other], 0)  # the same in both directions
         loss[link] = 10 * exponent * math.log10(max(distance, 1.0)) + shadow
@@ -109,14 +114,17 @@ def erasures(
 ) -> Bytes:
     """For each link and period, a byte whose bit `a` says that attempt `a` would be lost."""
     erased = np.zeros((len(sender), count), np.uint8)
-    links, kept = np.empty(len(sender), np.uint64), np.empty(len(sender))
+    links = np.empty(len(sender), np.uint64)
+    kept = np.empty(len(sender))
     for link in range(len(sender)):
-        one, other = np.uint64(sender[link]), np.uint64(receiver[link])
+        one = np.uint64(sender[link])
+        other = np.uint64(receiver[link])
         links[link] = link_key(keys[one], keys[other])
         kept[link] = 1.0 if one == other else (1 - far[link]) * (1 - model.calm_loss)
     if model.renewal:
         for link in range(len(sender)):
-            key, loss = links[link], loss_now(model, links[link], first)
+            key = links[link]
+            loss = loss_now(model, links[link], first)
             for i in range(count if sender[link] != receiver[link] else 0):
                 if uniform(bits(key, _RENEWAL), first + i) < model.renewal:
                     loss = loss_now(model, key, first + i)
@@ -128,7 +136,8 @@ def erasures(
     for attempt in range(model.attempts):
         bit = np.uint8(1 << attempt)
         for link in range(0 if count < SHORT_BLOCK else len(links)):
-            key, limit = bits(links[link], REPORT + attempt), kept[link]
+            key = bits(links[link], REPORT + attempt)
+            limit = kept[link]
             for i in range(count):
                 erased[link, i] |= bit * np.uint8(uniform(key, first + i) >= limit)
         for i in range(count if count < SHORT_BLOCK else 0):

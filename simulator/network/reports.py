@@ -35,9 +35,11 @@ class Reports(NamedTuple):
 @compiled
 def _first_through(erased: Bytes, attempts: int) -> Bytes:
     """The attempt that gets through on each link, counted from 1, or 0 if none does."""
-    through, masks = np.zeros(erased.size, np.uint8), erased.reshape(-1)
+    through = np.zeros(erased.size, np.uint8)
+    masks = erased.reshape(-1)
     for attempt in range(attempts, 0, -1):
-        number, bit = np.uint8(attempt), np.uint8(1 << (attempt - 1))
+        number = np.uint8(attempt)
+        bit = np.uint8(1 << (attempt - 1))
         for cell in range(len(masks)):
             through[cell] = through[cell] if masks[cell] & bit else number
     return through.reshape(erased.shape)
@@ -68,7 +70,8 @@ def _mark_late(
 ) -> None:
     delay, jitter, deadline = timing
     for link in range(len(fate)):
-        sender, receiver = net.sender[link], net.receiver[link]
+        sender = net.sender[link]
+        receiver = net.receiver[link]
         draws = bits(link_key(keys[sender], keys[receiver]), JITTER)
         for i in range(fate.shape[1] if sender != receiver else 0):
             if fate[link, i] == ARRIVED:
@@ -85,9 +88,12 @@ class Delivery:
     """Carries a block's reports, as arrays or, under contention, as packets on a channel."""
 
     def __init__(self, layout: Layout, ids: Sequence[str], setup: Setup) -> None:
-        network, period, seed = setup.network, setup.options.period, setup.seed
+        network = setup.network
+        period = setup.options.period
+        seed = setup.seed
         self._count_frames = bool(setup.battery.capacity)
-        self._sensors, self._network = layout.sensors, network
+        self._sensors = layout.sensors
+        self._network = network
         self._model = link_model(network)
         self._keys = stream_keys(seed, "radio", ids)
         self.deadline = setup.deadline
@@ -110,11 +116,9 @@ class Delivery:
         if self._channel:
             through, frames, on_air = self._channel.carry(span, net, erased, silent, lag)
         else:
-            through, frames, on_air = (
-                _first_through(erased, self._model.attempts),
-                NO_BYTES,
-                NO_FLOATS,
-            )
+            through = _first_through(erased, self._model.attempts)
+            frames = NO_BYTES
+            on_air = NO_FLOATS
             if self._count_frames:
                 frames = _frames(through, net, self._model.attempts)
                 if len(silent):

@@ -48,14 +48,19 @@ def _relay(
     """Attempts by alarm, and frames by node. One frame carries a head's alarms of a period."""
     sink = len(parent) - 1
     attempts = np.empty(len(spots))
-    sent, received = np.zeros(sink + 1, np.int64), np.zeros(sink + 1, np.int64)
-    last_period, last_attempts = np.full(sink, -1), np.empty(sink)
+    sent = np.zeros(sink + 1, np.int64)
+    received = np.zeros(sink + 1, np.int64)
+    last_period = np.full(sink, -1)
+    last_attempts = np.empty(sink)
     for alarm in range(len(spots)):
-        head, offset = net.head[spots[alarm]], offsets[alarm]
+        head = net.head[spots[alarm]]
+        offset = offsets[alarm]
         if last_period[head] != offset:
-            node, total = head, 0.0
+            node = head
+            total = 0.0
             while node != sink and total < np.inf:
-                onward, used = parent[node], np.inf
+                onward = parent[node]
+                used = np.inf
                 if onward >= 0:
                     key = link_key(keys[node], keys[onward])
                     kept = (1 - loss_now(model, key, first + offset)) * (1 - far[node])
@@ -67,8 +72,10 @@ def _relay(
                             used = attempt + 1
                             received[onward] += 1
                             break
-                node, total = onward, total + used
-            last_period[head], last_attempts[head] = offset, total
+                node = onward
+                total = total + used
+            last_period[head] = offset
+            last_attempts[head] = total
         attempts[alarm] = last_attempts[head]
     return attempts, sent, received
 
@@ -79,7 +86,9 @@ class Routes:
     def __init__(
         self, layout: Layout, ids: Sequence[str], network: Network, deadline: float, seed: int
     ) -> None:
-        self._network, self._deadline, self._model = network, deadline, link_model(network)
+        self._network = network
+        self._deadline = deadline
+        self._model = link_model(network)
         self._nodes = np.vstack((layout.sensors, np.array([network.sink])))
         self._keys = np.append(stream_keys(seed, "radio", ids), stream_keys(seed, "sink", ("",)))
         self.range = hearing_range(network, layout.reach)
@@ -96,7 +105,8 @@ class Routes:
         if self._trusted is not None and np.array_equal(trusted, self._trusted):
             return
         self._trusted = trusted.copy()
-        nodes, usable = len(self._nodes), np.append(trusted, True)
+        nodes = len(self._nodes)
+        usable = np.append(trusted, True)
         kept = usable[self._one] & usable[self._other]
         graph = csr_array((self._cost[kept], (self._one[kept], self._other[kept])), (nodes, nodes))
         _, before = dijkstra(graph, directed=False, indices=nodes - 1, return_predecessors=True)
@@ -107,7 +117,8 @@ class Routes:
 
     def chances(self, most_hops: int) -> Floats:
         """For each sensor, the chance that an alarm of its own reaches the sink in so many hops."""
-        model, sink = self._model, len(self._nodes) - 1
+        model = self._model
+        sink = len(self._nodes) - 1
         lost = [
             share * (1 - (1 - loss) * (1 - self._far)) ** model.attempts
             for share, loss in (
@@ -115,10 +126,12 @@ class Routes:
                 (model.burst_share, model.burst_loss),
             )
         ]
-        hop, chance = (1 - np.sum(lost, axis=0)) * (self.parent >= 0), np.zeros(sink + 1)
+        hop = (1 - np.sum(lost, axis=0)) * (self.parent >= 0)
+        chance = np.zeros(sink + 1)
         chance[sink] = 1.0
         for _ in range(most_hops):
-            before, chance = chance, np.append((hop * chance[self.parent])[:sink], 1.0)
+            before = chance
+            chance = np.append((hop * chance[self.parent])[:sink], 1.0)
             if np.array_equal(before, chance):
                 break
         return chance[:sink]

@@ -26,36 +26,45 @@ def connect(
     starts: Ints, members: Ints, planned: Floats, required: Floats, alive: Bools, trusted: Bools
 ) -> tuple[Bools, Ints, Ints, Ints, Ints, Bools]:
     """A cluster's head is its nearest `trusted` member: one whose death nobody has noticed."""
-    spots, sensors = len(starts) - 1, len(alive)
-    head, covered = np.full(spots, -1), np.empty(spots, np.bool_)
-    first_spot, next_spot = np.full(sensors, -1), np.empty(spots, np.int64)
+    spots = len(starts) - 1
+    sensors = len(alive)
+    head = np.full(spots, -1)
+    covered = np.empty(spots, np.bool_)
+    first_spot = np.full(sensors, -1)
+    next_spot = np.empty(spots, np.int64)
     # Unsigned indexes spare a test for negative ones, which costs a third of the time here.
     for spot in range(spots):
-        size, energy = 0, 0.0
+        size = 0
+        energy = 0.0
         for entry in range(np.uint64(starts[spot]), np.uint64(starts[spot + 1])):
             lives = alive[np.uint64(members[entry])]
-            size, energy = size + lives, energy + lives * planned[entry]
+            size = size + lives
+            energy = energy + lives * planned[entry]
         covered[spot] = energy >= required[size] * (1 - 1e-9)
         for entry in range(starts[spot], starts[spot + 1]):
             sensor = members[entry]
             if trusted[sensor]:
                 if alive[sensor]:
                     head[spot] = sensor
-                    next_spot[spot], first_spot[sensor] = first_spot[sensor], spot
+                    next_spot[spot] = first_spot[sensor]
+                    first_spot[sensor] = spot
                 break
 
     link = np.full(len(members), -1)
-    sender, receiver = np.empty(len(members), np.int64), np.empty(len(members), np.int64)
+    sender = np.empty(len(members), np.int64)
+    receiver = np.empty(len(members), np.int64)
     latest = np.full(sensors, -1)  # each sender's most recent link
     links = 0
     for chief in range(sensors):
-        spot, own = first_spot[chief], links
+        spot = first_spot[chief]
+        own = links
         while spot >= 0:
             for entry in range(np.uint64(starts[spot]), np.uint64(starts[spot + 1])):
                 member = np.uint64(members[entry])
                 if alive[member]:
                     if latest[member] < own:
-                        sender[np.uint64(links)], receiver[np.uint64(links)] = member, chief
+                        sender[np.uint64(links)] = member
+                        receiver[np.uint64(links)] = chief
                         latest[member] = links
                         links += 1
                     link[entry] = latest[member]

@@ -35,10 +35,12 @@ def spot_grid(spots: Points, radius: float) -> SpotGrid:
 @subroutine
 def spots_near(grid: SpotGrid, x: float, y: float, found: Ints, filled: int) -> int:
     """Write the spots within the grid's radius into `found` from `filled` on; return the end."""
-    across, up = (x - grid.left) / grid.cell, (y - grid.bottom) / grid.cell
+    across = (x - grid.left) / grid.cell
+    up = (y - grid.bottom) / grid.cell
     if not (-1 < across < _SIDE + 1 and -1 < up < _SIDE + 1):
         return filled
-    left, right = max(int(across - 0.5), 0), min(int(across + 0.5), _SIDE - 1)
+    left = max(int(across - 0.5), 0)
+    right = min(int(across + 0.5), _SIDE - 1)
     for row in range(max(int(up - 0.5), 0), int(up + 0.5) + 1):
         low, high = 0, len(grid.cells)
         while low < high:
@@ -66,7 +68,9 @@ def pairs_near(grid: SpotGrid, points: Points) -> tuple[Ints, Ints]:
             end = spots_near(grid, points[row, 0], points[row, 1], spots, filled)
             for pair in range(filled, end):
                 rows[pair] = row
-            row, filled = row + 1, end
+            row = row + 1
+            filled = end
         if row == len(points):
             return rows[:filled], spots[:filled]
-        rows, spots = np.concatenate((rows, rows)), np.concatenate((spots, spots))
+        rows = np.concatenate((rows, rows))
+        spots = np.concatenate((spots, spots))

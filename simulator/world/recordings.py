@@ -62,7 +62,8 @@ class Replay:
     @cached_property
     def sensors(self) -> Points:
         """Each sensor's median position."""
-        sensor, position = self._sensor, self._column("sensor_position")
+        sensor = self._sensor
+        position = self._column("sensor_position")
         places = [np.median(position[sensor == i], axis=0) for i in range(len(self.sensor_ids))]
         return np.array(places)
 
@@ -86,8 +87,11 @@ class Replay:
         return float(f"{steps[np.abs(steps / usual - 1) < 0.45].mean():.6g}")
 
     def rows(self, period: float) -> RecordedRows:
-        time, sensor, run = self._column("time"), self._sensor, self._column("run")
-        index, start = np.empty(len(time), np.int64), 0
+        time = self._column("time")
+        sensor = self._sensor
+        run = self._column("run")
+        index = np.empty(len(time), np.int64)
+        start = 0
         for number in np.unique(run):
             mine = run == number
             index[mine] = start + np.floor((time[mine] - time[mine].min()) / period + 0.5)
@@ -139,7 +143,8 @@ class Replay:
                     f"Sensor {name!r} is {away:.1f} m from where it was recorded. Replay the "
                     "recorded positions, or resample the readings to test another layout."
                 )
-        target, spots = self.readings.target_position, layout.spots[layout.clusters.sizes > 0]
+        target = self.readings.target_position
+        spots = layout.spots[layout.clusters.sizes > 0]
         if self.quiet_distance is None or target is None or not len(spots):
             return
         target = target[np.isfinite(target).all(axis=1)]
@@ -164,7 +169,8 @@ class Replaying:
         place = {name: index for index, name in enumerate(ids)}
         rows = replay.rows(period)
         sensor = np.array([place.get(name, -1) for name in replay.sensor_ids])[rows.sensor]
-        self._period, self._sensor = rows.period[sensor >= 0], sensor[sensor >= 0]
+        self._period = rows.period[sensor >= 0]
+        self._sensor = sensor[sensor >= 0]
         self._energy = replay.readings.energy[rows.source[sensor >= 0]]
         self._distance = replay.readings.distance[rows.source[sensor >= 0]]
 
@@ -190,7 +196,9 @@ class Resample:
 
 _STEP = 1.01  # between the distances that get a pool of readings each
 _NEAREST = 0.01  # in m: the first of those distances
-_SHARE, _METRES = 0.05, 0.25  # "about" a distance is within the larger of these
+# "about" a distance is within the larger of these:
+_SHARE = 0.05
+_METRES = 0.25
 _FEWEST = 10  # readings in a pool, for its distance to count as covered
 
 
@@ -198,9 +206,11 @@ class Resampling:
     """Draws a resampling's readings block by block, for the sensors of a layout."""
 
     def __init__(self, resample: Resample, sensors: Points, ids: Sequence[str], seed: int) -> None:
-        self._sensors, self._keys = sensors, stream_keys(seed, "resample", ids)
+        self._sensors = sensors
+        self._keys = stream_keys(seed, "resample", ids)
         order = np.argsort(resample.readings.distance, kind="stable")
-        distance, self._energy = resample.readings.distance[order], resample.readings.energy[order]
+        distance = resample.readings.distance[order]
+        self._energy = resample.readings.energy[order]
         self._quiet_distance = resample.quiet_distance or np.finfo(float).max
         heard = int(np.searchsorted(distance, self._quiet_distance, side="right"))
         self.has_background = len(distance) - heard >= _FEWEST
@@ -220,7 +230,8 @@ class Resampling:
             )
         usable = np.flatnonzero(self._covered)
         stand_in = usable[np.minimum(np.searchsorted(usable, np.arange(len(low))), len(usable) - 1)]
-        self._low, self._size = low[stand_in], (high - low)[stand_in]
+        self._low = low[stand_in]
+        self._size = (high - low)[stand_in]
         self._uses = np.zeros(len(low), np.int64)
 
     def read(self, span: Span, here: Presence) -> Floats:
@@ -247,7 +258,8 @@ class Resampling:
         upto = np.minimum(self._centres * _STEP**0.5, self._quiet_distance)
         upto = np.append(upto, np.inf)
         kept = np.flatnonzero(np.diff(upto, prepend=0.0) > 0)
-        low, size = self._low[kept], self._size[kept]
+        low = self._low[kept]
+        size = self._size[kept]
         last = np.r_[(np.diff(low) != 0) | (np.diff(size) != 0), True]
         readings = np.asarray(self._energy, dtype=np.float64)
         runs = zip(low[last], size[last], strict=True)
@@ -260,6 +272,7 @@ class Resampling:
         for gap in np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1):
             if len(used := gap[self._uses[gap] > 0]):
                 near = self._centres[used[0]] if used[0] else 0.0
-                far, draws = self._centres[used[-1]], self._uses[gap].sum()
+                far = self._centres[used[-1]]
+                draws = self._uses[gap].sum()
                 ranges.append((round(float(near), 2), round(float(far), 2), int(draws)))
         return ranges

@@ -36,15 +36,21 @@ def _signal_energy(
     sensors: Points, here: Presence, runs: Ints, lag: Floats, law: Propagation, energy: Floats
 ) -> None:
     """Add the signal to `energy`. Each of the `runs` of rows is of consecutive periods."""
-    rows, squared = len(here.offset), np.empty(energy.shape[1])
-    east, north, offsets = np.empty(rows), np.empty(rows), here.offset
-    gains, velocity = here.gain, here.velocity
+    rows = len(here.offset)
+    squared = np.empty(energy.shape[1])
+    east = np.empty(rows)
+    north = np.empty(rows)
+    offsets = here.offset
+    gains = here.gain
+    velocity = here.velocity
     for row in range(rows):
-        east[row], north[row] = here.position[row, 0], here.position[row, 1]
+        east[row] = here.position[row, 0]
+        north[row] = here.position[row, 1]
     for sensor in range(len(sensors)):
         x, y = sensors[sensor, 0], sensors[sensor, 1]
         for run in range(len(runs) - 1):
-            first, size = np.uint64(runs[run]), np.uint64(runs[run + 1] - runs[run])
+            first = np.uint64(runs[run])
+            size = np.uint64(runs[run + 1] - runs[run])
             offset = np.uint64(offsets[first])
             if len(lag):
                 for i in range(size):
@@ -110,12 +116,16 @@ class Sensing:
     def __init__(
         self, layout: Layout, ids: Sequence[str], signal: Signal, noise: NoiseLaw, setup: Setup
     ) -> None:
-        self._sensors, self._law, self._noise = layout.sensors, Propagation.of(signal), noise
-        self.hearing, self._lattice = replace(layout.hearing, signal=signal), None
+        self._sensors = layout.sensors
+        self._law = Propagation.of(signal)
+        self._noise = noise
+        self.hearing = replace(layout.hearing, signal=signal)
+        self._lattice = None
         if not layout.by_distance_alone:
             faintest = min(layout.model.signal.at(layout.fusion_radius), layout.model.required(1))
             self._lattice = Lattice(self.hearing, max(float(faintest), 1e-300))
-        self._scatter, ties = setup.world.variation.scatter, setup.world.correlation
+        self._scatter = setup.world.variation.scatter
+        ties = setup.world.correlation
         self._scatter_keys = stream_keys(setup.seed, "scatter", ids)
         self._normals = [_Normals(setup.seed, f"noise {i}", ids, ties) for i in range(2)]
 
@@ -154,7 +164,8 @@ class Sensing:
 
     def readings(self, span: Span, energy: Floats) -> tuple[Floats, Floats]:
         """The readings, and how much of each would be gone with no target about."""
-        noise, drawn = self._noise, self.normals(span)
+        noise = self._noise
+        drawn = self.normals(span)
         if isinstance(noise, _ADDITIVE) or not energy.any():
             return noise.readings(energy, drawn), energy
         readings = noise.readings(energy, lambda number: drawn(number).copy())

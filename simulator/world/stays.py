@@ -61,7 +61,8 @@ class Stays(NamedTuple):
 
 
 def whole_tracks(paths: Paths) -> Stays:
-    first, last = paths.starts[:-1], paths.starts[1:] - 1
+    first = paths.starts[:-1]
+    last = paths.starts[1:] - 1
     return Stays(first.astype(float), last.astype(float), np.ones(len(first), dtype=bool))
 
 
@@ -82,7 +83,8 @@ def _within(paths: Paths, shape: shapely.Geometry, radius: float) -> tuple[Float
         np.r_[parts[shapely.get_dimensions(parts) < 2], shapely.get_rings(polygons)]
     )
     tree = shapely.STRtree(_boxes(one, other, radius))
-    first, last = paths.starts[:-1], paths.starts[1:] - 1
+    first = paths.starts[:-1]
+    last = paths.starts[1:] - 1
     length = np.ones(len(paths.time))
     length[last] = 0.0
     legs = np.union1d(np.flatnonzero(length), first)  # a track of one fix is a leg of no length
@@ -113,7 +115,8 @@ def _within(paths: Paths, shape: shapely.Geometry, radius: float) -> tuple[Float
 def _edges(lines: np.ndarray) -> tuple[Points, Points]:
     """The two ends of every straight piece. A point is a piece of no length."""
     corners, line = shapely.get_coordinates(lines, return_index=True)
-    continues, lone = np.r_[line[1:] == line[:-1], False], np.bincount(line)[line] == 1
+    continues = np.r_[line[1:] == line[:-1], False]
+    lone = np.bincount(line)[line] == 1
     first = np.flatnonzero(continues | lone)
     return corners[first], corners[first + continues[first]]
 
@@ -127,10 +130,13 @@ def _near_edge(start: Points, step: Points, edge: Points, radius: float) -> tupl
     """The range of u for which start + u·step is within `radius` of an edge from the origin."""
     low, high = _near_origin(start, step, radius)
     long = np.flatnonzero(edge.any(axis=1))
-    start, step, edge = start[long], step[long], edge[long]
+    start = start[long]
+    step = step[long]
+    edge = edge[long]
     length = np.hypot(*edge.T)
     turn = (edge @ [1, -1j]) / length
-    origin, pace = (start @ [1, 1j]) * turn, (step @ [1, 1j]) * turn
+    origin = (start @ [1, 1j]) * turn
+    pace = (step @ [1, 1j]) * turn
     ahead = _between(origin.real, pace.real, 0.0, length)
     abreast = _between(origin.imag, pace.imag, -radius, radius)
     beside = np.maximum(ahead[0], abreast[0]), np.minimum(ahead[1], abreast[1])
@@ -142,7 +148,8 @@ def _near_edge(start: Points, step: Points, edge: Points, radius: float) -> tupl
 
 
 def _near_origin(start: Points, step: Points, radius: float) -> tuple[Floats, Floats]:
-    (x, y), (east, north) = start.T, step.T
+    x, y = start.T
+    east, north = step.T
     pace = east * east + north * north
     with np.errstate(divide="ignore", invalid="ignore"):
         nearest = np.where(pace > 0, -(x * east + y * north) / pace, 0.0)
@@ -155,7 +162,8 @@ def _between(
     start: Floats, pace: Floats, low: float, high: Floats | float
 ) -> tuple[Floats, Floats]:
     with np.errstate(divide="ignore", invalid="ignore"):
-        one, other = (low - start) / pace, (high - start) / pace
+        one = (low - start) / pace
+        other = (high - start) / pace
     always = np.where((low <= start) & (start <= high), np.inf, -np.inf)
     return (
         np.where(pace != 0, np.minimum(one, other), -always),
@@ -168,6 +176,7 @@ def united(low: NDArray[Any], high: NDArray[Any]) -> tuple[NDArray[Any], NDArray
     if not len(low):
         return low, high
     order = np.argsort(low, kind="stable")
-    low, reach = low[order], np.maximum.accumulate(high[order])
+    low = low[order]
+    reach = np.maximum.accumulate(high[order])
     apart = low[1:] > reach[:-1] + _TOUCH
     return low[np.r_[True, apart]], reach[np.r_[apart, True]]

@@ -78,9 +78,11 @@ def normal(key: np.uint64, counter: int) -> float:
 @compiled
 def normals(keys: Keys, first: int, count: int) -> Floats:
     """A row of standard normals for each key, at the counters from `first` on."""
-    values, draws = np.empty((len(keys), count)), np.empty(count, np.uint64)
+    values = np.empty((len(keys), count))
+    draws = np.empty(count, np.uint64)
     for row in range(len(keys)):
-        key, out = keys[row], values[row]
+        key = keys[row]
+        out = values[row]
         for i in range(count):  # on its own, this loop vectorises
             draws[i] = bits(key, first + i)
         for i in range(count):

@@ -71,17 +71,21 @@ def _interpolate(
     total = 0
     for track in tracks:
         total += min(spans[track, 1], stop) - max(spans[track, 0], start)
-    owner, offset = np.empty(total, np.int64), np.empty(total, np.int64)
-    position, velocity = np.empty((total, 2)), np.zeros((total, 2))
+    owner = np.empty(total, np.int64)
+    offset = np.empty(total, np.int64)
+    position = np.empty((total, 2))
+    velocity = np.zeros((total, 2))
     row = 0
     for track in tracks:
-        first, last = starts[track], starts[track + 1] - 1
+        first = starts[track]
+        last = starts[track + 1] - 1
         begin = max(spans[track, 0], start)
         fix = first + max(np.searchsorted(time[first:last], float(begin)) - 1, 0)
         for period in range(begin, min(spans[track, 1], stop)):
             while fix + 1 < last and time[fix + 1] <= period:
                 fix += 1
-            owner[row], offset[row] = track, period - start
+            owner[row] = track
+            offset[row] = period - start
             for axis in range(2):
                 if fix < last:
                     step = fixes[fix + 1, axis] - fixes[fix, axis]
@@ -129,7 +133,8 @@ class Moving:
         self._gain = 10 ** ((stated + variation.loudness_spread * spread) / 10)
 
     def presence(self, start: int, count: int) -> Presence:
-        stop, paths = start + count, self.paths
+        stop = start + count
+        paths = self.paths
         tracks = np.flatnonzero((self._spans[:, 0] < stop) & (self._spans[:, 1] > start))
         track, offset, position, step = _interpolate(
             paths.time, paths.position, paths.starts, self._spans, tracks, start, stop
@@ -156,12 +161,15 @@ class Visiting:
             )
         self.names: Sequence[str] = ["visitor"] * len(layout.spots)
         self.stretches = np.array([[0, len(layout.spots) * visits.periods_per_spot]])
-        self._visits, self._places, self._layout = visits, layout.spots, layout
+        self._visits = visits
+        self._places = layout.spots
+        self._layout = layout
         self._spread = variation.loudness_spread
         self._keys = stream_keys(seed, "visitor", ("direction", "reach", "loudness"))
         if visits.error and visits.error_model == "worst-direction":
             self._places = layout.spots + visits.error * worst_directions(layout, visits.error)
-        stay, numbers = visits.periods_per_spot, np.arange(len(layout.spots) + 1)
+        stay = visits.periods_per_spot
+        numbers = np.arange(len(layout.spots) + 1)
         times = (numbers[:-1, None] * stay + [0.0, stay - 1.0]).ravel()
         self.paths = Paths(times, self._places.repeat(2, axis=0), 2 * numbers)
 
@@ -181,7 +189,8 @@ class Visiting:
         return np.arange(len(presence.track)), presence.track
 
     def _displacements(self, start: int, count: int) -> Points:
-        error, model = self._visits.error, self._visits.error_model
+        error = self._visits.error
+        model = self._visits.error_model
         if not error or model == "worst-direction":
             return np.zeros((count, 2))
         turn, share = uniforms(self._keys[:2], start, count)

@@ -25,9 +25,11 @@ def load_json(file: File) -> Any:
     file.check_document_size()
     data = file.read_utf8()
     _check_nesting(file, data)
-    text, decoder = data.decode(errors="replace"), json.JSONDecoder()
+    text = data.decode(errors="replace")
+    decoder = json.JSONDecoder()
     space = re.compile(r"[\s\x1e]*")
-    values, end = [], 0
+    values = []
+    end = 0
     try:
         while (start := space.match(text, end).end()) < len(text):  # type: ignore[union-attr]
             value, end = decoder.raw_decode(text, start)

@@ -35,7 +35,8 @@ class Walker:
     """
 
     def __init__(self, file: File, mark_foreign: bool = False) -> None:
-        self.file, self.mark_foreign = file, mark_foreign
+        self.file = file
+        self.mark_foreign = mark_foreign
         self.path: list[str] = []
         self.parser = expat.ParserCreate()
         self.parser.buffer_text = True
@@ -49,16 +50,20 @@ class Walker:
         on_start: Callable[[str, dict[str, str]], None],
         on_end: Callable[[str, str], None] | None = None,
     ) -> None:
-        path, parser = self.path, self.parser
+        path = self.path
+        parser = self.parser
         text: list[str] = []
-        opened, home, own_prefix = 0, "", ""
+        opened = 0
+        home = ""
+        own_prefix = ""
 
         def start(tag: str, attributes: dict[str, str]) -> None:
             nonlocal opened, home, own_prefix
             opened += 1
             prefix, _, name = tag.rpartition(":")
             if not path:
-                home, own_prefix = attributes.get("xmlns", ""), prefix
+                home = attributes.get("xmlns", "")
+                own_prefix = prefix
             elif self.mark_foreign and (
                 prefix != own_prefix or (home and (attributes.get("xmlns") or home) != home)
             ):
@@ -78,14 +83,16 @@ class Walker:
         def refuse_entity(*_: object) -> None:
             raise ValueError("XML entities are not allowed; remove the DOCTYPE")
 
-        parser.StartElementHandler, parser.EndElementHandler = start, end
+        parser.StartElementHandler = start
+        parser.EndElementHandler = end
         parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
         parser.AttlistDeclHandler = refuse_entity  # defaults multiply as entities do
         if on_end:
             parser.CharacterDataHandler = text.append
         with self.file.text() as stream:
             try:
-                chunk, quiet = stream.read(CHUNK).lstrip("\ufeff \t\n"), 0
+                chunk = stream.read(CHUNK).lstrip("\ufeff \t\n")
+                quiet = 0
                 while chunk:
                     before = opened
                     parser.Parse(chunk, False)
@@ -113,7 +120,8 @@ class Walker:
 def read_tree(file: File, mark_foreign: bool = False) -> Element:
     """The whole document. Each element has its ``line`` among its attributes."""
     file.check_document_size()
-    walker, builder = Walker(file, mark_foreign), TreeBuilder()
+    walker = Walker(file, mark_foreign)
+    builder = TreeBuilder()
 
     def start(name: str, attributes: dict[str, str]) -> None:
         builder.start(name, attributes | {"line": str(walker.line)})

@@ -262,7 +262,9 @@ def _check_size(path: Path, size: int) -> None:
 def _measure(path: Path, stream: IO[bytes]) -> tuple[int, bool, bytes]:
     """The size, whether all of it is UTF-8, and the last few bytes."""
     decoder = codecs.getincrementaldecoder("utf-8")()
-    size, is_utf8, tail = 0, True, b""
+    size = 0
+    is_utf8 = True
+    tail = b""
     while True:
         chunk = stream.read(CHUNK)
         size += len(chunk)
@@ -282,7 +284,9 @@ def _marked_encoding(start: bytes) -> str | None:
         if start.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the zero half of every plain character.
-    even, odd, pairs = start[::2].count(0), start[1::2].count(0), len(start) // 2
+    even = start[::2].count(0)
+    odd = start[1::2].count(0)
+    pairs = len(start) // 2
     if max(even, odd) > 0.7 * pairs and min(even, odd) < 0.05 * pairs:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None

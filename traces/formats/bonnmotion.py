@@ -29,7 +29,8 @@ def recognises(file: File) -> bool:
 
 
 def read(file: File, options: TraceOptions) -> Fixes:
-    lines, count = [], 0
+    lines = []
+    count = 0
     for number, line in file.lines():
         if line.strip() and not line.startswith("#"):
             lines.append((number, _numbers(line.split())))

@@ -29,15 +29,20 @@ def read(file: File, options: TraceOptions) -> Fixes:
 
 def _points(file: File, holder: str, point: str, timed_only: bool) -> TimedTracks:
     walker = Walker(file, mark_foreign=True)
-    path, tracks = walker.path, TimedTracks(walker)
-    stamp, lon, lat = "", nan, nan
+    path = walker.path
+    tracks = TimedTracks(walker)
+    stamp = ""
+    lon = nan
+    lat = nan
 
     def start(name: str, attributes: dict[str, str]) -> None:
         nonlocal stamp, lon, lat
         if len(path) < 2 or path[1] != holder:
             return
         if name == point:
-            stamp, lon, lat = "", number(attributes.get("lon")), number(attributes.get("lat"))
+            stamp = ""
+            lon = number(attributes.get("lon"))
+            lat = number(attributes.get("lat"))
         elif len(path) == 2:
             tracks.new_vehicle()
             tracks.new_track()

@@ -17,16 +17,21 @@ def recognises(file: File) -> bool:
 
 def read(file: File, options: TraceOptions) -> Fixes:
     walker = Walker(file)
-    path, tracks = walker.path, TimedTracks(walker)
+    path = walker.path
+    tracks = TimedTracks(walker)
     # A track lists its times and its places apart, or in turn; they pair up by position.
     stamps: list[str] = []
     places: list[tuple[float, float]] = []
-    label, has_track, joins_tracks = "", False, False
+    label = ""
+    has_track = False
+    joins_tracks = False
 
     def start(name: str, _: dict[str, str]) -> None:
         nonlocal label, has_track, joins_tracks
         if name == "Placemark":
-            label, has_track, joins_tracks = "", False, False
+            label = ""
+            has_track = False
+            joins_tracks = False
         elif name == "Track":
             if not has_track:
                 tracks.new_vehicle()

@@ -49,9 +49,11 @@ def read(file: File, options: TraceOptions) -> Fixes:
         if isnan(rows[-3]):
             rows[-3] = day
         if kind != "ZDA" and not abs(rows[-2]) < np.inf:
-            rows[-2], rows[-1] = lon, lat
+            rows[-2] = lon
+            rows[-1] = lat
     table = np.array(rows).reshape(-1, 4)
-    time, is_fix = _times(table[:, 0], table[:, 1]), ~np.isinf(table[:, 2])
+    time = _times(table[:, 0], table[:, 1])
+    is_fix = ~np.isinf(table[:, 2])
     if not is_fix.any():
         raise InputError(
             f"{file}: no whole RMC, GGA, GNS or GLL sentence with a right checksum. "
@@ -130,8 +132,10 @@ def _angle(text: str, hemisphere: str, signs: tuple[str, str]) -> float:
 
 def _times(clock: Floats, day: Floats) -> Floats:
     """Count on through each midnight, from the latest sentence that had a date."""
-    time, timed = clock.copy(), np.flatnonzero(np.isfinite(clock))
-    clock, day = clock[timed], day[timed]
+    time = clock.copy()
+    timed = np.flatnonzero(np.isfinite(clock))
+    clock = clock[timed]
+    day = day[timed]
     step = np.diff(clock, prepend=clock[:1])
     days = np.cumsum((step < -DAY / 2) * 1.0 - (step > DAY - 60))
     if len(dated := np.flatnonzero(np.isfinite(day))):

@@ -104,7 +104,8 @@ def _ends_in_status(
 ) -> bool:
     """Four numbers are x, y, z and speed; or, for a disaster area, x, y, speed and a status."""
     ends = [(c.z, c.speed) for own in commands.values() for c in own if c.z is not None]
-    thirds, lasts = {third for third, _ in ends}, {last for _, last in ends}
+    thirds = {third for third, _ in ends}
+    lasts = {last for _, last in ends}
     if not ends or not lasts <= {0, 1, 2} or min(thirds) < 0 or max(thirds) == 0:
         return False
     has_heights = any("Z" in home for home in homes.values())
@@ -127,12 +128,14 @@ def _follow(place: tuple[float, ...], commands: list[Command]) -> list[list[Fix]
     for time, x, y, speed, z in commands:
         track = tracks[-1]
         if arrival is not None:
-            since, (until, *end) = track[-1][0], arrival
+            since = track[-1][0]
+            until, *end = arrival
             if until > time:
                 share = (time - since) / (until - since)
                 arrival = (time, *(a + share * (b - a) for a, b in zip(place, end, strict=True)))
             _extend(track, arrival)
-            place, arrival = arrival[1:], None
+            place = arrival[1:]
+            arrival = None
         goal = tuple(old if new is None else new for old, new in zip(place, (x, y, z), strict=True))
         _extend(track, (time, *place))
         if speed:

@@ -19,7 +19,9 @@ def recognises(file: File) -> bool:
 
 
 def read(file: File, options: TraceOptions) -> Fixes:
-    names, tracks, count = [], [], 0
+    names = []
+    tracks = []
+    count = 0
     for number, line in file.lines():
         if number > 1 and (cells := line.rstrip("; \n").split(";")) != [""]:
             try:

@@ -21,7 +21,9 @@ class TimedTracks:
         self.walker = walker
         self.names: list[str] = []  # for each vehicle
         self._owners: list[int] = []  # for each track
-        self._lonlat, self._tracks, self._lines = array("d"), array("q"), array("q")
+        self._lonlat = array("d")
+        self._tracks = array("q")
+        self._lines = array("q")
         self._stamps: list[str] = []
         self._packed: list[pa.Array] = []
 

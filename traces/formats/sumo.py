@@ -26,7 +26,8 @@ def recognises(file: File) -> bool:
 def read(file: File, options: TraceOptions) -> Fixes:
     walker = Walker(file)
     codes: dict[tuple[str, str], int] = {}
-    rows, tracks = array("d"), array("q")
+    rows = array("d")
+    tracks = array("q")
     now = np.nan
 
     def start(name: str, attributes: dict[str, str]) -> None:
@@ -42,11 +43,13 @@ def read(file: File, options: TraceOptions) -> Fixes:
     walker.walk(start)
     if not tracks:
         raise InputError(f"{file}: no vehicle appears in it. Check the simulation's routes.")
-    table, track = np.frombuffer(rows).reshape(-1, 4), np.frombuffer(tracks, np.int64)
+    table = np.frombuffer(rows).reshape(-1, 4)
+    track = np.frombuffer(tracks, np.int64)
     is_person = np.array([kind == "person" for kind, _ in codes])
     warnings = list(file.warnings)
     if is_person.any() and not is_person.all() and not options.persons:
-        table, track = table[~is_person[track]], track[~is_person[track]]
+        table = table[~is_person[track]]
+        track = track[~is_person[track]]
         warnings.append(
             f"{file}: left out {is_person.sum():,} persons. To keep them, set {setting('persons')}."
         )

@@ -26,7 +26,8 @@ from traces.times.columns import table_times
 
 
 def read(file: File, options: TraceOptions) -> Fixes:
-    table, parts = read_table(file, options), _partitions(file.path)
+    table = read_table(file, options)
+    parts = _partitions(file.path)
     for name in parts.keys() - set(table.names):
         table = table.with_column(name, pa.repeat(parts[name], len(table)))
     fixes = table_fixes(table, options)
@@ -73,7 +74,9 @@ def table_fixes(table: Table, options: TraceOptions) -> Fixes:
         names = tuple(names[code] for code in pairs // len(table))
     if not named.all():
         dropped["no vehicle"] = int((~named).sum())
-        seconds, position, track = seconds[named], position[named], track[named]
+        seconds = seconds[named]
+        position = position[named]
+        track = track[named]
     return Fixes(
         format=table.format,
         time=seconds,

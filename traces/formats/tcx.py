@@ -16,8 +16,12 @@ def recognises(file: File) -> bool:
 
 def read(file: File, options: TraceOptions) -> Fixes:
     walker = Walker(file, mark_foreign=True)
-    path, tracks = walker.path, TimedTracks(walker)
-    stamp, lon, lat, lap_has_track = "", nan, nan, False
+    path = walker.path
+    tracks = TimedTracks(walker)
+    stamp = ""
+    lon = nan
+    lat = nan
+    lap_has_track = False
 
     def start(name: str, _: dict[str, str]) -> None:
         nonlocal stamp, lon, lat, lap_has_track
@@ -31,7 +35,9 @@ def read(file: File, options: TraceOptions) -> Fixes:
                 tracks.new_track()
             lap_has_track = True
         elif name == "Trackpoint":
-            stamp, lon, lat = "", nan, nan
+            stamp = ""
+            lon = nan
+            lat = nan
 
     def end(name: str, text: str) -> None:
         nonlocal stamp, lon, lat

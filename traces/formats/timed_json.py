@@ -34,7 +34,8 @@ recognises = is_json
 
 
 def read(file: File, options: TraceOptions) -> Fixes:
-    document, source = load_json(file), str(file)
+    document = load_json(file)
+    source = str(file)
     if not is_geojson(document):
         return table_fixes(from_json(source, document, options), options)
     found = list(features(document, source))
@@ -121,7 +122,8 @@ def _moving_points(geometry: Any, place: str) -> Iterator[Line]:
         return
     if geometry.get("type", "MovingPoint") != "MovingPoint":
         raise InputError(f"{place}: a {quoted(geometry['type'])} is no target. Use MovingPoint.")
-    points, times = coordinates(geometry.get("coordinates"), place), geometry.get("datetimes")
+    points = coordinates(geometry.get("coordinates"), place)
+    times = geometry.get("datetimes")
     times = times if isinstance(times, list) else []
     _check_counts(len(times), len(points), place)
     yield points, times

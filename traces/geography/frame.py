@@ -68,7 +68,8 @@ def _stereographic(frame: Frame, lon: Floats, lat: Floats) -> tuple[Floats, Floa
         return stretched - ECCENTRICITY * np.arctanh(ECCENTRICITY * np.tanh(stretched))
 
     # First onto the sphere that fits the ellipsoid best at the origin, keeping angles.
-    origin, squared = np.radians(frame.lat), ECCENTRICITY**2
+    origin = np.radians(frame.lat)
+    squared = ECCENTRICITY**2
     ratio = np.sqrt(1 + squared * np.cos(origin) ** 4 / (1 - squared))
     radius = EQUATORIAL_RADIUS * np.sqrt(1 - squared) / (1 - squared * np.sin(origin) ** 2)
     sin0 = np.sin(origin) / ratio
@@ -76,7 +77,9 @@ def _stereographic(frame: Frame, lon: Floats, lat: Floats) -> tuple[Floats, Floa
     north = ratio * (isometric(np.radians(lat)) - isometric(origin)) + np.arctanh(sin0)
     east = lon - frame.lon
     east = np.radians(east - 360 * np.rint(east / 360)) * ratio
-    up, half = np.sinh(north), np.tan(east / 2)  # one tangent is quicker than a sine and a cosine
+    # One tangent is quicker than a sine and a cosine:
+    up = np.sinh(north)
+    half = np.tan(east / 2)
     shrink = 2 / (1 + half * half)
     toward = shrink - 1
     scale = 2 * radius / (np.sqrt(1 + up * up) + sin0 * up + cos0 * toward)

@@ -69,7 +69,8 @@ def may_be_degrees(values: Points) -> bool:
     values = values[np.isfinite(values).all(axis=1)]
     if not len(values) or not (on_the_globe(values).all() or on_the_globe(values[:, ::-1]).all()):
         return False
-    size, away = spread(values), np.abs(values).max()
+    size = spread(values)
+    away = np.abs(values).max()
     if size < NARROWEST_SITE:
         return bool(size > 0 and away > 1 and (np.round(values, 2) != values).any())
     return bool(

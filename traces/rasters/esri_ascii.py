@@ -19,11 +19,13 @@ _HEADER_LINE = re.compile(rf"\s*({_KEYS})\s+(\S+)\s*", re.IGNORECASE)
 def open_grid(path: Path) -> Grid | None:
     """None if the file is no such grid."""
     file = _as_text(path)
-    header, first = dict[str, float](), 0
+    header = dict[str, float]()
+    first = 0
     for number, line in islice(file.lines(), 30):
         if found := _HEADER_LINE.fullmatch(line):
             key = found[1].lower().replace("centre", "center").removesuffix("_value")
-            header[key], first = _numbers([found[2]], path, number)[0], number
+            header[key] = _numbers([found[2]], path, number)[0]
+            first = number
         elif line.strip():
             break
     if not header:
@@ -35,8 +37,10 @@ def open_grid(path: Path) -> Grid | None:
             raise InputError(f"{path}: its header needs a valid {keys[0]}. Export it again.")
         return given
 
-    columns, rows = math.ceil(value("ncols", least=0)), math.ceil(value("nrows", least=0))
-    wide, high = value("cellsize", "dx", least=0), value("cellsize", "dy", least=0)
+    columns = math.ceil(value("ncols", least=0))
+    rows = math.ceil(value("nrows", least=0))
+    wide = value("cellsize", "dx", least=0)
+    high = value("cellsize", "dy", least=0)
     west = value("xllcorner", "xllcenter") - wide / 2 * ("xllcorner" not in header)
     south = value("yllcorner", "yllcenter") - high / 2 * ("yllcorner" not in header)
     to_map = np.array([[wide, 0, west], [0, -high, south + rows * high], [0, 0, 1]])
@@ -77,7 +81,9 @@ def _read(
     file: File, header: int, shape: tuple[int, int], nodata: float, rows: range, columns: range
 ) -> Floats:
     """Rows may run over several lines, so every cell is counted. Only the window's are parsed."""
-    window, width, seen = np.full((len(rows), len(columns)), np.nan), shape[1], 0
+    window = np.full((len(rows), len(columns)), np.nan)
+    width = shape[1]
+    seen = 0
     for number, line in islice(file.lines(), header, None):
         words = line.split()
         for row in range(max(seen // width, rows.start), rows.stop):

@@ -51,7 +51,8 @@ def read_raster(
     `crs` and the elevations' `unit` serve a file that states none. With no coordinate system, or
     with "local", the grid is in the site's own metres.
     """
-    path, notes = Path(path), list[str]()
+    path = Path(path)
+    notes = list[str]()
     grid = _open(path)
     crs = grid.crs or crs
     system = None if crs in (None, LOCAL) else _system(str(crs), path)
@@ -62,7 +63,9 @@ def read_raster(
     inverse = np.linalg.inv(grid.to_map)
     with np.errstate(invalid="ignore"):
         cells = to_map(points) @ inverse[:2, :2].T + inverse[:2, 2]
-    size, low, high = (grid.columns, grid.rows), cells.min(axis=0), cells.max(axis=0)
+    size = (grid.columns, grid.rows)
+    low = cells.min(axis=0)
+    high = cells.max(axis=0)
     if not (np.isfinite(cells).all() and (low < size).all() and (high > 0).all()):
         raise _elsewhere(path, grid, to_map(points[len(points) // 2, None])[0], frame, system)
     low, high = np.maximum(np.floor(low) - 2, 0), np.minimum(np.ceil(high) + 2, size)

@@ -50,7 +50,8 @@ def energies(table: Table, head: str, options: ReadingOptions) -> tuple[Floats, 
         )
     values = numbers(table, column)
     unit = _unit(table, column, " ".join([table.names[column], *stated]), values, head, options)
-    lost, flagged = np.isnan(values), marked_void(table) & ~np.isnan(values)
+    lost = np.isnan(values)
+    flagged = marked_void(table) & ~np.isnan(values)
     sentinels = _sentinels(np.where(flagged, np.nan, values), unit == "db")
     if (lost | flagged | sentinels).all():
         raise InputError(f"{table.source}: every reading is empty. Export the file again.")
@@ -120,7 +121,8 @@ def _stated_units(table: Table, column: int) -> set[str]:
 def _unit(
     table: Table, column: int, label: str, values: Floats, head: str, options: ReadingOptions
 ) -> str:
-    name, said = quoted(table.names[column]), set(words(label.replace("µ", "μ")))
+    name = quoted(table.names[column])
+    said = set(words(label.replace("µ", "μ")))
     remedy = f"Set {setting('reading_unit')} to db, linear or amplitude."
     if options.reading_unit:
         if options.reading_unit != "db" and any(word.startswith("db") for word in said):

@@ -70,7 +70,8 @@ def places(
         return None, None, None
     both = [sensors, targets] if targets else [sensors]
     everywhere = np.vstack([found.values for found in both])
-    result, frame = [], None
+    result = []
+    frame = None
     for found in both:
         blank = np.isnan(found.values)
         needed = kept if found is sensors else kept & ~blank.all(axis=1)

@@ -73,7 +73,8 @@ def read_readings(path: str | Path, options: TraceOptions | None = None) -> Read
         nowhere = None, None, None
         sensors, targets, frame = places(table, kept, options) if distance is None else nowhere
     run, run_names = tracks(table, find_column(table, "run"))
-    sensor, sensor_names = None, tuple[str, ...]()
+    sensor = None
+    sensor_names = tuple[str, ...]()
     if (column := find_column(table, "sensor")) is not None:
         sensor, sensor_names = table.labels(column)
         if "" in sensor_names:

@@ -22,18 +22,23 @@ Counts = dict[str, int]
 
 def clean(fixes: Fixes, options: TraceOptions, source: str) -> tuple[Trace, Counts, Counts]:
     """Clean and project fixes in metres or degrees. Also count the drops and the repairs."""
-    dropped, repairs = Counter(fixes.dropped), Counter[str]()
+    dropped = Counter(fixes.dropped)
+    repairs = Counter[str]()
     usable = _usable(fixes, dropped, source)
     # NumPy sorts 16-bit keys by radix, in linear time.
     track: Ints = fixes.track.astype(np.uint16 if len(fixes.vehicles) < 1 << 16 else np.int64)
     rows = np.argsort(track, kind="stable")
     rows = rows if usable.all() else rows[usable[rows]]
-    time, track = fixes.time[rows], track[rows]
+    time = fixes.time[rows]
+    track = track[rows]
     repairs["out of order"] = int(np.count_nonzero((time[1:] < time[:-1]) & ~_changes(track)))
     if repairs["out of order"]:
         order = np.lexsort((time, track))
-        rows, time, track = rows[order], time[order], track[order]
-    position, frame = fixes.position.take(rows, axis=0), None
+        rows = rows[order]
+        time = time[order]
+        track = track[order]
+    position = fixes.position.take(rows, axis=0)
+    frame = None
     if fixes.units == "degrees":
         frame = _frame_for(position)
         position = frame.to_local(position)
@@ -43,7 +48,9 @@ def clean(fixes: Fixes, options: TraceOptions, source: str) -> tuple[Trace, Coun
         _check_repeats(fixes, time, position, repeated, options, source)
         dropped["repeated time"] += int(repeated.sum())
         rows = rows[~repeated]
-        time, position, track = time[~repeated], position[~repeated], track[~repeated]
+        time = time[~repeated]
+        position = position[~repeated]
+        track = track[~repeated]
 
     breaks = _changes(track)
     if not (options.raw or fixes.exact):
@@ -52,7 +59,9 @@ def clean(fixes: Fixes, options: TraceOptions, source: str) -> tuple[Trace, Coun
             _check_jumps(jumps, breaks, options, source)
             keep = _without_excursions(time, position, track, jumps, options)
             dropped["jump"] += int((~keep).sum())
-            time, position, track = time[keep], position[keep], track[keep]
+            time = time[keep]
+            position = position[keep]
+            track = track[keep]
             if frame:  # centre it on what is left
                 frame = _frame_for(lonlat := fixes.position[rows[keep]])
                 position = frame.to_local(lonlat)

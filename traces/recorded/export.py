@@ -19,14 +19,16 @@ def write_csv(trace: Trace, stream: IO[str]) -> None:
     writer.writerow(["vehicle", "track_segment", "time" if _is_dated(trace) else "time_s", *axes])
     positions = _on_the_map(trace.position, trace.frame).round(places)
     for number, name in enumerate(trace.vehicles):
-        rows, cell = slice(*trace.starts[number : number + 2]), plain_cell(name)
+        rows = slice(*trace.starts[number : number + 2])
+        cell = plain_cell(name)
         fixes = zip(_times(trace, trace.time[rows]), positions[rows].tolist(), strict=True)
         writer.writerows((cell, number + 1, time, *place) for time, place in fixes)
 
 
 def trace_geojson(trace: Trace) -> dict[str, Any]:
     """A feature for each segment, with its times as in OGC Moving Features."""
-    positions, features = _on_the_map(trace.position, trace.frame).round(9), []
+    positions = _on_the_map(trace.position, trace.frame).round(9)
+    features = []
     for number, name in enumerate(trace.vehicles):
         rows = slice(*trace.starts[number : number + 2])
         whole = np.column_stack([trace.time[rows], positions[rows]])
@@ -54,7 +56,8 @@ def _cut_at_180(fixes: Floats) -> list[Floats]:
     """Cut rows of time, longitude and latitude at the 180th meridian, as GeoJSON asks."""
     parts = np.split(fixes, np.flatnonzero(np.abs(np.diff(fixes[:, 1])) > 180) + 1)
     for index in range(1, len(parts)):
-        last, edge = parts[index - 1][-1], np.copysign(180, parts[index - 1][-1, 1])
+        last = parts[index - 1][-1]
+        edge = np.copysign(180, parts[index - 1][-1, 1])
         step = parts[index][0] + (0, 2 * edge, 0) - last
         time, _, lat = (last + step * (edge - last[1]) / (step[1] or 1)).round(9)
         parts[index - 1] = np.vstack([parts[index - 1], (time, edge, lat)])

@@ -49,7 +49,8 @@ def read_trace(
         else:
             from traces.formats.tabular import read_dataframe
 
-            name, notes = "DataFrame", []
+            name = "DataFrame"
+            notes = []
             parts = {name: with_standard_units(read_dataframe(source, options), options, name)}
         fixes = _merged({label: part for label, (part, _) in parts.items()}, name)
         if (np.abs(fixes.time) > limits.MAX_SECONDS).any():
@@ -84,14 +85,16 @@ def _read_files(
     """Each file's fixes and units under a short name of its own, and what was passed over."""
     from traces.formats.known import read_fixes
 
-    paths, notes = find_files(source), []
+    paths = find_files(source)
+    notes = []
     if len(paths) > 1:
         skipped = {path for path in paths if _is_companion(path)}
         if skipped and len(skipped) < len(paths):
             paths = [path for path in paths if path not in skipped]
             names = sorted({path.name for path in skipped})
             notes.append(f"{source}: passed over {', '.join(names[:5])}, as empty or no trace.")
-    parts, count = [], 0
+    parts = []
+    count = 0
     for path in paths:
         fixes = read_fixes(open_file(path, options.encoding, options.layer), options)
         parts.append(with_standard_units(fixes, options, str(path)))
@@ -116,14 +119,16 @@ def _merged(parts: dict[str, Fixes], source: str) -> Fixes:
         return replace(first, vehicles=tuple(name or first_label for name in first.vehicles))
     codes: dict[tuple[str, str | int], int] = {}
     vehicles: list[str] = []
-    tracks, dropped = [], Counter[str]()
+    tracks = []
+    dropped = Counter[str]()
     for label, part in parts.items():
         if (part.units, part.dated) != (first.units, first.dated):
             raise InputError(
                 f"{source}: {first_label} has positions in {first.units} and times as "
                 f"{first.clock}, but {label} has {part.units} and {part.clock}. Read them apart."
             )
-        shared, own = part.fleet_names, []
+        shared = part.fleet_names
+        own = []
         for number, name in enumerate(part.vehicles):
             key = ("", name) if shared and name else (label, number)
             if key not in codes:
@@ -150,7 +155,8 @@ def _doubts(
 ) -> list[str]:
     """What is odd about a trace that could be read."""
     doubts = []
-    kept, lost = len(trace.time), sum(dropped.values())
+    kept = len(trace.time)
+    lost = sum(dropped.values())
     if lost > 0.1 * (kept + lost):
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in dropped.items())
         doubts.append(f"{source}: {lost:,} of {kept + lost:,} fixes were dropped ({reasons}).")

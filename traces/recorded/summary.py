@@ -13,13 +13,16 @@ MOST_NAMES = 100
 
 def summarise(trace: Trace) -> dict[str, Any]:
     """Plain values in metres and seconds, ready for JSON. ``bounds`` is what a crop would take."""
-    origin, names = trace.origin, list(dict.fromkeys(trace.vehicles))
+    origin = trace.origin
+    names = list(dict.fromkeys(trace.vehicles))
     metres, seconds = trace.legs()
     places = trace.frame.to_lonlat(trace.position) if trace.frame else trace.position
-    (west, south), (east, north) = places.min(axis=0), places.max(axis=0)
+    west, south = places.min(axis=0)
+    east, north = places.max(axis=0)
     if trace.frame and east - west > 180:  # across the 180th meridian, west is the greater
         offsets = wrapped(places[:, 0] - trace.frame.lon)
-        west, east = places[offsets.argmin(), 0], places[offsets.argmax(), 0]
+        west = places[offsets.argmin(), 0]
+        east = places[offsets.argmax(), 0]
     dated = bool(origin and origin.dated)
     summary = {
         "format": origin.format if origin else "synthetic",

@@ -16,7 +16,8 @@ CRAWL = 0.003  # a second: as metres, 18 cm a minute; as degrees, an airliner
 
 def with_standard_units(fixes: Fixes, options: FileOptions, source: str) -> tuple[Fixes, str]:
     """The fixes in metres or degrees, and the file's own units in words."""
-    stated, warnings = System(fixes.units, fixes.crs), fixes.warnings
+    stated = System(fixes.units, fixes.crs)
+    warnings = fixes.warnings
     if fixes.exact:  # simulators write bare numbers
         stated = System()
     system = resolved(stated, fixes.position[:EXAMINED_FIXES], options, source)
@@ -33,7 +34,8 @@ def with_standard_units(fixes: Fixes, options: FileOptions, source: str) -> tupl
             f"{source}: x and y were read as longitude and latitude, because in metres the "
             f"vehicles would move centimetres in minutes. If they do, set {setting('units')} to m.",
         )
-    position, geographic = standard_units(fixes.position, system, source), system.geographic
+    position = standard_units(fixes.position, system, source)
+    geographic = system.geographic
     if geographic:
         known = ~(np.isnan(fixes.position[:, 0]) | np.isnan(fixes.position[:, 1]))
         wrong = known & ~on_the_globe(position)
@@ -60,7 +62,8 @@ def _only_degrees_make_sense(fixes: Fixes, source: str) -> bool:
     if fixes.exact or not len(rows) or np.median(np.abs(x[rows[:10_000]])) > 360:
         return False
     rows = rows[np.lexsort((fixes.time[rows], fixes.track[rows]))]
-    position, seconds = fixes.position[rows], np.diff(fixes.time[rows])
+    position = fixes.position[rows]
+    seconds = np.diff(fixes.time[rows])
     step = np.hypot(*np.diff(position, axis=0).T)
     moves = (np.diff(fixes.track[rows]) == 0) & (seconds > 0) & (step > 0)
     moves &= np.abs(step - 360) > 1  # across the 180th meridian

@@ -38,7 +38,8 @@ class PointTable:
 
 def read_points(path: str | Path, options: FileOptions | None = None) -> PointTable:
     """Read the points of a table or a drawing. One without a position is refused."""
-    options, source = options or FileOptions(), str(path)
+    options = options or FileOptions()
+    source = str(path)
     with np.errstate(all="ignore"):  # absurd values become infinite, and are refused as such
         content = open_site(path, options)
         if isinstance(content, Layer) or _is_drawing(content, options):

@@ -109,7 +109,8 @@ def _system(
     """The file's system, and what to tell the user about it."""
     if any(layer.system):
         return resolved(layer.system, values, options, source), ()
-    on_globe, size = on_the_globe(values).all(), spread(values)
+    on_globe = on_the_globe(values).all()
+    size = spread(values)
     is_fine = (np.round(values, 3) != values).any()
     # Nothing so small is a site in metres, whatever an option for the other files says.
     is_tiny = on_globe and size < NARROWEST_SITE and (size > 0 or (is_fine and not options.units))

@@ -63,10 +63,12 @@ def read_shape(
     """
     import shapely
 
-    options, source = options or FileOptions(), str(path)
+    options = options or FileOptions()
+    source = str(path)
     with np.errstate(all="ignore"):  # absurd values become infinite, and are refused as such
         drawing = as_drawing(open_site(path, options), options, source)
-        features, warnings = drawing.features, list(drawing.warnings)
+        features = drawing.features
+        warnings = list(drawing.warnings)
         geographic = drawing.system.geographic
         if use:
             features = [_as_circle(feature, geographic) for feature in features]
@@ -177,7 +179,8 @@ def _enclosed(features: list[Feature], warnings: list[str]) -> list[Feature]:
     """The features, with the lines that enclose something, alone or together, as polygons."""
     import shapely
 
-    result, pieces = list[Feature](), list[Feature]()
+    result = list[Feature]()
+    pieces = list[Feature]()
     for feature in features:
         is_open = kind_of(feature) == "LineString" and not feature.geometry.is_closed
         (pieces if is_open else result).append(feature)

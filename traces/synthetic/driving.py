@@ -48,10 +48,14 @@ def crossings(motion: Motion, area: MotionArea, seed: int) -> Iterator[Segment]:
         random = stream(seed, "crossing", number)
         # Evenly spread lines enter a side in proportion to its length, by the cosine law.
         along = int(random.random() < size[1] / size.sum())
-        entry, heading = np.empty(2), np.empty(2)
-        far_side, sine = random.integers(2), random.uniform(-1, 1)
-        entry[along], entry[1 - along] = random.random() * size[along], far_side * size[1 - along]
-        heading[along], heading[1 - along] = sine, (1 - 2 * far_side) * np.sqrt(1 - sine**2)
+        entry = np.empty(2)
+        heading = np.empty(2)
+        far_side = random.integers(2)
+        sine = random.uniform(-1, 1)
+        entry[along] = random.random() * size[along]
+        entry[1 - along] = far_side * size[1 - along]
+        heading[along] = sine
+        heading[1 - along] = (1 - 2 * far_side) * np.sqrt(1 - sine**2)
         with np.errstate(divide="ignore"):
             length = np.abs(np.where(heading > 0, size - entry, entry) / heading).min()
         path = corner + np.clip([entry, entry + length * heading], 0, size)

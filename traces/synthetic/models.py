@@ -40,7 +40,8 @@ def generate(
     if model not in MODELS:
         raise InputError(f"{model!r} is not a model. Choose among {', '.join(MODELS)}.")
     lines = [] if roads is None else _lines(roads, directed=not motion.two_way)
-    segments, fixes = [], 0
+    segments = []
+    fixes = 0
     for segment in MODELS[model].move(motion, MotionArea(bounds, lines), seed):
         segments.append(segment)
         fixes += len(segment[1])

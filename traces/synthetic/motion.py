@@ -107,7 +107,8 @@ def travelled(path: Points) -> Floats:
 def segment(name: str, time: Floats, path: Points, until: float = np.inf) -> Segment:
     """Cut motion off at a time, and leave out fixes that take none."""
     advances = np.diff(time, prepend=-np.inf) > 0
-    time, path = time[advances], path[advances]
+    time = time[advances]
+    path = path[advances]
     if time[-1] > until:
         last = [np.interp(until, time, axis) for axis in path.T]
         time, path = np.append(time[time < until], until), np.vstack([path[time < until], last])

@@ -44,7 +44,8 @@ def traffic(motion: Motion, area: MotionArea, seed: int) -> Iterator[Segment]:
             clock += random.exponential(3600 / motion.arrivals_per_hour)
             if clock > until:
                 break
-            speed, path = motion.draw_speeds(random, 1)[0], trips(random)
+            speed = motion.draw_speeds(random, 1)[0]
+            path = trips(random)
             yield segment(f"vehicle {source}-{number}", clock + travelled(path) / speed, path)
 
 
@@ -88,7 +89,8 @@ def _network_trips(roads: Sequence[Points]) -> Trips:
 
     def trip(random: np.random.Generator) -> Points:
         here, goal = random.choice(ends(random.choice(len(share), p=share)), 2, replace=False)
-        route, onward = [here], toward(goal)
+        route = [here]
+        onward = toward(goal)
         while route[-1] != goal:
             route.append(onward[route[-1]])
         return places[route]

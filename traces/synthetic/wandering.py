@@ -30,7 +30,8 @@ def random_waypoint(motion: Motion, area: MotionArea, seed: int) -> Iterator[Seg
     duration = motion.duration or DEFAULT_DURATION
     check_size((motion.count or 1) * duration / (size.max() / 3 / motion.speed + motion.pause))
     for name, random in _vehicles(motion, "random-waypoint", seed):
-        times, paths = [np.zeros(1)], [corner + size * random.random((1, 2))]
+        times = [np.zeros(1)]
+        paths = [corner + size * random.random((1, 2))]
         while times[-1][-1] < duration:
             goals = corner + size * random.random((BATCH, 2))
             lengths = np.hypot(*np.diff(goals, axis=0, prepend=paths[-1][-1:]).T)
@@ -48,7 +49,8 @@ def gauss_markov(motion: Motion, area: MotionArea, seed: int) -> Iterator[Segmen
     steps = int(np.ceil(duration))
     check_size((motion.count or 1) * steps)
     for name, random in _vehicles(motion, "gauss-markov", seed):
-        start, bearing = size * random.random(2), random.uniform(0, 2 * np.pi)
+        start = size * random.random(2)
+        bearing = random.uniform(0, 2 * np.pi)
         pace, veer = _drifting(random.standard_normal((steps, 2)), motion.memory).T
         speed = np.maximum(motion.speed + motion.spread * pace, 0)
         heading = bearing + VEERING * veer
@@ -95,7 +97,8 @@ def manhattan(motion: Motion, area: MotionArea, seed: int) -> Iterator[Segment]:
     for name, random in _vehicles(motion, "manhattan", seed):
         x, y = int(random.integers(columns + 1)), int(random.integers(rows + 1))
         dx, dy = ((1, 0), (0, 1), (-1, 0), (0, -1))[random.integers(4)]
-        time, path = [0.0], [(x, y)]
+        time = [0.0]
+        path = [(x, y)]
         while time[-1] < duration:
             for luck, speed in zip(
                 random.random(BATCH), motion.draw_speeds(random, BATCH), strict=True

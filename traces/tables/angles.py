@@ -75,7 +75,8 @@ def _axis(table: Table, column: int, axis: str) -> tuple[Floats, bool]:
     if table.is_text(column) and not all(map(_is_plain, table.sample(column))):
         values, sides = _written_out(table, column, axis)
     else:
-        values, sides = _scaled(table, column), None
+        values = _scaled(table, column)
+        sides = None
     values = _with_parts(table, column, axis, values)
     if sides is None:
         sides = _sides_elsewhere(table, column, axis, values)
@@ -94,7 +95,8 @@ def _is_plain(cell: str) -> bool:
 
 
 def _scaled(table: Table, column: int) -> Floats:
-    values, (name, unit) = numbers(table, column), leaf(table.names[column])
+    values = numbers(table, column)
+    name, unit = leaf(table.names[column])
     if name in ("positionlat", "positionlong") and unit is None:  # the names in Garmin's FIT
         is_whole = not (values % 1 > 0).any() and (np.abs(values) > 360).any()
         unit = "semicircles" if is_whole else None
@@ -133,7 +135,8 @@ def _written_out(table: Table, column: int, axis: str) -> tuple[Floats, pa.Array
 
 def _with_parts(table: Table, column: int, axis: str, degrees: Floats) -> Floats:
     """Add the minutes and the seconds, where they have columns of their own."""
-    size, negative = np.abs(degrees), np.signbit(degrees)
+    size = np.abs(degrees)
+    negative = np.signbit(degrees)
     stem = re.sub(r"(d|deg|degrees?)$", "", "".join(words(table.names[column])))
     for step, ending in ((1, "m|mins?|minutes?"), (2, "s|secs?|seconds?")):
         found = [
@@ -149,7 +152,8 @@ def _with_parts(table: Table, column: int, axis: str, degrees: Floats) -> Floats
             return degrees if step == 1 else np.where(negative, -size, size)
         part = numbers(table, found[0])
         table.refuse(np.abs(part) > 60, found[0], "is over 60. Correct it.")
-        size, negative = size + np.abs(part) / 60**step, negative | (part < 0)
+        size = size + np.abs(part) / 60**step
+        negative = negative | (part < 0)
     return np.where(negative, -size, size)
 
 

@@ -240,7 +240,9 @@ def _read_ragged(file: File, rows: Rows, width: int) -> list[pa.Array]:
 
 def _fitted(file: File, rows: Rows, width: int) -> Iterator[list[str]]:
     """Rows of one width. Spreadsheets leave out empty cells at the end, or add some."""
-    line, narrowest, is_short = 0, width, False
+    line = 0
+    narrowest = width
+    is_short = False
     for count, (line, row) in enumerate(rows):
         if any(cell.strip() for cell in row[width:]):
             raise InputError(

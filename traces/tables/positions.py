@@ -151,7 +151,8 @@ def _parsed(parse: Any, cells: pa.Array, table: Table) -> Any:
 def _pair(
     table: Table, first: str, second: str, first_name: Column | None, second_name: Column | None
 ) -> tuple[int, int] | None:
-    a, b = find_column(table, first, first_name), find_column(table, second, second_name)
+    a = find_column(table, first, first_name)
+    b = find_column(table, second, second_name)
     if a is not None and b is not None and a != b:
         return a, b
     if first_name is not None or second_name is not None:

@@ -65,7 +65,8 @@ def _gather(items: list[Any], path: str, around: Record, lists: dict[str, list[N
         if isinstance(item, list):
             _gather(item, path, around, lists)
         elif isinstance(item, dict):
-            own, inner = Record(), Record()
+            own = Record()
+            inner = Record()
             _flatten(item, "", own, inner)
             lists[path].append((own, around))
             for key, members in inner.items():

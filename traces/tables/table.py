@@ -58,7 +58,8 @@ class Table:
     def sample(self, column: int) -> list[str]:
         """Some cells that are not blank, from all along a column."""
         if column not in self._samples:
-            rows, cells = np.arange(0, len(self), len(self) // SAMPLE_ROWS + 1), []
+            rows = np.arange(0, len(self), len(self) // SAMPLE_ROWS + 1)
+            cells = []
             with suppress(InputError):
                 cells = self._as_text(self.columns[column].take(rows), column).to_pylist()
             self._samples[column] = [cell for cell in cells if cell.lower() not in BLANKS]

@@ -118,7 +118,8 @@ def _typed_table(
         is_text = pa.types.is_large_string(cells.type) or pa.types.is_string_view(cells.type)
         return cells.cast(pa.string()) if is_text else cells
 
-    headings, cells = column_names(source, names, len(names)), list(map(plain, columns))
+    headings = column_names(source, names, len(names))
+    cells = list(map(plain, columns))
     return Table(
         source, kind, headings, cells, lambda row: f"row {row + 1}", decimal=options.decimal
     )

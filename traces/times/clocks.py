@@ -60,7 +60,8 @@ def from_local_time(
             f"{source}, {locate(int(missing.argmax()))}: clocks in {zone} never showed this time. "
             f"Check {setting('timezone')}."
         )
-    early, late = np.minimum(summer, winter), np.maximum(summer, winter)
+    early = np.minimum(summer, winter)
+    late = np.maximum(summer, winter)
     result = early.copy()
     if not (early < late).any():
         return result, []
@@ -79,7 +80,8 @@ def _second_round(night: Ints, early: Floats, late: Floats) -> int:
     back = np.flatnonzero(np.diff(early[night]) < 0)
     if len(back):
         return int(back[0]) + 1
-    first, last = night[0], night[-1]
+    first = night[0]
+    last = night[-1]
     since = early[first] - late[first - 1] if first else np.inf
     until = early[last + 1] - late[last] if last + 1 < len(early) else np.inf
     return 0 if until < since else len(night)

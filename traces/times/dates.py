@@ -31,7 +31,8 @@ class _Fields:
     """The named groups of a pattern that every cell, unless blank, must match."""
 
     def __init__(self, table: Table, column: int, text: pa.Array, pattern: str) -> None:
-        self.table, self.column = table, column
+        self.table = table
+        self.column = column
         self.groups = pc.extract_regex(text, pattern)
         self.blank = flags(is_blank(text))
         problem = (
@@ -196,7 +197,8 @@ def _zone_offsets(fields: _Fields) -> tuple[Floats, Flags]:
     for zone in sorted(zones):
         rows = fields.has("zone", zone) & ~stated
         if zone in _ZONE_HOURS:
-            offset[rows], local[rows] = _ZONE_HOURS[zone] * 3600, False
+            offset[rows] = _ZONE_HOURS[zone] * 3600
+            local[rows] = False
         elif len(zones) > 1:
             fields.refuse(rows, "has a zone that may mean several. Write an offset such as +01:00.")
     return offset, local

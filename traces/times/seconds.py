@@ -53,7 +53,8 @@ def read_times(table: Table, column: int, track: Ints, options: TraceOptions) ->
 def with_dates(table: Table, date: int, time: int) -> Table:
     """The table with the dates written into the column of the times of day."""
     days = pc.replace_substring_regex(table.text(date), r"[ T]00:00:00(\.0+)?$", "")
-    days, clock = _six_digits(days), _six_digits(table.text(time))
+    days = _six_digits(days)
+    clock = _six_digits(table.text(time))
     joined = pc.binary_join_element_wise(days, clock, " ")
     columns = list(table.columns)
     columns[time] = pc.if_else(pc.or_(is_blank(days), is_blank(clock)), "", joined)
@@ -89,7 +90,8 @@ def _dated(
 def _formatted(table: Table, column: int, track: Ints, options: TraceOptions) -> Times:
     import pandas as pd
 
-    text, pattern = table.text(column), str(options.time_format)
+    text = table.text(column)
+    pattern = str(options.time_format)
     if pattern.startswith("%H%M%S"):
         text = _six_digits(text)
     try:

@@ -59,16 +59,19 @@ def _add_member(
     """Add to `new` the chances of `old[low:high]`, moved up by what a member brings."""
     if len(tables.brought):
         level = _level(tables, energy)
-        first, last = tables.span[level, 0], tables.span[level, 1]
+        first = tables.span[level, 0]
+        last = tables.span[level, 1]
         for point in range(low, min(high, len(new) - first)):
-            share, source = chance * old[point], tables.brought[level, first:last]
+            share = chance * old[point]
+            source = tables.brought[level, first:last]
             target = new[point + first :]
             for i in range(min(len(source), len(target))):
                 target[i] += share * source[i]
     else:
         place = min(energy / tables.step, len(new))
         for shift in range(int(place), int(place) + 2):
-            share, source = chance * (1 - abs(place - shift)), old[low:high]
+            share = chance * (1 - abs(place - shift))
+            source = old[low:high]
             target = new[low + shift :]
             for i in range(min(len(source), len(target))):
                 target[i] += share * source[i]
@@ -79,20 +82,29 @@ def _listed_miss(
     tables: Tables, arrays: ClusterArrays, first: int, size: int, head: int, lost: int
 ) -> float:
     """`_lattice_miss` for a few steady members, by listing every way that reports can arrive."""
-    chances, sums, counts = arrays.ways[0], arrays.ways[1], arrays.ways[2]
-    chances[0], sums[0], counts[0], ways = 1.0, arrays.energies[head], 1.0, 1
+    chances = arrays.ways[0]
+    sums = arrays.ways[1]
+    counts = arrays.ways[2]
+    chances[0] = 1.0
+    sums[0] = arrays.energies[head]
+    counts[0] = 1.0
+    ways = 1
     for member in range(lost, size):
         arrives, doubtful = _link(arrays, first, size, member)
         for way in range(ways if member != head else 0):
             for chance, energy in ((arrives, arrays.energies[member]), (doubtful, 0.0)):
                 if chance:
-                    chances[ways], sums[ways] = chances[way] * chance, sums[way] + energy
-                    counts[ways], ways = counts[way] + 1, ways + 1
+                    chances[ways] = chances[way] * chance
+                    sums[ways] = sums[way] + energy
+                    counts[ways] = counts[way] + 1
+                    ways = ways + 1
             chances[way] *= 1 - arrives - doubtful
     miss = chances[0] * tables.alone[_level(tables, sums[0])]
     for way in range(1, ways):
-        place, count = min(sums[way] / tables.step, tables.top[size] - 1e-9), int(counts[way])
-        below, above = tables.miss[count, int(place)], tables.miss[count, int(place) + 1]
+        place = min(sums[way] / tables.step, tables.top[size] - 1e-9)
+        count = int(counts[way])
+        below = tables.miss[count, int(place)]
+        above = tables.miss[count, int(place) + 1]
         miss += chances[way] * (below + (place - int(place)) * (above - below))
     arrays.work[0] += ways
     return float(miss)
@@ -110,16 +122,25 @@ def _lattice_miss(
     tables: Tables, arrays: ClusterArrays, first: int, size: int, head: int, lost: int
 ) -> float:
     """The chance of a miss, from the `energies` of the members `lost` to `size`."""
-    energies, alone = arrays.energies, tables.alone[_level(tables, arrays.energies[head])]
-    points, layer, fewest, most, low, high = tables.top[size] + 1, 0, 0, 0, 0, 1
-    arrays.mass[0, 0, 0], none_arrive = 1.0, 1.0
+    energies = arrays.energies
+    alone = tables.alone[_level(tables, arrays.energies[head])]
+    points = tables.top[size] + 1
+    layer = 0
+    fewest = 0
+    most = 0
+    low = 0
+    high = 1
+    arrays.mass[0, 0, 0] = 1.0
+    none_arrive = 1.0
     for member in range(lost, size):
         arrives, doubtful = _link(arrays, first, size, member)
         if member == head:
-            arrives, doubtful = 1.0, 0.0
+            arrives = 1.0
+            doubtful = 0.0
         else:
             none_arrive *= 1 - arrives - doubtful
-        old, new = arrays.mass[layer], arrays.mass[1 - layer]
+        old = arrays.mass[layer]
+        new = arrays.mass[1 - layer]
         for count in range(fewest, most + 2):
             for point in range(low, points):
                 new[count, point] = 0.0
@@ -133,16 +154,23 @@ def _lattice_miss(
             points // 2 + (high - low) * (len(tables.brought) > 0) * 4
         )
         # Keep only the counts and points that still have a chance.
-        layer, counts, start = 1 - layer, range(fewest, most + 2), low
-        fewest, most, low, high = size + 1, -1, points, 0
+        layer = 1 - layer
+        counts = range(fewest, most + 2)
+        start = low
+        fewest = size + 1
+        most = -1
+        low = points
+        high = 0
         for count in counts:
-            left, right = start, points
+            left = start
+            right = points
             while left < right and new[count, left] <= _NEGLIGIBLE:
                 left += 1
             while left < right and new[count, right - 1] <= _NEGLIGIBLE:
                 right -= 1
             if left < right:
-                fewest, most = min(fewest, count), count
+                fewest = min(fewest, count)
+                most = count
                 low, high = min(low, left), max(high, right)
         if most < 0:
             break
@@ -166,7 +194,8 @@ def _fused_miss(
 @inlined
 def _cluster_miss(tables: Tables, arrays: ClusterArrays, cluster: int) -> float:
     """The same for a whole cluster, at worst after the loss of up to `spares` members."""
-    first, energies = arrays.starts[cluster], arrays.energies
+    first = arrays.starts[cluster]
+    energies = arrays.energies
     size = arrays.starts[cluster + 1] - first
     if size <= arrays.spares:
         return 1.0
@@ -202,9 +231,11 @@ def cell_miss(
 
     `place` is a centre and the target's gain. A cell spans two radii about it, and two angles.
     """
-    (x, y, gain), (inner, outer, start, end) = place, cell
+    x, y, gain = place
+    inner, outer, start, end = cell
     east, north = math.cos(start), math.sin(start)
-    later_east, later_north = math.cos(end), math.sin(end)
+    later_east = math.cos(end)
+    later_north = math.sin(end)
     least = 1.0
     for cluster in clusters:
         first = arrays.starts[cluster]

@@ -16,7 +16,9 @@ from placement.types import Floats, Ints
 
 NEPERS = math.log(10) / 10  # in a dB
 _LEVELS = 8192
-_POINTS, _POINTS_UNSCATTERED, MOST_POINTS = 48, 192, 768
+_POINTS = 48
+_POINTS_UNSCATTERED = 192
+MOST_POINTS = 768
 _NEGLIGIBLE = 1e-11
 
 
@@ -40,7 +42,8 @@ def modelled(model: Model, scatter: float, size: int, slip: float = 0.0) -> Tabl
 
     With `slip`, nothing rests on lucky noise: a look that fails more often than that is a miss.
     """
-    sizes, alpha = np.arange(1, size + 1), model.requirement.false_alarm
+    sizes = np.arange(1, size + 1)
+    alpha = model.requirement.false_alarm
     ample = model.noise.required(sizes, alpha, 1 - min(slip or 1, 1e-9))
     usual = model.noise.required(sizes, alpha, max(0.97, (1 + alpha) / 2))
     # One outlier among recorded noise must not stretch the lattice.
@@ -58,7 +61,8 @@ def modelled(model: Model, scatter: float, size: int, slip: float = 0.0) -> Tabl
     levels = np.linspace(
         math.log(most[0]) - 9 - 4 * spread, math.log(2 * most[-1]) + 6 * spread, _LEVELS
     )
-    alone, brought = miss(1, np.exp(levels)), np.empty((0, 0))
+    alone = miss(1, np.exp(levels))
+    brought = np.empty((0, 0))
     if scatter:
         width = spread / (levels[1] - levels[0])
         from scipy import ndimage  # slow to import
@@ -72,7 +76,8 @@ def modelled(model: Model, scatter: float, size: int, slip: float = 0.0) -> Tabl
 
 def _lognormal(medians: Floats, spread: float, points: int) -> Floats:
     """The chance of each whole number, for values that are shared between their two neighbours."""
-    edges, medians = np.arange(1.0, points + 1), medians[:, None]
+    edges = np.arange(1.0, points + 1)
+    medians = medians[:, None]
     score = np.log(edges / medians) / spread
     mean_below = medians * np.exp(spread**2 / 2 + special.log_ndtr(score - spread))
     shortfall = edges * special.ndtr(score) - mean_below  # how far under each edge, on average
@@ -115,8 +120,10 @@ def _tables(
     span = np.zeros((len(brought), 2), np.int64)
     if len(brought):
         likely = brought > _NEGLIGIBLE
-        span[:, 0], span[:, 1] = likely.argmax(axis=1), top[-1] + 1 - likely[:, ::-1].argmax(axis=1)
+        span[:, 0] = likely.argmax(axis=1)
+        span[:, 1] = top[-1] + 1 - likely[:, ::-1].argmax(axis=1)
         span[~likely.any(axis=1)] = 0
     per_level = float(1 / (levels[1] - levels[0]))
-    miss, brought = np.ascontiguousarray(miss), np.ascontiguousarray(brought)
+    miss = np.ascontiguousarray(miss)
+    brought = np.ascontiguousarray(brought)
     return Tables(float(step), miss, top, rest, float(levels[0]), per_level, alone, brought, span)

@@ -44,7 +44,9 @@ def _worst_in_discs(
 ) -> None:
     """Bound the chance of a miss within each of the rising radii, by dividing the worst cell."""
     found = cell_miss(tables, arrays, clusters, place, (0.0, 0.0, 0.0, 0.0))
-    cells, inner, turn = [(-found, 0.0, 0.0, 0.0, 0.0)], 0.0, 2 * np.pi / _SECTORS
+    cells = [(-found, 0.0, 0.0, 0.0, 0.0)]
+    inner = 0.0
+    turn = 2 * np.pi / _SECTORS
     bounds[:] = 1.0
     for ring, outer in enumerate(radii):
         for sector in range(_SECTORS if outer > inner else 0):
@@ -56,7 +58,8 @@ def _worst_in_discs(
             if -bound <= max(found + stopping.tolerance * min(found, 1 - found), stopping.floor):
                 break
             heapq.heappop(cells)
-            middle, half = (start + end) / 2, (near + far) / 2
+            middle = (start + end) / 2
+            half = (near + far) / 2
             point = (far, far, middle, middle)
             found = max(found, cell_miss(tables, arrays, clusters, place, point))
             halves = ((near, far, start, middle), (near, far, middle, end))
@@ -78,9 +81,11 @@ def _best_first(
     radii: Floats,
 ) -> Ints:
     """The clusters, in the order of how well they hear a few points about the place."""
-    scores, ranked = np.zeros(len(clusters)), np.empty(len(clusters), np.int64)
+    scores = np.zeros(len(clusters))
+    ranked = np.empty(len(clusters), np.int64)
     for number in range(len(clusters)):
-        group, miss = clusters[number : number + 1], 0.0
+        group = clusters[number : number + 1]
+        miss = 0.0
         for radius in radii[::3]:
             for direction in range(8):
                 point = (radius, radius, direction * np.pi / 4, direction * np.pi / 4)
@@ -90,7 +95,8 @@ def _best_first(
                 break
     for number in range(len(clusters)):
         best = np.argmax(scores)
-        ranked[number], scores[best] = clusters[best], -1.0
+        ranked[number] = clusters[best]
+        scores[best] = -1.0
     return ranked
 
 
@@ -113,16 +119,19 @@ def crossing_misses(
     """
     tables = by_reference(tables)
     arrays = by_reference(arrays)
-    worst, bounds = np.ones(len(discs)), np.ones(len(looks.radii) + 1)
+    worst = np.ones(len(discs))
+    bounds = np.ones(len(looks.radii) + 1)
     together = looks.together and not in_pairs
     for disc in range(len(discs)):
         x, y, radius, gain = discs[disc]
-        known, radii = clusters[disc][clusters[disc] >= 0], radius + looks.radii
+        known = clusters[disc][clusters[disc] >= 0]
+        radii = radius + looks.radii
         if not together:
             known = _best_first(tables, arrays, known, (x, y, gain), radii)
         for tried in range(len(known) if in_pairs else min(len(known), 1)):
             group = known if together else known[tried : tried + 1]
-            one, other = arrays.starts[known[0]], arrays.starts[group[0]]
+            one = arrays.starts[known[0]]
+            other = arrays.starts[group[0]]
             if tried and (arrays.members[one] == arrays.members[other]).all():
                 continue
             delivery = arrays.delivery[group[0]] if len(group) == 1 else 1.0
@@ -147,7 +156,8 @@ def disc_misses(
     worst = np.ones(len(discs))
     for disc in range(len(discs)):
         x, y, radius, gain = discs[disc]
-        group, bound = clusters[disc : disc + 1], worst[disc : disc + 1]
+        group = clusters[disc : disc + 1]
+        bound = worst[disc : disc + 1]
         _worst_in_discs(tables, arrays, stopping, group, (x, y, gain), np.array([radius]), bound)
     return worst
 
@@ -159,9 +169,7 @@ def point_misses(tables: Tables, arrays: ClusterArrays, clusters: Ints, points: 
     arrays = by_reference(arrays)
     misses = np.empty(len(points))
     for point in range(len(points)):
-        known, place = (
-            clusters[point][clusters[point] >= 0],
-            (points[point, 0], points[point, 1], 1.0),
-        )
+        known = clusters[point][clusters[point] >= 0]
+        place = (points[point, 0], points[point, 1], 1.0)
         misses[point] = cell_miss(tables, arrays, known, place, (0.0, 0.0, 0.0, 0.0))
     return misses

@@ -33,7 +33,8 @@ def aic(sample: Sample, trend: Trend, below: Below, parameters: int) -> float:
     """
     step = sample.resolution
     spread = float(np.ptp(np.quantile(sample.energy - trend.mean, [0.25, 0.75])))
-    width, origin = step * max(round(spread / 4 / step), 1), sample.energy.min() - step / 2
+    width = step * max(round(spread / 4 / step), 1)
+    origin = sample.energy.min() - step / 2
     low = origin + np.floor((sample.energy - origin) / width) * width
     chance = below(low + width) - below(low)
     return float(2 * parameters - 2 * np.log(np.fmax(chance, _RAREST)).sum())
@@ -47,7 +48,8 @@ def misfit(sample: Sample, level: Floats, step: float, slack: Floats, below: Bel
         place * below(moved + step / 2) + (1 - place) * below(moved - step / 2)
         for moved in (level + slack, level - slack)
     )
-    bands, failures = sample.bands(first=50, growth=2.0), []
+    bands = sample.bands(first=50, growth=2.0)
+    failures = []
     for band in bands:
         count = band.stop - band.start
         ranks = np.arange(count + 1) / count
@@ -85,7 +87,8 @@ def undetermined(estimates: dict[str, Estimate], sample: Sample) -> list[str]:
         if not found.determined or (name != "background" and found.high > _VAGUE * found.low)
     ]
     notes = []
-    knee, energy = estimates.get("reference_distance"), estimates.get("energy")
+    knee = estimates.get("reference_distance")
+    energy = estimates.get("energy")
     if knee and energy and knee.low == -math.inf < energy.low < energy.high:
         vague = [name for name in vague if name not in ("energy", "reference_distance")]
         notes.append(

@@ -32,7 +32,8 @@ from placement.model.noise import NoiseLaw
 from placement.model.propagation import Signal
 from placement.types import Floats, Ints, PlacementError
 
-_FEWEST_SENSORS, _BATCHES = 8, 20  # with fewer sensors, stretches of readings are the groups
+_FEWEST_SENSORS = 8  # with fewer, stretches of readings are the groups
+_BATCHES = 20
 _FEWEST_RUNS = 4  # fewer say next to nothing about how runs differ
 _CLOSE = 4.0  # a difference in AIC that does not tell two laws apart
 _NOTABLE_SCATTER = 1.0  # in dB
@@ -171,7 +172,8 @@ def _groups(sensors: Floats, runs: Floats) -> Ints:
 
 
 def _linear(sample: Sample, law: str | None, held: Values, false_alarm: float) -> _Fitted:
-    trend, background = fit_trend(sample, held), sample.energy[sample.quiet]
+    trend = fit_trend(sample, held)
+    background = sample.energy[sample.quiet]
     reasons = {name: unsuitable(name, sample, held) for name in ([law] if law else SEARCHES)}
     ruled_out = {name: reason for name, reason in reasons.items() if reason}
     if law in ruled_out:
@@ -241,7 +243,8 @@ def _fit_empirical(sample: Sample, trend: Trend, held: Values, false_alarm: floa
 def _judged(
     noise: NoiseLaw, values: Values, free: int, sample: Sample, trend: Trend, false_alarm: float
 ) -> LawFit:
-    signal, background = sample.signal(values), sample.energy[sample.quiet]
+    signal = sample.signal(values)
+    background = sample.energy[sample.quiet]
 
     def below(level: Floats) -> Floats:
         return 1 - noise.exceedance(1, level, signal)
@@ -254,7 +257,8 @@ def _judged(
 
 
 def _doubts(ranking: list[LawFit], sample: Sample, trend: Trend, *, named: bool) -> list[str]:
-    best, notes = ranking[0], []
+    best = ranking[0]
+    notes = []
     if best.misfit:
         fault = f"The {best.law} law fits badly"
         if not named and all(row.misfit for row in ranking):
@@ -296,11 +300,13 @@ def _with_whole_samples(
     likelihood: Likelihood, values: Values, sample: Sample, names: list[str]
 ) -> dict[str, Estimate]:
     """If more than one whole number of samples fits, the other intervals allow for that."""
-    loose, count = maximise(likelihood, values), values["samples"]
+    loose = maximise(likelihood, values)
+    count = values["samples"]
     span = intervals(likelihood, loose, sample.group, ["samples"])["samples"]
     low, high = min(float(np.ceil(max(span.low, 1))), count), max(float(np.floor(span.high)), count)
     if low == high:
-        likelihood, loose = likelihood.holding(["samples"]), values
+        likelihood = likelihood.holding(["samples"])
+        loose = values
     others = intervals(likelihood, loose, sample.group, set(names) - {"samples"})
     return {
         name: Estimate(values[name], min(found.low, values[name]), max(found.high, values[name]))

@@ -24,7 +24,8 @@ def fit_levels(
             sample = sample.where(clear)
             likelihood, values = _fit(sample, background, held)
     mean, deviation = _log_normal(sample.signal(values), values["scatter"], background)
-    level, notes = 10 * np.log10(sample.energy), []
+    level = 10 * np.log10(sample.energy)
+    notes = []
 
     def below(levels: Floats) -> Floats:
         return np.asarray(special.ndtr((levels - mean) / deviation))
@@ -51,9 +52,11 @@ def _log_normal(signal: Floats, scatter: float, background: Floats) -> tuple[Flo
     """
     spread = (scatter * DECIBEL) ** 2
     loud = np.maximum(signal, 1e-150) * math.exp(spread / 2)
-    mean, noise = loud, 0.0
+    mean = loud
+    noise = 0.0
     if len(background):
-        mean, noise = loud + background.mean(), float(background.var())
+        mean = loud + background.mean()
+        noise = float(background.var())
     width = np.log1p((loud / mean) ** 2 * math.expm1(spread) + noise / mean**2)
     return (np.log(mean) - width / 2) / DECIBEL, np.sqrt(np.maximum(width, 1e-24)) / DECIBEL
 
@@ -67,7 +70,8 @@ def _fit(sample: Sample, background: Floats, held: Values) -> tuple[Likelihood, 
         return np.asarray(-(((level - mean) / deviation) ** 2) / 2 - np.log(deviation))
 
     ranges = signal_ranges(sample, held) | {"scatter": Range(1e-3, 50.0)}
-    likelihood, fits = Likelihood(terms, ranges).holding(held), []
+    likelihood = Likelihood(terms, ranges).holding(held)
+    fits = []
     for knee in np.unique(np.quantile(sample.distance, [0.0, 0.02, 0.1, 0.4])):
         knee = held.get("reference_distance", max(knee, ranges["reference_distance"].low))
         loss = -10 * np.log10(np.maximum(sample.distance / knee, 1.0))

@@ -83,7 +83,8 @@ def _chi_square(sample: Sample, trend: Trend) -> Search:
 
     def terms(values: Values) -> Floats:
         shape = values["samples"] / 2
-        rate, margin = shape / values["variance"], level - sample.signal(values)
+        rate = shape / values["variance"]
+        margin = level - sample.signal(values)
         inside = np.maximum(margin, edge) * rate
         logs = np.empty(len(level))
         logs[censored] = _log_gamma_below(shape, inside[censored])
@@ -105,10 +106,12 @@ def _log_gamma_below(shape: float, value: Floats) -> Floats:
 def _coherent(sample: Sample, trend: Trend) -> Search:
     """The non-central chi-square density."""
     level = _above_zero(sample)
-    amplitude, log_level = np.sqrt(level), np.log(level)
+    amplitude = np.sqrt(level)
+    log_level = np.log(level)
 
     def terms(values: Values) -> Floats:
-        order, rate = values["samples"] / 2 - 1, values["samples"] / 2 / values["variance"]
+        order = values["samples"] / 2 - 1
+        rate = values["samples"] / 2 / values["variance"]
         signal = np.sqrt(sample.signal(values))
         logs = (order + 1) * math.log(rate) + order * log_level - rate * (amplitude - signal) ** 2
         return np.asarray(logs + log_bessel(order, 2 * rate * amplitude * signal))
@@ -122,7 +125,8 @@ def log_bessel(order: float, value: Floats) -> Floats:
     logs = -math.lgamma(order + 1) - value
     # Where SciPy's function would underflow or be slow, Debye's expansion is good to 1e-5.
     large = radius > 80
-    far, share = radius[large], (order / radius[large]) ** 2
+    far = radius[large]
+    share = (order / radius[large]) ** 2
     logs[large] = (
         order**2 / (far + value[large])
         - order * np.log((order + far) / 2)

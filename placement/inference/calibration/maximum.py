@@ -60,7 +60,9 @@ class Likelihood:
 
     def scores(self, values: Values) -> Floats:
         """Each term's slope along each coordinate."""
-        point, here, slopes = self.point(values), self.terms(values), []
+        point = self.point(values)
+        here = self.terms(values)
+        slopes = []
         for axis, span in zip(np.eye(len(point)), self.ranges.values(), strict=True):
             step = _NUDGE if point @ axis + _NUDGE < span.ends[1] else -_NUDGE
             slopes.append((self.terms(self.at(point + step * axis, values)) - here) / step)
@@ -84,9 +86,11 @@ def maximise(likelihood: Likelihood, start: Values) -> Values:
 
 
 def _climb(likelihood: Likelihood, start: Values) -> tuple[Values, float]:
-    origin, axes = likelihood.point(start), _error_axes(likelihood.scores(start))
+    origin = likelihood.point(start)
+    axes = _error_axes(likelihood.scores(start))
     low, high = np.array([span.ends for span in likelihood.ranges.values()]).T
-    base, seen = likelihood.total(start), [(0.0, start)]
+    base = likelihood.total(start)
+    seen = [(0.0, start)]
 
     def loss(steps: Floats) -> float:
         values = likelihood.at(origin + axes @ steps, start)
@@ -159,12 +163,17 @@ def _interval_end(
     likelihood: Likelihood, best: Values, name: str, ridge: Floats, reach: float
 ) -> float:
     """Walk along the ridge until the profile has fallen by `reach` standard errors."""
-    index, span = list(likelihood.ranges).index(name), likelihood.ranges[name]
-    origin, peak = likelihood.point(best), likelihood.total(best)
+    index = list(likelihood.ranges).index(name)
+    span = likelihood.ranges[name]
+    origin = likelihood.point(best)
+    peak = likelihood.total(best)
     others = likelihood.holding([name])
     room = (span.ends[int(ridge[index] > 0)] - origin[index]) / ridge[index]
-    inside, inside_fall, anchor = 0.0, 0.0, best
-    outside, outside_fall = math.inf, math.inf
+    inside = 0.0
+    inside_fall = 0.0
+    anchor = best
+    outside = math.inf
+    outside_fall = math.inf
     steps = min(reach, room)
     for _ in range(25):
         point = origin + steps * ridge
@@ -180,9 +189,12 @@ def _interval_end(
         if abs(fall / reach - 1) < 0.02 or outside - inside < 0.02 * inside:
             break
         if fall < reach:
-            inside, inside_fall, anchor = steps, fall, profile
+            inside = steps
+            inside_fall = fall
+            anchor = profile
         else:
-            outside, outside_fall = steps, fall
+            outside = steps
+            outside_fall = fall
         if outside == math.inf:
             steps = min(steps * reach / max(fall, reach / 4), room)
         else:

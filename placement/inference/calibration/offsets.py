@@ -27,7 +27,9 @@ def sensor_offsets(
     names, sensor = np.unique(labels, return_inverse=True)
     if fit.signal is None or len(names) < 2:
         return {}
-    signal, gain, background = fit.signal.at(distance), np.zeros(len(names)), np.zeros(len(names))
+    signal = fit.signal.at(distance)
+    gain = np.zeros(len(names))
+    background = np.zeros(len(names))
     law = moments(fit.noise) if fit.noise else None
     if fit.scatter is not None or law is None:
         floor = law.mean if law else 0.0
@@ -36,7 +38,8 @@ def sensor_offsets(
         weight = np.full(len(residual), (scatter * DECIBEL) ** -2)
         gain = _shrunk(sensor[clear], len(names), residual, np.ones(len(residual)), weight)
     else:
-        excess, ones = energy - law.mean, np.ones(len(energy))
+        excess = energy - law.mean
+        ones = np.ones(len(energy))
         weight = 1 / (law.variance + law.growth * signal + (scatter * DECIBEL * signal) ** 2)
         for _ in range(_ROUNDS):
             # Under these laws noise is a square, to which nothing is added.

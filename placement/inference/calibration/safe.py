@@ -47,7 +47,8 @@ def safe_settings(
         scatter = _excess_scatter(fit.noise, sample, sample.signal(values))
         median = math.exp(-((scatter * DECIBEL) ** 2) / 2)  # a linear fit follows the mean
     else:
-        scatter, median = min(fit.estimates["scatter"].high, 50.0), 1.0
+        scatter = min(fit.estimates["scatter"].high, 50.0)
+        median = 1.0
     share = min(median * _share_under(scatter, signal, noise, false_alarm, detection), 1.0)
     return SafeSettings(signal.model_copy(update={"energy": signal.energy * share}), noise, scatter)
 
@@ -78,7 +79,8 @@ def _weakest_signal(
     assumed = doubt = faint = 0.0
     if fit.noise and noise:
         # The plan counts on the raised noise to lift each reading too, and it may not.
-        usual, raised = moments(fit.noise), moments(noise)
+        usual = moments(fit.noise)
+        raised = moments(noise)
         assumed = doubt = raised.mean - usual.mean
         faint = min(usual.deviation, _USEFUL * signal.energy)
         if isinstance(noise, Empirical):
@@ -87,7 +89,8 @@ def _weakest_signal(
     def least(energy: Floats, low: Floats) -> Floats:
         return np.asarray(energy - assumed - np.hypot(energy - low, doubt))
 
-    knee, farthest = signal.reference_distance, sample.distance[sample.with_target - 1]
+    knee = signal.reference_distance
+    farthest = sample.distance[sample.with_target - 1]
     far = min(farthest, float(signal.reach(faint))) if faint else farthest
     distance = np.geomspace(knee, max(far, 2 * knee), 50)
     slopes = {  # of log W, along the log of each parameter
@@ -104,7 +107,8 @@ def _weakest_signal(
     useful = np.flatnonzero(edge > _USEFUL * energy)
     if len(useful) < 2 or not top > 0:
         return None
-    (near, far), (high, low) = distance[useful[[0, -1]]], (edge / through_air)[useful[[0, -1]]]
+    near, far = distance[useful[[0, -1]]]
+    high, low = (edge / through_air)[useful[[0, -1]]]
     decay = max(math.log(high / low) / math.log(far / near), signal.decay)
     if decay > 20:
         return None
@@ -123,7 +127,8 @@ def _excess_scatter(noise: NoiseLaw, sample: Sample, energy: Floats) -> float:
 
     It takes in whatever differs between readings at one distance: sensors, runs and directions.
     """
-    law, share = moments(noise), 0.0
+    law = moments(noise)
+    share = 0.0
     expected = law.variance + law.growth * energy
     excess = (sample.energy - law.mean - energy) ** 2 - expected
     for _ in range(5):

@@ -67,7 +67,8 @@ def fit_trend(sample: Sample, held: Values) -> Trend:
     """Least squares, with weights from a variance that is a quadratic in the signal."""
     energy = sample.energy
     if not sample.with_target:
-        mean, variance = np.full(len(energy), energy.mean()), np.full(len(energy), energy.var())
+        mean = np.full(len(energy), energy.mean())
+        variance = np.full(len(energy), energy.var())
         return Trend({"background": float(mean[0])}, mean, variance, 0.0)
     held = {name: value for name, value in held.items() if name in (*SIGNAL_KEYS, "background")}
     values, variance = _fit_to_bands(sample, held)
@@ -104,8 +105,10 @@ def _fit_to_bands(sample: Sample, held: Values) -> tuple[Values, Floats]:
     def by_band(measure: Callable[[Floats], float], values: Floats) -> Floats:
         return np.array([measure(values[band]) for band in bands])
 
-    count, mean = by_band(len, sample.energy).astype(np.int64), by_band(np.mean, sample.energy)
-    distance, spread = by_band(np.median, sample.distance), by_band(np.var, sample.energy)
+    count = by_band(len, sample.energy).astype(np.int64)
+    mean = by_band(np.mean, sample.energy)
+    distance = by_band(np.median, sample.distance)
+    spread = by_band(np.var, sample.energy)
     # A few readings can agree by chance, but the variance never rises with distance.
     spread = np.maximum.accumulate(spread[::-1])[::-1]
     spread = np.maximum(spread, spread[spread > 0].min(initial=sample.energy.var()))

@@ -52,7 +52,8 @@ def _information(locator: Locator, energy: Floats) -> Floats:
 
 def _coherent_information(locator: Locator, noise: Coherent, energy: Floats) -> Floats:
     """The mean square of the score, over the law's quantiles."""
-    density, unit = law_density(locator), noise.variance / noise.samples
+    density = law_density(locator)
+    unit = noise.variance / noise.samples
     assert density
     normal = np.linspace(-6, 6, 241)[:, None]
     weight = np.exp(-(normal[:, 0] ** 2) / 2)
@@ -90,7 +91,8 @@ def location_bound(
     place = fisher[:, :2, :2]
     if spread := locator.loudness_spread * DECIBEL:  # what the loudness could explain is lost
         place = place - fisher[:, :2, 2:] * fisher[:, 2:, :2] / (fisher[:, 2:, 2:] + spread**-2)
-    trace, determinant = np.trace(place, axis1=1, axis2=2), np.linalg.det(place)
+    trace = np.trace(place, axis1=1, axis2=2)
+    determinant = np.linalg.det(place)
     fixed = determinant > 1e-12 * trace**2
     squared: Floats = np.divide(trace, determinant, out=np.full(len(trace), np.inf), where=fixed)
     return np.sqrt(squared)

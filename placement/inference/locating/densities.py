@@ -44,7 +44,8 @@ def evened(law: Moments, spread: float, energy: Floats) -> Floats:
 
 def normal_density(locator: Locator) -> Density:
     """Normal on the evened scale: exact for decibels, and close for noise with scatter."""
-    law, spread = locator.moments, locator.scatter * DECIBEL
+    law = locator.moments
+    spread = locator.scatter * DECIBEL
 
     def density(reading: Floats, energy: Floats) -> Floats:
         return -0.5 * (evened(law, spread, energy) - evened(law, spread, reading - law.mean)) ** 2
@@ -67,11 +68,13 @@ def _poisson(law: Poisson) -> Density:
 
 
 def _chi_square(law: ChiSquare) -> Density:
-    shape, edge = law.samples / 2, _EDGE * law.variance * math.sqrt(2 / law.samples)
+    shape = law.samples / 2
+    edge = _EDGE * law.variance * math.sqrt(2 / law.samples)
 
     def density(reading: Floats, energy: Floats) -> Floats:
         margin = reading - energy
-        inside, beyond = np.maximum(margin, edge), np.minimum(margin, 0.0)
+        inside = np.maximum(margin, edge)
+        beyond = np.minimum(margin, 0.0)
         # No reading is under W. A steep slope in place of that wall leads the search back in.
         return np.asarray(
             (shape - 1) * np.log(inside) - inside * (shape / law.variance) + beyond / edge
@@ -100,7 +103,8 @@ def _coherent(law: Coherent) -> Density:
     bessel = _tabulated(lambda log: log_bessel(law.samples / 2 - 1, np.expm1(log)), 0.0, 30.0)
 
     def density(reading: Floats, energy: Floats) -> Floats:
-        amplitude, signal = np.sqrt(np.maximum(reading, 0.0)), np.sqrt(energy)
+        amplitude = np.sqrt(np.maximum(reading, 0.0))
+        signal = np.sqrt(energy)
         return np.asarray(
             bessel(np.log1p(2 * rate * amplitude * signal)) - rate * (amplitude - signal) ** 2
         )

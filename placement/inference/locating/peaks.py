@@ -40,7 +40,8 @@ def relative(logs: Floats) -> Floats:
 
 def _trial_places(posterior: Posterior, loudest: Ints) -> tuple[Floats, Floats]:
     """Places on a spiral around each of these columns' sensors, and the log of each one's share."""
-    locator, scale = posterior.locator, posterior.scale[:, None]
+    locator = posterior.locator
+    scale = posterior.scale[:, None]
     turns = np.arange(_SPIRAL * loudest.shape[1])
     sensor = np.take_along_axis(posterior.windows.sensor, loudest, 1)[:, turns % loudest.shape[1]]
     inner = locator.signal.reference_distance / 2
@@ -51,7 +52,9 @@ def _trial_places(posterior: Posterior, loudest: Ints) -> tuple[Floats, Floats]:
 
 def _starts(posterior: Posterior, count: int) -> Floats:
     """States to climb from: at rest, and on lines from an early place to a late one."""
-    locator, windows, law = posterior.locator, posterior.windows, posterior.locator.moments
+    locator = posterior.locator
+    windows = posterior.windows
+    law = posterior.locator.moments
     spread = math.hypot(locator.scatter * DECIBEL, _ROUGH)
     parts = posterior.taken[:, None]
     if posterior.moves:
@@ -70,7 +73,8 @@ def _starts(posterior: Posterior, count: int) -> Floats:
         ratio = total[:, None] / np.maximum((heard[:, :1] @ energy)[:, 0], 1e-300)
         states[:, -1] = np.clip(np.log(ratio) / loudness_spread, -3, 3)
         energy = energy * np.exp(loudness_spread * states[:, -1:])
-    level, weight = evened(law, spread, energy), np.sqrt(heard)
+    level = evened(law, spread, energy)
+    weight = np.sqrt(heard)
     fit = (weight * mean) @ level - weight @ level**2 / 2
     states[:, :2] = posterior.polar(places)
     prior = posterior.log_prior(states) - 2 * states[:, 0] + area
@@ -81,14 +85,17 @@ def _starts(posterior: Posterior, count: int) -> Floats:
 
     if not posterior.moves:
         return pick(0, count)
-    lines, last = pick(1, count // 2), pick(2, count // 2)
+    lines = pick(1, count // 2)
+    last = pick(2, count // 2)
     when = (parts * windows.delay[:, None]).sum((2, 3)) / np.maximum(heard.sum(axis=2), 1)
     apart = np.maximum(when[:, 2] - when[:, 1], 1e-9)[:, None, None]
-    early, late = posterior.position(lines), posterior.position(last)
+    early = posterior.position(lines)
+    late = posterior.position(last)
     velocity = np.clip((late - early) / apart, -2 * posterior.pace, 2 * posterior.pace)
     lines[:, :2] = posterior.polar((early + late) / 2 - velocity * when[:, :1, None])
     turned = (velocity[:, 0] + 1j * velocity[:, 1]) * np.exp(-1j * lines[:, 1]) / posterior.pace
-    lines[:, 2], lines[:, 3] = turned.real, turned.imag
+    lines[:, 2] = turned.real
+    lines[:, 3] = turned.imag
     return np.concatenate((pick(0, count - count // 2), lines), axis=2)
 
 
@@ -103,7 +110,8 @@ def _climb(posterior: Posterior, states: Floats, blur: float, steps: int) -> Pea
         )
         new_cost, new_slope, new_curvature = posterior.linearised(tried, blur)
         better = new_cost < cost
-        states, cost = np.where(better[:, None], tried, states), np.where(better, new_cost, cost)
+        states = np.where(better[:, None], tried, states)
+        cost = np.where(better, new_cost, cost)
         slope = np.where(better[..., None], new_slope, slope)
         curvature = np.where(better[..., None, None], new_curvature, curvature)
         length = np.where(better[:, None], np.minimum(2 * length, 1), length / 3)

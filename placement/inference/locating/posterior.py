@@ -124,15 +124,15 @@ class Posterior:
 
     def log_likelihood(self, density: Density, states: Floats) -> Floats:
         count, _, samples = states.shape
-        place, loudness = self._place(states), self.loudness(states)
+        place = self._place(states)
+        loudness = self.loudness(states)
         velocity = self._velocity(states, place.outward) if self.moves else np.empty(0)
         counted = self.taken.reshape(count, 1, -1).astype(np.float64)
-        total, step = np.empty((count, samples)), max(_IN_CACHE // (samples * counted.shape[2]), 1)
+        total = np.empty((count, samples))
+        step = max(_IN_CACHE // (samples * counted.shape[2]), 1)
         for rows in (slice(start, start + step) for start in range(0, count, step)):
-            path, sensor = (
-                place.position[rows, :, None, None],
-                self.windows.sensor[rows, :, None, None],
-            )
+            path = place.position[rows, :, None, None]
+            sensor = self.windows.sensor[rows, :, None, None]
             if self.moves:
                 path = path + self._way[rows, None, :, :, None] * velocity[rows, :, None, None]
             louder = None if loudness is None else loudness[rows, None, None]
@@ -151,7 +151,8 @@ class Posterior:
         products = rows @ rows.swapaxes(2, 3)
         away = position - self.centre[..., None]
         pull = 4 * distance / (2 * self.scale[:, None] ** 2 + (away**2).sum(axis=1))
-        slope, curvature = -states.swapaxes(1, 2), np.ones((*distance.shape, self.unknowns))
+        slope = -states.swapaxes(1, 2)
+        curvature = np.ones((*distance.shape, self.unknowns))
         slope[..., 0] = 2 - pull * (away * outward).sum(axis=1)
         slope[..., 1] = -pull * (away * _turned(outward)).sum(axis=1)
         curvature[..., :2] = np.maximum((pull * distance)[..., None], _LEAST_CURVATURE)
@@ -165,15 +166,16 @@ class Posterior:
 
     def _slopes(self, states: Floats, place: _Place, spread: float) -> Floats:
         """By window and sample: each reading's slope along each unknown, and last its residual."""
-        locator, (count, size, samples) = self.locator, states.shape
-        law, taken = locator.moments, self.taken.reshape(count, 1, -1)
+        locator = self.locator
+        count, size, samples = states.shape
+        law = locator.moments
+        taken = self.taken.reshape(count, 1, -1)
         # With so few samples, arithmetic is quicker if the readings come last.
         sensor = np.repeat(self.windows.sensor, self.reading.shape[2], axis=1)[:, None]
-        (distance, outward, position), loudness = place, self.loudness(states)
-        path, louder = (
-            position[..., None],
-            None if loudness is None else loudness[..., None],
-        )
+        distance, outward, position = place
+        loudness = self.loudness(states)
+        path = position[..., None]
+        louder = None if loudness is None else loudness[..., None]
         if self.moves:
             way = self.windows.delay.reshape(count, 1, -1) * self.pace
             path = path + way[:, None] * self._velocity(states, outward)[..., None]
@@ -181,15 +183,18 @@ class Posterior:
         def level(path: Floats, louder: Floats | None) -> Floats:
             return evened(law, spread, locator.expected(path[:, 0], path[:, 1], sensor, louder))
 
-        here, nudge = level(path, louder), _NUDGE * locator.signal.reference_distance
+        here = level(path, louder)
+        nudge = _NUDGE * locator.signal.reference_distance
         out, around = (
             (level(path + nudge * direction[..., None], louder) - here) * (taken / nudge)
             for direction in (outward, _turned(outward))
         )
         rows = np.empty((count, samples, size + 1, taken.shape[2]))
-        rows[:, :, 0], rows[:, :, 1] = out * distance[..., None], around * distance[..., None]
+        rows[:, :, 0] = out * distance[..., None]
+        rows[:, :, 1] = around * distance[..., None]
         if self.moves:
-            rows[:, :, 2], rows[:, :, 3] = out * way, around * way
+            rows[:, :, 2] = out * way
+            rows[:, :, 3] = around * way
             rows[:, :, 1] += (
                 rows[:, :, 3] * states[:, 2, :, None] - rows[:, :, 2] * states[:, 3, :, None]
             )

@@ -15,7 +15,9 @@ from placement.types import Floats, Ints, PlacementError
 
 MOST_PERIODS = 1000  # in a window
 
-_FEWEST_SENSORS, _MOST_SENSORS = 10, 32  # around the loudest one
+# Around the loudest one:
+_FEWEST_SENSORS = 10
+_MOST_SENSORS = 32
 _INFORMATION = 0.95  # the share of it that those sensors must hold
 _AT_ONCE = 200_000  # readings in the windows that are laid out together
 
@@ -46,7 +48,8 @@ def locate(
     time, sensor, energy = _checked(locator, time, sensor, energy, period, window)
     number = np.floor((time - time[0]) / period + 0.5).astype(np.int64)
     heard, first, counts = np.unique(number, return_index=True, return_counts=True)
-    back, ahead = window // 2, (window - 1) // 2  # so an even window reaches farther back
+    back = window // 2  # so an even window reaches farther back
+    ahead = (window - 1) // 2
     gaps = np.diff(heard) - 1
     # A period whose readings were all lost still has an estimate, if the gap is short.
     filled = np.where(gaps < window, gaps, 0)
@@ -54,7 +57,8 @@ def locate(
     instant = np.interp(numbers, heard, time[first + (counts - 1) // 2])
     low = np.searchsorted(number, numbers - back)
     high = np.searchsorted(number, numbers + ahead, side="right")
-    position, radius = np.empty((len(numbers), 2)), np.empty(len(numbers))
+    position = np.empty((len(numbers), 2))
+    radius = np.empty(len(numbers))
     step = max(_AT_ONCE // int((high - low).max()), 1)
     for start in range(0, len(numbers), step):
         part = slice(start, start + step)
@@ -75,7 +79,9 @@ def _checked(
     window: int,
 ) -> tuple[Floats, Ints, Floats]:
     """The readings that were not lost, in order of time."""
-    time, index, energy = floats(time), np.asarray(sensor), floats(energy)
+    time = floats(time)
+    index = np.asarray(sensor)
+    energy = floats(energy)
     if not 0 < period < math.inf:
         raise PlacementError(f"The period must be above 0 s, not {period:g}.")
     if window not in range(1, MOST_PERIODS + 1):
@@ -97,7 +103,8 @@ def _checked(
 
 def _sensors_that_count(locator: Locator) -> int:
     """How many sensors around a target tell nearly all there is, the nearest two aside."""
-    sensors, spread = locator.sensors, locator.scatter * DECIBEL
+    sensors = locator.sensors
+    spread = locator.scatter * DECIBEL
     if len(sensors) <= _FEWEST_SENSORS:
         return len(sensors)
     apart = np.median(KDTree(sensors).query(sensors, min(len(sensors), _MOST_SENSORS))[0], axis=0)
@@ -114,7 +121,8 @@ def _sensors_that_count(locator: Locator) -> int:
 def lay_out(locator: Locator, owner: Ints, sensor: Ints, energy: Floats, delay: Floats) -> Windows:
     """Readings by window, sensor and turn, from readings that each name their window."""
     present, column = np.unique(sensor, return_inverse=True)
-    count, size = int(owner[-1]) + 1, len(present)
+    count = int(owner[-1]) + 1
+    size = len(present)
     chosen = np.tile(np.arange(size), (count, 1))
     if size > (most := _sensors_that_count(locator)):
         cell = owner * size + column
@@ -131,7 +139,8 @@ def lay_out(locator: Locator, owner: Ints, sensor: Ints, energy: Floats, delay: 
     kept = kept[np.argsort(cell, kind="stable")]
     turn = ranks(np.unique(cell, return_counts=True)[1])
     shape = (*chosen.shape, int(turn.max()) + 1)
-    reading, delays = np.full(shape, np.nan), np.zeros(shape)
+    reading = np.full(shape, np.nan)
+    delays = np.zeros(shape)
     reading[owner[kept], column[kept], turn] = energy[kept]
     delays[owner[kept], column[kept], turn] = delay[kept]
     return Windows(present[chosen], reading, delays)

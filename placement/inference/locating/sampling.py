@@ -21,7 +21,8 @@ CONFIDENCE = 0.95
 
 _FREEDOM = 5  # of the Student's t that is laid on each peak
 _FROM_PRIOR = 8  # one sample in this many is drawn as if there were no readings
-_WIDER, _WIDE_SHARE = 2.0, 0.2
+_WIDER = 2.0
+_WIDE_SHARE = 0.2
 _SETS = 16  # of samples
 _ENOUGH = 20.0  # effective samples
 _ROUNDS = 3
@@ -45,7 +46,8 @@ def _even_samples(unknowns: int, count: int) -> tuple[Floats, Floats]:
     """Standard samples for the bumps, and states from the prior, by set, sample and unknown."""
     halton = scipy.stats.qmc.Halton(unknowns + 1, seed=0)
     points = halton.random(_SETS * count).reshape(_SETS, count, -1)
-    normals, rest = special.ndtri(points[..., :-1]), points[..., -1:]
+    normals = special.ndtri(points[..., :-1])
+    rest = points[..., -1:]
     own = count // _FROM_PRIOR
     prior = normals[:, :own].copy()
     prior[..., :2] /= np.sqrt(-np.log(rest[:, :own]))
@@ -54,7 +56,8 @@ def _even_samples(unknowns: int, count: int) -> tuple[Floats, Floats]:
 
 def _on_peaks(peaks: Peaks) -> _Bumps:
     """A bump on each peak, and a wide one on the highest for any shoulder that it has."""
-    centre, best = peaks.states.swapaxes(1, 2), (np.arange(len(peaks.cost)), peaks.cost.argmin(1))
+    centre = peaks.states.swapaxes(1, 2)
+    best = (np.arange(len(peaks.cost)), peaks.cost.argmin(1))
     share = relative(-(peaks.cost + np.linalg.slogdet(peaks.curvature)[1] / 2) / 2)
     return _Bumps(
         np.concatenate((centre, centre[best][:, None]), axis=1),
@@ -65,7 +68,8 @@ def _on_peaks(peaks: Peaks) -> _Bumps:
 
 def _draw(posterior: Posterior, bumps: _Bumps, count: int) -> tuple[Floats, Floats]:
     """States, and the log of their prior density over the density that they were drawn from."""
-    size, windows = posterior.unknowns, np.arange(len(bumps.share))[:, None]
+    size = posterior.unknowns
+    windows = np.arange(len(bumps.share))[:, None]
     # One set for all would make every radius err the same way. The readings' digits choose one.
     digits = np.frexp(np.nanmax(posterior.windows.reading, axis=(1, 2)))[0] * 9973
     standard, anywhere = (
@@ -74,7 +78,8 @@ def _draw(posterior: Posterior, bumps: _Bumps, count: int) -> tuple[Floats, Floa
     root = np.linalg.cholesky(bumps.curvature).swapaxes(2, 3)
     bump = drawn(bumps.share, standard.shape[1])
     offsets = np.einsum("wsij,wsj->wsi", np.linalg.inv(root)[windows, bump], standard)
-    near, anywhere = (bumps.centre[windows, bump] + offsets).swapaxes(1, 2), anywhere.swapaxes(1, 2)
+    near = (bumps.centre[windows, bump] + offsets).swapaxes(1, 2)
+    anywhere = anywhere.swapaxes(1, 2)
     places = posterior.centre[..., None] + posterior.scale[:, None, None] * anywhere[:, :2]
     anywhere[:, :2] = posterior.polar(places)
     states = np.concatenate((near, anywhere), axis=2)
@@ -85,7 +90,8 @@ def _draw(posterior: Posterior, bumps: _Bumps, count: int) -> tuple[Floats, Floa
     height = math.gamma(power) / math.gamma(_FREEDOM / 2) / (_FREEDOM * math.pi) ** (size / 2)
     heights = height * bumps.share * np.diagonal(root, axis1=2, axis2=3).prod(axis=2)
     falls = np.exp(-power * np.log(1 + np.einsum("wbis,wbis->wbs", away, away) / _FREEDOM))
-    prior, own = posterior.log_prior(states), anywhere.shape[2] / count
+    prior = posterior.log_prior(states)
+    own = anywhere.shape[2] / count
     mixture = (1 - own) * (heights[:, None] @ falls)[:, 0] + own * np.exp(prior)
     logs = prior - np.log(mixture + 1e-300)
     logs[:, : near.shape[2]][np.abs(offsets[..., 1]) > np.pi] = -np.inf  # a bump spans one turn
@@ -126,7 +132,8 @@ def _adapted(posterior: Posterior, states: Floats, logs: Floats, count: int) -> 
 
 def _circle(places: Floats, weights: Floats) -> Floats:
     """Rows of x, y and radius. The centre is the mean, without the far tail that would drag it."""
-    rows, kept = np.arange(len(places)), weights
+    rows = np.arange(len(places))
+    kept = weights
     # A quantile of few samples is passed by a new one more often than its rank says.
     wanted = np.minimum(CONFIDENCE + 1 / _effective(weights), 0.99)[:, None]
     for _ in range(3):
@@ -153,10 +160,8 @@ def _weigh(
     circles = _circle(posterior.position(states), weights)
     if rounds == 1:  # where no state fits at all, as with a wild reading, nothing was learnt
         lost = _effective(weights) < 2
-        circles[lost, :2], circles[lost, 2] = (
-            posterior.centre[lost],
-            _PRIOR_RADIUS * posterior.scale[lost],
-        )
+        circles[lost, :2] = posterior.centre[lost]
+        circles[lost, 2] = _PRIOR_RADIUS * posterior.scale[lost]
     elif len(poor):
         rest = posterior.take(poor)
         again = _adapted(rest, states[poor], logs[poor], min(bumps.share.shape[1], 24))
@@ -167,10 +172,12 @@ def _weigh(
 def _estimate(posterior: Posterior, thorough: bool = False) -> Floats:
     # Few readings leave rings and mirror images, which need more samples, and make them cheap.
     readings = posterior.reading[0].size
-    starts, samples = min(max(80 // readings, 4), 12), min(max(3000 // readings, 128), 512)
+    starts = min(max(80 // readings, 4), 12)
+    samples = min(max(3000 // readings, 128), 512)
     peaks = find_peaks(posterior, 24 if thorough else starts)
     bumps = _on_peaks(peaks)
-    normal, exact = normal_density(posterior.locator), law_density(posterior.locator)
+    normal = normal_density(posterior.locator)
+    exact = law_density(posterior.locator)
     circles, effective = _weigh(posterior, exact or normal, bumps, samples, _ROUNDS)
     if exact and len(poor := np.flatnonzero(effective < _ENOUGH / 4)):
         # Next to nothing fits within the law's hard edge, so its mean and variance must do.

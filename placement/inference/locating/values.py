@@ -21,7 +21,8 @@ Arrival = Callable[[Floats, Floats, Ints], Floats]
 
 def in_the_open(signal: Signal, sensors: Points) -> Arrival:
     """The energy over flat ground, with nothing in the way."""
-    law, (east, north) = Propagation.of(signal), sensors.T
+    law = Propagation.of(signal)
+    east, north = sensors.T
 
     def arrival(x: Floats, y: Floats, sensor: Ints) -> Floats:
         return np.asarray(

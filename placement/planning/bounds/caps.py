@@ -37,10 +37,12 @@ def raised_bound(problem: Problem, bound: int, achieved: int) -> int:
     small = len(problem.site.spots) <= _MOST_SPOTS and not problem.exact
     if bound >= achieved or not small or work.left < _LEAST_WORK:
         return bound
-    rows, installed = ConstraintPool(problem, achieved), len(problem.site.installed)
+    rows = ConstraintPool(problem, achieved)
+    installed = len(problem.site.installed)
     if not rows.can_sharpen or not len(rows.plain.lacking):
         return bound
-    relaxation, worth = Relaxation.of(problem, rows, _TILE), np.zeros(1)
+    relaxation = Relaxation.of(problem, rows, _TILE)
+    worth = np.zeros(1)
     for done in range(12):
         work.improve(relaxation, 200)
         worth = np.maximum(worth, work.check(relaxation, max(0.05 / 1.5**done, 0.002)).worth)
@@ -64,7 +66,9 @@ class _Work:
 
     def __init__(self, problem: Problem) -> None:
         effort = problem.options.effort
-        self._problem, self._allowed, self.spent = problem, _WORK * effort * min(effort, 1), 0.0
+        self._problem = problem
+        self._allowed = _WORK * effort * min(effort, 1)
+        self.spent = 0.0
 
     @property
     def left(self) -> float:
@@ -103,8 +107,10 @@ def _refutes(
     installed = KDTree(problem.site.installed).query_ball_point(
         spots, rows.constraints.radius, return_length=True
     )
-    caps, misses = np.full(len(spots), most), np.zeros(len(spots))  # caps on new members
-    history, pace = [(relaxation.value[part], work.spent)], _BEST_PACE
+    caps = np.full(len(spots), most)  # on new members
+    misses = np.zeros(len(spots))
+    history = [(relaxation.value[part], work.spent)]
+    pace = _BEST_PACE
     while work.left > 0 and most - relaxation.value[part] < pace * work.left:
         work.report()
         sizes, gains = _prospects(problem, rows, relaxation, part, most, caps, installed)
@@ -112,7 +118,8 @@ def _refutes(
         for spot in np.argsort(-gains, kind="stable")[:_PROBES_AT_ONCE]:
             if gains[spot] > 0 and work.left > 0:
                 cap = _probe(rows, relaxation, spot, sizes[spot], caps[spot], most, work)
-                misses[spot], caps[spot] = (misses[spot] + 1) * (cap == caps[spot]), cap
+                misses[spot] = (misses[spot] + 1) * (cap == caps[spot])
+                caps[spot] = cap
         if (caps == most).all():
             return False
         rows.caps = np.where(caps < most, caps + installed, np.inf)
@@ -126,7 +133,8 @@ def _refutes(
             if (done and not near) or problem.out_of_time:
                 break
         history.append((relaxation.value[part], work.spent))
-        (earlier, then), (value, now) = history[-4:][0], history[-1]
+        earlier, then = history[-4:][0]
+        value, now = history[-1]
         pace = 1.3 * (value - earlier) / (now - then)
         if value - earlier < 0.01:
             break
@@ -172,7 +180,8 @@ def _probe(
     """
     constraints = rows.counting(spot)
     row = constraints.spots.order.argmax()
-    part, centre = constraints.parts[row], constraints.spots.points[row]
+    part = constraints.parts[row]
+    centre = constraints.spots.points[row]
     if relaxation.tiles is not None:  # the cheapest members are neighbours that step into range
         away = np.linalg.norm(relaxation.points - centre, axis=1) / constraints.radius
         pulled = (away > 1) & (away < 1.5) & (relaxation.amounts > 0.02)
@@ -181,10 +190,10 @@ def _probe(
         relaxation = replace(
             relaxation, points=np.vstack((relaxation.points, points)), amounts=amounts
         )
-    relaxation, checks = (
-        relaxation.on(constraints, np.append(relaxation.prices, 0.6)[constraints.spots.order]),
-        0,
+    relaxation = relaxation.on(
+        constraints, np.append(relaxation.prices, 0.6)[constraints.spots.order]
     )
+    checks = 0
     while checks < _MOST_CHECKS and 0 < size <= min(cap, _MOST_CROWD):
         constraints.lacking[row] = size
         work.improve(relaxation, 110)

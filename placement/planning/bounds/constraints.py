@@ -36,7 +36,9 @@ class ConstraintPool:
 
     def __init__(self, problem: Problem, most: float = np.inf) -> None:
         self._most = most
-        self._problem, spots, margin = problem, problem.site.spots, problem.area.margin / 4
+        self._problem = problem
+        spots = problem.site.spots
+        margin = problem.area.margin / 4
         offsets: Floats = np.zeros((len(spots), 1, 2))
         if problem.exact:
             offsets = problem.rims.outermost(int(np.clip(_TARGETS_IN_ALL // len(spots), 3, 32)))
@@ -65,7 +67,8 @@ class ConstraintPool:
         self._list(np.arange(len(self._spots)))
         if len(keys := np.sort(self._keys)) > ALL_ROWS_UP_TO:  # near-duplicates add very little
             self._list(keys[by_square(self._targets[keys] * (_ROWS_ACROSS_RADIUS / self.scale))[0]])
-        self.plain, self._plain_keys = self.constraints, self._keys
+        self.plain = self.constraints
+        self._plain_keys = self._keys
 
     @property
     def can_sharpen(self) -> bool:
@@ -75,7 +78,8 @@ class ConstraintPool:
     def sharpen(self, prices: Floats, points: Points, amounts: Floats, slack: float) -> Floats:
         """Add rows that these amounts of sensors fail, and drop idle ones. Returns their prices."""
         members = self._members(points[amounts > 0], amounts[amounts > 0], slack)
-        keys, caps = self._keys, self.caps[self._spots[self._plain_keys]]
+        keys = self._keys
+        caps = self.caps[self._spots[self._plain_keys]]
         # Beside those with a cap, the other spots gain too little to be worth their rows.
         wanted = np.isfinite(caps) | np.isinf(caps).all()
         paid = np.bincount(keys % len(self._spots), prices)[self._plain_keys]
@@ -102,7 +106,8 @@ class ConstraintPool:
 
         Its `spots.order` gives each row's place in `constraints`, and the greatest is the new row.
         """
-        constraints, point = self.constraints, self._problem.site.spots[spot]
+        constraints = self.constraints
+        point = self._problem.site.spots[spot]
         index = PointIndex.of(np.vstack((constraints.spots.points, point)), self._radius)
         return constraints._replace(
             spots=index,
@@ -124,13 +129,16 @@ class ConstraintPool:
             self._keys, self.constraints = self._constraints_of(self._keys[left], lacking[left])
 
     def _constraints_of(self, keys: Ints, lacking: Floats) -> tuple[Ints, Constraints]:
-        problem, order = self._problem, np.argsort(keys)
+        problem = self._problem
+        order = np.argsort(keys)
         spots = problem.site.spots[self._spots[keys[order] % len(self._spots)]]
         index = PointIndex.of(spots, self._radius)
-        keys, lacking = keys[order[index.order]], lacking[order[index.order]]
+        keys = keys[order[index.order]]
+        lacking = lacking[order[index.order]]
         rule, target = np.divmod(keys, len(self._spots))
         spot = self._spots[target]
-        tables, parts = 1 + rule * len(self._energy) + self._grades[spot], problem.parts[spot]
+        tables = 1 + rule * len(self._energy) + self._grades[spot]
+        parts = problem.parts[spot]
         reach = self._radius, self._span
         return keys, Constraints(
             index, self._targets[target], tables, lacking, parts, *reach, self._shares
@@ -149,12 +157,14 @@ class ConstraintPool:
 
     def _members(self, points: Points, amounts: Floats, slack: float) -> Floats:
         """For each plain row, the amount of sensors at each entry of a rule."""
-        installed, rows = self._problem.site.installed, len(self._plain_keys)
+        installed = self._problem.site.installed
+        rows = len(self._plain_keys)
         point, row, bins = _in_range(self.plain, np.vstack((points, installed)), slack)
         amounts = np.append(amounts, np.ones(len(installed)))[point]
         place = self._places[self.plain.grades[row] - 1, bins]
         below = np.minimum(place.astype(np.int64), KNOTS - 1)
-        entry, upper = row * (KNOTS + 1) + below, amounts * (place - below)
+        entry = row * (KNOTS + 1) + below
+        upper = amounts * (place - below)
         members = np.bincount(entry, amounts - upper, rows * (KNOTS + 1))
         return floats(members + np.bincount(entry + 1, upper, len(members))).reshape(rows, -1)
 

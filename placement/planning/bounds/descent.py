@@ -30,7 +30,8 @@ def improve_prices(
     price_step = 1 / balance / np.maximum(matrix.sum(axis=0), 1e-3)
     positions = np.column_stack(np.broadcast_arrays(amounts, 0.0, amount_step, most))
     rows = np.column_stack(np.broadcast_arrays(lacking, 0.0, price_step))
-    starts, owners = matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)
+    starts = matrix.indptr.astype(np.uint32)
+    owners = matrix.indices.astype(np.uint32)
     _step(starts, owners, matrix.data, positions, rows, prices.copy(), lacking.copy(), steps)
     return positions[:, 1] / (steps - steps // 2), rows[:, 1] / (steps - steps // 2)
 
@@ -51,7 +52,8 @@ def _step(
     for step in range(steps):
         counts = step >= steps // 2
         for position in range(len(positions)):
-            first, end = np.uint64(starts[position]), np.uint64(starts[position + 1])
+            first = np.uint64(starts[position])
+            end = np.uint64(starts[position + 1])
             earned = other = 0.0  # two sums, so that neither waits for the last addition
             at = first
             while at + one < end:

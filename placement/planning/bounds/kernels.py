@@ -36,49 +36,73 @@ def richest(
     Returns those that earn over 1, for each spot a limit on what any position in range earns, and
     the count of work.
     """
-    index, lacking, radius = constraints.spots, constraints.lacking, constraints.radius
-    found, count, looks = np.empty((len(tiles), 2)), 0, 0
+    index = constraints.spots
+    lacking = constraints.lacking
+    radius = constraints.radius
+    found = np.empty((len(tiles), 2))
+    count = 0
+    looks = 0
     overpriced = np.empty(len(prices))
     for spot in range(len(prices)):
         overpriced[spot] = 1.0
-    near, priced = np.empty(len(prices) + 1, np.int64), np.empty((len(prices), 7))
+    near = np.empty(len(prices) + 1, np.int64)
+    priced = np.empty((len(prices), 7))
     stack = np.empty((256, 4))  # squares: x, y from the tile's centre, half side, most earned
     for tile in range(len(tiles)):
-        x, y, half = tiles[tile, 0], tiles[tile, 1], tiles[tile, 2]
+        x = tiles[tile, 0]
+        y = tiles[tile, 1]
+        half = tiles[tile, 2]
         size = len(near) * 0  # Numba compiles `_most_earned` anew for a plain constant
         for place in range(gather(index, x, y, radius + half * DIAGONAL, near)):
             spot = near[place]
             if prices[spot] > 0:
                 priced[size, 0] = index.points[spot, 0] - x
                 priced[size, 1] = index.points[spot, 1] - y
-                priced[size, 2], priced[size, 3] = prices[spot], lacking[spot]
+                priced[size, 2] = prices[spot]
+                priced[size, 3] = lacking[spot]
                 priced[size, 4] = constraints.targets[spot, 0] - x
                 priced[size, 5] = constraints.targets[spot, 1] - y
                 priced[size, 6] = constraints.grades[spot]
                 near[size] = spot
                 size += 1
-        best, limit, depth = 1.0, 1.0, 1
-        stack[0, 0], stack[0, 1], stack[0, 2] = 0.0, 0.0, half  # a whole row is slow to compile
+        best = 1.0
+        limit = 1.0
+        depth = 1
+        # A whole row is slow to compile:
+        stack[0, 0] = 0.0
+        stack[0, 1] = 0.0
+        stack[0, 2] = half
         stack[0, 3] = _most_earned(constraints, priced, size, 0.0, 0.0, half)
         while depth:
             depth -= 1
-            dx, dy, half, most = stack[depth, 0], stack[depth, 1], stack[depth, 2], stack[depth, 3]
+            dx = stack[depth, 0]
+            dy = stack[depth, 1]
+            half = stack[depth, 2]
+            most = stack[depth, 3]
             if most <= best * (1 + tolerance) or half <= leaf:
                 limit = max(limit, most)
                 if most > best * (1 + tolerance):
-                    best, found[count, 0], found[count, 1] = most, x + dx, y + dy
+                    best = most
+                    found[count, 0] = x + dx
+                    found[count, 1] = y + dy
                 continue
-            half, first, looks = half / 2, depth, looks + 4 * size
+            half = half / 2
+            first = depth
+            looks = looks + 4 * size
             for quarter in range(4):
                 cx, cy = dx + half * QUARTERS[quarter, 0], dy + half * QUARTERS[quarter, 1]
                 most = _most_earned(constraints, priced, size, cx, cy, half)
-                place, depth = depth, depth + 1  # the most promising quarter goes on top
+                # The most promising quarter goes on top:
+                place = depth
+                depth += 1
                 while place > first and stack[place - 1, 3] > most:
                     for field in range(4):
                         stack[place, field] = stack[place - 1, field]
                     place -= 1
-                stack[place, 0], stack[place, 1] = cx, cy
-                stack[place, 2], stack[place, 3] = half, most
+                stack[place, 0] = cx
+                stack[place, 1] = cy
+                stack[place, 2] = half
+                stack[place, 3] = most
         count += best > 1
         for place in range(size):
             overpriced[near[place]] = max(overpriced[near[place]], limit)
@@ -90,12 +114,10 @@ def _most_earned(
     constraints: Constraints, priced: Floats, size: int, x: float, y: float, half: float
 ) -> float:
     """What a sensor earns if it stands at the square's nearest point to every spot at once."""
-    total, per_metre, radius, shares = (
-        0.0,
-        BINS / constraints.span,
-        constraints.radius,
-        constraints.shares,
-    )
+    total = 0.0
+    per_metre = BINS / constraints.span
+    radius = constraints.radius
+    shares = constraints.shares
     for spot in range(size):
         squared = path = _squared_gap(priced[spot, 0] - x, priced[spot, 1] - y, half)
         if constraints.span > radius:

@@ -40,7 +40,9 @@ class Bound:
     """
 
     def __init__(self, problem: Problem, most: float = math.inf) -> None:
-        self._problem, self._most, self.done = problem, most, 0.0
+        self._problem = problem
+        self._most = most
+        self.done = 0.0
         uncovered = np.bincount(problem.parts, ~problem.covered(NO_POINTS))
         self.parts = np.minimum(uncovered, 1).astype(np.int64)
         self._pricings = _pricings(problem, most)
@@ -80,9 +82,11 @@ def _pricings(problem: Problem, most: float = math.inf) -> Pricings:
 
 def _rounds(problem: Problem, rows: ConstraintPool, rounds: int) -> Pricings:
     relaxation = Relaxation.of(problem, rows)
-    on_posts, sharpest = relaxation.tiles is None, relaxation.leaf / rows.scale * 10
+    on_posts = relaxation.tiles is None
+    sharpest = relaxation.leaf / rows.scale * 10
     allowed = _WORK_SHARE * problem.work * problem.options.effort**0.25
-    done, end = 0.0, 1.0
+    done = 0.0
+    end = 1.0
     while done < end - 1e-9:
         share, longest = (3e7, 300) if on_posts else (allowed / rounds, 100 + 300 * min(done, 1))
         work = relaxation.improve(int(np.clip(share / (relaxation.matrix.nnz + 1), 30, longest)))

@@ -47,15 +47,19 @@ class Relaxation:
     @classmethod
     def of(cls, problem: Problem, rows: ConstraintPool, tile: float = 0.6) -> "Relaxation":
         """`tile` is the greatest half side of a tile near a spot, in the rows' scale."""
-        constraints, posts, scale = rows.constraints, problem.site.vacant, rows.scale
-        tree, prices = KDTree(constraints.spots.points), np.zeros(len(constraints.lacking))
+        constraints = rows.constraints
+        posts = problem.site.vacant
+        scale = rows.scale
+        tree = KDTree(constraints.spots.points)
+        prices = np.zeros(len(constraints.lacking))
         if (
             posts is None
             or tree.count_neighbors(KDTree(posts), constraints.radius) > MOST_POST_PAIRS
         ):
             points = problem.anchors[by_square(problem.anchors * (2 / scale))[0]]
             leaf = scale / (2048 if len(prices) <= ALL_ROWS_UP_TO else 256)
-            matrix, tiles = columns(constraints, points), _tiles(problem, constraints, scale, tile)
+            matrix = columns(constraints, points)
+            tiles = _tiles(problem, constraints, scale, tile)
             return cls(constraints, points, matrix, np.zeros(len(points)), prices, tiles, leaf)
         matrix = columns(constraints, posts)
         near = np.diff(matrix.indptr) > 0
@@ -80,7 +84,8 @@ class Relaxation:
         """Drop the prices and positions that hardly count, which makes all that follows quicker."""
         kept = (self.amounts > 1e-3) | (self.matrix @ self.prices > 0.96) | (self.tiles is None)
         self.prices = self.prices * (self.prices > 0.02 * self.prices.mean())
-        self.points, self.amounts = self.points[kept], self.amounts[kept]
+        self.points = self.points[kept]
+        self.amounts = self.amounts[kept]
         self.matrix = self.matrix[kept]
 
     def improve(self, steps: int) -> int:
@@ -96,10 +101,13 @@ class Relaxation:
 
         It is quicker if it takes for granted that some position earns `above`.
         """
-        constraints, matrix, earned = self.constraints, self.matrix, self.matrix @ self.prices
+        constraints = self.constraints
+        matrix = self.matrix
+        earned = self.matrix @ self.prices
         if self.tiles is None:
             # A post takes one sensor at most, so what it earns beyond 1 is simply deducted.
-            worth, over = self.value, earned > 1
+            worth = self.value
+            over = earned > 1
             parts = constraints.parts[matrix.indices[matrix.indptr[:-1][over]]]
             return DualBound(
                 self.prices, worth - np.bincount(parts, earned[over] - 1, len(worth)), 0
@@ -124,18 +132,23 @@ def whole(worth: Floats) -> Ints:
 
 def _tiles(problem: Problem, constraints: Constraints, scale: float, tile: float) -> Floats:
     """Squares (x, y, half side) that hold all permitted ground in range of a spot."""
-    half, region = constraints.radius * 0.501, problem.area.region
+    half = constraints.radius * 0.501
+    region = problem.area.region
     squares = np.unique(np.floor(constraints.spots.points / (2 * half)) @ [1, 1j])
     around = np.add.outer([-1, 0, 1], [-1j, 0, 1j]).ravel()
     squares = np.unique(np.add.outer(squares, around))
     centres = (np.column_stack((squares.real, squares.imag)) + 0.5) * (2 * half)
-    tree, rim, tiles = KDTree(constraints.spots.points), region.boundary, []
+    tree = KDTree(constraints.spots.points)
+    rim = region.boundary
+    tiles = []
     shapely.prepare(rim)
     while len(centres):
         slack = half * DIAGONAL + problem.area.margin
         away = tree.query(centres)[0] - slack
-        centres, away = centres[away <= constraints.radius], away[away <= constraints.radius]
-        on_edge, kept = np.zeros(len(centres), np.bool_), np.ones(len(centres), np.bool_)
+        centres = centres[away <= constraints.radius]
+        away = away[away <= constraints.radius]
+        on_edge = np.zeros(len(centres), np.bool_)
+        kept = np.ones(len(centres), np.bool_)
         if not problem.area.surrounds_spots:
             on_edge = shapely.dwithin(rim, shapely.points(centres), slack)
             kept = on_edge | shapely.intersects_xy(region, centres)

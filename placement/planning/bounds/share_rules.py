@@ -30,7 +30,8 @@ class ShareRules:
     ) -> None:
         import highspy  # it goes on from its last solution, which SciPy's interface cannot
 
-        self._alone, self._faintest = required[0], faintest
+        self._alone = required[0]
+        self._faintest = faintest
         self._gap = (min(strongest, self._alone) - faintest) / (KNOTS - 1)
         # The knots' numbers that each size of cluster must add up to. Asking less is always safe.
         required = required[: int(min(cap, _MOST_SIZES))]
@@ -72,7 +73,9 @@ class ShareRules:
         """
         rest = np.maximum(np.arange(int(self._totals.max()) + 2)[:, None] - self._knots, 0)
         earned = np.where(np.arange(len(rest)) > 0, np.inf, 0.0)  # by total, for no members
-        least, clusters, choices = 1.0, list[Floats](), []
+        least = 1.0
+        clusters = list[Floats]()
+        choices = []
         for size, total in enumerate(self._totals, start=1):
             if size * shares[0] >= 1:
                 break
@@ -81,7 +84,9 @@ class ShareRules:
             choices.append(options.argmin(axis=1))
             if size == 1 or total > size * (KNOTS - 1):
                 continue  # only a member that covers alone would do, and that earns 1
-            below, above, part = int(total), int(np.ceil(total)), total % 1
+            below = int(total)
+            above = int(np.ceil(total))
+            part = total % 1
             poorest = (1 - part) * earned[below] + part * earned[above]
             least = min(least, poorest)
             if poorest < 1 - 1e-4 and len(clusters) < 8:

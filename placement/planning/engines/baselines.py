@@ -28,11 +28,13 @@ _MOST_DRAWS = 50_000_000
 
 def greedy(problem: Problem) -> Solution:
     """Again and again, put a sensor on the uncovered spot where it removes the most shortfall."""
-    spots, anchors = problem.site.spots, problem.area.anchors
+    spots = problem.site.spots
+    anchors = problem.area.anchors
     if len(spots) > MAX_GREEDY_SPOTS:
         raise _too_large("greedy", f"{MAX_GREEDY_SPOTS:,} spots")
     draft = Draft(problem)
-    rises, stale = np.zeros(len(spots)), np.ones(len(spots), dtype=np.bool_)
+    rises = np.zeros(len(spots))
+    stale = np.ones(len(spots), dtype=np.bool_)
     while len(uncovered := draft.uncovered):
         problem.progress(PLACING, 1 - len(uncovered) / len(spots))
         if not len(choices := uncovered[problem.nearest[uncovered] <= problem.radius]):
@@ -41,7 +43,8 @@ def greedy(problem: Problem) -> Solution:
         changed = choices[stale[choices]]
         trial = np.empty(len(changed))
         try_each(draft.struct, anchors[changed], trial)
-        rises[changed], stale[changed] = trial, False
+        rises[changed] = trial
+        stale[changed] = False
         best = anchors[choices[rises[choices].argmin()]]
         draft.add(best[None])
         stale[problem.tree.query_ball_point(best, 3 * problem.radius)] = True
@@ -50,7 +53,8 @@ def greedy(problem: Problem) -> Solution:
 
 def grid(problem: Problem) -> Solution:
     """The coarsest square grid that covers every spot, less the sensors that serve none."""
-    spots, added = problem.site.spots, NO_POINTS
+    spots = problem.site.spots
+    added = NO_POINTS
     low, high = np.reshape(_field(problem).bounds, (2, 2))
     extent = high - low
     across = max(1, math.floor(extent.max() / (4 * problem.radius)))
@@ -74,7 +78,8 @@ def grid(problem: Problem) -> Solution:
 
 def at_random(problem: Problem) -> Solution:
     """Scatter sensors until every spot is covered. Those that would serve no spot do not count."""
-    random, field = np.random.default_rng(problem.seed), _field(problem)
+    random = np.random.default_rng(problem.seed)
+    field = _field(problem)
     draft = Draft(problem)
     for _ in range(_MOST_DRAWS // _DRAWN_AT_ONCE):
         for point in _useful(problem, random_points(field, _DRAWN_AT_ONCE, random)):
@@ -87,7 +92,8 @@ def at_random(problem: Problem) -> Solution:
 
 def _field(problem: Problem) -> shapely.Geometry:
     """The permitted ground within the spots' bounding box, grown by the fusion radius."""
-    spots, radius = problem.site.spots, problem.radius
+    spots = problem.site.spots
+    radius = problem.radius
     box = shapely.box(*(spots.min(axis=0) - radius), *(spots.max(axis=0) + radius))
     field = problem.area.region.intersection(box)
     return field if field.area else box

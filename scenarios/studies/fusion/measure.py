@@ -29,7 +29,8 @@ def try_rule(
     options = inputs.setup.options.model_copy(update={"quiet_periods": quiet, "verdict_effort": 0})
     setup = replace(inputs.setup, options=options, alarms=Alarms(), false_alarms_per_hour=None)
     visits = AtSpots(periods_per_spot=periods, error=model.requirement.location_error)
-    tried, ids = replace(layout, model=model), sensor_ids(inputs, layout)
+    tried = replace(layout, model=model)
+    ids = sensor_ids(inputs, layout)
     row: dict[str, object] = {"rule": rule, "limit": limit}
     try:
         results = Simulation(tried, visits, setup, sensor_ids=ids).run()
@@ -60,10 +61,8 @@ def count(inputs: Inputs, rule: str, decay: float, decibels: float) -> dict[str,
         update={"energy": signal.energy * 10 ** (decibels / 10), "decay": decay}
     )
     scenario = inputs.scenario.with_values("placement", fusion_radius="auto", budget=None)
-    model, ground = (
-        replace(inputs.model, signal=signal, rule=rule),
-        replace(inputs.ground, sensors=None),
-    )
+    model = replace(inputs.model, signal=signal, rule=rule)
+    ground = replace(inputs.ground, sensors=None)
     row: dict[str, object] = {"decay": decay, "decibels": decibels, "rule": rule}
     try:
         layout = plan(replace(inputs, scenario=scenario, model=model, ground=ground))

@@ -21,7 +21,9 @@ from scenarios.sweeps.pool import Workers
 
 DEFAULT_SCENARIO = Path(__file__).with_name("scenario.toml")
 
-_QUICK_PERIODS, _QUICK_EFFORT, _EFFORT = 200, 0.03, 0.3
+_QUICK_PERIODS = 200
+_QUICK_EFFORT = 0.03
+_EFFORT = 0.3
 _LIMITS = (1e-4, 1e-3, 1e-2, 0.03, 0.1, 0.3)
 _LEVELS = (6.0, 3.0, 0.0, -3.0, -6.0)  # in dB, on the scenario's signal
 _MARKERS = "osD^"
@@ -45,7 +47,8 @@ def fusion_study(
         warn(note)
     inputs = replace(inputs, model=replace(inputs.model, rule="value"))
     layout = plan(inputs, progress)
-    need, decay = layout.model.requirement, layout.model.signal.decay
+    need = layout.model.requirement
+    decay = layout.model.signal.decay
     others = [limit for limit in _LIMITS[:: 1 + quick] if limit < need.detection]
     roc = measure.curves(
         inputs, layout, sorted({need.false_alarm, *others}), periods, workers, progress

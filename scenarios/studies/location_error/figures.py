@@ -18,13 +18,16 @@ TITLES = {
     "gaussian": "Gaussian (RMS; it has no bound)",
 }
 _NAMES = {"paper": "Paper's worst case", "exact": "Exact worst case"}
-_INKS, _LINES = {"paper": MUTED, "exact": BLACK}, {"paper": "--", "exact": "-"}
+_INKS = {"paper": MUTED, "exact": BLACK}
+_LINES = {"paper": "--", "exact": "-"}
 
 
 def plot_cost(layouts: pd.DataFrame, runs: Runs) -> Figure:
     figure, (cost, tolerance) = new_figure(1, 2, (9.5, 3.8))
     for worst, plans in layouts.groupby("worst_case", sort=False):
-        x, ink, line = plans["planned_error"], _INKS[str(worst)], _LINES[str(worst)]
+        x = plans["planned_error"]
+        ink = _INKS[str(worst)]
+        line = _LINES[str(worst)]
         cost.plot(x, plans["sensors"], "o", color=ink, linestyle=line, label=_NAMES[str(worst)])
         if plans["lower_bound"].notna().any():
             cost.plot(x, plans["lower_bound"], "_:", color=ink, lw=1, label="Its lower bound")
@@ -54,7 +57,8 @@ def plot_detection(detection: pd.DataFrame, need: float) -> Figure:
     for ax, (worst, model) in zip(panels, product(cases, TITLES), strict=True):
         shown = detection[(detection["worst_case"] == worst) & (detection["error_model"] == model)]
         for error, tests in shown.groupby("planned_error"):
-            x, colour = tests["actual_error"], colours[error]
+            x = tests["actual_error"]
+            colour = colours[error]
             ax.plot(x, tests["weakest_detection"], "o-", color=colour, ms=3.5, linewidth=1.2)
             low, high = tests["weakest_detection_low"], tests["weakest_detection_high"]
             ax.vlines(x, low, high, color=colour)

@@ -70,7 +70,8 @@ def visit(layout: Layout, visits: AtSpots, seed: int) -> pd.DataFrame:
     Only its own cluster decides on a spot, so spots are simulated a few at a time, without the
     other sensors. Time then grows with the site's size and not with its square.
     """
-    clusters, parts = layout.clusters, []
+    clusters = layout.clusters
+    parts = []
     options = SimulationOptions(quiet_periods=0, verdict_effort=0)
     for number, first in enumerate(range(0, len(layout.spots), _SPOTS_AT_ONCE), 1):
         last = min(first + _SPOTS_AT_ONCE, len(layout.spots))
@@ -80,7 +81,9 @@ def visit(layout: Layout, visits: AtSpots, seed: int) -> pd.DataFrame:
         setup = Setup(seed=replication_seed(seed, number), options=options)
         parts.append(simulate(part, visits, setup).spots)
     table = pd.concat(parts, ignore_index=True)
-    trials, hits, need = table["trials"], table["detections"], layout.model.requirement.detection
+    trials = table["trials"]
+    hits = table["detections"]
+    need = layout.model.requirement.detection
     bound = replace(
         layout, model=layout.model.with_requirement(location_error=visits.error)
     ).planned_detection
@@ -130,7 +133,8 @@ def _place(
     warn: Callable[[str], None],
 ) -> Runs:
     """The spots stay as the scenario lays them, so that only ε and the worst case differ."""
-    ground, own = inputs.ground, inputs.model.requirement.worst_case
+    ground = inputs.ground
+    own = inputs.model.requirement.worst_case
     if ground.site.pieces is not None:
         warn("The study guards the ground within ε of each spot, and not the shape between spots.")
         inputs = replace(inputs, ground=replace(ground, site=replace(ground.site, pieces=None)))
@@ -142,7 +146,8 @@ def _place(
     }
     futures = {key: workers.submit(plan, case) for key, case in cases.items()}
     follow(list(futures.values()), "Placing", progress)
-    runs, problems = {}, []
+    runs = {}
+    problems = []
     for (error, worst), future in futures.items():
         try:
             runs[error, worst] = Run(cases[error, worst], future.result())

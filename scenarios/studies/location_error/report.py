@@ -21,7 +21,8 @@ from scenarios.sweeps.pool import Workers
 
 DEFAULT_SCENARIO = Path(__file__).with_name("scenario.toml")
 
-_QUICK_PERIODS, _QUICK_EFFORT = 300, 0.1
+_QUICK_PERIODS = 300
+_QUICK_EFFORT = 0.1
 _IGNORED = ("network", "faults", "battery", "alarms", "actual", "readings")
 
 
@@ -45,7 +46,8 @@ def location_error_study(
         periods = min(periods, _QUICK_PERIODS)
         effort = min(scenario.placement.effort, _QUICK_EFFORT)
         scenario = scenario.with_values("placement", effort=effort)
-    inputs, notes = read_inputs(scenario), _ignored(scenario)
+    inputs = read_inputs(scenario)
+    notes = _ignored(scenario)
     planned = sorted(set(planned)) or measure.default_errors(inputs)
     actual = measure.actual_errors(inputs.model, planned, 4 if quick else 8)
     notes += inputs.warnings
@@ -54,7 +56,8 @@ def location_error_study(
         warn(note)
 
     need = scenario.requirement.detection
-    layouts, detection = measure.layouts_table(found.runs), measure.detection_table(found.spots)
+    layouts = measure.layouts_table(found.runs)
+    detection = measure.detection_table(found.spots)
     worst = detection[detection["error_model"] == "worst-direction"]
     failing = worst[worst["spots_under"] > 0].groupby(measure.PLAN)["actual_error"].min()
     layouts = layouts.join(failing.rename("fails_at"), on=measure.PLAN)

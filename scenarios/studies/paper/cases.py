@@ -75,7 +75,8 @@ def place_case(case: Case, effort: float, timed: bool) -> Placed:
     try:
         if timed:  # once beforehand, so that no compiling is counted
             place(case.site, case.model, options, case.draw)
-        site, start = case.site, time.thread_time()
+        site = case.site
+        start = time.thread_time()
         return Placed(place(site, case.model, options, case.draw), time.thread_time() - start)
     except PlacementError as problem:
         return Placed(None, np.nan, str(problem))

@@ -89,7 +89,8 @@ def impact_radius(bench: Bench) -> Experiment:
         finish(ax)
         for end in (shares[0], shares[-1]):
             quantity = f"Impact radius {end} R needs more than R, {pattern}"
-            more, fewer = counts[pattern, end], counts[pattern, 1]
+            more = counts[pattern, end]
+            fewer = counts[pattern, 1]
             claims.append(trend("F.2", quantity, more, fewer, UNKNOWN_SETTINGS))
     more, fewer = (counts[pattern].mean(axis=1, skipna=False) for pattern in fields)
     quantity = "Regular spots need more than random ones"
@@ -108,7 +109,8 @@ def decay(bench: Bench) -> Experiment:
     models = [Model(Signal(decay=k)) for k in decays]
     rules = {f"R = {RADIUS} m": lambda model: RADIUS, "R by D.1": advised_radius}
     figure, panels = new_figure(1, 2, (9, 3.4))
-    claims, tables = [], []
+    claims = []
+    tables = []
     for ax, (rule, radius) in zip(panels, rules.items(), strict=True):
         cases = [
             Case(algorithm, "random", 45, draw, radius(model), model=model)
@@ -120,8 +122,11 @@ def decay(bench: Bench) -> Experiment:
         ax.set_title(rule, size=10)
         finish(ax)
 
-        counts, low, high = _by_draw(table, "algorithm", "decay"), decays[0], decays[-1]
-        ours, saved = counts["clustered"], counts["divide-and-conquer"] - counts["clustered"]
+        counts = _by_draw(table, "algorithm", "decay")
+        low = decays[0]
+        high = decays[-1]
+        ours = counts["clustered"]
+        saved = counts["divide-and-conquer"] - counts["clustered"]
         ends = f"at k = {high} than at {low}, {rule}"
         claims += [
             trend("F.3", f"More sensors {ends}", ours[high], ours[low], UNKNOWN_SPOTS),

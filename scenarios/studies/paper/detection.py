@@ -82,7 +82,8 @@ def detection(bench: Bench, source: Source) -> Experiment:
         for field, algorithm in product(_PRINTED_COUNTS, _ALGORITHMS)
     ]
     table, placed = bench.place("E.1", cases)
-    periods, need = 500 if bench.quick else 4000, source.model.requirement.detection
+    periods = 500 if bench.quick else 4000
+    need = source.model.requirement.detection
     futures = {
         (case.pattern, case.algorithm): bench.workers.submit(
             _measure, layout, source.world, periods
@@ -98,27 +99,28 @@ def detection(bench: Bench, source: Source) -> Experiment:
 
     figure, panels = new_figure(1, 2, (9, 3.4))
     lowest = min(rows["detection"].min() for rows in spots.values())
-    left, claims = min(lowest, need) - 0.01, []
+    left = min(lowest, need) - 0.01
+    claims = []
     for ax, ((pattern, number), paper) in zip(panels, _PRINTED_COUNTS.items(), strict=True):
         for algorithm, width in zip(_ALGORITHMS, (3.5, 1.5), strict=True):
             if (key := (pattern, algorithm)) in spots:
                 label = f"{algorithm}: {count(counts[key])} sensors"
                 rates = [left, *np.sort(spots[key]["detection"])]
-                below, colour = np.linspace(0, 1, len(rates)), COLOUR[algorithm]
+                below = np.linspace(0, 1, len(rates))
+                colour = COLOUR[algorithm]
                 ax.step(rates, below, where="post", color=colour, linewidth=width, label=label)
         ax.axvline(need, color=BLACK, linestyle=":", linewidth=1, label=f"β = {need:g}")
         ax.set(xlabel="Measured detection", ylabel="Share of spots at or under it")
         ax.set_title(plain(f"{number} {pattern} spots ({source.label})"), size=10)
         ax.legend(frameon=True, edgecolor="none", fontsize=9, loc="upper left", framealpha=1)
 
-        keys, where = [(pattern, name) for name in _ALGORITHMS], f"{number} {pattern} spots"
+        keys = [(pattern, name) for name in _ALGORITHMS]
+        where = f"{number} {pattern} spots"
         ours, search = counts[keys]
         claims.append(count_claim("E.1", f"Sensors for {where}", paper, ours, search, _WHY))
         ours, search = (f"{shares[key]:.1%}" if key in shares else "no layout" for key in keys)
-        quantity, agrees = (
-            f"Of {where}, at β or above ({source.label})",
-            shares.get(keys[0], 0) > 0.9,
-        )
+        quantity = f"Of {where}, at β or above ({source.label})"
+        agrees = shares.get(keys[0], 0) > 0.9
         claims.append(Claim("E.1", quantity, "over 90%", ours, agrees, _WHY, search))
 
     text = (

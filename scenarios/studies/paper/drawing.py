@@ -25,7 +25,9 @@ def plot_counts(ax: Axes, table: pd.DataFrame, along: str, label: str) -> None:
     """Lines are means over the draws of spots, and bands their ranges."""
     for algorithm, means in mean_counts(table, along).items():
         counts = table[table["algorithm"] == algorithm].groupby(along)["sensors"]
-        least, most, colour = counts.min(), counts.max(), COLOUR[algorithm]
+        least = counts.min()
+        most = counts.max()
+        colour = COLOUR[algorithm]
         ax.plot(means.index, means, "o-", color=colour, markersize=4, label=algorithm)
         ax.fill_between(least.index, least, most, color=colour, alpha=0.15, linewidth=0)
     ax.set(xlabel=label, ylabel="Sensors")

@@ -18,7 +18,8 @@ _SENSORS = (
 
 def _margins(sensors: list[tuple[float, float]]) -> pd.DataFrame:
     """f(S) as the first sensor crosses the field."""
-    model, x = Model(), np.linspace(0, 10, 201)
+    model = Model()
+    x = np.linspace(0, 10, 201)
     moving = np.column_stack((x, np.full(len(x), sensors[0][1])))
     energy = model.signal.at(cdist(moving, _SPOTS))
     energy += model.signal.at(cdist(sensors[1:], _SPOTS)).sum(axis=0)
@@ -46,8 +47,10 @@ def non_convexity() -> Experiment:
 
 
 def _densities(variance: float) -> pd.DataFrame:
-    model, n = Model(noise=ChiSquare(variance)), np.arange(1, 201)
-    radius, density = fusion_radius_bound(model, n), sensor_density(model, n)
+    model = Model(noise=ChiSquare(variance))
+    n = np.arange(1, 201)
+    radius = fusion_radius_bound(model, n)
+    density = sensor_density(model, n)
     return pd.DataFrame({"variance": variance, "sensors": n, "radius": radius, "density": density})
 
 

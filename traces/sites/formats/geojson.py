@@ -10,9 +10,11 @@ from traces.sites.features import Feature, Layer, built
 
 
 def read(document: Any, source: str) -> Layer:
-    found, result = list(features(document, source)), []
+    found = list(features(document, source))
+    result = []
     for number, feature in enumerate(found, 1):
-        place, geometry = f"{source}, feature {number}", feature.get("geometry")
+        place = f"{source}, feature {number}"
+        geometry = feature.get("geometry")
         properties = dict(feature["properties"])
         if feature.get("id") is not None and Feature(None, properties, place).value("id") is None:
             properties["id"] = feature["id"]

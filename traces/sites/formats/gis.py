@@ -51,7 +51,8 @@ def read(file: File, options: FileOptions) -> Layer:
         except (*UNPACKING_ERRORS, OSError, ValueError, shapely.errors.GEOSException) as error:
             cause = quoted(str(error).replace(folder, ""), 200)
             raise InputError(f"{file}: cut short or damaged ({cause}). Export it again.") from error
-    features, values = [], [column.tolist() for column in columns]
+    features = []
+    values = [column.tolist() for column in columns]
     for row, geometry in enumerate(geometries):
         cells = zip(about["fields"], (column[row] for column in values), strict=True)
         properties: dict[str, Any] = {key: cell for key, cell in cells if cell == cell}  # no NaN
@@ -64,7 +65,8 @@ def read(file: File, options: FileOptions) -> Layer:
 
 def _copies(file: File, folder: Path) -> list[tuple[str, Path]]:
     """Each data set's name, and a copy of it. GDAL goes by a file's name, and we by its content."""
-    data, sets = file.read_bytes(), []
+    data = file.read_bytes()
+    sets = []
     if data.startswith(b"PK"):
         archive = zipfile.ZipFile(io.BytesIO(data))
         mains = [PurePosixPath(name) for name in members(archive, *GIS_FORMATS.values())]

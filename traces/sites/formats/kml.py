@@ -18,7 +18,8 @@ NOT_READ = {"NetworkLink": "link", "GroundOverlay": "overlaid picture", "Model":
 
 
 def read(file: File, options: FileOptions) -> Layer:
-    root, warnings = read_tree(file), []
+    root = read_tree(file)
+    warnings = []
     holders = (node for node in root.iter() if node.tag in ("Folder", "Document"))
     folders = [node for node in holders if node.find(".//Placemark") is not None]
     names = [folder.findtext("name") or "" for folder in folders]
@@ -36,7 +37,8 @@ def read(file: File, options: FileOptions) -> Layer:
             warnings.append(f"{file}: left out {counted(count, noun)}. Only placemarks are read.")
     features = []
     for mark in root.iter("Placemark"):
-        place, properties = f"{file}, line {mark.get('line')}", _properties(mark)
+        place = f"{file}, line {mark.get('line')}"
+        properties = _properties(mark)
         features += [Feature(part, properties, place) for part in [*_parts(mark, place)] or [None]]
     return Layer(features, System(crs=WGS84), tuple(warnings))
 

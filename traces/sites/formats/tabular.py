@@ -25,10 +25,12 @@ def read(table: Table, options: FileOptions) -> Layer:
         plane, globe = find_positions(table, options)
         found = globe or plane
         assert found is not None
-        geometries, system = shapely.points(found.values), found.system
+        geometries = shapely.points(found.values)
+        system = found.system
     else:
         geometries, crs = shapes(table, column)
-        system, cells = System(crs=crs), table.columns[column]
+        system = System(crs=crs)
+        cells = table.columns[column]
         empty = cells.is_null() if is_binary(cells) else is_blank(table.text(column))
         problem = "is no complete shape. Correct it; a polygon must end where it starts."
         table.refuse(shapely.is_missing(geometries) & ~flags(empty), column, problem)
@@ -42,7 +44,8 @@ def read(table: Table, options: FileOptions) -> Layer:
 
 def find_positions(table: Table, options: FileOptions) -> tuple[Positions | None, Positions | None]:
     """The columns of x and y, and those of degrees. There is at least one pair, with no blank."""
-    plane, globe = find_plane(table, options), find_globe(table, options)
+    plane = find_plane(table, options)
+    globe = find_globe(table, options)
     if plane and globe:  # a pair of columns may be there but unused
         plane = None if np.isnan(plane.values).all() else plane
         globe = None if plane and np.isnan(globe.values).all() else globe

@@ -24,7 +24,8 @@ _MOST_SUMS = 2_000_000
 
 def covering_rows(table: EnergyTable, offers: Offers) -> tuple[sparse.csr_array, Floats]:
     """The shares that each offer gives each row, and what the installed sensors leave lacking."""
-    needs, (pair, row) = table.needs, table.entries()
+    needs = table.needs
+    pair, row = table.entries()
     energy = table.energy / needs.margins[table.spot[pair]]
     alone = float(needs.model.required(1))
     top = max(energy.max(initial=0.0), alone)
@@ -32,7 +33,8 @@ def covering_rows(table: EnergyTable, offers: Offers) -> tuple[sparse.csr_array,
     largest = int(np.clip(np.bincount(table.spot, minlength=1).max(), 128, MAX_CLUSTER))
     shares = shares_of(needs.model, levels, largest, needs.spares)[np.searchsorted(levels, energy)]
     shares *= 1 + needs.spares
-    offer, rows = table.offer[pair], table.row_firsts[-1]
+    offer = table.offer[pair]
+    rows = table.row_firsts[-1]
     fixed = offer < offers.installed
     lacking = np.maximum(1 + needs.spares - np.bincount(row[fixed], shares[fixed], rows), 0.0)
     lacking[lacking < 1e-9] = 0.0
@@ -48,10 +50,14 @@ def cost_bound(table: EnergyTable, offers: Offers, work: float, achieved: float)
     useful = np.diff(matrix.indptr) > 0
     if not useful.any():
         return 0.0
-    unit, position = offers.costs[useful].min(), offers.position[useful]
-    costs, matrix = offers.costs[useful] / unit, matrix[useful]
+    unit = offers.costs[useful].min()
+    position = offers.position[useful]
+    costs = offers.costs[useful] / unit
+    matrix = matrix[useful]
     scaled = sparse.csr_array(sparse.diags_array(1 / costs) @ matrix)
-    amounts, prices, bound = np.zeros(len(costs)), np.zeros(len(lacking)), 0.0
+    amounts = np.zeros(len(costs))
+    prices = np.zeros(len(lacking))
+    bound = 0.0
     steps = int(np.clip(work / _ROUNDS / matrix.nnz, 15, 300))
     for _ in range(_ROUNDS):
         amounts, prices = improve_prices(scaled, lacking, amounts, prices, steps, costs)

@@ -19,9 +19,11 @@ from placement.planning.problem import ENERGY_MARGIN, PLACING, Problem
 from placement.types import Bools, Floats, Ints
 
 _BETWEEN_WITNESSES = 0.005  # the share of energy kept in hand for a smooth dip between them
-_WORK_A_SPOT, _LEAST_WORK = 1.2e6, 1.5e8
+_WORK_A_SPOT = 1.2e6
+_LEAST_WORK = 1.5e8
 _ROUNDS = 6  # of search and check, where the table is a relaxation
-_MOST_MENDINGS, _MOST_PROGRAMS = 60, 12
+_MOST_MENDINGS = 60
+_MOST_PROGRAMS = 12
 _HEATS = (0.6, 0.08)  # in spots
 
 
@@ -41,7 +43,10 @@ class Chooser:
     def __init__(
         self, problem: Problem, table: EnergyTable, offers: Offers, limits: Limits
     ) -> None:
-        self._problem, self.table, self.offers, self._limits = problem, table, offers, limits
+        self._problem = problem
+        self.table = table
+        self.offers = offers
+        self._limits = limits
         self._random = np.random.default_rng(problem.seed)
         self._is_relaxed = table.needs.witnesses.spacing > 0
         self._slack = _BETWEEN_WITNESSES if self._is_relaxed else ENERGY_MARGIN
@@ -64,7 +69,8 @@ class Chooser:
         """Go on from the best choice, with other margins."""
         chosen = self.best.offers
         self.table.ask(margins)
-        self.best, self.bound = self._checked(chosen if self._limits.binds else chosen[:0]), 0.0
+        self.best = self._checked(chosen if self._limits.binds else chosen[:0])
+        self.bound = 0.0
         self.start(chosen)
 
     def improve(self, *, prove: bool = True) -> None:
@@ -115,9 +121,11 @@ class Chooser:
         wanted = self.best.covered if self._limits.binds else None
         if wanted is None and not self.best.covered.all():
             return
-        rounds, chosen = _ROUNDS if self._is_relaxed else 1, self.best.offers
+        rounds = _ROUNDS if self._is_relaxed else 1
+        chosen = self.best.offers
         for done in range(rounds):
-            search, slices = self.search(chosen, wanted), work / rounds / WORK_AT_ONCE
+            search = self.search(chosen, wanted)
+            slices = work / rounds / WORK_AT_ONCE
             enough = self.bound if self.best.covered.all() else 0.0
             for turn in range(math.ceil(slices)):
                 if self._is_optimal or self._problem.out_of_time:
@@ -145,16 +153,15 @@ class Chooser:
 
     def _solve(self, limits: Limits) -> None:
         """The integer program, made exact for one wrongly covered spot after another."""
-        exact, effort = np.zeros(len(self.table.rows), np.bool_), self._problem.options.effort
+        exact = np.zeros(len(self.table.rows), np.bool_)
+        effort = self._problem.options.effort
         for _ in range(_MOST_PROGRAMS):
             if self._is_optimal or self._problem.out_of_time:
                 return
             is_cover = not limits.binds and self.best.covered.all()
             most = self.best.cost if is_cover else limits.cost
-            program, known = (
-                IntegerProgram(self.table, self.offers, limits, most),
-                len(self.table.energy),
-            )
+            program = IntegerProgram(self.table, self.offers, limits, most)
+            known = len(self.table.energy)
             program.make_exact(exact)
             if (answer := program.solve(effort, self._problem.seconds_left)) is None:
                 return

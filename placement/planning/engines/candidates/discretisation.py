@@ -65,7 +65,8 @@ class Discretisation:
 
     def spacing(self, density: float) -> float:
         """Of the lattice: a share of the weakest kind's range, or wider if the table gets large."""
-        site, needs = self.problem.site, self.needs
+        site = self.problem.site
+        needs = self.needs
         needed = float(needs.model.required(1) * np.median(needs.margins))
         alone = self.reach(min(kind.factor for kind in site.on_offer), needed)
         rows = needs.witnesses.coarse.sum()
@@ -81,7 +82,8 @@ class Discretisation:
         return open_positions(site, around, self.reaches.max(), self.spacing(density))
 
     def chooser(self, candidates: Points) -> Chooser:
-        problem, offers = self.problem, Offers(self.problem.site, candidates)
+        problem = self.problem
+        offers = Offers(self.problem.site, candidates)
         if problem.tree.count_neighbors(KDTree(candidates), self.reaches).sum() > _MOST_PAIRS:
             raise PlacementError(
                 f"The spots and the positions in their range make over {_MOST_PAIRS:,.0f} pairs, "
@@ -92,18 +94,21 @@ class Discretisation:
 
     def first_choice(self, density: float) -> Chooser:
         """On open ground, spots that the lattice fails get a finer one around them."""
-        site, spacing = self.problem.site, self.spacing(density)
+        site = self.problem.site
+        spacing = self.spacing(density)
         chooser = self.chooser(candidates := self.candidates(site.spots, density))
         chooser.start(np.empty(0, np.int64))
         for level in range(1, 1 + _REFINEMENTS * (site.vacant is None and not self.limits.binds)):
             if chooser.best.covered.all():
                 break
-            fine, weak = spacing / _FINER**level, chooser.table.weak_points(~chooser.best.covered)
+            fine = spacing / _FINER**level
+            weak = chooser.table.weak_points(~chooser.best.covered)
             more = open_positions(site, weak, (_FINER + 1) * fine, fine)
             if len(more) > max(len(candidates), 20_000):
                 break
             gap = KDTree(candidates).query(more)[0]
-            candidates, chosen = np.vstack((candidates, more[gap > fine / 4])), chooser.best.offers
+            candidates = np.vstack((candidates, more[gap > fine / 4]))
+            chosen = chooser.best.offers
             chooser = self.chooser(candidates)
             chooser.start(chosen)
         return chooser

@@ -33,12 +33,15 @@ class IntegerProgram:
     def __init__(
         self, table: EnergyTable, offers: Offers, limits: Limits, most_cost: float
     ) -> None:
-        self._table, self._offers, self._limits = table, offers, limits
+        self._table = table
+        self._offers = offers
+        self._limits = limits
         self._costs: list[float] = []
         self._most: list[float] = []
         self._whole: list[bool] = []
         self._rows: list[tuple[Ints, Floats, float, float]] = []
-        count, spots = len(offers.points), len(table.rows)
+        count = len(offers.points)
+        spots = len(table.rows)
         self._unit = min(kind.cost for kind in offers.kinds)
         prices = offers.costs / self._unit
         useful = np.isin(np.arange(count), table.offer) & (offers.position >= 0)
@@ -50,12 +53,14 @@ class IntegerProgram:
         self._require(everything, np.ones(len(everything)), most=limits.sensors)
 
         matrix, lacking = covering_rows(table, offers)
-        by_row, spot = sparse.csr_array(matrix.T), np.repeat(np.arange(spots), table.rows)
+        by_row = sparse.csr_array(matrix.T)
+        spot = np.repeat(np.arange(spots), table.rows)
         for row in np.flatnonzero(lacking):
             part = slice(*by_row.indptr[row : row + 2])
             columns = np.append(by_row.indices[part], self._waived[spot[row]])
             self._require(columns, np.append(by_row.data[part], lacking[row]), lacking[row])
-        kinds, rivals = np.arange(len(offers.kinds)), sparse.triu(offers.rivals).tocoo()
+        kinds = np.arange(len(offers.kinds))
+        rivals = sparse.triu(offers.rivals).tocoo()
         for pair in zip(rivals.row, rivals.col, strict=True):
             columns = offers.installed + (np.unique(pair)[:, None] * len(kinds) + kinds).ravel()
             if useful[columns].sum() > 1:
@@ -66,9 +71,11 @@ class IntegerProgram:
             self._exactly(int(spot))
 
     def _exactly(self, spot: int) -> None:
-        table, spares = self._table, self._table.needs.spares
+        table = self._table
+        spares = self._table.needs.spares
         pairs = np.flatnonzero(table.spot == spot)
-        offer, waived = table.offer[pairs], self._waived[spot : spot + 1]
+        offer = table.offer[pairs]
+        waived = self._waived[spot : spot + 1]
         fixed = offer < self._offers.installed
         new = int(min(len(np.unique(self._offers.position[offer[~fixed]])), self._largest))
         sizes = np.arange(max(fixed.sum(), spares + 1), fixed.sum() + new + 1)
@@ -137,7 +144,8 @@ class IntegerProgram:
         solver.run()
         if solver.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
             return Answer(None, math.inf)
-        info, amounts = solver.getInfo(), np.array(solver.getSolution().col_value)
+        info = solver.getInfo()
+        amounts = np.array(solver.getSolution().col_value)
         found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         bound = info.mip_dual_bound if info.valid and math.isfinite(info.mip_dual_bound) else 0.0
         chosen = np.flatnonzero(amounts[: len(self._offers.points)] > 0.5) if found else None

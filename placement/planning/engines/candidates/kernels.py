@@ -62,7 +62,9 @@ def as_struct(c: Choice) -> Choice:
 
 @subroutine
 def _short_after_losses(c: Choice, spot: Record, row: int, pair: Whole, sign: Whole) -> float:
-    size, energy, short = 0, c.scratch, 0.0
+    size = 0
+    energy = c.scratch
+    short = 0.0
     for member in range(spot.size + (sign > 0)):
         own = c.members[spot.first + member] if member < spot.size else pair
         if sign >= 0 or own != pair:
@@ -70,7 +72,8 @@ def _short_after_losses(c: Choice, spot: Record, row: int, pair: Whole, sign: Wh
             size += 1
     spares = c.state[0].spares
     for lost in range(spares + 1):
-        total, strongest = 0.0, 0
+        total = 0.0
+        strongest = 0
         for member in range(size):
             total += energy[member]
             strongest = member if energy[member] > energy[strongest] else strongest
@@ -83,7 +86,9 @@ def _short_after_losses(c: Choice, spot: Record, row: int, pair: Whole, sign: Wh
 @inlined
 def _lack(c: Choice, spot: Record, pair: Whole, sign: Whole) -> float:
     """The spot's lack with a pair added (sign 1) or removed (-1), or as it is (0)."""
-    state, short, first = c.state[0], 0.0, c.pairs[pair].energy
+    state = c.state[0]
+    short = 0.0
+    first = c.pairs[pair].energy
     if spot.need == 0:
         return 0.0
     if state.spares:
@@ -100,7 +105,8 @@ def _lack(c: Choice, spot: Record, pair: Whole, sign: Whole) -> float:
 
 @subroutine
 def _refresh(c: Choice, number: Whole) -> None:
-    state, spot = c.state[0], c.spots[number]
+    state = c.state[0]
+    spot = c.spots[number]
     for row in range(spot.rows):
         total = 0.0
         for member in range(spot.first, spot.first + spot.size):
@@ -108,12 +114,14 @@ def _refresh(c: Choice, number: Whole) -> None:
         c.totals[spot.row + row] = total
     lack = _lack(c, spot, np.int64(0), np.int64(0))
     if lack and not spot.lack:
-        spot.place, c.uncovered[state.uncovered] = state.uncovered, number
+        spot.place = state.uncovered
+        c.uncovered[state.uncovered] = number
         state.uncovered += 1
     elif spot.lack and not lack:
         state.uncovered -= 1
         last = c.uncovered[state.uncovered]
-        c.uncovered[spot.place], c.spots[last].place = last, spot.place
+        c.uncovered[spot.place] = last
+        c.spots[last].place = spot.place
     state.lack += lack - spot.lack
     spot.lack = lack
     for member in range(spot.first, spot.first + spot.size):
@@ -125,28 +133,36 @@ def _refresh(c: Choice, number: Whole) -> None:
 
 @compiled
 def put(c: Choice, number: Whole) -> None:
-    state, offer = c.state[0], c.offers[number]
+    state = c.state[0]
+    offer = c.offers[number]
     if not offer.fixed:
-        offer.place, c.chosen[state.count] = state.count, number
+        offer.place = state.count
+        c.chosen[state.count] = number
         c.holder[offer.position] = number
         state.count += 1
         state.cost += offer.cost
-    offer.loss, offer.moved = 0.0, state.step
+    offer.loss = 0.0
+    offer.moved = state.step
     for pair in range(offer.first, offer.end):
         spot = c.spots[c.pairs[pair].spot]
-        c.members[spot.first + spot.size], c.pairs[pair].loss = pair, 0.0
+        c.members[spot.first + spot.size] = pair
+        c.pairs[pair].loss = 0.0
         spot.size += 1
         _refresh(c, np.int64(c.pairs[pair].spot))
 
 
 @compiled
 def lift(c: Choice, number: Whole) -> None:
-    state, offer = c.state[0], c.offers[number]
+    state = c.state[0]
+    offer = c.offers[number]
     state.count -= 1
     state.cost -= offer.cost
     last = c.chosen[state.count]
-    c.chosen[offer.place], c.offers[last].place = last, offer.place
-    offer.place, offer.moved, c.holder[offer.position] = -1, state.step, -1
+    c.chosen[offer.place] = last
+    c.offers[last].place = offer.place
+    offer.place = -1
+    offer.moved = state.step
+    c.holder[offer.position] = -1
     for pair in range(offer.first, offer.end):
         spot = c.spots[c.pairs[pair].spot]
         spot.size -= 1
@@ -184,9 +200,13 @@ def _gain(c: Choice, offer: Record) -> float:
 @subroutine
 def _best_for(c: Choice, number: Whole, tried: Whole) -> int:
     """Of some offers that help this spot, the one that gains most for its price; or -1."""
-    state, spot = c.state[0], c.spots[number]
-    best, most, offers = -1, -math.inf, spot.end - spot.first
-    start, stride = _any(state, max(offers, 1)), 1 if offers <= tried else 1_000_003
+    state = c.state[0]
+    spot = c.spots[number]
+    best = -1
+    most = -math.inf
+    offers = spot.end - spot.first
+    start = _any(state, max(offers, 1))
+    stride = 1 if offers <= tried else 1_000_003
     for turn in range(min(offers, 8 * tried)):
         pair = c.offered[spot.first + (start + turn * stride) % offers]
         offer = c.offers[c.pairs[pair].offer]
@@ -198,7 +218,8 @@ def _best_for(c: Choice, number: Whole, tried: Whole) -> int:
         gain -= abs(gain) * (0.5 * _is_blocked(c, offer) + 1e-6 * uniform(state))
         gain -= 1e30 * (state.step - offer.moved < 2 + 3 * uniform(state))  # just removed
         if gain > most:
-            best, most = c.pairs[pair].offer, gain
+            best = c.pairs[pair].offer
+            most = gain
         tried -= 1
         if not tried:
             break
@@ -214,11 +235,14 @@ def _worth(c: Choice, number: Whole) -> float:
 @subroutine
 def _least_useful(c: Choice, kept: Whole) -> int:
     """Among the neighbours of `kept`, and some others, the offer that is missed least."""
-    state, best, least = c.state[0], kept, math.inf
+    state = c.state[0]
+    best = kept
+    least = math.inf
     for look in range(min(state.count, _LOOKS)):
         number = c.chosen[look if state.count <= _LOOKS else _any(state, state.count)]
         if number != kept and _worth(c, number) < least:
-            best, least = number, _worth(c, number)
+            best = number
+            least = _worth(c, number)
     state.work += 2 * min(state.count, _LOOKS)
     if kept >= 0 and state.count > _LOOKS:
         for pair in range(c.offers[kept].first, c.offers[kept].end):
@@ -226,14 +250,17 @@ def _least_useful(c: Choice, kept: Whole) -> int:
             for member in range(spot.first, spot.first + spot.size):
                 number = c.pairs[c.members[member]].offer
                 if number != kept and not c.offers[number].fixed and _worth(c, number) < least:
-                    best, least = number, _worth(c, number)
+                    best = number
+                    least = _worth(c, number)
     return int(best)
 
 
 @subroutine
 def _swap_in(c: Choice, number: Whole, most_cost: float) -> int:
     """Add an offer, and drop its rivals and what no longer fits. Those are listed in `undo`."""
-    state, position, dropped = c.state[0], c.offers[number].position, 0
+    state = c.state[0]
+    position = c.offers[number].position
+    dropped = 0
     for rival in range(c.rival_starts[position], c.rival_starts[position + 1]):
         if c.holder[c.rivals[rival]] >= 0:
             c.undo[dropped] = c.holder[c.rivals[rival]]
@@ -253,11 +280,9 @@ def keep_if_best(c: Choice) -> bool:
     cheaper = state.uncovered == state.best_uncovered and state.cost < state.best_cost * (1 - 1e-9)
     if not (cheaper or state.uncovered < state.best_uncovered):
         return False
-    state.best_uncovered, state.best_cost, state.best_count = (
-        state.uncovered,
-        state.cost,
-        state.count,
-    )
+    state.best_uncovered = state.uncovered
+    state.best_cost = state.cost
+    state.best_count = state.count
     for place in range(state.count):
         c.best[place] = c.chosen[place]
     return True
@@ -275,7 +300,8 @@ def cover(c: Choice, work: int, enough: float, patience: int) -> bool:
     while state.work < work:
         state.waited += 1
         if keep_if_best(c) or state.lack < state.least_lack - _NEARER:
-            state.waited, state.least_lack = 0, min(state.lack, state.least_lack)
+            state.waited = 0
+            state.least_lack = min(state.lack, state.least_lack)
         is_first = state.best_uncovered > 0
         if state.waited > patience if is_first else state.best_cost <= enough * (1 + 1e-9):
             return False
@@ -313,7 +339,8 @@ def anneal(c: Choice, work: int, heat: float) -> None:
     while state.uncovered and state.work < work:
         state.step += 1
         state.work += 20
-        spot, before = c.uncovered[_any(state, state.uncovered)], state.lack
+        spot = c.uncovered[_any(state, state.uncovered)]
+        before = state.lack
         added = _best_for(c, spot, 1 + _any(state, np.int64(_TRIED // 2)))
         if added < 0:
             continue
@@ -330,7 +357,8 @@ def anneal(c: Choice, work: int, heat: float) -> None:
 @compiled
 def best_buy(c: Choice) -> int:
     """The free offer that gains most for its price, or -1."""
-    best, most = -1, 1e-12
+    best = -1
+    most = 1e-12
     for number in range(len(c.offers)):
         offer = c.offers[number]
         if not offer.fixed and not _is_blocked(c, offer):

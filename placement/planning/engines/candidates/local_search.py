@@ -13,7 +13,9 @@ from placement.planning.engines.continuous.kernels.local_search import WORK_AT_O
 from placement.planning.problem import MAX_CLUSTER, required_table
 from placement.types import Bools, Floats, Ints
 
-_CREDIT, _CREDIT_UNDER_BUDGET = 0.6, 0.2  # for a spot that is all but covered
+# For a spot that is all but covered:
+_CREDIT = 0.6
+_CREDIT_UNDER_BUDGET = 0.2
 _PATIENCE = 300  # steps in which a first cover must come nearer
 
 
@@ -43,42 +45,48 @@ class LocalSearch:
         weights: Floats | float = 1.0,
         credit: float | None = None,
     ) -> None:
-        needs, count = table.needs, len(offers.points)
+        needs = table.needs
+        count = len(offers.points)
         rationed = limits.binds and wanted is None
         pair_counts = np.bincount(table.spot, minlength=len(table.rows))
         wanted = np.ones(len(pair_counts), np.bool_) if wanted is None else wanted
         state = np.zeros(1, kernels.STATE)
-        state["best_cost"], state["best_uncovered"] = math.inf, len(pair_counts) + 1
-        state["most_cost"], state["most"] = limits.cost * (1 + 1e-12), min(limits.sensors, count)
+        state["best_cost"] = math.inf
+        state["best_uncovered"] = len(pair_counts) + 1
+        state["most_cost"] = limits.cost * (1 + 1e-12)
+        state["most"] = min(limits.sensors, count)
         state["credit"] = credit or (_CREDIT_UNDER_BUDGET if rationed else _CREDIT)
-        state["spares"], state["uncovered"], state["lack"] = needs.spares, *[wanted.sum()] * 2
+        state["spares"] = needs.spares
+        state["uncovered"] = state["lack"] = wanted.sum()
         state["least_lack"] = math.inf
         state["random"] = np.random.default_rng(seed).integers(1, 2**63)
 
         listed = np.zeros(count, kernels.OFFER)
         firsts = table.offer_firsts
-        listed["first"], listed["end"], listed["position"] = (
-            firsts[:-1],
-            firsts[1:],
-            offers.position,
-        )
-        listed["cost"], listed["fixed"], listed["place"] = offers.costs, offers.position < 0, -1
+        listed["first"] = firsts[:-1]
+        listed["end"] = firsts[1:]
+        listed["position"] = offers.position
+        listed["cost"] = offers.costs
+        listed["fixed"] = offers.position < 0
+        listed["place"] = -1
         by_count = rationed and limits.sensors * offers.costs.max(initial=0) <= limits.cost
         listed["price"] = 1.0 if by_count else offers.costs / offers.costs.max(initial=1e-300)
         listed["moved"] = -10
 
         spots = np.zeros(len(pair_counts), kernels.SPOT)
-        spots["end"], spots["first"] = pair_counts.cumsum(), pair_counts.cumsum() - pair_counts
-        spots["row"], spots["rows"] = table.row_firsts[:-1], table.rows
-        spots["need"], spots["weight"] = needs.margins * (1 + slack) * wanted, weights
-        spots["lack"], spots["place"] = wanted, wanted.cumsum() - 1
+        spots["end"] = pair_counts.cumsum()
+        spots["first"] = pair_counts.cumsum() - pair_counts
+        spots["row"] = table.row_firsts[:-1]
+        spots["rows"] = table.rows
+        spots["need"] = needs.margins * (1 + slack) * wanted
+        spots["weight"] = weights
+        spots["lack"] = wanted
+        spots["place"] = wanted.cumsum() - 1
 
         pairs = np.zeros(max(len(table.spot), 1), kernels.PAIR)[: len(table.spot)]
-        pairs["spot"], pairs["offer"], pairs["energy"] = (
-            table.spot,
-            table.offer,
-            table.firsts[:-1],
-        )
+        pairs["spot"] = table.spot
+        pairs["offer"] = table.offer
+        pairs["energy"] = table.firsts[:-1]
         largest = min(pair_counts.max(), MAX_CLUSTER)
         required = np.full(pair_counts.max() + 2, np.inf)
         required[: largest + 2] = required_table(needs.model, largest + 1)[: largest + 2]
@@ -102,7 +110,8 @@ class LocalSearch:
             np.empty(count + 1, np.int64),
         )
         self._struct = kernels.as_struct(self.arrays)
-        self._state, self.wanted = state[0], wanted
+        self._state = state[0]
+        self.wanted = wanted
         for offer in (*range(offers.installed), *chosen):
             kernels.put(self._struct, int(offer))
         kernels.keep_if_best(self._struct)
@@ -143,7 +152,8 @@ class LocalSearch:
                 kernels.put(self._struct, offer)
 
     def drop_least_useful(self) -> int:
-        chosen, listed = self.chosen, self.arrays.offers
+        chosen = self.chosen
+        listed = self.arrays.offers
         offer = int(chosen[np.argmin(listed["loss"][chosen] / listed["price"][chosen])])
         kernels.lift(self._struct, offer)
         return offer

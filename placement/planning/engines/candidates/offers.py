@@ -62,7 +62,8 @@ class Offers:
     @cached_property
     def rivals(self) -> sparse.csr_array:
         """Which candidates cannot both take a sensor. Each is its own rival."""
-        tree, count = KDTree(self.candidates), len(self.candidates)
+        tree = KDTree(self.candidates)
+        count = len(self.candidates)
         one, other, apart = pairs_within(tree, tree, self.site.separation)
         near = (apart < self.site.separation) | (one == other)
         return sparse.csr_array((near[near], (one[near], other[near])), shape=(count, count))
@@ -70,12 +71,14 @@ class Offers:
 
 def open_positions(site: Site, around: Points, reach: float, spacing: float) -> Points:
     """A square lattice within `reach` of these points, the points, and the ground's edges."""
-    across, landscape = math.ceil(reach / spacing), site.landscape
+    across = math.ceil(reach / spacing)
+    landscape = site.landscape
     offsets = np.add.outer(np.arange(across + 1), 1j * np.arange(across + 1)).ravel()
     blocks = np.unique(np.floor(around / spacing / (across + 1)) @ [1, 1j])
     blocks = np.unique(np.add.outer(blocks, np.add.outer([-1, 0, 1], [-1j, 0, 1j]).ravel()))
     nodes = (np.add.outer(blocks * (across + 1), offsets).ravel() + 0.5 + 0.5j) * spacing
-    area, tree = PermittedArea(site, reach), KDTree(around)
+    area = PermittedArea(site, reach)
+    tree = KDTree(around)
     found = []
     for points in (np.column_stack((nodes.real, nodes.imag)), area.posts, around):
         points = points[tree.query(points, distance_upper_bound=reach)[0] <= reach]

@@ -40,9 +40,12 @@ class EnergyTable:
     """
 
     def __init__(self, needs: Needs, hearing: Hearing, radius: float) -> None:
-        self.needs, self.hearing, seen = needs, hearing, needs.witnesses
+        self.needs = needs
+        self.hearing = hearing
+        seen = needs.witnesses
         spot, offer, at_spot = hearing.members(seen.points[seen.starts[:-1]], radius)
-        order, count = np.argsort(offer, kind="stable"), len(needs.margins)
+        order = np.argsort(offer, kind="stable")
+        count = len(needs.margins)
         self.spot, self.offer = spot, offer = spot[order], offer[order]
         self.by_spot = np.lexsort((-at_spot[order], spot))  # the pairs, the strongest first
         self._place = np.argsort(self.by_spot)
@@ -50,7 +53,9 @@ class EnergyTable:
         self._totals = np.zeros((needs.spares + 1, count))
         self._where = np.zeros(self._totals.shape, np.int64)
         firsts = np.append(0, seen.coarse.cumsum())[seen.starts]
-        rows, points, parts = np.diff(firsts), seen.points[seen.coarse], []
+        rows = np.diff(firsts)
+        points = seen.points[seen.coarse]
+        parts = []
         for part in np.array_split(np.arange(len(spot)), len(spot) // 100_000 + 1):
             counts = rows[spot[part]]
             rank = ranks(counts)
@@ -61,7 +66,8 @@ class EnergyTable:
         self._set(rows, np.concatenate(parts))
 
     def _set(self, rows: Ints, energy: Floats) -> None:
-        self.rows, self.energy = rows, energy
+        self.rows = rows
+        self.energy = energy
         self.firsts = np.append(0, rows[self.spot].cumsum())
         self.row_firsts = np.append(0, rows.cumsum())
 
@@ -77,7 +83,8 @@ class EnergyTable:
         return pair, self.row_firsts[self.spot][pair] + ranks(counts)
 
     def ask(self, margins: Floats) -> None:
-        self.needs, self._clusters = replace(self.needs, margins=margins), [None] * len(margins)
+        self.needs = replace(self.needs, margins=margins)
+        self._clusters = [None] * len(margins)
 
     def _clusters_of(self, chosen: Ints) -> tuple[Ints, Ints, Floats]:
         """The pairs spot by spot, the sizes, and what each requires after 0, 1, ... losses."""
@@ -90,7 +97,8 @@ class EnergyTable:
 
     def surplus(self, chosen: Ints) -> Floats:
         """What each spot has from these offers at its worst, in times the required energy."""
-        (pairs, sizes, required), needs = self._clusters_of(chosen), self.needs
+        pairs, sizes, required = self._clusters_of(chosen)
+        needs = self.needs
         clusters = np.append(0, sizes.cumsum()), self.offer[pairs]
         totals, _ = needs.witnesses.weakest(
             self.hearing, *clusters, needs.spares, setback=needs.setback
@@ -100,7 +108,8 @@ class EnergyTable:
     def check(self, chosen: Ints, slack: float) -> Bools:
         """The spots that these offers truly cover. The table learns what it had wrong."""
         pairs, sizes, required = self._clusters_of(chosen)
-        offer, needed = self.offer[pairs], required * self.needs.margins * (1 + slack)
+        offer = self.offer[pairs]
+        needed = required * self.needs.margins * (1 + slack)
         totals, where = self._weakest(np.append(0, sizes.cumsum()), offer, needed)
         covered = np.asarray((totals >= needed).all(axis=0))
         worst = where[(totals / needed).argmin(axis=0), np.arange(len(sizes))]
@@ -120,7 +129,8 @@ class EnergyTable:
         totals, where = self.needs.witnesses.weakest(
             self.hearing, starts, members, self.needs.spares, enough, self.needs.setback
         )
-        self._totals[:, changed], self._where[:, changed] = totals[:, changed], where[:, changed]
+        self._totals[:, changed] = totals[:, changed]
+        self._where[:, changed] = where[:, changed]
         self._clusters = list(clusters)
         return self._totals, self._where
 
@@ -144,6 +154,7 @@ class EnergyTable:
 
 def _totals(row: Ints, energy: Floats, sizes: Ints, spares: int) -> Floats:
     """The sum in each row, once its strongest 0, 1, ... `spares` members are lost."""
-    order, rank = np.lexsort((-energy, row)), ranks(sizes)
+    order = np.lexsort((-energy, row))
+    rank = ranks(sizes)
     kept = [energy[order] * (rank >= lost) for lost in range(spares + 1)]
     return np.array([np.bincount(row[order], values, len(sizes)) for values in kept])

@@ -17,7 +17,9 @@ from placement.planning.problem import Problem
 from placement.types import PlacementError, Points
 
 _STEP = 0.8  # a spot counts when covered; the rest of its cost only shows the way
-_HOT, _COLD = 0.35, 0.05  # spots
+# The annealing's heat, in spots:
+_HOT = 0.35
+_COLD = 0.05
 _STAGES = 40
 
 
@@ -42,13 +44,16 @@ def most_spots(problem: Problem, full: Points, budget: int, work: float) -> Poin
 def _cheapest_spots(problem: Problem, full: Points, new: int) -> Points:
     """Where a spot takes many sensors, cover as many as can be of those that take the fewest."""
     order = np.argsort(Draft(problem, full).cluster_sizes, kind="stable")
-    best, low, high = NO_POINTS, 0, len(order)
+    best = NO_POINTS
+    low = 0
+    high = len(order)
     while high - low > 1 and not problem.out_of_time:
         middle = (low + high) // 2
         part = problem.only(order[:middle]).hurried(0.1)
         sensors = first_cover(part).added
         if len(sensors) <= new:
-            best, low = sensors, middle
+            best = sensors
+            low = middle
         else:
             high = middle
     return best
@@ -58,7 +63,8 @@ def _annealed(problem: Problem, start: Points, budget: int, work: float) -> Poin
     draft = Draft(problem, start, room=budget)
     state = draft.state
     state["step"] = _STEP
-    best, fewest = NO_POINTS, math.inf
+    best = NO_POINTS
+    fewest = math.inf
     crowd = max(len(problem.site.spots) / max(len(start), budget) / 4, 1.0) ** 0.5
     stages = max(_STAGES, math.ceil(work / WORK_AT_ONCE))
     for stage, heat in enumerate([0.0, *np.geomspace(_HOT, _COLD, stages), 0.0]):
@@ -69,7 +75,8 @@ def _annealed(problem: Problem, start: Points, budget: int, work: float) -> Poin
             int(work / stages) if stage else 0,
         )
         if (left := draft.rank()[0]) < fewest:
-            best, fewest = draft.added, left
+            best = draft.added
+            fewest = left
         if not fewest or problem.out_of_time:
             break
         problem.progress("Covering the most spots", stage / (stages + 1))

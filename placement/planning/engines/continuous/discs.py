@@ -112,14 +112,16 @@ def _minimise(
     solver.run()
     if solver.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
         return None, math.inf
-    solution, info = solver.getSolution(), solver.getInfo()
+    solution = solver.getSolution()
+    info = solver.getInfo()
     found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     bound = info.mip_dual_bound if info.valid and math.isfinite(info.mip_dual_bound) else -math.inf
     return np.array(solution.col_value) if found else None, bound
 
 
 def _program(problem: Problem) -> _Program | None:
-    site, copies = problem.site, 1 + problem.options.spares
+    site = problem.site
+    copies = 1 + problem.options.spares
     if len(site.spots) > MAX_EXACT_SPOTS * problem.options.effort**0.5 or problem.out_of_time:
         return None
     positions = _crossings(problem) if site.vacant is None else site.vacant
@@ -129,7 +131,8 @@ def _program(problem: Problem) -> _Program | None:
     if site.vacant is None:
         reach += _TOLERANCE * problem.radius + problem.area.margin
     demand = np.maximum(copies - problem.installed_clusters.sizes, 0)
-    spots, demand = site.spots[demand > 0], demand[demand > 0]
+    spots = site.spots[demand > 0]
+    demand = demand[demand > 0]
     sets = KDTree(spots).query_ball_point(positions, reach)
     # A listed position takes one sensor, so with spares a lesser one may still be needed.
     single = site.vacant is not None and copies > 1
@@ -144,8 +147,10 @@ def _program(problem: Problem) -> _Program | None:
 
 def _crossings(problem: Problem) -> Points:
     """The corners of every shape in which discs and the permitted ground overlap."""
-    spots, area = np.unique(problem.site.spots, axis=0), problem.area
-    radius, tree = problem.radius, KDTree(spots)
+    spots = np.unique(problem.site.spots, axis=0)
+    area = problem.area
+    radius = problem.radius
+    tree = KDTree(spots)
     reach = radius * (1 + _TOLERANCE)
     one, other = tree.query_pairs(2 * reach, output_type="ndarray").T
     half = (spots[other] - spots[one]) / 2
@@ -157,7 +162,8 @@ def _crossings(problem: Problem) -> Points:
 
     spot, edge, _ = pairs_within(tree, KDTree(area.edges.mean(axis=1)), radius + area.piece)
     start, end = area.edges[edge].transpose(1, 0, 2)
-    leg, offset = end - start, spots[spot] - start
+    leg = end - start
+    offset = spots[spot] - start
     length = np.maximum((leg**2).sum(axis=1), 1e-300)
     foot = (offset * leg).sum(axis=1) / length
     aside = ((offset - foot[:, None] * leg) ** 2).sum(axis=1)

@@ -45,7 +45,8 @@ class Draft:
         seed: int | None = None,
         window: SearchWindow | None = None,
     ) -> None:
-        self.problem, site = problem, problem.site
+        self.problem = problem
+        site = problem.site
         self.window = window or SearchWindow(
             EVERYWHERE, np.arange(len(site.spots)), site.installed, problem.area.posts
         )
@@ -85,7 +86,9 @@ class Draft:
 
     def make_room(self, more: int = 1) -> None:
         """Grow the arrays, if need be, to take `more` sensors in any one cluster."""
-        state, spots, most = self.state, self.arrays.spots, len(self.arrays.required) - 2
+        state = self.state
+        spots = self.arrays.spots
+        most = len(self.arrays.required) - 2
         if state["largest"] + more > most:
             state["largest"] = spots["size"].max()
         cluster = state["largest"] + more
@@ -104,7 +107,8 @@ class Draft:
                 "requirement."
             )
         self._load(self.added, int(state["random"]), cluster, 0)
-        self.state["work"], self.arrays.spots["weight"] = state["work"], spots["weight"]
+        self.state["work"] = state["work"]
+        self.arrays.spots["weight"] = spots["weight"]
 
     def _certify(self) -> int:
         if self.state["suspects"]:
@@ -113,7 +117,9 @@ class Draft:
 
     def _load(self, added: Points, seed: int, cluster: int, room: int) -> None:
         """Fill new arrays, with at least `room` for sensors, and `cluster` at any one spot."""
-        problem, site, area = self.problem, self.problem.site, self.problem.area
+        problem = self.problem
+        site = self.problem.site
+        area = self.problem.area
         witnesses = problem.witnesses.shape[1]
         box, chosen, fixed, posts = self.window
         rows = (chosen[:, None] * witnesses + np.arange(witnesses)).ravel()
@@ -128,19 +134,26 @@ class Draft:
         spots["anchor_x"], spots["anchor_y"] = area.anchors[owner].T
         spots["dx"], spots["dy"] = problem.witnesses.reshape(-1, 2)[index.order].T
         spots["first"] = problem.exact & (index.order % witnesses == 0)
-        spots["nearest"], spots["factor"] = problem.nearest[owner], problem.margins[owner]
-        spots["least"], spots["weight"] = least, 1.0
+        spots["nearest"] = problem.nearest[owner]
+        spots["factor"] = problem.margins[owner]
+        spots["least"] = least
+        spots["weight"] = 1.0
         spots["scale"] = 1 / (required[least] * spots["factor"])
-        spots["shortfall"], spots["slot"] = 1 + problem.options.spares, np.arange(len(spots))
+        spots["shortfall"] = 1 + problem.options.spares
+        spots["slot"] = np.arange(len(spots))
 
         state = np.zeros(1, kernels.STATE)
-        state["radius"], state["margin"] = problem.radius, area.margin
-        state["error"], state["witnesses"] = problem.setback, witnesses
+        state["radius"] = problem.radius
+        state["margin"] = area.margin
+        state["error"] = problem.setback
+        state["witnesses"] = witnesses
         state["extent"] = problem.rims.extents.max() - problem.setback
-        state["free"], state["haste"] = site.vacant is None, _HASTE
+        state["free"] = site.vacant is None
+        state["haste"] = _HASTE
         # More is of no use, and would swamp the running sums.
         state["ceiling"] = 2 * required.max() * problem.margins.max()
-        state["installed"], state["uncovered"] = len(fixed), len(spots)
+        state["installed"] = len(fixed)
+        state["uncovered"] = len(spots)
         state["left"], state["bottom"], state["right"], state["top"] = box.ravel()
         state["random"] = np.random.default_rng(seed).integers(2**63)
         if site.vacant is not None:

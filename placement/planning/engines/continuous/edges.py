@@ -15,7 +15,8 @@ def off_the_edges(problem: Problem, added: Points) -> Points:
     """Nudge sensors that are within the margin of a cluster's edge, where that loses nothing."""
     if problem.site.vacant is not None or not (edgy := _on_an_edge(problem, added)).any():
         return added
-    random, margin = np.random.default_rng(problem.seed), problem.area.margin
+    random = np.random.default_rng(problem.seed)
+    margin = problem.area.margin
     covered = problem.covered(added)
     for nudge in _NUDGES:
         turn = random.uniform(0, 2 * np.pi, (len(added), 1))
@@ -27,7 +28,8 @@ def off_the_edges(problem: Problem, added: Points) -> Points:
             blamed = moves & (KDTree(lost).query(added)[0] <= problem.radius + 2 * nudge * margin)
             if not blamed.any():
                 if problem.site.breach(tried) is None:
-                    added, edgy = tried, edgy & ~moves
+                    added = tried
+                    edgy = edgy & ~moves
                 break
             moves &= ~blamed
     return added
@@ -35,5 +37,6 @@ def off_the_edges(problem: Problem, added: Points) -> Points:
 
 def _on_an_edge(problem: Problem, sensors: Points) -> Bools:
     count = partial(problem.tree.query_ball_point, sensors, return_length=True)
-    radius, margin = problem.radius, problem.area.margin
+    radius = problem.radius
+    margin = problem.area.margin
     return np.asarray(count(radius - margin) != count(radius + margin))

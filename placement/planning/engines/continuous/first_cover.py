@@ -21,7 +21,8 @@ def first_cover(problem: Problem) -> Draft:
     """A draft with every spot covered, if that could be done."""
     if problem.demand.start is not None:
         return filled(problem, problem.area.legal(problem.demand.start))
-    draft, distinct = filled(problem), len(np.unique(problem.site.spots, axis=0))
+    draft = filled(problem)
+    distinct = len(np.unique(problem.site.spots, axis=0))
     stacked = len(draft.added) > (2 + problem.options.spares) * distinct
     if stacked and (start := restacked(problem, draft.cluster_sizes)) is not None:
         return min(draft, filled(problem, start), key=Draft.rank)
@@ -43,12 +44,16 @@ def mended(problem: Problem, added: Points, work: int) -> Draft:
 
 def filled(problem: Problem, start: Points = NO_POINTS) -> Draft:
     """A draft in which sensors were added to `start` until all is covered, or no more helped."""
-    draft, spots = Draft(problem, start), len(problem.site.spots)
+    draft = Draft(problem, start)
+    spots = len(problem.site.spots)
     rows = len(draft.arrays.spots)
     draft.state["step"] = _STEP / problem.least_sizes.mean() ** 2
     work = int(np.clip(_FILL_WORK_PER_SPOT * rows, WORK_AT_ONCE / 8, WORK_AT_ONCE))
     can_stack = problem.site.vacant is None and not problem.site.separation
-    fewest_left, most_placed, fruitless, bold = spots + 1, 0, 0, False
+    fewest_left = spots + 1
+    most_placed = 0
+    fruitless = 0
+    bold = False
     while draft.state["uncovered"] and fruitless < _FRUITLESS_ROUNDS:
         end = draft.state["work"] + work
         while draft.state["uncovered"] and draft.state["work"] < end:
@@ -61,7 +66,8 @@ def filled(problem: Problem, start: Points = NO_POINTS) -> Draft:
         gains = left < 0.99 * fewest_left or placed > 1.01 * most_placed
         fruitless = 0 if gains else fruitless + 1
         if gains:
-            fewest_left, most_placed = min(left, fewest_left), max(placed, most_placed)
+            fewest_left = min(left, fewest_left)
+            most_placed = max(placed, most_placed)
     draft = Draft(problem, draft.added, seed=problem.seed + 1)
     # Where many sensors share the load, how much is lacking says more than whether any is.
     draft.state["step"] = _STEP / max(draft.cluster_sizes.mean(), 2.0)

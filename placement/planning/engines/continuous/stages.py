@@ -23,7 +23,8 @@ def search(problem: Problem) -> Solution:
     """The fewest sensors that the work allowed can find, and a lower bound."""
     problem.progress(PLACING, 0.0)
     draft, work = _open(problem, first_cover(problem))
-    budget, (uncovered, count) = problem.options.budget, draft.rank()
+    budget = problem.options.budget
+    uncovered, count = draft.rank()
     bound = Bound(problem, math.inf if uncovered else count)
     if budget is not None:
         bound.pursue(math.inf if uncovered else count)
@@ -66,13 +67,17 @@ def _exactly(problem: Problem, draft: Draft, bounds: Ints) -> tuple[Draft, Ints,
 
     Returns the better draft, the raised bounds, and the share of the search that this replaces.
     """
-    sensors, bounds = draft.added, bounds.copy()
+    sensors = draft.added
+    bounds = bounds.copy()
     home = problem.parts[problem.tree.query(sensors)[1]]
-    counts, sizes = np.bincount(home, minlength=len(bounds)), np.bincount(problem.parts)
+    counts = np.bincount(home, minlength=len(bounds))
+    sizes = np.bincount(problem.parts)
     unproved = np.flatnonzero(counts > bounds)
     unproved = unproved[np.argsort(sizes[unproved], kind="stable")]
     allowance = max(MAX_EXACT_SPOTS, len(problem.site.spots) / 10) * problem.options.effort
-    kept, better, tried = np.ones(len(sensors), dtype=np.bool_), [], 0
+    kept = np.ones(len(sensors), dtype=np.bool_)
+    better = []
+    tried = 0
     for part in unproved[sizes[unproved].cumsum() <= allowance]:
         piece = problem.only(problem.parts == part)
         if (exact := fewest_discs(piece, counts[part])) is None:
@@ -89,7 +94,8 @@ def _exactly(problem: Problem, draft: Draft, bounds: Ints) -> tuple[Draft, Ints,
 
 
 def _within_budget(problem: Problem, draft: Draft, work: float) -> Points:
-    budget, (uncovered, count) = problem.options.budget, draft.rank()
+    budget = problem.options.budget
+    uncovered, count = draft.rank()
     if budget is None or (count <= budget and not uncovered):
         return draft.added
     return most_spots(problem, draft.added, budget, work)

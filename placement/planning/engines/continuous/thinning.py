@@ -29,10 +29,12 @@ def thinned(
     draft: Draft, work: float, start: float, end: float, bound: Bound | None = None
 ) -> Draft:
     """The draft with fewer sensors, after the share of the work from `start` to `end`."""
-    problem, large = draft.problem, is_large(draft)
+    problem = draft.problem
+    large = is_large(draft)
     if draft.rank()[0]:
         return draft
-    added, installed = draft.added, len(problem.site.installed)
+    added = draft.added
+    installed = len(problem.site.installed)
     windows, work = (_Windows(draft, work), work * _WORK_SHARE) if large else (None, work)
     left = work * (end - start)
     with ThreadPoolExecutor(cores()) as pool:
@@ -79,7 +81,8 @@ class _Windows:
     """Sweeps over a large draft. The spots' weights carry over from each to the next."""
 
     def __init__(self, draft: Draft, work: float) -> None:
-        self._draft, self._random = draft, np.random.default_rng(int(draft.state["random"]))
+        self._draft = draft
+        self._random = np.random.default_rng(int(draft.state["random"]))
         self._weights = draft.arrays.spots["weight"][np.argsort(draft.arrays.lookup.order)]
         # Where each sensor gets little work, many short tries gain more than a few long ones.
         self._haste = np.clip(_HASTE * len(draft.added) / max(work, 1), 1e-3, 0.5)
@@ -89,9 +92,11 @@ class _Windows:
         boxes = list(_boxes(self._draft, added, EVERYWHERE, self._random))
         work = _portion(left, WORK_AT_ONCE * len(boxes))
         insides = np.array([_within(added, box) for box in boxes])
-        sizes, tasks = insides.sum(axis=1), []
+        sizes = insides.sum(axis=1)
+        tasks = []
         for number in np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]:
-            share, seed = work * sizes[number] / sizes.sum(), int(self._random.integers(2**62))
+            share = work * sizes[number] / sizes.sum()
+            seed = int(self._random.integers(2**62))
             tasks.append((boxes[number], added, share, seed))
         thinner = pool.map(lambda task: self._thin_box(*task), tasks)
         return np.vstack((added[~insides.any(axis=0)], *thinner)), work
@@ -103,16 +108,20 @@ class _Windows:
 
     def _resumed(self, added: Points, seed: int, window: SearchWindow | None = None) -> Draft:
         draft = Draft(self._draft.problem, added, seed=seed, window=window)
-        draft.state["step"], draft.state["haste"] = self._draft.state["step"], self._haste
+        draft.state["step"] = self._draft.state["step"]
+        draft.state["haste"] = self._haste
         draft.arrays.spots["weight"] = self._weights[draft.arrays.lookup.order]
         return draft
 
     def _thin_box(self, box: Floats, added: Points, work: float, seed: int) -> Points:
-        problem, gap, inside = self._draft.problem, _gap(self._draft), _within(added, box)
+        problem = self._draft.problem
+        gap = _gap(self._draft)
+        inside = _within(added, box)
         reached = np.flatnonzero(_within(problem.site.spots, box, gap / 2 - problem.area.margin))
         if problem.out_of_time or not len(reached):
             return added[inside]
-        fixed, posts = np.vstack((problem.site.installed, added[~inside])), problem.area.posts
+        fixed = np.vstack((problem.site.installed, added[~inside]))
+        posts = problem.area.posts
         window = SearchWindow(
             box, reached, fixed[_within(fixed, box, gap)], posts[_within(posts, box)]
         )
@@ -144,12 +153,16 @@ def _boxes(
         return
     axis = (np.ptp(sensors, axis=0) * random.uniform(1, 1.5, 2)).argmax()
     middle = np.quantile(sensors[:, axis], random.uniform(0.3, 0.7))
-    lower, upper = box.copy(), box.copy()
-    lower[1, axis], upper[0, axis] = middle - _gap(draft) / 2, middle + _gap(draft) / 2
+    lower = box.copy()
+    upper = box.copy()
+    lower[1, axis] = middle - _gap(draft) / 2
+    upper[0, axis] = middle + _gap(draft) / 2
     for half in (lower, upper):
         yield from _boxes(draft, sensors[_within(sensors, half)], half, random, cuts + 1)
 
 
 def _within(points: Points, box: Floats, reach: float = 0.0) -> Bools:
-    (x, y), (left, bottom), (right, top) = points.T, box[0] - reach, box[1] + reach
+    x, y = points.T
+    left, bottom = box[0] - reach
+    right, top = box[1] + reach
     return np.asarray((x >= left) & (x <= right) & (y >= bottom) & (y <= top))

@@ -48,7 +48,8 @@ def _widest_gap(problem: Problem) -> float:
 
 def sample_of(problem: Problem) -> Problem:
     """The problem, or a smaller one like it, which takes enough sensors to tell radii apart."""
-    spots, budget = problem.site.spots, problem.options.budget
+    spots = problem.site.spots
+    budget = problem.options.budget
     if len(spots) <= 2 * _SAMPLED_SPOTS:
         return problem.hurried(1.0)
     if budget is not None:  # which spots to give up is a question about the whole site

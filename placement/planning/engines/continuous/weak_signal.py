@@ -27,14 +27,16 @@ def restacked(problem: Problem, sizes: Ints) -> Points | None:
     """
     from scipy.optimize import linprog
 
-    spots, random = problem.site.spots, np.random.default_rng(problem.seed)
+    spots = problem.site.spots
+    random = np.random.default_rng(problem.seed)
     if problem.site.vacant is not None or problem.site.separation:
         return None
     witnesses = problem.witnesses.shape[1]
     pairs = problem.tree.count_neighbors(problem.tree, problem.radius) * witnesses
     if pairs > MAX_STACKED_PAIRS or problem.out_of_time:
         return None
-    anchors, installed = problem.anchors, problem.installed_clusters
+    anchors = problem.anchors
+    installed = problem.installed_clusters
     best = problem.best_energy(np.minimum(problem.nearest, problem.radius))
     given = np.zeros(problem.witnesses.shape[:2])
     heard = _energies(problem, installed.spots, problem.site.installed[installed.members])
@@ -58,7 +60,8 @@ def restacked(problem: Problem, sizes: Ints) -> Points | None:
         amounts, unmet = np.split(result.x, [len(positions)])
         unmet = unmet.reshape(given.shape).max(axis=1)
         sizes = members @ amounts + installed.sizes - problem.options.spares + unmet
-        stacks, amounts = positions[amounts > 1e-6], amounts[amounts > 1e-6]
+        stacks = positions[amounts > 1e-6]
+        amounts = amounts[amounts > 1e-6]
         if problem.out_of_time:
             break
         seeds = np.vstack((stacks, anchors))
@@ -87,7 +90,8 @@ def _worth(
     """What each position nets each witness, against its best; and whether it is in range."""
     spot, position, _ = pairs_within(problem.tree, KDTree(positions), problem.radius)
     net = (_energies(problem, spot, positions[position]) - slope[spot, None]) / best[spot, None]
-    witnesses, shape = net.shape[1], (len(slope), len(positions))
+    witnesses = net.shape[1]
+    shape = (len(slope), len(positions))
     where = (spot[:, None] * witnesses + np.arange(witnesses)).ravel(), position.repeat(witnesses)
     worth = sparse.csr_array((net.ravel(), where), (shape[0] * witnesses, shape[1]))
     return worth, sparse.csr_array((np.ones(len(spot)), (spot, position)), shape)

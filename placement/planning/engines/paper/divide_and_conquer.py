@@ -59,7 +59,8 @@ def _conquer(problem: Problem, division: Iterable[_Unit]) -> Solution:
     """Algorithm 2, and then rounds of Algorithm 3 until one saves no sensor."""
     if len(problem.site.spots) > MAX_DIVIDED_SPOTS:
         raise too_much(problem, f"at most {MAX_DIVIDED_SPOTS:,} spots")
-    draft, units = Draft(problem), list(division)
+    draft = Draft(problem)
+    units = list(division)
     for done, unit in enumerate(units):
         problem.progress(PLACING, done / len(units))
         _cover(draft, unit)
@@ -102,7 +103,8 @@ def _single(spot: int) -> _Unit:
 
 def _targets(draft: Draft, unit: _Unit) -> Ints:
     """The spots in the head's impact region. Other clusters' spots need only stay covered."""
-    problem, centre = draft.problem, draft.problem.site.spots[unit.head]
+    problem = draft.problem
+    centre = draft.problem.site.spots[unit.head]
     spots = np.array(problem.tree.query_ball_point(centre, _impact_radius(problem)), np.int64)
     return spots[draft.covers(spots) | np.isin(spots, unit.members)] if unit.is_cluster else spots
 
@@ -122,7 +124,8 @@ def quality_threshold(spots: Points, radius: float) -> Iterator[tuple[int, Ints]
     >>> [(head, members.tolist()) for head, members in quality_threshold(line, 1)]
     [(1, [0, 1, 2]), (3, [3]), (4, [4])]
     """
-    tree, left = KDTree(spots), np.ones(len(spots), dtype=np.bool_)
+    tree = KDTree(spots)
+    left = np.ones(len(spots), dtype=np.bool_)
     sizes = tree.query_ball_point(spots, radius, return_length=True)
     queue = sorted((-size, head) for head, size in enumerate(sizes.tolist()))
     while queue:
@@ -139,5 +142,6 @@ def quality_threshold(spots: Points, radius: float) -> Iterator[tuple[int, Ints]
 
 def _impact_radius(problem: Problem) -> float:
     """No sensor in a head's fusion region reaches a spot beyond 2R, whatever the setting."""
-    given, most = problem.options.impact_radius, 2 * (problem.radius - 2 * problem.area.margin)
+    given = problem.options.impact_radius
+    most = 2 * (problem.radius - 2 * problem.area.margin)
     return most if given is None else min(given, most)

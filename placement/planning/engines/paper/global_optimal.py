@@ -15,13 +15,15 @@ _TRIALS = 1500  # times the square of the number of sensors
 
 
 def place_globally(problem: Problem) -> Solution:
-    spots, installed = problem.site.spots, len(problem.site.installed)
+    spots = problem.site.spots
+    installed = len(problem.site.installed)
     if len(spots) > MAX_GLOBAL_SPOTS:
         raise _too_large(f"has {len(spots):,} spots")
     bound = lower_bound(problem)
     if bound - installed > MAX_GLOBAL_SENSORS:
         raise _too_large(f"needs at least {bound - installed:,} new sensors")
-    draft, random = Draft(problem), np.random.default_rng(problem.seed)
+    draft = Draft(problem)
+    random = np.random.default_rng(problem.seed)
     draft.make_room(MAX_GLOBAL_SENSORS)
     every_spot = np.argsort(draft.rows)
     reach = float(np.linalg.norm(np.ptp(spots, axis=0))) + problem.radius

@@ -28,17 +28,22 @@ def anneal(
 
     They stay in the draft, which must have room for them, only if they succeed.
     """
-    rows, multipliers = draft.rows[targets], draft.arrays.spots["weight"]
-    draft.state["step"], multipliers[:], multipliers[rows] = 0.5, 0.0, 1 / math.sqrt(len(rows))
+    rows = draft.rows[targets]
+    multipliers = draft.arrays.spots["weight"]
+    draft.state["step"] = 0.5
+    multipliers[:] = 0.0
+    multipliers[rows] = 1 / math.sqrt(len(rows))
     return anneal_to_cover(draft.struct, starts.copy(), rows, centre, float(reach), trials)
 
 
 def add_fewest(draft: Draft, head: int, targets: Ints, most: int = LARGEST_GROUP) -> bool:
     """Try n = 0, 1, 2, ... `most` new sensors in the head's fusion region, to cover the targets."""
-    problem, effort = draft.problem, draft.problem.options.effort
+    problem = draft.problem
+    effort = draft.problem.options.effort
     if draft.covers(targets).all():
         return True
-    centre, reach = problem.site.spots[head], problem.radius - 2 * problem.area.margin
+    centre = problem.site.spots[head]
+    reach = problem.radius - 2 * problem.area.margin
     for n in _counts(draft, head, targets, most) if problem.nearest[head] <= problem.radius else ():
         draft.make_room(n)
         if draft.state["work"] > MAX_DIVIDED_WORK * effort:
@@ -52,8 +57,10 @@ def add_fewest(draft: Draft, head: int, targets: Ints, most: int = LARGEST_GROUP
 
 def _counts(draft: Draft, head: int, targets: Ints, most: int) -> Iterator[int]:
     """1, 2, 3, ... less the counts that would fail a target even if all served only it."""
-    problem, targets = draft.problem, targets[~draft.covers(targets)]
-    model, spots = problem.model, draft.arrays.spots[draft.rows[targets]]
+    problem = draft.problem
+    targets = targets[~draft.covers(targets)]
+    model = problem.model
+    spots = draft.arrays.spots[draft.rows[targets]]
     away = np.linalg.norm(problem.site.spots[targets] - problem.site.spots[head], axis=1)
     best = model.planned_energy(np.maximum(away - problem.radius, problem.nearest[targets]))
     for n in range(1, min(most, MAX_CLUSTER - spots["size"].max()) + 1):

@@ -12,7 +12,8 @@ from placement.compiling import compiled, subroutine
 from placement.planning.engines.continuous.kernels.draft import Arrays, lift, permits, put, uniform
 from placement.types import Ints, Points
 
-_HOT, _COLD = 0.3, 0.002
+_HOT = 0.3
+_COLD = 0.002
 _MULTIPLIER_TRIALS = 0.1  # their share of all trials
 _MULTIPLIER_STEP = 0.1
 _JUMPS = 0.15
@@ -40,7 +41,9 @@ def anneal_to_cover(
     draft: Arrays, best: Points, targets: Ints, centre: Points, reach: float, trials: int
 ) -> bool:
     """Move new sensors from the points in `best`. They stay only if they cover the targets."""
-    state, centre_x, centre_y = draft.state[0], centre[0], centre[1]
+    state = draft.state[0]
+    centre_x = centre[0]
+    centre_y = centre[1]
     first = state.count
     for sensor in range(len(best)):
         put(draft, first + sensor, best[sensor, 0], best[sensor, 1])
@@ -54,7 +57,8 @@ def anneal_to_cover(
                 spot.weight = max(spot.weight + change, 0.0)
             continue
         number = first + int(uniform(state) * len(best))
-        old_x, old_y = draft.sensors[number].x, draft.sensors[number].y
+        old_x = draft.sensors[number].x
+        old_y = draft.sensors[number].y
         size = 2 * min(reach, 4 * state.radius) * uniform(state) ** 3
         x, y = old_x + size * (2 * uniform(state) - 1), old_y + size * (2 * uniform(state) - 1)
         if worst > 0 and uniform(state) < _JUMPS:  # beyond R, nothing draws a sensor to a spot
@@ -77,7 +81,8 @@ def anneal_to_cover(
             least = worst
             for sensor in range(len(best)):
                 moved = draft.sensors[first + sensor]
-                best[sensor, 0], best[sensor, 1] = moved.x, moved.y
+                best[sensor, 0] = moved.x
+                best[sensor, 1] = moved.y
     for sensor in range(len(best)):
         lift(draft, first + sensor)
         if least <= 0:

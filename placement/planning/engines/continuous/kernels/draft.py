@@ -131,8 +131,10 @@ def cost(shortfall: float, step: float) -> float:
 def sensors_near(draft: Arrays, x: float, y: float, radius: float) -> int:
     """List the sensors closer than `radius` in `draft.neighbours`. Returns how many."""
     per_metre, width, mask = draft.cells
-    left, right = math.floor((x - radius) * per_metre), math.floor((x + radius) * per_metre)
-    bottom, top = math.floor((y - radius) * per_metre), math.floor((y + radius) * per_metre)
+    left = math.floor((x - radius) * per_metre)
+    right = math.floor((x + radius) * per_metre)
+    bottom = math.floor((y - radius) * per_metre)
+    top = math.floor((y + radius) * per_metre)
     count = 0
     draft.state[0].work += 8
     for row in range(bottom, top + 1):
@@ -165,7 +167,9 @@ def permits(draft: Arrays, x: float, y: float) -> bool:
 @subroutine
 def recount(draft: Arrays, number: int) -> None:
     """Find a row's total and its strongest members afresh."""
-    state, spot, strongest = draft.state[0], draft.spots[number], draft.strongest
+    state = draft.state[0]
+    spot = draft.spots[number]
+    strongest = draft.strongest
     x, y = draft.lookup.points[number, 0], draft.lookup.points[number, 1]
     spot.energy = 0.0
     for rank in range(strongest.shape[1]):
@@ -184,7 +188,8 @@ def recount(draft: Arrays, number: int) -> None:
 @inlined
 def reassess(draft: Arrays, number: int) -> float:
     """Bring a row's shortfall into line with its sums. Returns the rise in weighted cost."""
-    state, spot = draft.state[0], draft.spots[number]
+    state = draft.state[0]
+    spot = draft.spots[number]
     left = spot.energy
     lack = need(draft.required, spot, spot.size) - left
     for failed in range(1, draft.strongest.shape[1] + 1):
@@ -194,12 +199,14 @@ def reassess(draft: Arrays, number: int) -> float:
     rise = spot.weight * (cost(shortfall, state.step) - cost(spot.shortfall, state.step))
     spot.shortfall = shortfall
     if shortfall > 0 and spot.slot < 0:
-        spot.slot, draft.uncovered[state.uncovered] = state.uncovered, number
+        spot.slot = state.uncovered
+        draft.uncovered[state.uncovered] = number
         state.uncovered += 1
     elif shortfall <= 0 and spot.slot >= 0:
         state.uncovered -= 1
         last = draft.uncovered[state.uncovered]
-        draft.uncovered[spot.slot], draft.spots[last].slot = last, spot.slot
+        draft.uncovered[spot.slot] = last
+        draft.spots[last].slot = spot.slot
         spot.slot = -1
     return float(rise)
 
@@ -207,10 +214,12 @@ def reassess(draft: Arrays, number: int) -> float:
 @subroutine
 def _count_in(draft: Arrays, x: float, y: float, sign: Whole) -> float:
     """Add a sensor to the clusters in range, or take it out. Returns the rise in weighted cost."""
-    state, spares = draft.state[0], draft.strongest.shape[1]
+    state = draft.state[0]
+    spares = draft.strongest.shape[1]
     count = gather(draft.lookup, x, y, state.radius, draft.found)
     state.work += 20 + count * (4 if is_inverse_square(draft.law) else 8)
-    rise, stamp = 0.0, _stamp(x, y)
+    rise = 0.0
+    stamp = _stamp(x, y)
     for place in range(count):
         number = draft.found[place]
         spot = draft.spots[number]
@@ -226,15 +235,19 @@ def _count_in(draft: Arrays, x: float, y: float, sign: Whole) -> float:
         if spot.first:
             spot.changes += sign * stamp
             if not spot.suspect:
-                spot.suspect, draft.suspects[state.suspects] = True, number
+                spot.suspect = True
+                draft.suspects[state.suspects] = number
                 state.suspects += 1
     return rise
 
 
 @subroutine
 def _link(draft: Arrays, number: int, x: float, y: float) -> None:
-    sensor, cell = draft.sensors[number], cell_of(draft.cells, x, y)
-    sensor.x, sensor.y, sensor.next = x, y, draft.heads[cell]
+    sensor = draft.sensors[number]
+    cell = cell_of(draft.cells, x, y)
+    sensor.x = x
+    sensor.y = y
+    sensor.next = draft.heads[cell]
     draft.heads[cell] = number
 
 

@@ -27,15 +27,19 @@ from placement.types import Points
 
 WORK_AT_ONCE = 20_000_000  # between two looks at the clock, the progress bar and Ctrl-C
 _PATIENCE = 300  # the fewest steps spent on doing without a sensor
-_LOOKS, _LOOKS_UNDER_BUDGET = 16, 48  # sensors that are compared, to drop one
+# Sensors that are compared, to drop one:
+_LOOKS = 16
+_LOOKS_UNDER_BUDGET = 48
 _JOSTLE = 0.02
-_FORGET_EVERY, _REMEMBERED = 16, 0.992
+_FORGET_EVERY = 16
+_REMEMBERED = 0.992
 
 
 @subroutine
 def _boldest(draft: Arrays, number: int) -> tuple[float, float]:
     """The position in a row's cluster that is nearest to its target, or else to its spot."""
-    state, spot = draft.state[0], draft.spots[number]
+    state = draft.state[0]
+    spot = draft.spots[number]
     offset = math.sqrt(spot.dx**2 + spot.dy**2)
     if state.free and offset:
         share = min((state.radius - 2 * state.margin) / offset, 1.0)
@@ -88,7 +92,8 @@ def thin_out(draft: Arrays, fewest: int, work: int, kept: Points) -> None:
     while state.work < work and state.count > max(fewest, state.installed):
         count = state.count
         for number in range(state.installed, count):
-            kept[number, 0], kept[number, 1] = draft.sensors[number].x, draft.sensors[number].y
+            kept[number, 0] = draft.sensors[number].x
+            kept[number, 1] = draft.sensors[number].y
         state.work += count // 4
         take_away(draft, least_useful(draft, np.int64(_LOOKS)))
         _mend(draft, work)

@@ -37,7 +37,8 @@ def _lack_with_one_more(draft: Arrays, number: int) -> tuple[float, float]:
     """With one more sensor of energy w, the spot lacks max(first - w, second)."""
     spot = draft.spots[number]
     left = spot.energy
-    lack, floor = need(draft.required, spot, spot.size + 1) - left, 0.0
+    lack = need(draft.required, spot, spot.size + 1) - left
+    floor = 0.0
     for failed in range(1, draft.strongest.shape[1] + 1):
         needed = need(draft.required, spot, spot.size + 1 - failed)
         floor = max(floor, needed - left)  # the new sensor is among those that fail
@@ -70,11 +71,17 @@ def _list_nearby(draft: Arrays, x: float, y: float, span: float) -> int:
     count = 0
     for place in range(found):
         number = draft.found[place]
-        spot, near = draft.spots[number], draft.nearby[count]
+        spot = draft.spots[number]
+        near = draft.nearby[count]
         lack, floor = _lack_with_one_more(draft, number)
-        near.x, near.y = draft.lookup.points[number, 0], draft.lookup.points[number, 1]
-        near.target_x, near.target_y = near.x + spot.dx, near.y + spot.dy
-        near.lack, near.floor, near.scale, near.weight = lack, floor, spot.scale, spot.weight
+        near.x = draft.lookup.points[number, 0]
+        near.y = draft.lookup.points[number, 1]
+        near.target_x = near.x + spot.dx
+        near.target_y = near.y + spot.dy
+        near.lack = lack
+        near.floor = floor
+        near.scale = spot.scale
+        near.weight = spot.weight
         near.away = cost(spot.shortfall, state.step)
         count += (spot.shortfall > 0) | (lack > faintest)
     state.work += 60 + 2 * found + count * (10 if is_inverse_square(draft.law) else 40)
@@ -84,8 +91,12 @@ def _list_nearby(draft: Arrays, x: float, y: float, span: float) -> int:
 @subroutine
 def _score_tries(draft: Arrays, count: int) -> None:
     """Set each try's third row to the rise in weighted cost if a sensor were put there."""
-    state, tries, law = draft.state[0], draft.tries, draft.law
-    limit, step, error = state.radius**2, state.step, state.error
+    state = draft.state[0]
+    tries = draft.tries
+    law = draft.law
+    limit = state.radius**2
+    step = state.step
+    error = state.error
     for trial in range(TRIES):
         tries[2, trial] = 0.0
         for place in range(0 if is_inverse_square(law) else count):
@@ -99,9 +110,15 @@ def _score_tries(draft: Arrays, count: int) -> None:
     # Turned inside out and with no branch, the cheap law's loop becomes vector instructions.
     for place in range(count if is_inverse_square(law) else 0):
         near = draft.nearby[place]
-        x, y, lack, floor = near.x, near.y, near.lack, near.floor
-        scale, weight, away = near.scale, near.weight, near.away
-        target_x, target_y = near.target_x, near.target_y
+        x = near.x
+        y = near.y
+        lack = near.lack
+        floor = near.floor
+        scale = near.scale
+        weight = near.weight
+        away = near.away
+        target_x = near.target_x
+        target_y = near.target_y
         for trial in range(TRIES):
             squared = (tries[0, trial] - x) ** 2 + (tries[1, trial] - y) ** 2
             path = (tries[0, trial] - target_x) ** 2 + (tries[1, trial] - target_y) ** 2
@@ -113,12 +130,14 @@ def _score_tries(draft: Arrays, count: int) -> None:
 @subroutine
 def _try_crossings(draft: Arrays, count: int, x: float, y: float, ring: float) -> int:
     """Try where the ring around (x, y) crosses other spots' rings. Returns the next free try."""
-    state, crossing = draft.state[0], 0
+    state = draft.state[0]
+    crossing = 0
     for place in range(count):
         near = draft.nearby[place]
         # A covered spot is safe from a sensor that stays out of its cluster.
         keep_out = near.away == 0 and uniform(state) < _KEEP_OUT
-        near.ring, on_target = state.radius + 2 * state.margin, False
+        near.ring = state.radius + 2 * state.margin
+        on_target = False
         if not keep_out:
             offset = abs(near.target_x - near.x) + abs(near.target_y - near.y)
             near.ring, on_target = _ring(draft.law, state, near.lack, offset)
@@ -148,14 +167,16 @@ def _try_crossings(draft: Arrays, count: int, x: float, y: float, ring: float) -
 @subroutine
 def _try_posts(draft: Arrays, x: float, y: float, span: float, first: Whole, most: Whole) -> int:
     """Try listed positions within `span` of (x, y). Returns the next free try."""
-    state, points = draft.state[0], draft.posts.points
+    state = draft.state[0]
+    points = draft.posts.points
     posts = gather(draft.posts, x, y, span, draft.found)
     state.work += 2 * posts
     last = first + min(posts, most)
     for trial in range(first, last):
         pick = int(uniform(state) * posts)
         post = draft.found[pick]
-        draft.tries[0, trial], draft.tries[1, trial] = points[post, 0], points[post, 1]
+        draft.tries[0, trial] = points[post, 0]
+        draft.tries[1, trial] = points[post, 1]
         posts -= 1
         draft.found[pick] = draft.found[posts]
     return int(last)
@@ -169,7 +190,9 @@ def best_position(
 
     Returns the rise in weighted cost, which is infinite if nothing tried is permitted, and x and y.
     """
-    state, spot, tries = draft.state[0], draft.spots[number], draft.tries
+    state = draft.state[0]
+    spot = draft.spots[number]
+    tries = draft.tries
     x, y = draft.lookup.points[number, 0], draft.lookup.points[number, 1]
     if spot.nearest > state.radius:
         return np.inf, x, y
@@ -177,7 +200,9 @@ def best_position(
     ring, on_target = _ring(draft.law, state, _lack_with_one_more(draft, number)[0], offset)
     ring *= 1 - _OVERSHOOT * max(2 * uniform(state) - 1, 0.0) ** 2
     if spot.shortfall <= 0 and uniform(state) < _KEEP_OUT:
-        ring, on_target = state.radius + 2 * state.margin, False  # it did harm, so lead it out
+        # It did harm, so lead it out:
+        ring = state.radius + 2 * state.margin
+        on_target = False
     member = math.sqrt((from_x - x) ** 2 + (from_y - y) ** 2) <= state.radius
     if on_target and state.free:
         x, y = x + spot.dx, y + spot.dy
@@ -191,20 +216,27 @@ def best_position(
     count = _list_nearby(draft, x, y, span)
 
     for trial in range(TRIES):
-        tries[0, trial], tries[1, trial] = spot.anchor_x, spot.anchor_y
+        tries[0, trial] = spot.anchor_x
+        tries[1, trial] = spot.anchor_y
     if state.free:
         pull = ring / max(away, state.margin)
-        tries[0, 1], tries[1, 1] = x + (from_x - x) * pull, y + (from_y - y) * pull
+        tries[0, 1] = x + (from_x - x) * pull
+        tries[1, 1] = y + (from_y - y) * pull
         filled = _try_crossings(draft, count, x, y, ring)
         filled = _try_posts(draft, x, y, span, filled, (TRIES - filled) // 2)
         for trial in range(filled, TRIES):
-            dx, dy, size = spot.anchor_x - x, spot.anchor_y - y, span
+            dx = spot.anchor_x - x
+            dy = spot.anchor_y - y
+            size = span
             if member:
-                dx, dy, size = from_x - x, from_y - y, span * uniform(state) ** 3
+                dx = from_x - x
+                dy = from_y - y
+                size = span * uniform(state) ** 3
             dx += size * (2 * uniform(state) - 1)
             dy += size * (2 * uniform(state) - 1)
             shrink = min(abs(span - 2 * state.margin) / math.sqrt(dx * dx + dy * dy + 1e-300), 1.0)
-            tries[0, trial], tries[1, trial] = x + dx * shrink, y + dy * shrink
+            tries[0, trial] = x + dx * shrink
+            tries[1, trial] = y + dy * shrink
     else:
         _try_posts(draft, x, y, span, np.int64(1), np.int64(TRIES - 1))
     _score_tries(draft, count)
@@ -233,14 +265,16 @@ def any_neighbour(draft: Arrays, spot: int) -> int:
     """A random movable sensor near the spot, more often a close one; -1 if there is none."""
     state = draft.state[0]
     x, y = draft.lookup.points[spot, 0], draft.lookup.points[spot, 1]
-    chosen, least = -1, np.inf
+    chosen = -1
+    least = np.inf
     for place in range(sensors_near(draft, x, y, _NEIGHBOURHOOD * state.radius)):
         number = draft.neighbours[place]
         sensor = draft.sensors[number]
         distance = math.sqrt((sensor.x - x) ** 2 + (sensor.y - y) ** 2)
         key = uniform(state) * (distance + 0.2 * state.radius)
         if number >= state.installed and key < least:
-            chosen, least = number, key
+            chosen = number
+            least = key
     return chosen
 
 
@@ -248,20 +282,23 @@ def any_neighbour(draft: Arrays, spot: int) -> int:
 def least_useful(draft: Arrays, looks: Whole) -> int:
     """The movable sensor whose loss costs least, of `looks` that are drawn at random."""
     state = draft.state[0]
-    chosen, least = state.installed, np.inf
+    chosen = state.installed
+    least = np.inf
     for _ in range(looks):
         number = state.installed + int(uniform(state) * (state.count - state.installed))
         loss = lift(draft, number)
         put(draft, number, draft.sensors[number].x, draft.sensors[number].y)
         if loss < least:
-            chosen, least = number, loss
+            chosen = number
+            least = loss
     return int(chosen)
 
 
 @subroutine
 def shift(draft: Arrays, number: int, spot: int, tolerance: float) -> bool:
     """Move a sensor to help a spot, if the cost rises by less than `tolerance`."""
-    old_x, old_y = draft.sensors[number].x, draft.sensors[number].y
+    old_x = draft.sensors[number].x
+    old_y = draft.sensors[number].y
     loss = lift(draft, number)
     rise, x, y = best_position(draft, spot, old_x, old_y)
     moves = loss + rise < tolerance
@@ -273,7 +310,8 @@ def shift(draft: Arrays, number: int, spot: int, tolerance: float) -> bool:
 def add(draft: Arrays, spot: int, tolerance: float) -> bool:
     """Add a sensor to help a spot, if the cost rises by less than `tolerance`."""
     state = draft.state[0]
-    turn, far = 2 * np.pi * uniform(state), 2 * state.radius
+    turn = 2 * np.pi * uniform(state)
+    far = 2 * state.radius
     x, y = draft.lookup.points[spot, 0], draft.lookup.points[spot, 1]
     rise, x, y = best_position(draft, spot, x + far * math.cos(turn), y + far * math.sin(turn))
     if rise < tolerance:

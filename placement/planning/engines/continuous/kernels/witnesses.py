@@ -20,12 +20,14 @@ _ROUGHLY = 1e-3  # a witness need not stand at the very weakest point
 
 @subroutine
 def _list_members(draft: Arrays, certifier: Certifier, row: int) -> int:
-    state, size = draft.state[0], 0
+    state = draft.state[0]
+    size = 0
     x, y = draft.lookup.points[row, 0], draft.lookup.points[row, 1]
     for place in range(sensors_near(draft, x, y, state.radius + state.margin)):
         sensor = draft.sensors[draft.neighbours[place]]
         dx, dy = sensor.x - x, sensor.y - y
-        certifier.members[size, 0], certifier.members[size, 1] = dx, dy
+        certifier.members[size, 0] = dx
+        certifier.members[size, 1] = dy
         size += dx * dx + dy * dy <= state.radius * state.radius
     return size
 
@@ -33,13 +35,15 @@ def _list_members(draft: Arrays, certifier: Certifier, row: int) -> int:
 @subroutine
 def _holds(draft: Arrays, certifier: Certifier, first: int) -> bool:
     """Whether the spot whose rows begin at `first` is covered. If not, some witness says so."""
-    state, idlest = draft.state[0], first
+    state = draft.state[0]
+    idlest = first
     for row in range(first, first + state.witnesses):
         if draft.spots[row].shortfall > 0:
             return False
         if draft.spots[row].shortfall < draft.spots[idlest].shortfall:
             idlest = row
-    size, witness = _list_members(draft, certifier, first), draft.spots[idlest]
+    size = _list_members(draft, certifier, first)
+    witness = draft.spots[idlest]
     spot = draft.lookup.order[first] // state.witnesses
     for lost in range(draft.strongest.shape[1], -1, -1):
         enough = need(draft.required, witness, size - lost)
@@ -49,7 +53,8 @@ def _holds(draft: Arrays, certifier: Certifier, first: int) -> bool:
         )
         state.work += tried * (6 + 2 * size)
         if least < enough:
-            witness.dx, witness.dy = x, y
+            witness.dx = x
+            witness.dy = y
             recount(draft, idlest)
             reassess(draft, idlest)
             if witness.shortfall > 0:
