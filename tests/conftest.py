@@ -14,6 +14,7 @@ settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # every core has a worker already
 gc.set_threshold(100_000, 20, 50)
 
+TESTS = Path(__file__).parent
 # Workers start at even steps along this order. So each compiles a different package at first.
 ORDER = ("placement", "traces", "simulator", "tests", "scenarios")
 
@@ -55,7 +56,10 @@ def pytest_make_parametrize_id(val, argname):
 
 def pytest_collection_modifyitems(items):
     def rank(item):
-        return ORDER.index(item.path.parent.name) if item.path.parent.name in ORDER else 0
+        if not item.path.is_relative_to(TESTS):  # a docstring's example
+            return 0
+        folder = item.path.relative_to(TESTS).parts[0]
+        return ORDER.index(folder if folder in ORDER else "tests")
 
     items.sort(key=rank)
     gc.freeze()

@@ -19,8 +19,9 @@ FRONT_DOOR_ONLY = {"matplotlib", "rich", "typer", "jinja2"}
 
 
 @cache
-def nodes(package):
-    sources = [path.read_text(encoding="utf-8") for path in (ROOT / package).rglob("*.py")]
+def nodes(package, but=None):
+    paths = (path for path in (ROOT / package).rglob("*.py") if path.name != but)
+    sources = [path.read_text(encoding="utf-8") for path in paths]
     assert sources
     return [node for source in sources for node in ast.walk(ast.parse(source))]
 
@@ -78,8 +79,8 @@ def test_siblings_keep_to_the_stated_surfaces():
     assert [entry for entry in crossing if entry[1:] not in offered | whole] == []
 
 
-def calls(package):
-    found = (node.func for node in nodes(package) if isinstance(node, ast.Call))
+def calls(package, but=None):
+    found = (node.func for node in nodes(package, but) if isinstance(node, ast.Call))
     return {getattr(called, "id", None) or getattr(called, "attr", None) for called in found}
 
 
@@ -94,8 +95,35 @@ def test_only_the_front_door_prints_or_plots(package):
     assert "print" not in calls(package)
 
 
-def test_placement_opens_no_file():
-    assert not calls("placement") & {"open", "read_text", "read_bytes", "loadtxt", "read_csv"}
+def test_placement_opens_no_file_but_its_compiled_code():
+    opening = {"open", "read_text", "read_bytes", "loadtxt", "read_csv"}
+    assert not calls("placement", but="code_cache.py") & opening
+
+
+def test_data_passes_through_the_rooms_of_placement_one_way():
+    order = ["model", "landscape", "site", "network", "criteria", "planning"]
+    steps = {
+        (module.split(".")[1], home.split(".")[1])
+        for module, names in imported_names().items()
+        for home, _ in names
+        if module.startswith("placement.") and home.startswith("placement.")
+    }
+    steps = {step for step in steps if set(step) <= set(order)}
+    assert ("planning", "criteria") in steps
+    assert [step for step in steps if order.index(step[0]) < order.index(step[1])] == []
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_numba_is_used_by_its_public_names(package):
+    homes = {
+        home
+        for module, names in imported_names().items()
+        for home, _ in names
+        if module.startswith(package) and home.startswith("numba")
+    }
+    assert homes <= {"numba", "numba.extending", "numba.experimental"}
+    keywords = (node.arg for node in nodes(package) if isinstance(node, ast.keyword) and node.arg)
+    assert [name for name in keywords if name.startswith("_")] == []
 
 
 @pytest.mark.parametrize("package", MAY_IMPORT)
@@ -117,7 +145,8 @@ def test_compiled_functions_return_no_named_tuple(package):
         node.name: ast.unparse(node.returns)
         for node in nodes(package)
         if isinstance(node, ast.FunctionDef)
-        and {"compiled", "kernel"} & set(map(ast.unparse, node.decorator_list))
+        and "compiled" in map(ast.unparse, node.decorator_list)
+        and not ast.unparse(node.body[-1]).startswith("return by_reference(")  # which is a struct
     }
     assert named
     assert returned

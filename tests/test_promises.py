@@ -1,7 +1,7 @@
-"""Programs written against release 0.1.0 keep working, and what it stored still opens.
+"""Programs written against a release keep working, and what it stored still opens.
 
-The release itself wrote the data in released/, so never bring that up to date. These tests use
-only public names and the command line.
+The releases themselves wrote the data in released/, so never bring that up to date. A later
+interface lists only what its release added. These tests use only public names and the command line.
 """
 
 import ast
@@ -51,8 +51,9 @@ def broken(released, current):
     return [line for line in released if line not in kept]
 
 
-def test_every_released_name_argument_flag_and_key_is_kept():
-    released = (RELEASED / "interface.txt").read_text(encoding="utf-8").splitlines()
+@pytest.mark.parametrize("listing", ["interface.txt", "interface-27d4003.txt"])
+def test_every_released_name_argument_flag_and_key_is_kept(listing):
+    released = (RELEASED / listing).read_text(encoding="utf-8").splitlines()
     current = list(runpy.run_path(str(RELEASED / "interface.py"))["interface"]())
     assert broken(released, current) == []
 

@@ -1,7 +1,29 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 from scipy.stats import chi2
+
+from placement.network.radius import ranked_radii
+from placement.planning.driver import engine_for
+from placement.planning.problem import Problem
+
+
+@pytest.fixture(scope="session")
+def solved():
+    """What an engine makes of a demand, with its bound, and judged by the model itself."""
+
+    def solved(site, model, options, demand, seed=1):
+        problem = Problem(site, demand.applied_to(model), np.nan, options, seed, demand=demand)
+        radius = options.fusion_radius
+        if radius == "auto":
+            engine = engine_for(problem)
+            radius = ranked_radii(engine.ladder(), engine.score)[0]
+        engine = engine_for(replace(problem, radius=radius))
+        return replace(engine.bounded(engine.solve().layout), model=model)
+
+    return solved
 
 
 @pytest.fixture(scope="session")

@@ -20,7 +20,7 @@ from placement import (
 )
 from placement.inference.locating.densities import law_density
 
-benchmark = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/locating.py"))
+benchmark = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks/locating.py"))
 SENSORS, NOISES, located = (benchmark[name] for name in ("SENSORS", "NOISES", "located"))
 SQUARE = np.array([[0.0, 0.0], [20.0, 0.0], [0.0, 20.0], [20.0, 20.0]])
 

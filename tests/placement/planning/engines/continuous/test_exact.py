@@ -22,7 +22,8 @@ from placement import (
     Site,
     place,
 )
-from placement.internal import Demand, coverage_by_survivors, plan, weakest_points
+from placement.criteria.demand import Demand
+from placement.internal import coverage_by_survivors, weakest_points
 
 TURNS = np.exp(2j * np.pi * np.arange(360) / 360)
 DISC = np.outer(np.linspace(0, 1, 41), TURNS).ravel()
@@ -152,7 +153,7 @@ def test_a_budget_reports_the_spots_that_hold_everywhere():
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_bound_never_passes_a_planted_layout(seed):
+def test_the_bound_never_passes_a_planted_layout(seed, solved):
     """Each spot is made to need just what the planted sensors give it."""
     random = np.random.default_rng(seed)
     sensors, model = random.uniform(0, 20, (10, 2)), exact([1.0, 3.0][seed % 2])
@@ -160,14 +161,14 @@ def test_the_bound_never_passes_a_planted_layout(seed):
     factors = margins(planted) * 0.99
     site = Site(planted.spots[factors > 0], BOX, installed=sensors[: seed % 3])
     demand = Demand(factors[factors > 0], start=sensors[seed % 3 :])
-    layout = plan(site, model, quick(8.0, spares=planted.spares), demand=demand)
+    layout = solved(site, model, quick(8.0, spares=planted.spares), demand)
     assert 3 <= layout.lower_bound <= len(layout.sensors) <= len(sensors)
     assert (margins(layout) >= demand.margins).all()
 
 
 @pytest.mark.parametrize("worst_case", ["paper", "exact"])
 @pytest.mark.parametrize("radius", [7.0, "auto"])
-def test_a_demand_replaces_the_table_and_scales_each_spot(worst_case, radius):
+def test_a_demand_replaces_the_table_and_scales_each_spot(worst_case, radius, solved):
     def required(sizes):
         return 8.0 + 3.0 * np.asarray(sizes)
 
@@ -175,14 +176,13 @@ def test_a_demand_replaces_the_table_and_scales_each_spot(worst_case, radius):
         noise=ChiSquare(5), requirement=Requirement(location_error=1.0, worst_case=worst_case)
     )
     factors = np.linspace(0.5, 3, 12)
-    layout = plan(Site(POSTS[:12], BOX), model, quick(radius), demand=Demand(factors, required))
+    layout = solved(Site(POSTS[:12], BOX), model, quick(radius), Demand(factors, required))
     assert (margins(layout, required) >= factors).all()
-    assert layout.model is model
     assert not layout.covered.all()
 
 
 def test_the_papers_algorithms_refuse():
-    with pytest.raises(PlacementError, match=r"clustered algorithm cannot plan for .*exact"):
+    with pytest.raises(PlacementError, match=r"clustered algorithm cannot honour .*exact"):
         place(Site(POSTS[:5]), exact(1.0), quick(algorithm="clustered"))
 
 

@@ -27,7 +27,8 @@ from placement import (
     place,
     tolerated_error,
 )
-from placement.internal import Demand, plan, spending
+from placement.criteria.demand import Demand
+from placement.internal import spending
 
 KINDS = (Kind(name="small", cost=30.0), Kind(name="large", cost=70.5, gain=6.0))
 RADIUS = 14.0
@@ -63,7 +64,7 @@ def every_choice(site, model, spares, margins):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_small_cases_match_brute_force(seed):
+def test_small_cases_match_brute_force(seed, solved):
     random = np.random.default_rng(seed)
     spots, poles, installed = (random.uniform(0, 26, (count, 2)) for count in (7, 7, seed % 2))
     site = Site(
@@ -86,11 +87,17 @@ def test_small_cases_match_brute_force(seed):
         count + seed % 2 <= limit.get("budget", 9)
     )
     options = PlacementOptions(fusion_radius=RADIUS, spares=spares, effort=0.05, **limit)
+
+    def planned():
+        if (margins == 1).all():
+            return place(site, model, options, seed)
+        return solved(site, model, options, Demand(margins), seed)
+
     if covered[legal].max() < (1 if limit else 7):
         with pytest.raises(PlacementError, match=r"No layout was found|covers no spot"):
-            plan(site, model, options, seed, demand=Demand(margins))
+            planned()
         return
-    layout = plan(site, model, options, seed, demand=Demand(margins))
+    layout = planned()
     picked = np.zeros(7, int)
     picked[cdist(layout.sensors[seed % 2 :], poles).argmin(axis=1)] = [
         1 + KINDS.index(kind) for kind in layout.kinds[seed % 2 :]

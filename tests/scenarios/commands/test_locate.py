@@ -10,7 +10,7 @@ from placement import Gaussian, Layout, Locator, Model, Signal, location_bound
 from scenarios import load_scenario, run_scenario
 from scenarios.plots.locating import bound_at, plot_location_bound
 
-benchmark = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/locating.py"))
+benchmark = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks/locating.py"))
 SENSORS = np.array([[0, 0], [20, 1], [40, 0], [1, 20], [21, 20], [40, 21]])
 GAINS = np.array([1.5, 0.7, 1.0, 0.6, 1.3, 1.0])
 LOCATE = ("locate", "drive.csv", "--calibration", "survey.csv", "--law", "poisson")
