@@ -121,7 +121,9 @@ def subdivided(
         bound = np.minimum(risk(centres, radii, spot), bound)
         np.maximum.at(found, spot[radii == 0], bound[radii == 0])
         open_ = np.flatnonzero((radii > finest) & _doubtful(bound, found, spot, allowed, tolerance))
-        np.maximum.at(found, spot[open_], risk(centres[open_], 0 * radii[open_], spot[open_]))
+        # A patch's bound holds for its centre too. So a tolerance never makes a good spot fail.
+        at_centres = np.minimum(risk(centres[open_], 0 * radii[open_], spot[open_]), bound[open_])
+        np.maximum.at(found, spot[open_], at_centres)
         halve = (radii > finest) & _doubtful(bound, found, spot, allowed, tolerance)
         done.append((*patches.only(~halve), bound[~halve]))
         patches = patches.only(halve).halved()

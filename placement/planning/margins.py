@@ -25,6 +25,7 @@ _CAUTIOUS_ROUNDS = 4  # of mending, after which margins only rise, and ever fast
 _BOLDER = 1.01
 _ROUNDS_TO_HALVE = 2  # the spots that fall short
 _PATIENCE = 40  # rounds of mending in a row
+_PATIENCE_UNDER_BUDGET = 8
 
 
 class Found(NamedTuple):
@@ -63,6 +64,7 @@ class _Rounds:
         self._goal = goal
         self._count = 0
         self._assessing = 0  # the criterion's work
+        self._fooled = 0  # spots that met their margins in the last round, and yet fell short
         self._shown = 0.0  # the progress
         self.best = best
         self.margins = engine.problem.margins
@@ -77,7 +79,9 @@ class _Rounds:
             return True
         if self.best is None:
             return False
-        return proposal.score >= self.best.score or self.mendings == _PATIENCE
+        if self._engine.problem.has_budget and self._fooled:  # then even a worse score may mend
+            return self.mendings >= _PATIENCE_UNDER_BUDGET
+        return proposal.score >= self.best.score or self.mendings >= _PATIENCE
 
     def learn_from(self, proposal: Proposal) -> None:
         """Keep the layout if it is the best, and set the margins for the next round."""
@@ -93,7 +97,8 @@ class _Rounds:
             self.best = Found(layout, score, self.margins, self.spent)
         if self.best is None and self.mendings == _PATIENCE:
             raise self._engine.why_short(short)
-        self._show_progress(int(np.count_nonzero(short & proposal.covered)))
+        self._fooled = int(np.count_nonzero(short & proposal.covered))
+        self._show_progress()
         boldness = _BOLDER ** max(self.mendings - _CAUTIOUS_ROUNDS, 0)
         surplus = self._engine.surplus()
         self.margins = _revised(
@@ -104,9 +109,9 @@ class _Rounds:
         is_valid = self._engine.problem.has_budget or not score.short
         return is_valid and (self.best is None or score < self.best.score)
 
-    def _show_progress(self, fooled: int) -> None:
+    def _show_progress(self) -> None:
         """The last cycle is mended to its end, which on a large site takes many rounds."""
-        rounds_left = 1 + _ROUNDS_TO_HALVE * math.log2(1 + fooled)
+        rounds_left = 1 + _ROUNDS_TO_HALVE * math.log2(1 + self._fooled)
         left = max(1 - self.spent, 0.0) + rounds_left * self.spent / self._count
         self._shown = max(self._shown, self.spent / (self.spent + left))
         self._engine.problem.progress(PLACING, self._shown)

@@ -109,8 +109,7 @@ class CandidateEngine(Engine):
         lattice = self._finite.candidates(self.problem.site.spots, self._density)
         positions = np.unique(np.vstack((lattice, layout.sensors[layout.installed :])), axis=0)
         chooser = self._finite.chooser(positions)
-        work = self.problem.work * min(self.problem.options.effort, 1.0) / 4
-        bound = cost_bound(chooser.table, chooser.offers, work, math.inf)
+        bound = cost_bound(chooser.table, chooser.offers, self.problem.work / 4, math.inf)
         return self._among(self._with_bound(layout, bound), len(positions))
 
     def _with_bound(self, layout: Layout, cost: float) -> Layout:

@@ -1,11 +1,13 @@
 """Local search over a table of energies."""
 
 import math
-from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from placement.model.detection import Model
+from placement.model.radius import size_ladder
 from placement.planning.engines.candidates import kernels
 from placement.planning.engines.candidates.offers import Offers
 from placement.planning.engines.candidates.table import EnergyTable
@@ -16,6 +18,7 @@ from placement.types import Bools, Floats, Ints
 # For a spot that is all but covered:
 _CREDIT = 0.6
 _CREDIT_UNDER_BUDGET = 0.2
+_EXACT_SIZES = 64
 _PATIENCE = 300  # steps in which a first cover must come nearer
 
 
@@ -30,6 +33,22 @@ class Limits(NamedTuple):
         return min(self) < math.inf
 
 
+def _required(model: Model, exact: int, most: int) -> Floats:
+    """`required(n)` from 0 to `most`. Some laws are slow, so far beyond `exact` it is rounded up."""
+    known = required_table(model, min(max(exact, _EXACT_SIZES), most, MAX_CLUSTER))
+    rungs = np.append(size_ladder(), max(most, MAX_CLUSTER + 1))
+    sizes = rungs[np.searchsorted(rungs, np.arange(len(known), most + 1))]
+    rough = [
+        _required_of(model, size) if size <= MAX_CLUSTER else np.inf for size in sizes.tolist()
+    ]
+    return np.append(known, rough)[: most + 1]
+
+
+@lru_cache(maxsize=256)
+def _required_of(model: Model, size: int) -> float:
+    return float(model.required(size))
+
+
 class LocalSearch:
     """Some offers, to be improved. Spots that are not `wanted` count as covered."""
 
@@ -37,7 +56,7 @@ class LocalSearch:
         self,
         table: EnergyTable,
         offers: Offers,
-        chosen: Iterable[int],
+        chosen: Ints,
         slack: float,
         seed: int = 0,
         limits: Limits = Limits(),  # noqa: B008 (frozen)
@@ -87,9 +106,9 @@ class LocalSearch:
         pairs["spot"] = table.spot
         pairs["offer"] = table.offer
         pairs["energy"] = table.firsts[:-1]
-        largest = min(pair_counts.max(), MAX_CLUSTER)
-        required = np.full(pair_counts.max() + 2, np.inf)
-        required[: largest + 2] = required_table(needs.model, largest + 1)[: largest + 2]
+        taken = np.isin(table.offer, np.append(np.arange(offers.installed), chosen))
+        largest = np.bincount(table.spot[taken], minlength=1).max()
+        required = _required(needs.model, 2 * largest, pair_counts.max() + 1)
         self.arrays = kernels.Choice(
             state,
             listed,
