@@ -79,9 +79,9 @@ class _Rounds:
             return True
         if self.best is None:
             return False
-        if self._engine.problem.has_budget and self._fooled:  # then even a worse score may mend
-            return self.mendings >= _PATIENCE_UNDER_BUDGET
-        return proposal.score >= self.best.score or self.mendings >= _PATIENCE
+        if not self._engine.problem.has_budget:
+            return proposal.score.cost >= self.best.score.cost or self.mendings >= _PATIENCE
+        return not self._fooled or self.mendings >= _PATIENCE_UNDER_BUDGET
 
     def learn_from(self, proposal: Proposal) -> None:
         """Keep the layout if it is the best, and set the margins for the next round."""
@@ -129,7 +129,9 @@ def _revised(
     fooled = short & covered
     raised = np.maximum(surplus, margins) * assessment.gain * boldness
     easing = np.maximum(np.minimum(assessment.risk, 1) ** 0.1, _MOST_EASING)
-    easing[(surplus >= _TIGHT * margins) | (boldness > 1)] = 1.0
+    is_loose = surplus >= _TIGHT * margins
+    if short.any() or not is_loose.all():  # else the next cycle would only repeat this one
+        easing[is_loose | (boldness > 1)] = 1.0
     if not fooled.any():
         easing[~covered] = _EASING_UNCOVERED
     return np.where(fooled, raised, margins * easing)
