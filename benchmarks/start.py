@@ -2,8 +2,8 @@
 
 Usage: python benchmarks/start.py RELEASE [SCENARIO...]
 
-RELEASE is a checkout of the release. The first SCENARIO is planned with its report, and the others
-without. They default to grid-225 and the four noisy instances of ../shared/placement.
+RELEASE is a checkout of the release. Both run the bundled examples, plan a 10 km fence, and then
+plan each SCENARIO: by default, some instances of ../shared/placement.
 Each side starts as if just installed: Python's bytecode is there, and Numba's cache is empty.
 The sides take turns, so that a machine whose speed drifts slows them alike. CPU time includes
 the processes that a command starts.
@@ -22,7 +22,15 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGES = ("placement", "traces", "simulator", "scenarios")
-FIRST_RUNS, PLANS = 3, 7
+TURNS = 3
+EXAMPLES = ("starter", "crossroads", "lossy-perimeter", "depot", "valley")
+FENCE = """
+site.route = [[0, 0], [2500, 0], [2500, 2500], [0, 2500], [0, 0]]
+signal.energy = 24000.0
+requirement = {catch = 0.99, within = 10.0, top_speed = 15.0, false_alarms_per_hour = 0.0417}
+alarms.confirm = [2, 3]
+network.loss = 0.2
+"""
 INSTANCES = (
     "grid-225",
     "grid-225-noisy",
@@ -77,13 +85,21 @@ def main(release: str, *scenarios: str) -> None:
     paths = scenarios or [ROOT / f"../shared/placement/{name}.toml" for name in INSTANCES]
     with tempfile.TemporaryDirectory() as folder:
         sides = [install(Path(release), Path(folder, "old")), install(ROOT, Path(folder, "new"))]
-        print("first run starter:", compare(sides, ["run", "starter"], FIRST_RUNS, first=True))
-        for number, path in enumerate(Path(path).resolve() for path in paths):
-            place = ["place", str(path), *(["--no-report"] if number else [])]
-            compare(sides, place, 1, first=False)  # compiles whatever only this scenario needs
-            times = compare(sides, place, 1 if number else PLANS, first=False)
+        print("first run starter:", compare(sides, ["run", "starter"], TURNS, first=True))
+
+        def warm(label: str, arguments: list[str], turns: int) -> None:
+            hasty = [*arguments, "--set=placement.effort=0.01"]
+            compare(sides, hasty, 1, first=False)  # compiles whatever only this scenario needs
+            times = compare(sides, arguments, turns, first=False)
             counts = " and ".join(map(count_and_bound, sides))
-            print(f"place {path.stem}: {times}; sensors / bound {counts}")
+            print(f"{label}: {times}; sensors / bound {counts}", flush=True)
+
+        for example in EXAMPLES:
+            warm(f"run {example}", ["run", example], TURNS)
+        for path in (Path(path).resolve() for path in paths):
+            warm(f"place {path.stem}", ["place", str(path)], TURNS)
+        (fence := Path(folder, "fence.toml")).write_text(FENCE)
+        warm("place a 10 km fence", ["place", str(fence)], 1)
 
 
 if __name__ == "__main__":

@@ -92,7 +92,7 @@ def test_nearest_plans_wherever_value_does(site, spares, conditions):
 @pytest.mark.parametrize("ground", [Landscape(), SHED], ids=["open", "a shed"])
 def test_nearest_catches_crossings_with_no_report_at_all(ground):
     model = Model(Signal(energy=6000), requirement=CATCH, rule="nearest")
-    spots, pieces = guard([np.array([[0.0, 0.0], [80.0, 0.0]])], model, 8.0)
+    spots, pieces = guard([np.array([[0.0, -10.0], [80.0, -10.0]])], model, 8.0)
     conditions = Conditions(confirm=(2, 3))
     layout = place(
         Site(spots, pieces=pieces, landscape=ground), model, quick(), 1, conditions=conditions

@@ -115,7 +115,7 @@ def worst_of_many_paths(layout, world, points, trials=1500):
 def test_every_spot_keeps_the_promise_where_an_ideal_plan_does_not(world, error):
     model = replace(NOISY, requirement=Requirement(location_error=error, worst_case="exact"))
     layout = place(Site(SPOTS), model, actual(), conditions=world)
-    ideal = place(Site(SPOTS), model, actual(plan_for="ideal"), conditions=world)
+    ideal = place(Site(SPOTS), model, actual(plan_for="ideal"))
     assert layout.covered.all()
     assert weakest_spot(layout, world).min() >= 0.9 > weakest_spot(ideal, world).min()
     assert 1 < layout.lower_bound <= len(layout.sensors) < 2.2 * len(ideal.sensors)
@@ -134,10 +134,8 @@ def test_a_margin_for_each_spot_beats_one_for_all():
 def test_the_bound_allows_for_scatter_that_helps():
     # A crowd's mean signal is far above the median, so it needs less than in the ideal world.
     model, world = Model(Signal(energy=3.0), ChiSquare(5.0)), Conditions(scatter=6.0)
-    ideal, real = (
-        place(Site([[0.0, 0.0]]), model, actual(plan_for=kind), conditions=world)
-        for kind in ("ideal", "actual")
-    )
+    ideal = place(Site([[0.0, 0.0]]), model, actual(plan_for="ideal"))
+    real = place(Site([[0.0, 0.0]]), model, actual(), conditions=world)
     assert real.lower_bound <= len(real.sensors) < ideal.lower_bound
     assert weakest_spot(real, world).min() >= 0.9
 
