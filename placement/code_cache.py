@@ -52,25 +52,36 @@ def _roots(chosen: str, beside: Path) -> Iterator[Path]:
 def _digest(source: Path) -> str:
     """Of this file and all that it imports from the project, at any remove."""
     files = [source]
-    for file in files:
-        files += [found for found in _read(file)[1] if found not in files]
+    seen = {source}
     digest = hashlib.sha256(sys.version.encode())
     for file in files:
-        digest.update(_read(file)[0])
+        own, imported = _read(file)
+        digest.update(own)
+        files += [found for found in imported if found not in seen]
+        seen.update(imported)
     return digest.hexdigest()[:16]
 
 
 @cache
 def _read(file: Path) -> tuple[bytes, list[Path]]:
-    """A file's source, and the project's files that it imports."""
+    """A digest of one file, and the project's files that it imports."""
     source = file.read_bytes()
-    imported: list[Path] = []
+    imported: list[Path | None] = []
     for module, names in _IMPORT.findall(source.decode()):
-        path = _PROJECT.joinpath(*module.split("."))
-        for name in re.findall(r"\w+", names) or [""]:
-            homes = (path.with_suffix(".py"), path / f"{name}.py", path / "__init__.py")
-            imported += [home for home in homes if home.is_file()][:1]
-    return source, list(dict.fromkeys(imported))
+        if own := _file_of(module):
+            imported.append(own)
+        elif _file_of(f"{module}.__init__"):  # a package, whose names may be modules
+            inner = (
+                _file_of(f"{module}.{name}") for name in re.findall(r"\w+", names) or ["__init__"]
+            )
+            imported += [found or _file_of(f"{module}.__init__") for found in inner]
+    return hashlib.sha256(source).digest(), list(filter(None, dict.fromkeys(imported)))
+
+
+@cache
+def _file_of(module: str) -> Path | None:
+    file = _PROJECT / f"{module.replace('.', '/')}.py"
+    return file if file.is_file() else None
 
 
 def is_intact(folder: Path) -> bool:

@@ -8,6 +8,7 @@ from pathlib import Path
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -78,7 +79,11 @@ def _draw(figure: Figure, file: Path | BytesIO, suffix: str) -> None:
     with rc_context({"svg.hashsalt": "fusewatch"}), warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes, which is warning enough.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(file, format=suffix[1:] or None, dpi="figure", metadata=_UNDATED.get(suffix))
+        metadata = _UNDATED.get(suffix)
+        if suffix == ".png":  # `savefig` would draw it twice, once only to lay it out
+            FigureCanvasAgg(figure).print_png(file, metadata=metadata)  # type: ignore[no-untyped-call]
+        else:
+            figure.savefig(file, format=suffix[1:] or None, dpi="figure", metadata=metadata)
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:

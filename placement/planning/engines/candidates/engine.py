@@ -20,7 +20,7 @@ _UP = tuple(1.25**rung for rung in range(1, 14))  # down to 25 dB under one sens
 _DOWN = (0.8, 0.64, 0.51)
 _TRIAL_EFFORT = 0.06
 _TRIAL_DENSITY = 0.6
-_CYCLES = 6  # of the margins
+_CYCLES = 5  # of the margins
 _CYCLE_EFFORT = 0.3
 
 

@@ -36,17 +36,17 @@ class Limits(NamedTuple):
 def _required(model: Model, exact: int, most: int) -> Floats:
     """`required(n)` from 0 to `most`. Some laws are slow, so far beyond `exact` it is rounded up."""
     known = required_table(model, min(max(exact, _EXACT_SIZES), most, MAX_CLUSTER))
-    rungs = np.append(size_ladder(), max(most, MAX_CLUSTER + 1))
-    sizes = rungs[np.searchsorted(rungs, np.arange(len(known), most + 1))]
-    rough = [
-        _required_of(model, size) if size <= MAX_CLUSTER else np.inf for size in sizes.tolist()
-    ]
-    return np.append(known, rough)[: most + 1]
+    if len(known) > most:
+        return known[: most + 1]
+    rungs, values = _on_the_ladder(model)
+    return np.append(known, values[np.searchsorted(rungs, np.arange(len(known), most + 1))])
 
 
-@lru_cache(maxsize=256)
-def _required_of(model: Model, size: int) -> float:
-    return float(model.required(size))
+@lru_cache(maxsize=32)
+def _on_the_ladder(model: Model) -> tuple[Ints, Floats]:
+    """Some sizes, and what each requires. Nothing suffices beyond the last."""
+    rungs = size_ladder()
+    return rungs, np.append(model.required(rungs), np.inf)
 
 
 class LocalSearch:
@@ -106,8 +106,7 @@ class LocalSearch:
         pairs["spot"] = table.spot
         pairs["offer"] = table.offer
         pairs["energy"] = table.firsts[:-1]
-        taken = np.isin(table.offer, np.append(np.arange(offers.installed), chosen))
-        largest = np.bincount(table.spot[taken], minlength=1).max()
+        largest = table.cluster_sizes(np.append(np.arange(offers.installed), chosen)).max()
         required = _required(needs.model, 2 * largest, pair_counts.max() + 1)
         self.arrays = kernels.Choice(
             state,

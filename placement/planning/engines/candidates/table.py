@@ -86,12 +86,18 @@ class EnergyTable:
         self.needs = replace(self.needs, margins=margins)
         self._clusters = [None] * len(margins)
 
+    def _pairs_of(self, chosen: Ints) -> Ints:
+        counts = self.offer_firsts[chosen + 1] - self.offer_firsts[chosen]
+        return self.offer_firsts[chosen].repeat(counts) + ranks(counts)
+
+    def cluster_sizes(self, chosen: Ints) -> Ints:
+        return np.bincount(self.spot[self._pairs_of(chosen)], minlength=len(self.rows))
+
     def _clusters_of(self, chosen: Ints) -> tuple[Ints, Ints, Floats]:
         """The pairs spot by spot, the sizes, and what each requires after 0, 1, ... losses."""
-        counts = np.diff(self.offer_firsts)[chosen]
-        pairs = self.offer_firsts[chosen].repeat(counts) + ranks(counts)
+        pairs = self._pairs_of(chosen)
         pairs = pairs[np.argsort(self._place[pairs])]
-        sizes = np.bincount(self.spot[pairs], minlength=len(self.rows))
+        sizes = self.cluster_sizes(chosen)
         left = np.maximum(sizes - np.arange(self.needs.spares + 1)[:, None], 0)
         return pairs, sizes, required_table(self.needs.model, sizes.max())[left]
 
