@@ -89,17 +89,15 @@ def _lack(c: Choice, spot: Record, pair: Whole, sign: Whole) -> float:
     state = c.state[0]
     short = 0.0
     first = c.pairs[pair].energy
-    if spot.need == 0:
-        return 0.0
-    if state.spares:
+    if spot.need and state.spares:
         for row in range(spot.rows):
             short += _short_after_losses(c, spot, row, pair, sign)
-    else:
+    elif spot.need:
         scale = 1 / (spot.need * c.required[spot.size + sign])
         for row in range(spot.rows):
             total = c.totals[spot.row + row] + (sign * c.energy[first + row] if sign else 0.0)
             short += max(1 - total * scale, 0.0)
-    state.work += 3 + spot.rows // 2
+    c.state[0].work += (3 + spot.rows // 2) * (spot.need > 0)
     return float(1 - state.credit * (1 - short / spot.rows)) if short > 0 else 0.0
 
 

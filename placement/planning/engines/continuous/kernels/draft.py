@@ -114,11 +114,10 @@ def planned_energy(law: Propagation, state: Record, squared: float) -> float:
 @subroutine
 def need(required: Floats, spot: Record, size: int) -> float:
     """`required(size)`, levelled below the least size that can work, so every sensor helps."""
-    least = spot.least
-    if size >= least:
-        return float(spot.factor * required[min(size, len(required) - 1)])
-    level = max(required[size], required[least]) if size > 0 else required[least] * (1 - size)
-    return float(spot.factor * level)
+    own = required[min(max(size, 0), len(required) - 1)]
+    least = required[spot.least]
+    level = max(own, least) if size > 0 else least * (1 - size)
+    return float(spot.factor * (own if size >= spot.least else level))
 
 
 @subroutine
@@ -197,7 +196,6 @@ def reassess(draft: Arrays, number: int) -> float:
         lack = max(lack, need(draft.required, spot, spot.size - failed) - left)
     shortfall = lack * spot.scale
     rise = spot.weight * (cost(shortfall, state.step) - cost(spot.shortfall, state.step))
-    spot.shortfall = shortfall
     if shortfall > 0 and spot.slot < 0:
         spot.slot = state.uncovered
         draft.uncovered[state.uncovered] = number
@@ -208,6 +206,7 @@ def reassess(draft: Arrays, number: int) -> float:
         draft.uncovered[spot.slot] = last
         draft.spots[last].slot = spot.slot
         spot.slot = -1
+    draft.spots[number].shortfall = shortfall
     return float(rise)
 
 

@@ -37,14 +37,14 @@ def _lack_with_one_more(draft: Arrays, number: int) -> tuple[float, float]:
     """With one more sensor of energy w, the spot lacks max(first - w, second)."""
     spot = draft.spots[number]
     left = spot.energy
-    lack = need(draft.required, spot, spot.size + 1) - left
+    lack = -np.inf
     floor = 0.0
     for failed in range(1, draft.strongest.shape[1] + 1):
         needed = need(draft.required, spot, spot.size + 1 - failed)
         floor = max(floor, needed - left)  # the new sensor is among those that fail
         left -= draft.strongest[number, failed - 1]
         lack = max(lack, needed - left)
-    return lack, floor
+    return max(lack, need(draft.required, spot, spot.size + 1) - spot.energy), floor
 
 
 @subroutine
