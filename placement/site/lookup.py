@@ -51,7 +51,7 @@ class PointIndex(NamedTuple):
         return cls(cells, np.concatenate((starts, starts + len(points))), points[order], order)
 
 
-@subroutine
+@inlined
 def gather(index: PointIndex, x: float, y: float, radius: float, found: Ints) -> int:
     """List the points within `radius` in `found`, which has a place to spare. Returns how many."""
     per_metre, width, mask = index.cells
@@ -104,17 +104,21 @@ class Outline(NamedTuple):
 
 
 @subroutine
-def is_inside(outline: Outline, x: float, y: float) -> bool:
-    """The crossing test."""
-    inside = False
-    strip = math.floor((y - outline.bottom) * outline.per_metre)
-    if 0 <= strip < len(outline.starts) - 1:
-        edges = outline.edges
-        for edge in range(outline.starts[strip], outline.starts[strip + 1]):
-            y0 = edges[edge, 0, 1]
-            y1 = edges[edge, 1, 1]
-            if (y0 > y) != (y1 > y):
-                x0 = edges[edge, 0, 0]
-                x1 = edges[edge, 1, 0]
-                inside ^= x < x0 + (y - y0) / (y1 - y0) * (x1 - x0)
-    return inside
+def is_inside(outline: Outline, centre_x: float, centre_y: float, margin: float) -> bool:
+    """The crossing test, for all four corners of a square about a point."""
+    corners = 0
+    for corner in range(4):
+        x = centre_x + (corner // 2 * 2 - 1) * margin
+        y = centre_y + (corner % 2 * 2 - 1) * margin
+        strip = math.floor((y - outline.bottom) * outline.per_metre)
+        inside = False
+        if 0 <= strip < len(outline.starts) - 1:
+            for edge in range(outline.starts[strip], outline.starts[strip + 1]):
+                y0 = outline.edges[edge, 0, 1]
+                y1 = outline.edges[edge, 1, 1]
+                if (y0 > y) != (y1 > y):
+                    x0 = outline.edges[edge, 0, 0]
+                    x1 = outline.edges[edge, 1, 0]
+                    inside ^= x < x0 + (y - y0) / (y1 - y0) * (x1 - x0)
+        corners += inside
+    return corners == 4

@@ -156,10 +156,8 @@ def permits(draft: Arrays, x: float, y: float) -> bool:
         return False
     if state.free:
         state.work += 4 + 2 * len(draft.outline.edges) // len(draft.outline.starts)
-        for corner in range(4):
-            dx, dy = (corner // 2 * 2 - 1) * state.margin, (corner % 2 * 2 - 1) * state.margin
-            if not is_inside(draft.outline, x + dx, y + dy):
-                return False
+        if not is_inside(draft.outline, x, y, state.margin):
+            return False
     return bool(state.separation == 0 or sensors_near(draft, x, y, state.separation) == 0)
 
 

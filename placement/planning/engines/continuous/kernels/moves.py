@@ -168,15 +168,14 @@ def _try_crossings(draft: Arrays, count: int, x: float, y: float, ring: float) -
 def _try_posts(draft: Arrays, x: float, y: float, span: float, first: Whole, most: Whole) -> int:
     """Try listed positions within `span` of (x, y). Returns the next free try."""
     state = draft.state[0]
-    points = draft.posts.points
     posts = gather(draft.posts, x, y, span, draft.found)
     state.work += 2 * posts
     last = first + min(posts, most)
     for trial in range(first, last):
         pick = int(uniform(state) * posts)
         post = draft.found[pick]
-        draft.tries[0, trial] = points[post, 0]
-        draft.tries[1, trial] = points[post, 1]
+        draft.tries[0, trial] = draft.posts.points[post, 0]
+        draft.tries[1, trial] = draft.posts.points[post, 1]
         posts -= 1
         draft.found[pick] = draft.found[posts]
     return int(last)
@@ -223,7 +222,8 @@ def best_position(
         tries[0, 1] = x + (from_x - x) * pull
         tries[1, 1] = y + (from_y - y) * pull
         filled = _try_crossings(draft, count, x, y, ring)
-        filled = _try_posts(draft, x, y, span, filled, (TRIES - filled) // 2)
+        if len(draft.posts.points):
+            filled = _try_posts(draft, x, y, span, filled, (TRIES - filled) // 2)
         for trial in range(filled, TRIES):
             dx = spot.anchor_x - x
             dy = spot.anchor_y - y
