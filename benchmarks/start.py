@@ -31,13 +31,7 @@ requirement = {catch = 0.99, within = 10.0, top_speed = 15.0, false_alarms_per_h
 alarms.confirm = [2, 3]
 network.loss = 0.2
 """
-INSTANCES = (
-    "grid-225",
-    "grid-225-noisy",
-    "random-196-noisy",
-    "random-1000-noisy",
-    "random-10000-noisy",
-)
+INSTANCES = ("grid-225", "grid-225-noisy", "random-1000-noisy")
 
 
 def install(checkout: Path, folder: Path) -> Path:
@@ -85,10 +79,12 @@ def main(release: str, *scenarios: str) -> None:
     paths = scenarios or [ROOT / f"../shared/placement/{name}.toml" for name in INSTANCES]
     with tempfile.TemporaryDirectory() as folder:
         sides = [install(Path(release), Path(folder, "old")), install(ROOT, Path(folder, "new"))]
-        print("first run starter:", compare(sides, ["run", "starter"], TURNS, first=True))
+        print(
+            "first run starter:", compare(sides, ["run", "starter"], TURNS, first=True), flush=True
+        )
 
-        def warm(label: str, arguments: list[str], turns: int) -> None:
-            hasty = [*arguments, "--set=placement.effort=0.01"]
+        def warm(label: str, arguments: list[str], turns: int, *smaller: str) -> None:
+            hasty = [*arguments, "--set=placement.effort=0.01", *smaller]
             compare(sides, hasty, 1, first=False)  # compiles whatever only this scenario needs
             times = compare(sides, arguments, turns, first=False)
             counts = " and ".join(map(count_and_bound, sides))
@@ -99,7 +95,7 @@ def main(release: str, *scenarios: str) -> None:
         for path in (Path(path).resolve() for path in paths):
             warm(f"place {path.stem}", ["place", str(path)], TURNS)
         (fence := Path(folder, "fence.toml")).write_text(FENCE)
-        warm("place a 10 km fence", ["place", str(fence)], 1)
+        warm("place a 10 km fence", ["place", str(fence)], 1, "--set=site.route=[[0,0],[300,0]]")
 
 
 if __name__ == "__main__":

@@ -37,9 +37,13 @@ def typical(model: Model, conditions: Conditions, approach: int) -> Required:
     crowd = fewest_at(model, model.signal.energy) or 1
     largest = 1 if model.by_head else max(4 if is_catch else 16, 2 * crowd)
     sizes = _SIZES[: np.searchsorted(_SIZES, largest, "right")]
-    each = model.required(sizes) / sizes
-    if not _rings_suffice(model, conditions, approach, sizes, each * _MOST).any():
+    possible = _rings_can_suffice(model, conditions, approach, sizes)
+    if not possible.any() and not model.by_head:
+        sizes = _SIZES
+        possible = _rings_can_suffice(model, conditions, approach, sizes)
+    if not possible.any():
         raise _out_of_reach(model, conditions, approach, sizes)
+    each = model.required(sizes) / sizes
     low, high = np.log(each * _LEAST), np.log(each * _MOST)
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
@@ -47,8 +51,13 @@ def typical(model: Model, conditions: Conditions, approach: int) -> Required:
         low, high = np.where(enough, low, middle), np.where(enough, middle, high)
     ratios = np.exp(high) / each
     if is_catch:  # along a line, more members do not surround the spot like this
-        ratios[1:] = np.maximum.accumulate(ratios[1:])
+        first = max(possible.argmax(), 1)
+        ratios[first:] = np.maximum.accumulate(ratios[first:])
     return lambda size: model.required(size) * np.interp(size, sizes, ratios)
+
+
+def _rings_can_suffice(model: Model, conditions: Conditions, approach: int, sizes: Ints) -> Bools:
+    return _rings_suffice(model, conditions, approach, sizes, model.required(sizes) / sizes * _MOST)
 
 
 def _rings_suffice(
@@ -81,12 +90,13 @@ def _out_of_reach(
         "lower actual.signal.scatter": (model, replace(conditions, scatter=0.0)),
         "relax alarms.confirm": (model, replace(conditions, confirm=(1, 1))),
     }
-    cause = "No cluster detects often enough, even with its sensors on the target."
+    crowd = "No head" if model.by_head else f"No cluster of up to {sizes[-1]}"
+    cause = f"{crowd} detects often enough, even on the target itself."
     if need.catch is not None:
         alone = float(np.nan_to_num(model.signal.reach(model.required(1))))
         stride = (need.top_speed or 0.0) * conditions.period
         cause = (
-            "No cluster reports a vehicle in time, even with its sensors where it touches. At "
+            f"{crowd} reports a vehicle in time, even from where it touches. At "
             f"requirement.top_speed = {need.top_speed:g} m/s it moves {stride:.4g} m between "
             f"readings, and one sensor hears it up to {alone:.3g} m away."
         )
@@ -96,11 +106,10 @@ def _out_of_reach(
         patient = model.with_requirement(within=conditions.latency + 50 * conditions.period)
         milder["lower requirement.top_speed or simulation.period"] = slow, conditions
         milder["raise requirement.within"] = patient, conditions
-    most = model.required(sizes) / sizes * _MOST
     remedies = [
         remedy
         for remedy, (eased_model, eased_conditions) in milder.items()
-        if _rings_suffice(eased_model, eased_conditions, approach, sizes, most).any()
+        if _rings_can_suffice(eased_model, eased_conditions, approach, sizes).any()
     ]
     key = "requirement.catch" if need.catch else "requirement.detection"
     advice = ", ".join(remedies or [f"lower {key}"])

@@ -38,6 +38,7 @@ class Found(NamedTuple):
 def fit_margins(engine: Engine, goal: Goal, best: Found | None = None) -> Found:
     """The best layout that the engine's work finds. Without a budget, it meets the criterion."""
     rounds = _Rounds(engine, goal, best)
+    engine.problem.progress(PLACING, 0.0)
     while True:
         try:
             proposal = engine.mend(rounds.margins)

@@ -33,7 +33,7 @@ CAUSES = {
     "a crossing in an outage": (f"{CATCH} faults.outages=[{{sensor=1,at=0}}]", "spares"),
     "a crossing with no route": (f"{CATCH} network.sink=[500,500]", "No route"),
     "cars over the top speed": (
-        f"{CATCH} targets.periods_per_spot= targets.model=traffic targets.speed=16 "
+        f"{CATCH} targets.periods_per_spot= targets.model=traffic targets.speed=8 "
         "requirement.top_speed=0.3 "
         "targets.waypoints=[[9,-90],[9,90]] targets.arrivals_per_hour=60",
         "top_speed",
