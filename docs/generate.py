@@ -8,6 +8,7 @@ from typing import Any
 import typer
 from pydantic import BaseModel
 
+from placement.compatibility import CONFLICTS
 from scenarios import Scenario
 from scenarios.cli import app
 from scenarios.schema.datasheet import KindSection
@@ -36,6 +37,11 @@ removes the others, and a trace in place of a model, or the reverse, starts `[ta
 path is taken from the current folder if it exists there, and otherwise from the scenario's folder.
 Setting `energy`, `range` or `level` removes the other two. A kind goes by its name:
 `--set kinds.large.cost=700`. With a scenario, `--range` sets `signal.range`.
+"""
+COMPATIBILITY_INTRODUCTION = """\
+Any features work together, except those that meet in a row of this table. Those are refused before
+any search begins. Under `vote`, `any` or a rule of your own, sensors are
+[placed as for `value`](../guides/fusion-rules.md).
 """
 
 
@@ -85,11 +91,19 @@ def _commands(group: Any, path: str) -> Iterator[str]:
             yield f"| `{_cell(label + value)}` | {_cell((option.help or '') + default)} |"
 
 
+def _conflicts() -> Iterator[str]:
+    yield "\n| None of these | Works with any of these | Because | Instead |\n|---|---|---|---|"
+    for features, others, reason, remedy in CONFLICTS:
+        cells = ("<br>".join(features), "<br>".join(others), reason[0].upper() + reason[1:], remedy)
+        yield f"| {' | '.join(map(_cell, cells))} |"
+
+
 def pages() -> dict[Path, str]:
     commands = _commands(typer.main.get_command(app), "fusewatch")
     parts = {
         "scenario.md": ("Scenario keys", SCENARIO_INTRODUCTION, _section(Scenario, "")),
         "commands.md": ("Commands", COMMANDS_INTRODUCTION, commands),
+        "compatibility.md": ("What works with what", COMPATIBILITY_INTRODUCTION, _conflicts()),
     }
     return {
         FOLDER / name: f"# {title}\n\n{NOTE}\n\n{introduction}" + "\n".join(lines) + "\n"

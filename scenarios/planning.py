@@ -97,9 +97,10 @@ def _lay_out(inputs: Inputs, model: Model, options: PlacementOptions, progress: 
     if ground.sensors is None:
         seed = inputs.scenario.seed
         return place(ground.site, model, options, seed, progress, _conditions(inputs))
-    radius = 1.0 if options.fusion_radius == "auto" else options.fusion_radius
-    given = layout_of(inputs, ground.sensors, radius, model, kinds=ground.sensor_kinds)
-    if options.fusion_radius == "auto":
+    is_auto = options.fusion_radius == "auto"
+    radius = 1.0 if is_auto else float(options.fusion_radius)
+    given = _ideal_layout(inputs, ground.sensors, radius, model, ground.sensor_kinds)
+    if is_auto:
         given = with_best_radius(given)
     members = KDTree(given.sensors).count_neighbors(KDTree(given.spots), given.reach)
     if members > MAX_MEMBERSHIPS:
@@ -107,7 +108,19 @@ def _lay_out(inputs: Inputs, model: Model, options: PlacementOptions, progress: 
             f"The clusters would have {members:,} members in all, and the limit is "
             f"{MAX_MEMBERSHIPS:,}. Lower placement.fusion_radius."
         )
-    return given
+    if not inputs.scenario.plans_for_actual:
+        return given
+    promised = PromisedLayout.of(given, _conditions(inputs))
+    return promised.widened() if is_auto else promised
+
+
+def _ideal_layout(
+    inputs: Inputs, sensors: Points, radius: float, model: Model, kinds: tuple[Kind, ...]
+) -> Layout:
+    site = inputs.ground.site
+    spares = inputs.scenario.placement.spares
+    layout = Layout(sensors, site.spots, radius, model, spares=spares, pieces=site.pieces)
+    return replace(layout, landscape=site.landscape, kinds=kinds)
 
 
 def layout_of(
@@ -121,10 +134,8 @@ def layout_of(
     cost_bound: float | None = None,
 ) -> Layout:
     """These sensors on the scenario's site, with the promise that the scenario asks for."""
-    site = inputs.ground.site
-    spares = inputs.scenario.placement.spares
-    layout = Layout(sensors, site.spots, radius, model, lower_bound, installed, spares, site.pieces)
-    layout = replace(layout, landscape=site.landscape, kinds=kinds, cost_bound=cost_bound)
+    layout = _ideal_layout(inputs, sensors, radius, model, kinds)
+    layout = replace(layout, lower_bound=lower_bound, installed=installed, cost_bound=cost_bound)
     if inputs.scenario.plans_for_actual:
         return PromisedLayout.of(layout, _conditions(inputs))
     return layout

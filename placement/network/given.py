@@ -1,7 +1,6 @@
 """The best fusion radius for sensors that are given."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -19,7 +18,7 @@ MAX_SWEPT_CLUSTER = 1024
 _SWEPT_PAIRS = 4_000_000
 _CERTIFIED_PAIRS = 30_000_000  # the spots times the square of the cluster size
 _WIDER = tuple(1.25 ** (rung / 2) for rung in range(1, 27))  # down to 25 dB under the first
-_WIDENINGS = 7  # rungs that are tried beyond the best
+_PATIENCE = 9  # rungs
 _TIE = 1e-9  # distances closer than this share are one breakpoint: rounding could swap them
 
 
@@ -90,17 +89,12 @@ def _certified(members: Points, model: Model, rims: Rims) -> Bools:
 def with_best_radius(layout: Layout) -> Layout:
     """The same sensors, at the fusion radius at which they cover the most spots."""
     if layout.by_distance_alone:
-        start = best_fusion_radius(layout.sensors, layout.spots, layout.model, layout.pieces)
-        if type(layout) is Layout:  # in the ideal world, that radius is exact
-            return replace(layout, fusion_radius=start)
-        factors = _WIDER[:_WIDENINGS]
-    else:
-        start = one_sensors_range(layout.model)
-        factors = _WIDER
-    at_radius = cache(lambda radius: replace(layout, fusion_radius=radius))
+        radius = best_fusion_radius(layout.sensors, layout.spots, layout.model, layout.pieces)
+        return replace(layout, fusion_radius=radius)
 
     def score(radius: float) -> Score:
-        return Score(int(np.count_nonzero(~at_radius(radius).covered)), 0.0)
+        return Score(int(np.count_nonzero(~replace(layout, fusion_radius=radius).covered)), 0.0)
 
-    ladder = Ladder(start, factors, patience=_WIDENINGS, too_short=len(layout.spots))
-    return at_radius(ranked_radii(ladder, score)[0])
+    start = one_sensors_range(layout.model)
+    ladder = Ladder(start, _WIDER, patience=_PATIENCE, too_short=len(layout.spots))
+    return replace(layout, fusion_radius=ranked_radii(ladder, score)[0])

@@ -38,7 +38,7 @@ from placement.types import PlacementError, Progress, no_progress
 _TUNING_SHARE = 0.4  # of a time limit
 _HEAT_SHARE = 0.12  # of the effort, for each finalist among the radii
 _MOST_FOR_HEATS = 0.5  # of the effort. On a large site, the first valid layout takes more
-_MOST_RADII = 4  # They are ranked by short searches, so the best can fail in the end
+_MOST_RADII = 4  # they are ranked by short searches, so the best can fail in the end
 
 Result = TypeVar("Result")
 

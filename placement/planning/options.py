@@ -13,7 +13,9 @@ MAX_FUSION_RADIUS = 1e7  # m
 AlgorithmName = Literal[
     "search", "global", "divide-and-conquer", "clustered", "greedy", "grid", "random"
 ]
-OwnAlgorithm = Callable[..., ArrayLike]  # from a site, a model and a fusion radius to new sensors
+# From a site, a model and a fusion radius to new sensors. The planner calls it once for the layout,
+# and under `auto` first for each radius that it tries, maybe with a part of the spots.
+OwnAlgorithm = Callable[..., ArrayLike]
 
 if TYPE_CHECKING:
     AnyAlgorithm = AlgorithmName | OwnAlgorithm

@@ -23,7 +23,8 @@ class Proposal(NamedTuple):
 class Engine(ABC):
     """A search for the cheapest sensors that meet `problem.demand`, within the site's rules.
 
-    The driver makes one for each search. The problem's radius is NaN for `ladder` and `score`.
+    The driver makes one for each search, and calls either `solve` or, round by round, `mend` and
+    `improve`. The problem's radius is NaN for `ladder` and `score`.
     """
 
     def __init__(self, problem: Problem) -> None:
