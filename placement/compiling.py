@@ -17,7 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Fields = TypeVar("Fields", bound=tuple[Any, ...])
 
 # Dividing by zero gives infinity, as in NumPy, so that no loop needs a way out for errors.
-_OPTIONS = {"error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 _setting_up = threading.Lock()
 
 
@@ -75,6 +75,9 @@ def _warn_of_no_cache() -> None:
 
 # A part of a kernel, which Python does not call.
 subroutine: _Decorator = register_jitable(**_OPTIONS)
+# The same, for a few lines around calls of long subroutines. Numba optimises a function together
+# with all that it calls, so each level that is pasted into its callers saves up to a second.
+pasted: _Decorator = numba.njit(inline="always", **_OPTIONS)
 # Written out in the kernels that call it, and plain NumPy when Python does.
 inlined: _Decorator = register_jitable(**_OPTIONS, forceinline=True)
 

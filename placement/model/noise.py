@@ -26,7 +26,11 @@ Normals = Callable[[int], Floats]  # independent arrays of standard normals, by 
 
 
 class NoiseLaw(ABC):
-    """The distribution of a reading. `size` is the number of readings that a head fuses."""
+    """The distribution of a reading. `size` is the number of readings that a head fuses.
+
+    The planner, the simulator and the verdict call these methods with arrays, in any order, and
+    keep some answers. So a law must be hashable, keep no state, and draw no numbers of its own.
+    """
 
     name: ClassVar[str]
 

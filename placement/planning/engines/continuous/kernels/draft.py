@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from placement.compiling import by_reference, compiled, inlined, subroutine
+from placement.compiling import by_reference, compiled, inlined, pasted, subroutine
 from placement.model.propagation import Propagation, energy_at, is_inverse_square
 from placement.network.weakest import Scratch
 from placement.site.lookup import Cells, Outline, PointIndex, cell_of, gather, is_inside
@@ -261,14 +261,14 @@ def _unlink(draft: Arrays, number: int) -> None:
         draft.sensors[before].next = sensor.next
 
 
-@subroutine
+@pasted
 def put(draft: Arrays, number: int, x: float, y: float) -> float:
     """Put down a sensor that is not on the ground. Returns the rise in weighted cost."""
     _link(draft, number, x, y)
     return _count_in(draft, x, y, np.int64(1))
 
 
-@subroutine
+@pasted
 def lift(draft: Arrays, number: int) -> float:
     """Take a sensor off the ground. Returns the rise in weighted cost."""
     _unlink(draft, number)
@@ -293,7 +293,7 @@ def append(draft: Arrays, points: Points) -> None:
         put(draft, draft.state[0].count - 1, points[point, 0], points[point, 1])
 
 
-@subroutine
+@pasted
 def take_away(draft: Arrays, number: int) -> None:
     """The last sensor takes its number."""
     lift(draft, number)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from placement.compiling import compiled, subroutine
+from placement.compiling import compiled, pasted, subroutine
 from placement.planning.engines.continuous.kernels.draft import (
     Arrays,
     discard,
@@ -35,7 +35,7 @@ _FORGET_EVERY = 16
 _REMEMBERED = 0.992
 
 
-@subroutine
+@pasted
 def _boldest(draft: Arrays, number: int) -> tuple[float, float]:
     """The position in a row's cluster that is nearest to its target, or else to its spot."""
     state = draft.state[0]
@@ -109,7 +109,7 @@ def mend(draft: Arrays, work: int) -> None:
         _mend(draft, work)
 
 
-@subroutine
+@pasted
 def _mend(draft: Arrays, work: int) -> None:
     """Shift sensors to close the gap that one left. Once patience ends, one may be put back."""
     state = draft.state[0]
@@ -136,7 +136,7 @@ def _mend(draft: Arrays, work: int) -> None:
                 other.weight = 1 + (other.weight - 1) * _REMEMBERED
 
 
-@subroutine
+@pasted
 def _restore(draft: Arrays, kept: Points, count: int) -> None:
     state = draft.state[0]
     for number in range(state.installed, count):

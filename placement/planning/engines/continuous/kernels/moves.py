@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from placement.compiling import subroutine
+from placement.compiling import pasted, subroutine
 from placement.model.propagation import Propagation, energy_at_squared, is_inverse_square, reach_of
 from placement.planning.engines.continuous.kernels.draft import (
     TRIES,
@@ -278,7 +278,7 @@ def any_neighbour(draft: Arrays, spot: int) -> int:
     return chosen
 
 
-@subroutine
+@pasted
 def least_useful(draft: Arrays, looks: Whole) -> int:
     """The movable sensor whose loss costs least, of `looks` that are drawn at random."""
     state = draft.state[0]
@@ -294,7 +294,7 @@ def least_useful(draft: Arrays, looks: Whole) -> int:
     return int(chosen)
 
 
-@subroutine
+@pasted
 def shift(draft: Arrays, number: int, spot: int, tolerance: float) -> bool:
     """Move a sensor to help a spot, if the cost rises by less than `tolerance`."""
     old_x = draft.sensors[number].x
@@ -306,7 +306,7 @@ def shift(draft: Arrays, number: int, spot: int, tolerance: float) -> bool:
     return moves
 
 
-@subroutine
+@pasted
 def add(draft: Arrays, spot: int, tolerance: float) -> bool:
     """Add a sensor to help a spot, if the cost rises by less than `tolerance`."""
     state = draft.state[0]
