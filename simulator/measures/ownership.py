@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from placement.internal import (
+    Bools,
     Floats,
     Ints,
     Points,
@@ -14,7 +15,6 @@ from placement.internal import (
     energy_at_squared,
     inlined,
 )
-from simulator.heads.fusion import Decisions
 from simulator.network.reports import ARRIVED
 from simulator.pipeline import Block, Pipeline
 from simulator.types import Bytes
@@ -22,35 +22,34 @@ from simulator.world.targets import Presence
 
 
 class _Wiring(NamedTuple):
+    """A block's decisions, and what went into each."""
+
     starts: Ints  # of the clusters
     members: Ints
     links: Ints  # by member
     fate: Bytes  # of each link's report; empty if all arrive
     by_noise: Bytes  # `Pipeline.by_noise`
+    exceeded: Bools  # the decisions
+    mean: Floats
+    added: Floats  # to each reading, by the targets
+    threshold: Floats
 
 
 @inlined
-def _arrived(wiring: _Wiring, entry: int, i: int) -> bool:
-    link = wiring.links[entry]
-    return bool(link >= 0 and (not len(wiring.fate) or wiring.fate[link, i] == ARRIVED))
-
-
-@inlined
-def _by_noise(
-    wiring: _Wiring, decisions: Decisions, added: Floats, threshold: Floats, spot: int, i: int
-) -> int:
+def _by_noise(wiring: _Wiring, spot: int, i: int) -> int:
     """1 if this decision would have been the same with no target about."""
-    if not decisions.exceeded[spot, i]:
+    if not wiring.exceeded[spot, i]:
         return 0
     if len(wiring.by_noise):
         return int(wiring.by_noise[spot, i])
     signal = 0.0
     size = 0
     for entry in range(wiring.starts[spot], wiring.starts[spot + 1]):
-        if _arrived(wiring, entry, i):
-            signal = signal + added[wiring.members[entry], i]
-            size = size + 1
-    return int(decisions.mean[spot, i] - signal / size > threshold[size])
+        link = wiring.links[entry]
+        if link >= 0 and (not len(wiring.fate) or wiring.fate[link, i] == ARRIVED):
+            signal += wiring.added[wiring.members[entry], i]
+            size += 1
+    return int(wiring.mean[spot, i] - signal / size > wiring.threshold[size])
 
 
 @inlined
@@ -58,7 +57,8 @@ def _loudest(wiring: _Wiring, heard: Floats, total: Floats, count: int, spot: in
     for vehicle in range(count):
         total[vehicle] = 0.0
     for entry in range(wiring.starts[spot], wiring.starts[spot + 1]):
-        if _arrived(wiring, entry, i):
+        link = wiring.links[entry]
+        if link >= 0 and (not len(wiring.fate) or wiring.fate[link, i] == ARRIVED):
             for vehicle in range(count):
                 total[vehicle] += heard[wiring.members[entry], vehicle]
     loudest = 0
@@ -70,9 +70,6 @@ def _loudest(wiring: _Wiring, heard: Floats, total: Floats, count: int, spot: in
 @compiled
 def _credit(
     wiring: _Wiring,
-    decisions: Decisions,
-    added: Floats,
-    threshold: Floats,
     confirm: tuple[int, int],
     alarms: tuple[Ints, Ints, Floats],
     here: Presence,
@@ -85,10 +82,9 @@ def _credit(
     soonest: Floats,
 ) -> None:
     wiring = by_reference(wiring)
-    decisions = by_reference(decisions)
     needed, window = confirm
     bounds, spots, delays = alarms
-    count = added.shape[1]
+    count = wiring.added.shape[1]
     noise_history, last_credited, heard, total = state
     first = 0
     while first < len(order):
@@ -115,14 +111,14 @@ def _credit(
                 first + (_loudest(wiring, heard, total, vehicles, spot, i) if vehicles > 1 else 0)
             ]
             # An alarm that rests on earlier decisions alone may be that of a vehicle now gone.
-            fresh = decisions.exceeded[spot, i] or last_credited[here.track[row]] >= start + i - 1
+            fresh = wiring.exceeded[spot, i] or last_credited[here.track[row]] >= start + i - 1
             if delay < soonest[row] and fresh:
                 votes = 0
                 for j in range(i - window + 1, i + 1):
                     if j < 0:
                         votes += (noise_history[spot] >> (-j - 1)) & 1
                     else:
-                        votes += _by_noise(wiring, decisions, added, threshold, spot, j)
+                        votes += _by_noise(wiring, spot, j)
                 if votes < needed:
                     soonest[row] = delay
                     if vehicles == 1 and not delay:
@@ -133,7 +129,7 @@ def _credit(
         first = last
     for spot in range(len(noise_history) if window > 1 else 0):
         for j in range(max(count - window + 1, 0), count):
-            vote = _by_noise(wiring, decisions, added, threshold, spot, j)
+            vote = _by_noise(wiring, spot, j)
             noise_history[spot] = (noise_history[spot] << 1 | vote) & ((1 << window) - 1)
 
 
@@ -165,10 +161,11 @@ class Ownership:
                 block.net.link,
                 block.reports.fate,
                 pipeline.by_noise(block),
+                block.decisions.exceeded,
+                block.decisions.mean,
+                block.added,
+                pipeline.threshold,
             ),
-            block.decisions,
-            block.added,
-            pipeline.threshold,
             pipeline.setup.alarms.confirm,
             (bounds, raised.spot, block.relayed.delay if block.relayed else np.empty(0)),
             block.here,

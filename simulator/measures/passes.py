@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from placement.internal import Bools, Floats, Ints, Points, compiled, subroutine
+from placement.internal import Bools, Floats, Ints, Points, by_reference, compiled, subroutine
 from simulator.measures.ownership import Ownership
 from simulator.pipeline import Block, Pipeline, presence_radius
 from simulator.world.stays import Stays, along, find_stays, whole_tracks
@@ -96,6 +96,7 @@ def _follow(
     soonest: Floats,
 ) -> None:
     """Close the passes that have ended by each row's period, and note the row's alarm, if any."""
+    records = by_reference(records)
     time, odometer, starts = paths
     for row in range(len(tracks)):
         track = tracks[row]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement.internal import Ints, Points, compiled, subroutine
+from placement.internal import Ints, Points, by_reference, compiled, subroutine
 
 _SIDE = 2**20  # the most cells along either axis
 
@@ -60,6 +60,7 @@ def spots_near(grid: SpotGrid, x: float, y: float, found: Ints, filled: int) -> 
 @compiled
 def pairs_near(grid: SpotGrid, points: Points) -> tuple[Ints, Ints]:
     """Every point and spot within the grid's radius of each other, as two arrays of indexes."""
+    grid = by_reference(grid)
     rows = np.empty(len(points) + len(grid.spots), np.int64)
     spots = np.empty_like(rows)
     row = filled = 0
@@ -68,7 +69,7 @@ def pairs_near(grid: SpotGrid, points: Points) -> tuple[Ints, Ints]:
             end = spots_near(grid, points[row, 0], points[row, 1], spots, filled)
             for pair in range(filled, end):
                 rows[pair] = row
-            row = row + 1
+            row += 1
             filled = end
         if row == len(points):
             return rows[:filled], spots[:filled]

@@ -34,7 +34,7 @@ class Limits(NamedTuple):
 
 
 def _required(model: Model, exact: int, most: int) -> Floats:
-    """`required(n)` from 0 to `most`. Some laws are slow, so far beyond `exact` it is rounded up."""
+    """`required(n)` from 0 to `most`. Some laws are slow, so beyond `exact` it is rounded up."""
     known = required_table(model, min(max(exact, _EXACT_SIZES), most, MAX_CLUSTER))
     if len(known) > most:
         return known[: most + 1]
