@@ -80,7 +80,7 @@ def _draw(figure: Figure, file: Path | BytesIO, suffix: str) -> None:
         # A name in a script that the font lacks is drawn as boxes, which is warning enough.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         metadata = _UNDATED.get(suffix)
-        if suffix == ".png":  # `savefig` would draw it twice, once only to lay it out
+        if isinstance(file, BytesIO):  # a report's figure, which `savefig` would draw twice
             FigureCanvasAgg(figure).print_png(file, metadata=metadata)  # type: ignore[no-untyped-call]
         else:
             figure.savefig(file, format=suffix[1:] or None, dpi="figure", metadata=metadata)

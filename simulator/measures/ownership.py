@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from placement.internal import (
-    Bools,
     Floats,
     Ints,
     Points,
@@ -29,7 +28,7 @@ class _Wiring(NamedTuple):
     links: Ints  # by member
     fate: Bytes  # of each link's report; empty if all arrive
     by_noise: Bytes  # `Pipeline.by_noise`
-    exceeded: Bools  # the decisions
+    exceeded: Bytes  # the decisions
     mean: Floats
     added: Floats  # to each reading, by the targets
     threshold: Floats
