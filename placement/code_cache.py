@@ -66,16 +66,20 @@ def _digest(source: Path) -> str:
 def _read(file: Path) -> tuple[bytes, list[Path]]:
     """A digest of one file, and the project's files that it imports."""
     source = file.read_bytes()
-    imported: list[Path | None] = []
+    imported: list[Path] = []
     for module, names in _IMPORT.findall(source.decode()):
-        if own := _file_of(module):
-            imported.append(own)
-        elif _file_of(f"{module}.__init__"):  # a package, whose names may be modules
-            inner = (
-                _file_of(f"{module}.{name}") for name in re.findall(r"\w+", names) or ["__init__"]
-            )
-            imported += [found or _file_of(f"{module}.__init__") for found in inner]
-    return hashlib.sha256(source).digest(), list(filter(None, dict.fromkeys(imported)))
+        imported += _files_behind(module, re.findall(r"\w+", names))
+    return hashlib.sha256(source).digest(), list(dict.fromkeys(imported))
+
+
+def _files_behind(module: str, names: list[str]) -> list[Path]:
+    """The project's files that one import statement takes its names from."""
+    if file := _file_of(module):
+        return [file]
+    package = _file_of(f"{module}.__init__")
+    if package is None:  # a library
+        return []
+    return [_file_of(f"{module}.{name}") or package for name in names] or [package]
 
 
 @cache

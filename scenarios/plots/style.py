@@ -1,7 +1,8 @@
 """The look of every figure. Nothing here touches pyplot or Matplotlib's global settings."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from io import BytesIO
 from pathlib import Path
 
@@ -67,23 +68,25 @@ def save_figure(figure: Figure, path: Path | str) -> None:
     """Write a PNG, SVG or PDF file. The same figure always gives the same bytes."""
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    _draw(figure, path, path.suffix.lower())
+    suffix = path.suffix.lower()
+    with _drawing():
+        figure.savefig(path, format=suffix[1:] or None, dpi="figure", metadata=_UNDATED.get(suffix))
 
 
 def png_of(figure: Figure) -> bytes:
-    _draw(figure, file := BytesIO(), ".png")
+    """For a report's figure, whose canvas is replaced: `savefig` would draw it twice."""
+    file = BytesIO()
+    with _drawing():
+        FigureCanvasAgg(figure).print_png(file, metadata=_UNDATED.get(".png"))  # type: ignore[no-untyped-call]
     return file.getvalue()
 
 
-def _draw(figure: Figure, file: Path | BytesIO, suffix: str) -> None:
+@contextmanager
+def _drawing() -> Iterator[None]:
     with rc_context({"svg.hashsalt": "fusewatch"}), warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes, which is warning enough.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        metadata = _UNDATED.get(suffix)
-        if isinstance(file, BytesIO):  # a report's figure, which `savefig` would draw twice
-            FigureCanvasAgg(figure).print_png(file, metadata=metadata)  # type: ignore[no-untyped-call]
-        else:
-            figure.savefig(file, format=suffix[1:] or None, dpi="figure", metadata=metadata)
+        yield
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:

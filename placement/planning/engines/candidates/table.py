@@ -90,14 +90,17 @@ class EnergyTable:
         counts = self.offer_firsts[chosen + 1] - self.offer_firsts[chosen]
         return self.offer_firsts[chosen].repeat(counts) + ranks(counts)
 
+    def _sizes_of(self, pairs: Ints) -> Ints:
+        return np.bincount(self.spot[pairs], minlength=len(self.rows))
+
     def cluster_sizes(self, chosen: Ints) -> Ints:
-        return np.bincount(self.spot[self._pairs_of(chosen)], minlength=len(self.rows))
+        return self._sizes_of(self._pairs_of(chosen))
 
     def _clusters_of(self, chosen: Ints) -> tuple[Ints, Ints, Floats]:
         """The pairs spot by spot, the sizes, and what each requires after 0, 1, ... losses."""
         pairs = self._pairs_of(chosen)
         pairs = pairs[np.argsort(self._place[pairs])]
-        sizes = self.cluster_sizes(chosen)
+        sizes = self._sizes_of(pairs)
         left = np.maximum(sizes - np.arange(self.needs.spares + 1)[:, None], 0)
         return pairs, sizes, required_table(self.needs.model, sizes.max())[left]
 
