@@ -53,6 +53,17 @@ class Frame:
         return np.column_stack(_projection(self)(x, y, inverse=True))
 
 
+def faithful_lonlat(points: Points, frame: Frame) -> Points:
+    """Degrees that `to_local` turns back into these points, for a file that will be read again.
+
+    PROJ rounds the origin to 15 digits, or to a whole degree that is near, and so shifts
+    `to_lonlat` a little. That shift is taken off beforehand.
+    """
+    points = np.asarray(points, dtype=float).reshape(-1, 2)
+    shift = frame.to_local(frame.to_lonlat(points)) - points
+    return frame.to_lonlat(points - shift)
+
+
 @lru_cache(maxsize=16)
 def _projection(frame: Frame) -> Any:
     from pyproj import Proj

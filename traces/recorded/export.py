@@ -8,7 +8,7 @@ import numpy as np
 
 from traces.base import Floats, Points
 from traces.files.formulas import plain_cell
-from traces.geography.frame import Frame
+from traces.geography.frame import Frame, faithful_lonlat
 from traces.trace import Trace
 
 
@@ -48,7 +48,8 @@ def points_geojson(
     points: Points, frame: Frame | None, properties: Sequence[Mapping[str, Any]]
 ) -> dict[str, Any]:
     """Points of the local frame as GeoJSON, each with its properties."""
-    places = zip(_on_the_map(points, frame).tolist(), properties, strict=True)
+    positions = faithful_lonlat(points, frame) if frame else points
+    places = zip(positions.tolist(), properties, strict=True)
     return _collection([_feature("Point", place, dict(about)) for place, about in places], frame)
 
 
