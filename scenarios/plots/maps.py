@@ -27,6 +27,7 @@ from scenarios.plots.landscape import (
     extent,
     shadow_depths,
 )
+from scenarios.plots.names import draw_names
 from scenarios.plots.style import GREEN, GREY, INK, MUTED, PINK
 from scenarios.plots.window import Window, close_up, is_large, one_per_cell, track_lines, whole_site
 from scenarios.run import Run
@@ -71,6 +72,7 @@ def plot_map(run: Run, ax: Axes | None = None, *, window: Window | None = None) 
             ax.plot(*line.T, color=GREY, linewidth=0.6, alpha=0.7, zorder=1.5, label=name)
     _draw_spots(ax, run, view)
     draw_sensors(ax, run, view)
+    draw_names(ax, run)
     _draw_misses(ax, run, view)
     crossed = _draw_crossing(ax, run, view)
     if not crossed:
