@@ -20,9 +20,11 @@ from placement.model.radius import (
     required_step,
     sensor_density,
 )
+from placement.network.clusters import Wiring
 from placement.network.given import best_fusion_radius
 from placement.network.layout import Layout
 from placement.network.tolerance import tolerated_error, worst_directions
+from placement.planning.clustering.choosing import choose_clusters
 from placement.planning.driver import place
 from placement.planning.options import PlacementOptions
 from placement.site.site import Site
@@ -54,8 +56,10 @@ __all__ = [
     "Signal",
     "Site",
     "Terrain",
+    "Wiring",
     "best_fusion_radius",
     "calibrate",
+    "choose_clusters",
     "fusion_radius_bound",
     "grid_spots",
     "locate",

@@ -3,6 +3,7 @@
 from placement import compatibility
 from placement.arrays import ranks
 from placement.compiling import by_reference, compiled, inlined, subroutine
+from placement.criteria.paths import crossing_bound
 from placement.criteria.promised import PromisedLayout
 from placement.inference.calibration.values import Offset
 from placement.inference.locating.bound import has_bound
@@ -15,6 +16,7 @@ from placement.model.ballots import vote_chance
 from placement.model.conditions import Pools
 from placement.model.fusion import RULES, Counting, name_of, statistics
 from placement.model.kinds import needed_at_range
+from placement.model.louder import louder
 from placement.model.propagation import (
     Propagation,
     amplified,
@@ -23,13 +25,27 @@ from placement.model.propagation import (
     is_inverse_square,
 )
 from placement.model.radius import working_range
-from placement.network.given import with_best_radius
-from placement.network.layout import Weakest, coverage_by_survivors, weakest_points
+from placement.model.thresholds import chance_over
+from placement.network.layout import (
+    coverage_of,
+    fused,
+    required_by_entry,
+    serving,
+    weakest_points,
+    wiring_of,
+    with_false_alarm,
+    worst_hearing,
+)
+from placement.network.probing import Probes, least_likely, least_margin, probes_of
+from placement.network.siting import at_the_spots, nominal_radius, on_site
+from placement.network.survivors import coverage_by_survivors
+from placement.planning.clustering.choosing import holds_under
 from placement.planning.engines.continuous.algorithms import ALGORITHMS
 from placement.planning.options import AlgorithmName
 from placement.planning.problem import MAX_MEMBERSHIPS
 from placement.planning.saving import exact_saving
 from placement.planning.spending import Spending, spending
+from placement.site.guarded import Guarded, worst_of
 from placement.site.guarding import guard
 from placement.site.pieces import Pieces, Rims
 from placement.types import (
@@ -54,6 +70,7 @@ __all__ = [
     "Counting",
     "Errors",
     "Floats",
+    "Guarded",
     "Hearing",
     "Ints",
     "Lattice",
@@ -62,40 +79,57 @@ __all__ = [
     "Pieces",
     "Points",
     "Pools",
+    "Probes",
     "Progress",
     "PromisedLayout",
     "Propagation",
     "Rims",
     "Settings",
     "Spending",
-    "Weakest",
     "Windows",
     "amplified",
+    "at_the_spots",
     "by_reference",
+    "chance_over",
     "compatibility",
     "compiled",
     "coverage_by_survivors",
+    "coverage_of",
+    "crossing_bound",
     "cut_off",
     "energy_at_squared",
     "estimate",
     "exact_saving",
     "extents",
     "from_decibels",
+    "fused",
     "guard",
     "has_bound",
+    "holds_under",
     "inlined",
     "is_inverse_square",
+    "least_likely",
+    "least_margin",
+    "louder",
     "name_of",
     "needed_at_range",
     "no_progress",
+    "nominal_radius",
+    "on_site",
     "or_own",
+    "probes_of",
     "ranks",
+    "required_by_entry",
+    "serving",
     "spending",
     "split_by_buildings",
     "statistics",
     "subroutine",
     "vote_chance",
     "weakest_points",
-    "with_best_radius",
+    "wiring_of",
+    "with_false_alarm",
     "working_range",
+    "worst_hearing",
+    "worst_of",
 ]

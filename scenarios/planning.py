@@ -7,17 +7,32 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from placement import Conditions, Kind, Layout, Model, PlacementError, PlacementOptions, place
+from placement import (
+    Conditions,
+    Kind,
+    Layout,
+    Model,
+    PlacementError,
+    PlacementOptions,
+    Wiring,
+    choose_clusters,
+    place,
+)
 from placement.internal import (
     MAX_MEMBERSHIPS,
+    Guarded,
     NoLayout,
     Points,
     Progress,
     PromisedLayout,
+    holds_under,
     no_progress,
-    with_best_radius,
+    nominal_radius,
+    on_site,
+    with_false_alarm,
 )
 from scenarios.errors import ScenarioError
+from scenarios.inputs.network import StoredNetwork
 from scenarios.inputs.reading import Inputs
 from simulator import false_alarm_for
 from simulator.internal import conditions_of, false_alarms_for
@@ -29,12 +44,19 @@ _ALLOWED = 0.8
 _USUAL_SAVING = 4  # of merging, for the draft that is made before any cluster is known
 _DRAFT_EFFORT = 0.3
 _ATTEMPTS = 3
+_UTMOST = 0.97  # for sensors that are given, and would fall short otherwise
+_CHOOSING = "Choosing clusters"
 
 
 def plan(inputs: Inputs, progress: Progress = no_progress) -> Layout:
-    """Place the sensors, or take those that were given."""
+    """Place the sensors, or take those that were given, and give them clusters and thresholds."""
+    ground = inputs.ground
     try:
-        return _within_the_hourly_limit(inputs, progress)
+        if ground.network:
+            return _as_stored(inputs, ground.network)
+        if ground.sensors is not None:
+            return _for_given_sensors(inputs, ground.sensors, progress)
+        return on_site(_placed(inputs, progress), ground.site)
     except PlacementError as failure:
         raise PlacementError(_in_the_scenarios_terms(failure, inputs)) from None
 
@@ -53,97 +75,180 @@ def _in_the_scenarios_terms(failure: PlacementError, inputs: Inputs) -> str:
     return message
 
 
-def _within_the_hourly_limit(inputs: Inputs, progress: Progress) -> Layout:
+def _placed(inputs: Inputs, progress: Progress) -> Layout:
     setup = inputs.setup
     options = inputs.scenario.placement
     if setup.false_alarms_per_hour is None or not setup.alarms.merges:
-        return _lay_out(inputs, inputs.model, options, progress)
+        return _place(inputs, inputs.model, options, progress)
     # What merging saves depends on the clusters, and they depend on α. So a draft comes first.
-    need = inputs.model.requirement
-    spots = len(inputs.ground.site.spots)
-    hoped = _USUAL_SAVING * setup.false_alarms_per_hour
-    guess = min(
-        false_alarm_for(hoped, spots, setup.options.period, setup.alarms), need.detection / 2
-    )
     if options.time_limit:
         options = options.model_copy(update={"time_limit": options.time_limit / 2})
     hasty = options.model_copy(update={"effort": _DRAFT_EFFORT * options.effort})
+    guess = _likely_false_alarm(inputs, len(inputs.ground.site.spots))
     model = inputs.model.with_requirement(false_alarm=guess)
-    layout = _lay_out(inputs, model, hasty, lambda task, share: progress(f"Draft. {task}", share))
+    layout = _place(inputs, model, hasty, lambda task, share: progress(f"Draft. {task}", share))
     aim, allowed = false_alarms_for(layout, setup, (_AIM, _ALLOWED))
-    if inputs.ground.sensors is not None:
-        # A run's own scenario.toml states the α that its layout was planned with.
-        stated = inputs.stated_false_alarm or math.inf
-        kept = stated if allowed / 2 <= stated <= allowed else allowed
-        return replace(layout, model=inputs.model.with_requirement(false_alarm=kept))
     as_drafted = options.model_copy(update={"fusion_radius": layout.fusion_radius})
     for _ in range(_ATTEMPTS):
         planned = aim
         model = inputs.model.with_requirement(false_alarm=aim)
         try:
-            layout = _lay_out(inputs, model, as_drafted, progress)
+            layout = _place(inputs, model, as_drafted, progress)
         except NoLayout:
             if options.fusion_radius != "auto":
                 raise
-            layout = _lay_out(inputs, model, options, progress)
+            layout = _place(inputs, model, options, progress)
         aim, allowed = false_alarms_for(layout, setup, (_AIM, _ALLOWED))
         if planned <= allowed:
             return layout
-    return _lay_out(inputs, inputs.model, as_drafted, progress)
+    return _place(inputs, inputs.model, as_drafted, progress)
 
 
-def _lay_out(inputs: Inputs, model: Model, options: PlacementOptions, progress: Progress) -> Layout:
+def _likely_false_alarm(inputs: Inputs, spots: int) -> float:
+    """The α that an hourly limit may allow, before any cluster is known."""
+    setup = inputs.setup
+    hoped = _USUAL_SAVING * (setup.false_alarms_per_hour or math.inf)
+    most = inputs.model.requirement.detection / 2
+    return min(false_alarm_for(hoped, spots, setup.options.period, setup.alarms), most)
+
+
+def _place(inputs: Inputs, model: Model, options: PlacementOptions, progress: Progress) -> Layout:
+    conditions = _world(inputs) if inputs.scenario.plans_for_actual else Conditions()
+    return place(inputs.ground.site, model, options, inputs.scenario.seed, progress, conditions)
+
+
+def _as_stored(inputs: Inputs, network: StoredNetwork) -> Layout:
+    model = inputs.model
+    if inputs.setup.false_alarms_per_hour and network.false_alarm:
+        alpha = min(network.false_alarm, model.requirement.detection / 2)
+        model = model.with_requirement(false_alarm=alpha)
+    assert inputs.ground.sensors is not None
+    layout = layout_of(inputs, inputs.ground.sensors, 1.0, model, inputs.ground.sensor_kinds)
+    layout = rewired(
+        inputs, replace(layout, surveyed=network.surveyed), network.spots, network.wiring
+    )
+    radius = network.fusion_radius or nominal_radius(layout.clusters.distances, model)
+    return replace(layout, fusion_radius=radius)
+
+
+def keeps_the_papers_rule(inputs: Inputs) -> bool:
+    """For sensors that are given: only listed spots do, and only at a radius that is stated."""
+    section = inputs.scenario.site
+    is_listed = section.spots or section.grid or section.random or inputs.ground.replay
+    return bool(is_listed) and inputs.scenario.placement.fusion_radius != "auto"
+
+
+def _for_given_sensors(inputs: Inputs, sensors: Points, progress: Progress) -> Layout:
+    progress(_CHOOSING, 0.0)
+    if inputs.setup.false_alarms_per_hour is None:
+        layout = _clustered(inputs, sensors, inputs.model.requirement.false_alarm)
+    else:
+        layout = _within_the_hourly_limit(inputs, sensors, progress)
+    progress(_CHOOSING, 1.0)
+    return layout
+
+
+def _within_the_hourly_limit(inputs: Inputs, sensors: Points, progress: Progress) -> Layout:
+    """The limit allows an α that depends on the clusters, and they depend on α.
+
+    So α starts high and comes down. Where that leaves the sensors short, it is done again with the
+    fewest clusters, which allow the highest α.
+    """
+    setup = inputs.setup
+    world = _world(inputs)
+    # A run's own scenario.toml states the α that its layout was planned with.
+    stated = inputs.stated_false_alarm or math.inf
+    failed = []
+    for frugal in (False, True):
+        alpha = _likely_false_alarm(inputs, 1 if frugal else len(sensors))
+        for _ in range(_ATTEMPTS + frugal):
+            chosen = _clustered(inputs, sensors, alpha, frugal)
+            allowed, utmost = false_alarms_for(chosen, setup, (_ALLOWED, _UTMOST))
+            usual = stated if allowed / 2 <= stated <= allowed else allowed
+            for each in dict.fromkeys((usual, allowed, utmost)):
+                if holds_under(layout := with_false_alarm(chosen, each), world):
+                    return layout
+            failed.append(with_false_alarm(chosen, usual))
+            if keeps_the_papers_rule(inputs):
+                return failed[0]
+            progress(_CHOOSING, len(failed) / (2 * _ATTEMPTS + 2))
+            before = alpha
+            alpha = utmost if frugal else allowed
+            if math.isclose(alpha, before, rel_tol=0.02):
+                break
+    if stated < 1:
+        layout = _clustered(inputs, sensors, stated)
+        if holds_under(layout, world) and stated <= false_alarms_for(layout, setup, (_UTMOST,))[0]:
+            return layout
+    return max(failed, key=lambda layout: layout.planned_detection.min())
+
+
+def _clustered(inputs: Inputs, sensors: Points, false_alarm: float, frugal: bool = False) -> Layout:
     ground = inputs.ground
-    if ground.sensors is None:
-        seed = inputs.scenario.seed
-        return place(ground.site, model, options, seed, progress, _conditions(inputs))
-    is_auto = options.fusion_radius == "auto"
-    radius = 1.0 if is_auto else float(options.fusion_radius)
-    given = _ideal_layout(inputs, ground.sensors, radius, model, ground.sensor_kinds)
-    if is_auto:
-        given = with_best_radius(given)
-    members = KDTree(given.sensors).count_neighbors(KDTree(given.spots), given.reach)
+    options = inputs.scenario.placement
+    model = inputs.model.with_requirement(false_alarm=false_alarm)
+    radius = None if options.fusion_radius == "auto" else float(options.fusion_radius)
+    if radius:
+        by_radius = layout_of(inputs, sensors, radius, model, ground.sensor_kinds)
+        _check_memberships(by_radius)
+        if keeps_the_papers_rule(inputs):
+            return by_radius
+    layout = choose_clusters(
+        sensors,
+        ground.site,
+        model,
+        kinds=ground.sensor_kinds,
+        spares=options.spares,
+        conditions=_world(inputs),
+        fusion_radius=radius,
+        frugal=frugal,
+    )
+    return _promised(inputs, layout)
+
+
+def _check_memberships(layout: Layout) -> None:
+    members = KDTree(layout.sensors).count_neighbors(KDTree(layout.spots), layout.reach)
     if members > MAX_MEMBERSHIPS:
         raise ScenarioError(
             f"The clusters would have {members:,} members in all, and the limit is "
             f"{MAX_MEMBERSHIPS:,}. Lower placement.fusion_radius."
         )
-    if not inputs.scenario.plans_for_actual:
-        return given
-    promised = PromisedLayout.of(given, _conditions(inputs))
-    return promised.widened() if is_auto else promised
-
-
-def _ideal_layout(
-    inputs: Inputs, sensors: Points, radius: float, model: Model, kinds: tuple[Kind, ...]
-) -> Layout:
-    site = inputs.ground.site
-    spares = inputs.scenario.placement.spares
-    layout = Layout(sensors, site.spots, radius, model, spares=spares, pieces=site.pieces)
-    return replace(layout, landscape=site.landscape, kinds=kinds)
 
 
 def layout_of(
-    inputs: Inputs,
-    sensors: Points,
-    radius: float,
-    model: Model,
-    lower_bound: int | None = None,
-    installed: int = 0,
-    kinds: tuple[Kind, ...] = (),
-    cost_bound: float | None = None,
+    inputs: Inputs, sensors: Points, radius: float, model: Model, kinds: tuple[Kind, ...]
 ) -> Layout:
-    """These sensors on the scenario's site, with the promise that the scenario asks for."""
-    layout = _ideal_layout(inputs, sensors, radius, model, kinds)
-    layout = replace(layout, lower_bound=lower_bound, installed=installed, cost_bound=cost_bound)
-    if inputs.scenario.plans_for_actual:
-        return PromisedLayout.of(layout, _conditions(inputs))
-    return layout
+    """These sensors in the paper's clusters, with the promise that the scenario asks for."""
+    site = inputs.ground.site
+    layout = Layout(
+        sensors,
+        site.spots,
+        radius,
+        model,
+        spares=inputs.scenario.placement.spares,
+        pieces=site.pieces,
+        landscape=site.landscape,
+        kinds=kinds,
+        install_error=site.install_error,
+    )
+    return _promised(inputs, layout)
 
 
-def _conditions(inputs: Inputs) -> Conditions:
-    """The simulated world. Its signal and noise are in `inputs.model` already."""
-    if not inputs.scenario.plans_for_actual:
-        return Conditions()
+def rewired(inputs: Inputs, layout: Layout, spots: Points, wiring: Wiring) -> Layout:
+    """The same sensors, in these clusters."""
+    site = inputs.ground.site
+    guarded = Guarded.of(site, layout.model.requirement.location_error)
+    loose = replace(layout, spots=spots, wiring=wiring, pieces=None, guarded=guarded)
+    return on_site(loose, site)
+
+
+def _promised(inputs: Inputs, layout: Layout) -> Layout:
+    return PromisedLayout.of(layout, _world(inputs)) if inputs.scenario.plans_for_actual else layout
+
+
+def _world(inputs: Inputs) -> Conditions:
+    """The simulated world, as far as the verdict goes by it."""
     conditions = conditions_of(inputs.setup, inputs.ground.sensor_ids or ())
-    return replace(conditions, signal=None, noise=None)
+    if inputs.scenario.plans_for_actual:  # its signal and noise are in `inputs.model` already
+        return replace(conditions, signal=None, noise=None)
+    return replace(conditions, confirm=(1, 1), time_correlation=0.0)

@@ -12,12 +12,21 @@ import shapely
 from scipy.spatial import KDTree
 
 from placement import Layout, tolerated_error
-from placement.internal import Points, Progress, exact_saving, extents, no_progress, spending
+from placement.internal import (
+    Points,
+    Progress,
+    at_the_spots,
+    exact_saving,
+    extents,
+    no_progress,
+    spending,
+)
 from scenarios.inputs.reading import Inputs
 from scenarios.outputs.ground import ground_figures
+from scenarios.outputs.network import described, with_routes
 from scenarios.schema.sections import Scenario
 from simulator import Check, Results, Simulation
-from simulator.internal import planned_spots
+from simulator.internal import next_hops, planned_spots
 
 _CROSSING_ARRAYS = ("touch", "path", "times")
 
@@ -53,6 +62,14 @@ def sensor_ids(inputs: Inputs, layout: Layout) -> tuple[str, ...]:
     return tuple(ids)
 
 
+def spot_ids(inputs: Inputs, layout: Layout) -> tuple[str, ...]:
+    """Those of the site's own spots, or else of a stored network's clusters, or else the rows."""
+    ground = inputs.ground
+    own = ground.site.spot_ids if at_the_spots(layout.spots, ground.site) else None
+    stored = ground.network.spot_ids if ground.network else None
+    return own or stored or tuple(map(str, range(len(layout.spots))))
+
+
 def simulation(
     inputs: Inputs,
     layout: Layout,
@@ -71,7 +88,7 @@ def simulation(
         inputs.targets,
         setup,
         sensor_ids=sensor_ids(inputs, layout),
-        spot_ids=inputs.ground.site.spot_ids,
+        spot_ids=spot_ids(inputs, layout),
         log_folder=log_folder,
         progress=progress,
         guarded=inputs.ground.guarded,
@@ -89,9 +106,25 @@ class Run:
     @cached_property
     def scenario(self) -> Scenario:
         """The scenario, with every default filled in."""
-        alpha = self.layout.model.requirement.false_alarm
+        layout = self.layout
+        alpha = layout.model.requirement.false_alarm
         scenario = self.inputs.scenario.with_values("requirement", false_alarm=alpha)
-        return scenario.with_values("placement", fusion_radius=float(self.layout.fusion_radius))
+        if not layout.errors.any():  # which is so once every sensor is surveyed
+            scenario = scenario.with_values("site", install_error=0.0)
+        if self.inputs.ground.sensors is not None:  # a number would ask for other clusters
+            return scenario
+        return scenario.with_values("placement", fusion_radius=float(layout.fusion_radius))
+
+    @cached_property
+    def network(self) -> dict[str, Any]:
+        """The content of network.json."""
+        inputs = self.inputs
+        layout = self.layout
+        ids = sensor_ids(inputs, layout)
+        names = ids, spot_ids(inputs, layout)
+        network = described(layout, self.scenario, inputs.ground.frame, *names, inputs.in_decibels)
+        sink = inputs.setup.network.sink
+        return with_routes(network, sink, next_hops(layout, inputs.setup, ids)) if sink else network
 
     @cached_property
     def exact_saving(self) -> int:
@@ -122,7 +155,7 @@ class Run:
     @cached_property
     def spots(self) -> pd.DataFrame:
         """The table of spots.csv."""
-        places = self._places(self.layout.spots, self.inputs.ground.site.spot_ids)
+        places = self._places(self.layout.spots, spot_ids(self.inputs, self.layout))
         figures = self.results.spots if self.results else planned_spots(self.layout)
         table = places.join(figures.drop(columns=["x", "y"]))
         after_plan = table.columns.get_loc("planned_detection") + 1
@@ -175,7 +208,15 @@ class Run:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """The figures of summary.json. Those that could not be measured are NaN."""
+        """The content of summary.json. Figures that could not be measured are NaN."""
+        if self.results is None:
+            return self.figures
+        slack = self.results.slack
+        return self.figures | {"slack": slack and asdict(slack)}
+
+    @cached_property
+    def figures(self) -> dict[str, Any]:
+        """The same without the slack, which takes time."""
         layout = self.layout
         results = self.results
         planned: dict[str, Any] = {
@@ -184,6 +225,7 @@ class Run:
             "proved_optimal": layout.proved_optimal,
             "installed": layout.installed,
             "fusion_radius": float(layout.fusion_radius),
+            "install_error": float(layout.errors.max(initial=0.0)),
             "spots": len(layout.spots),
             "spots_covered": int(layout.covered.sum()),
             "cost": layout.cost,
@@ -221,9 +263,8 @@ class Run:
         spot = None if check.spot is None else self.spots["id"][check.spot]
         return asdict(check) | {"spot": spot}
 
-    def _places(self, points: Points, ids: tuple[str, ...] | None) -> pd.DataFrame:
-        names = list(map(str, ids or range(len(points))))
-        table = pd.DataFrame({"id": names, "x": points[:, 0], "y": points[:, 1]})
+    def _places(self, points: Points, ids: tuple[str, ...]) -> pd.DataFrame:
+        table = pd.DataFrame({"id": list(map(str, ids)), "x": points[:, 0], "y": points[:, 1]})
         if frame := self.inputs.ground.frame:
             table["lon"], table["lat"] = frame.to_lonlat(points).T
         if self.layout.landscape.terrain:

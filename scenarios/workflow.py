@@ -10,23 +10,28 @@ import pandas as pd
 
 from placement import Layout
 from placement.internal import Progress, compatibility, no_progress
+from scenarios.errors import ScenarioError
 from scenarios.inputs.reading import Inputs, read_inputs, refuse_conflicts
 from scenarios.outputs.caveats import caveats
 from scenarios.outputs.folder import staged, without_nan, write_csv, write_summary
+from scenarios.outputs.network import installing, network_text
 from scenarios.planning import plan
 from scenarios.run import Run, simulation
 from scenarios.schema.loading import load_scenario, scenario_text
+from scenarios.schema.network import NETWORK
 from scenarios.schema.sections import Scenario
 from simulator import Results
 from simulator.internal import periods_needed
 from traces import Frame, points_geojson, points_gpx, points_kml
 
-_ALWAYS_WRITTEN = ("scenario.toml", "sensors.csv", "spots.csv")
+_ALWAYS_WRITTEN = ("scenario.toml", "sensors.csv", "spots.csv", NETWORK)
 _MAPPED = (
     "id",
     "name",
     "kind",
     "elevation",
+    "height",
+    "tolerance",
     "installed",
     "sensors",
     "planned_detection",
@@ -34,6 +39,7 @@ _MAPPED = (
     "false_alarm",
     "verdict",
 )
+_SLACK = "Finding the slack"
 
 
 def _ignore(warning: str) -> None:
@@ -53,6 +59,8 @@ def run_scenario(
     inputs = read_inputs(scenario if isinstance(scenario, Scenario) else load_scenario(scenario))
     for warning in inputs.warnings:
         warn(warning)
+    if out is not None:
+        _keep_the_plan(inputs.scenario, Path(out))
     if simulate:
         if inputs.ground.replay:
             refuse_conflicts(inputs.scenario, compatibility.SIMULATED_REPLAY)
@@ -67,13 +75,24 @@ def run_scenario(
         for warning in caveats(run):
             warn(warning)
         if folder is not None:
+            progress(_SLACK, 0.0)
+            summary = run.summary
+            progress(_SLACK, 1.0)
             _write_tables(run, folder)
             if report:
                 from scenarios.report import write_report
 
                 write_report(run, folder, progress)
-            write_summary(folder, run.summary)
+            write_summary(folder, summary)
     return run
+
+
+def _keep_the_plan(scenario: Scenario, out: Path) -> None:
+    stored = scenario.placement.network
+    if stored and scenario.placement.sensors and stored in (out.resolve(), out.resolve() / NETWORK):
+        raise ScenarioError(
+            f"The positions as built would replace the plan in {out}. Choose another --out folder."
+        )
 
 
 def _check_length(inputs: Inputs, warn: Callable[[str], None]) -> None:
@@ -94,23 +113,29 @@ def _write_tables(run: Run, folder: Path) -> None:
     (folder / "scenario.toml").write_text(scenario_text(run.scenario), encoding="utf-8")
     write_csv(folder / "sensors.csv", run.sensors)
     write_csv(folder / "spots.csv", run.spots)
+    (folder / NETWORK).write_text(network_text(run.network), encoding="utf-8")
     if run.spending is not None:
         write_csv(folder / "spending.csv", run.spending)
     if frame := run.inputs.ground.frame:
-        _write_geojson(folder / "sensors.geojson", run.sensors, frame)
-        _write_geojson(folder / "spots.geojson", run.spots, frame)
-        sensors = run.sensors
-        names = [
-            name or own
-            for name, own in zip(sensors.get("name", sensors["id"]), sensors["id"], strict=True)
-        ]
-        for name, write in (("sensors.kml", points_kml), ("sensors.gpx", points_gpx)):
-            (folder / name).write_text(write(run.layout.sensors, frame, names), encoding="utf-8")
+        _write_maps(run, folder, frame)
     if run.results:
         write_csv(folder / "passes.csv", _passes(run.results, frame))
         write_csv(folder / "timeline.csv", run.results.timeline)
     if run.locations is not None:
         write_csv(folder / "locations.csv", run.locations)
+
+
+def _write_maps(run: Run, folder: Path, frame: Frame) -> None:
+    details = pd.DataFrame(installing(run.layout, run.scenario))
+    sensors = run.sensors.assign(height=details["height"], tolerance=details["tolerance"])
+    _write_geojson(folder / "sensors.geojson", sensors, frame)
+    _write_geojson(folder / "spots.geojson", run.spots, frame)
+    properties = sensors.filter(_MAPPED).drop(columns="name", errors="ignore").to_dict("records")
+    ids = sensors["id"]
+    names = [name or own for name, own in zip(sensors.get("name", ids), ids, strict=True)]
+    for name, write in (("sensors.kml", points_kml), ("sensors.gpx", points_gpx)):
+        text = write(run.layout.sensors, frame, names, properties=properties)
+        (folder / name).write_text(text, encoding="utf-8")
 
 
 def _passes(results: Results, frame: Frame | None) -> Iterator[pd.DataFrame]:

@@ -98,6 +98,13 @@ def conditions_of(setup: Setup, ids: Sequence[str] = ()) -> Conditions:
     )
 
 
+def next_hops(layout: Layout, setup: Setup, ids: Sequence[str]) -> Ints:
+    """Each sensor's next node on the way to the sink, which is the last node; -1 with no way."""
+    routes = Routes(layout, ids, setup.network, setup.deadline, setup.seed)
+    routes.mend(np.ones(len(ids), np.bool_))
+    return np.asarray(routes.parent[:-1])
+
+
 def left_out(setup: Setup) -> list[str]:
     """What troubles a network at every moment, and has no place among the conditions."""
     network = setup.network

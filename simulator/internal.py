@@ -1,7 +1,7 @@
 """What `scenarios` may use beyond `simulator` itself. No promise is made to users."""
 
 from simulator.checks.incidents import false_alarms_for
-from simulator.conditions import conditions_of, left_out
+from simulator.conditions import conditions_of, left_out, next_hops
 from simulator.measures.excerpt import Snapshot
 from simulator.measures.locating import locator_for
 from simulator.measures.rates import VERDICT_LEVEL, clopper_pearson, significantly_over
@@ -16,6 +16,7 @@ __all__ = [
     "false_alarms_for",
     "left_out",
     "locator_for",
+    "next_hops",
     "periods_needed",
     "planned_spots",
     "significantly_over",

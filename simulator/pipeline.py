@@ -6,7 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from placement import Layout
-from placement.internal import Bools, Floats, compatibility, coverage_by_survivors
+from placement.internal import (
+    Bools,
+    Floats,
+    compatibility,
+    coverage_by_survivors,
+    required_by_entry,
+)
 from simulator.heads.alarms import AlarmStage, Raised
 from simulator.heads.decisions import Heads
 from simulator.heads.fusion import Decisions, Trials, judge
@@ -77,10 +83,8 @@ class Pipeline:
         clusters = layout.clusters
         self.signal = world.signal or model.signal
         self.noise = world.noise or model.noise
-        sizes = np.arange(clusters.sizes.max() + 1)
         self.heads = Heads(layout)
-        self.threshold = self.heads.threshold
-        self._required = model.required(sizes)
+        self._required = required_by_entry(layout)
         self._clusters = clusters
         self._planned = layout.member_energy
         self._covered = coverage_by_survivors(layout)
@@ -97,7 +101,7 @@ class Pipeline:
             # A recording does not say what noise alone would have read. A reading is put down to
             # a target if that much at each member would double a cluster's chance of an alarm.
             rare = model.requirement.false_alarm
-            most = max(sizes[-1], 1)
+            most = max(clusters.sizes.max(), 1)
             self._audible = float(model.noise.required(most, rare, rare * (2 - rare))) / most
             self._usual_noise = float(model.noise.threshold(1, 0.5))
         no_background = self.resampling and not self.resampling.has_background
@@ -110,14 +114,18 @@ class Pipeline:
             self.routes = Routes(layout, ids, setup.network, self.delivery.deadline, seed)
 
     def intact(self) -> Topology:
-        return self.connect(*np.ones((2, len(self.ids)), dtype=bool))
+        return self.links(*np.ones((2, len(self.ids)), dtype=bool))
 
-    def connect(self, alive: Bools, trusted: Bools) -> Topology:
+    def links(self, alive: Bools, trusted: Bools) -> Topology:
+        """For those who do not ask what is covered, which can take far longer."""
         if self.routes:
             self.routes.mend(trusted)
         starts = self._clusters.starts
         members = self._clusters.members
-        net = Topology(*connect(starts, members, self._planned, self._required, alive, trusted))
+        return Topology(*connect(starts, members, self._planned, self._required, alive, trusted))
+
+    def connect(self, alive: Bools, trusted: Bools) -> Topology:
+        net = self.links(alive, trusted)
         return net._replace(covered=self._covered(alive)) if self._covered else net
 
     def compute(self, span: Span, net: Topology) -> Block:
@@ -139,7 +147,7 @@ class Pipeline:
         if self.targets.most_at_once > 1:  # two targets at one spot make one trial
             spots, offsets = np.divmod(np.unique(spots * span.size + offsets), span.size)
         whole = self.heads.if_whole(self._spots, starts, members, readings, net)
-        evidence = (energy, readings, reports.fate, self.threshold, decisions.exceeded, whole)
+        evidence = (energy, readings, reports.fate, self.heads.of_whole, decisions.exceeded, whole)
         judged = judge(starts, members, net, *evidence, spots, offsets)
         trials = Trials(spots, offsets, *judged)
         raised = self.alarm_stage.raise_alarms(span, decisions.exceeded, net.head, quiet)

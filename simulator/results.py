@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from placement import Crossing, Layout
-from placement.internal import Errors, Floats, Ints, Points, PromisedLayout, name_of
+from placement.internal import Errors, Floats, Ints, Points, PromisedLayout, fused, name_of
 from simulator.checks.probes import SHORTFALLS
+from simulator.checks.slack import Slack
 from simulator.checks.verdict import VERDICTS, BySpot, Check, Detection, Verdict
 from simulator.heads.fusion import CAUSES, DETECTED
 from simulator.measures.excerpt import Snapshot
@@ -35,7 +36,10 @@ class Health:
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """`spots`, `passes` and `timeline` are tables; the manual describes their columns."""
+    """`spots`, `passes` and `timeline` are tables; the manual describes their columns.
+
+    `layout` has the sensors where they stood in the simulation.
+    """
 
     layout: Layout
     setup: Setup
@@ -62,6 +66,12 @@ class Results:
     unreported_path: Points | None = field(default=None, repr=False)  # of the longest stretch
     crossing: Crossing | None = field(default=None, repr=False)  # the weakest, under `catch`
     locations: pd.DataFrame | None = field(default=None, repr=False)  # under `locate`
+    find_slack: Callable[[], Slack] | None = field(default=None, repr=False)
+
+    @cached_property
+    def slack(self) -> Slack | None:
+        """None unless the verdict is `met`. It is worked out when it is first asked for."""
+        return self.find_slack() if self.find_slack and self.verdict == "met" else None
 
     @cached_property
     def location_errors(self) -> Errors | None:
@@ -82,11 +92,10 @@ class Results:
 def planned_spots(layout: Layout) -> pd.DataFrame:
     """What the plan says of each spot."""
     sizes = layout.clusters.sizes
-    threshold = layout.model.threshold(layout.clusters.sizes)
+    threshold = fused(layout)[1]
     quorum = {}
-    if not layout.model.by_value:
-        votes, threshold = layout.ballots.at(np.arange(len(sizes)), sizes)
-        quorum = {"quorum": votes} if name_of(layout.model.fusion) == "vote" else {}
+    if name_of(layout.model.fusion) == "vote":
+        quorum = {"quorum": layout.ballots.at(np.arange(len(sizes)), sizes)[0]}
     table = pd.DataFrame(
         {
             "x": layout.spots[:, 0],

@@ -17,13 +17,17 @@ from simulator.world.recordings import Resample
 
 @dataclass(frozen=True, kw_only=True)
 class World:
-    """The simulated world, where it differs from the plan. Heads keep the planned thresholds."""
+    """The simulated world, where it differs from the plan. Heads keep the planned thresholds.
+
+    With an `install_error`, each sensor stands at random within so many metres of its position.
+    """
 
     signal: Signal | None = None
     noise: NoiseLaw | None = None
     variation: SignalVariation = field(default_factory=SignalVariation)
     correlation: NoiseCorrelation = field(default_factory=NoiseCorrelation)
     resample: Resample | None = None
+    install_error: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)

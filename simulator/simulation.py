@@ -30,6 +30,7 @@ from placement import Layout
 from placement.internal import Bools, Floats, Progress, no_progress
 from simulator.checks.incidents import largest_clump
 from simulator.checks.probes import WORK, Service, network_work
+from simulator.checks.slack import slack_of
 from simulator.checks.verdict import VERDICTS, Judge
 from simulator.heads.fusion import CAUSES
 from simulator.measures.excerpt import Recorder
@@ -46,6 +47,7 @@ from simulator.results import Health, Results, measured_spots, shortfall, timeli
 from simulator.schedule import Schedule
 from simulator.setup import Setup
 from simulator.types import SimulationError
+from simulator.world.misplacing import misplaced
 from simulator.world.recordings import Replay
 from simulator.world.targets import AtSpots
 from traces import Trace
@@ -96,7 +98,7 @@ class Simulation:
             )
         _keep_freed_memory()
         self.env = simpy.Environment()
-        self._layout = layout
+        self._planned = layout
         self._setup = (setup := setup or Setup())
         self._progress = progress
         self._guarded = guarded
@@ -104,6 +106,7 @@ class Simulation:
         if isinstance(targets, Replay) and sensor_ids is None:
             sensor_ids = targets.sensor_ids
         self._ids = _ids(sensor_ids, sensors, "sensors")
+        self._layout = layout = misplaced(layout, setup.world.install_error, self._ids, setup.seed)
         self._pipeline = pipeline = Pipeline(layout, targets, setup, self._ids)
         self._schedule = Schedule(layout, pipeline.targets, setup, pipeline.recorded_only)
         self._tally = Tally(pipeline, self._schedule.end)
@@ -114,7 +117,7 @@ class Simulation:
         self._logs = None
         if log_folder is not None and setup.options.log != "none":
             self._logs = Logs(Path(log_folder), pipeline, _ids(spot_ids, spots, "spots"))
-        self._locating = Locating(layout, setup) if setup.options.locate else None
+        self._locating = Locating(self._planned, setup) if setup.options.locate else None
         self._sampling = self.env.process(self._sample())
 
     def _start_network(self) -> None:
@@ -185,7 +188,8 @@ class Simulation:
         pipeline = self._pipeline
         count = len(layout.spots)
         ended = passes.ended(math.inf if self.finished else float(self._schedule.done))
-        checks, detection, noise, crossing = self._judge().findings(passes.judged(ended))
+        judge = self._judge()
+        checks, detection, noise, crossing = judge.findings(passes.judged(ended))
         verdict = max((check.verdict for check in checks.values()), key=VERDICTS.index)
         clump = largest_clump(layout, setup)
         return Results(
@@ -202,7 +206,7 @@ class Simulation:
             start=pipeline.targets.origin * self._period,
             periods=tally.total("periods"),
             readings=tally.readings,
-            spots=measured_spots(layout, setup, tally, detection, noise),
+            spots=measured_spots(self._planned, setup, tally, detection, noise),
             timeline=timeline(tally, count, self._period),
             battery=self.battery,
             uncovered_distances=pipeline.resampling.uncovered() if pipeline.resampling else [],
@@ -214,6 +218,7 @@ class Simulation:
             shortfall=shortfall(layout, detection),
             unreported_path=passes.longest_unreported(ended),
             crossing=crossing,
+            find_slack=partial(slack_of, judge, checks),
         )
 
     def _judge(self) -> Judge:

@@ -25,6 +25,7 @@ _RINGS = 40  # in one sensor's range
 _RANGES = 5  # beyond this many, no look counts
 _MOST_PHASES = 64
 _CLUSTERS = 4  # to choose from, besides the spot's own
+_RIVALS = 6  # and on another's ground, by how well they hear
 _SLIP = 0.05  # the share of the risk that is set aside where no look may rest on lucky noise
 _LEAST_RISK = 1e-7  # that the tables can vouch for
 _SPOTS_IN_FULL = 1200  # on larger sites the bound is coarser
@@ -81,11 +82,23 @@ class Crossings:
     ) -> Floats:
         """A bound on the risk for a vehicle that comes within ε of each disc."""
         network = self.network
+        gains = np.full(len(spots), gain)
+        near = np.column_stack((network.cluster[spots], self.clusters_near(centres, _CLUSTERS)))
+        risks = self.risk_with(centres, radii, near, gains)
+        if network.layout.guarded and len(rows := np.flatnonzero(risks > self._enough)):
+            # Where a cluster is drawn need not say where it does well.
+            rivals = network.rivals(centres[rows], _RIVALS)
+            others = self.risk_with(centres[rows], radii[rows], rivals, gains[rows])
+            risks[rows] = np.minimum(risks[rows], others)
+        return risks
+
+    def risk_with(self, centres: Points, radii: Floats, clusters: Ints, gains: Floats) -> Floats:
+        """The same with a row of the network's distinct clusters to choose from, for each disc."""
+        network = self.network
         need = self.network.layout.model.requirement
-        own = network.cluster[spots][:, None]
-        near = self.clusters_near(centres, _CLUSTERS)
-        own = np.where(np.diff(network.arrays.starts)[own] > 0, own, -1)
-        clusters = np.hstack((own, np.where(near == own, -1, near)))
+        is_repeat = np.tril(clusters[:, :, None] == clusters[:, None], -1).any(axis=2)
+        is_empty = np.append(network.wiring.sizes, 0)[clusters] == 0
+        clusters = np.where(is_repeat | is_empty, -1, clusters)
         arrays = network.arrays._replace(chance_hit=need.false_alarm)
         delivered = 1.0
         if network.conditions.burst_share:  # one burst may swallow every alarm, so count one alarm
@@ -102,7 +115,7 @@ class Crossings:
                 risks[rows] = np.minimum(risks[rows], found + slip)
             return risks
 
-        miss = network.over_loudness(at, np.full(len(spots), gain))
+        miss = network.over_loudness(at, gains)
         return np.asarray(np.maximum(1 - (1 - miss) * delivered, _LEAST_RISK))
 
     def _misses(

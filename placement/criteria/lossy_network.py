@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -10,13 +11,15 @@ from scipy import special
 from placement.arrays import ranks
 from placement.compiling import cores
 from placement.criteria.kernels.miss import ClusterArrays, with_scratch
-from placement.criteria.kernels.tables import NEPERS, Tables, modelled, resampled
+from placement.criteria.kernels.tables import NEPERS, Sheets, Tables, modelled, resampled
 from placement.landscape.shade import Shade
 from placement.model.conditions import Conditions
 from placement.model.detection import Model
 from placement.model.propagation import Propagation, reach_of
-from placement.network.layout import Layout
-from placement.types import Floats, Ints, PlacementError
+from placement.network.clusters import Wiring
+from placement.network.coverage import Coverage
+from placement.network.layout import Layout, coverage_of, wiring_of, worst_hearing
+from placement.types import Floats, Ints, PlacementError, Points
 
 _FIRST_SCORES = (-6.0, -3.0, -1.5, 0.0, 2.0)
 _MORE_SCORES = 15
@@ -38,8 +41,10 @@ class LossyNetwork:
             conditions = replace(conditions, arrival=0.0, burst_arrival=0.0)
         self.layout = layout
         self.conditions = conditions
-        self.cluster, self.sensors, starts = _distinct(layout)
-        sizes = np.diff(starts)
+        self.cluster, self.wiring = _distinct(layout)
+        self.sensors = self.wiring.members
+        starts = self.wiring.starts
+        sizes = self.wiring.sizes
         first = starts[:-1].repeat(sizes)
         rank = ranks(sizes)
         heads = [
@@ -67,7 +72,7 @@ class LossyNetwork:
             arrives[last] = np.minimum.reduceat(arrives, filled)
             doubtful[last] = np.minimum(np.maximum.reduceat(doubtful, filled), 1 - arrives[last])
 
-        self._size = max(4, 1 << (int(sizes.max(initial=1)) - 1).bit_length())
+        self._sheets, sheets = _sheets(self.wiring, layout.model)
         self._doubts = bool(doubtful.any())
         self.tables = self.tables_for(slip)
         self.work = 0  # that the kernels have done for this network so far
@@ -80,7 +85,17 @@ class LossyNetwork:
             delivery=delivery,
             spares=layout.spares,
             shade=_shade(layout, self.sensors),
+            setbacks=layout.errors[self.sensors],
+            sheets=sheets,
         )
+
+    def rivals(self, points: Points, count: int) -> Ints:
+        """For each point, the distinct clusters that would do best there in the ideal world."""
+        return self.cluster[self._coverage.rivals(points, count)]
+
+    @cached_property
+    def _coverage(self) -> Coverage:
+        return coverage_of(self.layout)
 
     def in_threads(
         self, kernel: Callable[[ClusterArrays, Ints], Floats], arrays: ClusterArrays, rows: Ints
@@ -101,11 +116,11 @@ class LossyNetwork:
         model = self.layout.model
         conditions = self.conditions
         if conditions.pools:
-            tables = resampled(model, conditions.pools, self._size)
+            tables = resampled(model, conditions.pools, self._sheets)
         else:
-            tables = modelled(model, conditions.scatter, self._size, slip)
+            tables = modelled(model, conditions.scatter, self._sheets, slip)
         if self._doubts:  # then one more reading with no signal must never count as a help
-            miss = np.vstack((tables.miss[:1], np.maximum.accumulate(tables.miss[1:])))
+            miss = np.hstack((tables.miss[:, :1], np.maximum.accumulate(tables.miss[:, 1:], 1)))
             return tables._replace(miss=miss)
         return tables
 
@@ -131,6 +146,11 @@ class LossyNetwork:
         return np.asarray(ends + (np.diff(below) * (risks[:, 1:] + risks[:, :-1])).sum(axis=1) / 2)
 
 
+def in_world(layout: Layout, conditions: Conditions) -> Layout:
+    """The same clusters and thresholds, with the signal and the noise of the conditions."""
+    return replace(layout, model=conditions.model(layout.model), wiring=wiring_of(layout))
+
+
 def shade_step(model: Model, gain: float) -> float:
     """The side of a square in the maps of shadows, for sensors of at least this gain."""
     alone = model.noise.required(1, model.requirement.false_alarm, 0.9)
@@ -138,7 +158,7 @@ def shade_step(model: Model, gain: float) -> float:
 
 
 def _shade(layout: Layout, sensors: Ints) -> Shade:
-    if layout.landscape.indoors(layout.spots).any():
+    if layout.landscape.indoors((layout.guarded or layout).spots).any():
         raise PlacementError(
             "A spot lies inside a building, where nothing can be promised. Move it."
         )
@@ -147,20 +167,36 @@ def _shade(layout: Layout, sensors: Ints) -> Shade:
     ranges = np.array([shade_step(model, gain) for gain in np.unique(gains)]) * _SQUARES_IN_A_RANGE
     own = ranges[np.unique(gains, return_inverse=True)[1]] * np.ones(len(layout.sensors))
     reaches = _MAPPED_RANGES * own + model.requirement.location_error
-    return Shade.of(layout.hearing, sensors, float(ranges[0]) / _SQUARES_IN_A_RANGE, reaches)
+    step = float(ranges[0]) / _SQUARES_IN_A_RANGE
+    return Shade.of(worst_hearing(layout), sensors, step, reaches)
 
 
-def _distinct(layout: Layout) -> tuple[Ints, Ints, Ints]:
-    """Each spot's distinct cluster, and those clusters' members and starts."""
+def _distinct(layout: Layout) -> tuple[Ints, Wiring]:
+    """Each spot's distinct cluster, and those clusters, with the thresholds of their means."""
     clusters = layout.clusters
     ordered = layout.spares + 1
-    known: dict[bytes, int] = {}
-    lists = np.split(clusters.members, clusters.starts[1:-1])
-    if layout.model.by_head:  # only the head and its successors matter
-        lists = [own[:ordered] for own in lists]
-    keys = (own[:ordered].tobytes() + np.sort(own[ordered:]).tobytes() for own in lists)
-    cluster = np.array([known.setdefault(key, len(known)) for key in keys], dtype=np.int64)
-    spots = np.unique(cluster, return_index=True)[1]
-    sizes = np.array([len(lists[spot]) for spot in spots], dtype=np.int64)
-    members = clusters.members[clusters.starts[spots].repeat(sizes) + ranks(sizes)]
-    return cluster, members, np.append(0, np.cumsum(sizes))
+    wiring = Wiring(clusters.starts, clusters.members, layout.thresholds)
+    if layout.model.by_head:  # only the head and its successors matter, each on its own
+        sizes = np.minimum(wiring.sizes, ordered)
+        highest = np.full(len(sizes), -np.inf)
+        np.maximum.at(highest, clusters.spots, layout.thresholds)
+        wiring = replace(
+            wiring.only(np.arange(len(sizes)), sizes), thresholds=highest.repeat(sizes)
+        )
+    first, cluster = wiring.distinct(ordered)
+    return cluster, wiring.only(first)
+
+
+def _sheets(wiring: Wiring, model: Model) -> tuple[Sheets, Ints]:
+    """The distinct rows of thresholds, and each cluster's. A row also serves for its start."""
+    assert wiring.thresholds is not None
+    size = max(4, 1 << (int(wiring.sizes.max(initial=1)) - 1).bit_length())
+    usual = tuple(model.threshold(np.arange(1, size + 1)).tolist())
+    rows = [tuple(own.tolist()) for own in np.split(wiring.thresholds, wiring.starts[1:-1])]
+    sheets: list[tuple[float, ...]] = []
+    sheet_of: dict[tuple[float, ...], int] = {}
+    for row in sorted(set(rows), key=lambda row: (-len(row), row)):
+        if row not in sheet_of:
+            sheet_of |= {row[:count]: len(sheets) for count in range(len(row) + 1)}
+            sheets.append(row + usual[len(row) :])
+    return tuple(sheets), np.array([sheet_of[row] for row in rows], dtype=np.int64)

@@ -120,6 +120,7 @@ def for_heads_alone(demand: Demand, model: Model, site: Site) -> Demand:
     """The demand under `nearest`, where any member may be the head and so must do alone."""
     alone = float(demand.applied_to(model).required(1))
     extent = Rims.of(site.spots, site.pieces, model.requirement.location_error).extents.max()
+    extent += site.install_error
     longest = math.inf
     for kind in site.on_offer:
         louder = amplified(model.signal, kind.factor)

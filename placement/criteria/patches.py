@@ -58,6 +58,8 @@ def _parts(layout: Layout) -> tuple[Floats, Ints, Bools]:
     """The simple shapes that are guarded, their spots, and whether they have an area."""
     parts = shapely.points(layout.spots) if layout.pieces is None else layout.pieces
     spot = np.arange(len(parts))
+    if layout.guarded and layout.pieces is None:
+        parts = layout.guarded.pieces_around(layout.spots)
     for _ in range(2):  # a collection can hold shapes of several parts
         parts, index = shapely.get_parts(parts, return_index=True)
         spot = spot[index]

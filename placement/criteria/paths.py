@@ -1,22 +1,22 @@
 """The weakest crossing: the bound for all of them, and one real path that is tried by itself."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from placement.criteria.confirmation import unconfirmed
 from placement.criteria.crossing import MOST_LOOKS, Crossings, looks_after
 from placement.criteria.kernels.miss import with_scratch
 from placement.criteria.kernels.worst import point_misses
+from placement.criteria.lossy_network import in_world
 from placement.criteria.patches import Patches, subdivided
 from placement.criteria.trials import Trial
 from placement.model.conditions import Conditions
-from placement.model.detection import Model
 from placement.network.layout import Layout
 from placement.types import Floats, Ints, Points
 
@@ -53,16 +53,6 @@ class Crossing:
         return self.caught / self.trials
 
 
-@dataclass(frozen=True)
-class _Misjudged(Model):
-    """A model whose thresholds were set for other noise."""
-
-    planned: Model = field(kw_only=True)
-
-    def threshold(self, size: ArrayLike) -> Floats:
-        return self.planned.threshold(size)
-
-
 class _Path(NamedTuple):
     risk: float  # roughly
     points: Points
@@ -80,15 +70,10 @@ def weakest_crossing(
 ) -> Crossing:
     """The least chance that a vehicle is reported as the requirement asks, with every sensor up.
 
-    Heads keep the thresholds of the layout's model. A spot's piece can bulge beyond the route or
+    Heads keep the layout's thresholds. A spot's piece can bulge beyond the route or
     area that it is cut from; give that shape as `guarded`, and the path touches the shape itself.
     """
-    model = conditions.model(layout.model)
-    if model.noise != layout.model.noise:
-        model = _Misjudged(
-            model.signal, model.noise, model.requirement, model.rule, planned=layout.model
-        )
-    crossings = Crossings(replace(layout, model=model, spares=0), conditions)
+    crossings = Crossings(replace(in_world(layout, conditions), spares=0), conditions)
     ground = crossings.ground(layout)
     patches, risks = subdivided(
         ground, crossings.risk, crossings.allowed, crossings.finest, _TOLERANCE
@@ -129,6 +114,16 @@ def weakest_crossing(
         total = total + more
     bound = 1 - float(risks.max())
     return Crossing(bound, path.points, path.times, path.touch, path.spot, caught, total)
+
+
+def crossing_bound(layout: Layout, conditions: Conditions, closely: bool) -> float:
+    """`Crossing.bound` alone. Unless `closely`, it tells only whether the requirement is met."""
+    layout = replace(in_world(layout, conditions), spares=0)
+    crossings = Crossings(layout, conditions, enough=0.0 if closely else 1.0)
+    ground = crossings.ground(layout)
+    tolerance = _TOLERANCE if closely else None
+    _, risks = subdivided(ground, crossings.risk, crossings.allowed, crossings.finest, tolerance)
+    return 1 - float(risks.max())
 
 
 def _places(crossings: Crossings, patches: Patches, risks: Floats) -> tuple[Points, Ints]:

@@ -1,7 +1,7 @@
 """A layout whose promise is worked out under conditions, and not in the ideal world."""
 
 from dataclasses import dataclass, field, fields, replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -11,11 +11,9 @@ from placement.criteria.patches import subdivided
 from placement.criteria.standing import Standing
 from placement.model.conditions import Conditions
 from placement.network.layout import Layout
-from placement.network.radius import Ladder, Score, ranked_radii
 from placement.types import Bools, Floats
 
 Promise = Standing | Crossings
-_WIDENINGS = (1.15, 1.3, 1.5, 1.75, 2.1)
 
 
 def promise_of(
@@ -72,15 +70,3 @@ class PromisedLayout(Layout):
     @cached_property
     def covered(self) -> Bools:
         return self.promised >= self.model.requirement.chance
-
-    def widened(self) -> "PromisedLayout":
-        """With the radius, of this one and some wider, that keeps the promise at the most spots."""
-        at_radius = cache(lambda radius: replace(self, fusion_radius=radius))
-
-        def score(radius: float) -> Score:
-            layout = at_radius(radius)
-            short = int(np.count_nonzero(~layout.covered))
-            return Score(short, float(1 - layout.promised.mean()) if short else 0.0)
-
-        ladder = Ladder(self.fusion_radius, _WIDENINGS, patience=len(_WIDENINGS))
-        return at_radius(ranked_radii(ladder, score)[0])

@@ -13,6 +13,7 @@ from placement.types import Floats, Ints, Points
 
 _TOLERANCE = 0.01
 _SPLITS = 300
+_RIVALS = 5
 
 
 class Standing:
@@ -32,14 +33,29 @@ class Standing:
     def risk(
         self, centres: Points, radii: Floats, spots: Ints, gain: Floats | float = 1.0
     ) -> Floats:
-        """A bound on the risk for a target within ε of each disc, with the cluster of its spot."""
+        """A bound on the risk for a target within ε of each disc, with the cluster of its spot.
+
+        Where any cluster may detect, others stand in if that one falls short.
+        """
+        network = self.network
+        layout = network.layout
+        gains = np.full(len(spots), gain)
+        risks = self.risk_with(centres, radii, network.cluster[spots][:, None], gains)
+        if layout.guarded and len(rows := np.flatnonzero(risks > self.allowed)):
+            own = network.cluster[spots[rows]]
+            rivals = np.column_stack((own, network.rivals(centres[rows], _RIVALS)))
+            shared = self.risk_with(centres[rows], radii[rows], rivals, gains[rows])
+            risks[rows] = np.minimum(risks[rows], shared)
+        return risks
+
+    def risk_with(self, centres: Points, radii: Floats, clusters: Ints, gains: Floats) -> Floats:
+        """The same with a row of the network's distinct clusters for each disc."""
         network = self.network
         need = self.network.layout.model.requirement
-        clusters = network.cluster[spots]
         stopping = Stopping(_TOLERANCE, self.allowed / 100, _SPLITS)
         setback = need.location_error * (need.worst_case == "paper")
         radii = radii + need.location_error - setback
-        arrays = network.arrays._replace(setback=setback)
+        arrays = network.arrays._replace(setbacks=network.arrays.setbacks + setback)
 
         def at(gains: Floats) -> Floats:
             discs = np.column_stack((centres, radii, gains))
@@ -48,8 +64,9 @@ class Standing:
                 return miss
             return np.maximum(miss, unconfirmed_at_rest(miss, network.conditions))
 
-        miss = network.over_loudness(at, np.full(len(spots), gain))
-        return np.asarray(1 - (1 - miss) * network.arrays.delivery[clusters])
+        miss = network.over_loudness(at, gains)
+        delivery = network.arrays.delivery[clusters[:, 0]] if clusters.shape[1] == 1 else 1.0
+        return np.asarray(1 - (1 - miss) * delivery)
 
 
 def _misses(
@@ -68,7 +85,7 @@ def detection_at(layout: Layout, conditions: Conditions, spots: Ints, targets: P
 
     def at(gains: Floats) -> Floats:
         discs = np.column_stack((targets, np.zeros(len(spots)), gains))
-        return _misses(network, network.arrays, Stopping(0.0, 0.0, 0), clusters, discs)
+        return _misses(network, network.arrays, Stopping(0.0, 0.0, 0), clusters[:, None], discs)
 
     miss = network.over_loudness(at, np.ones(len(spots)))
     return np.asarray((1 - miss) * network.arrays.delivery[clusters])

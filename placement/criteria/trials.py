@@ -1,6 +1,7 @@
 """Trials of one path, with every cluster that may hear it and all that the looks share."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -9,14 +10,36 @@ from scipy.spatial.distance import cdist
 from placement.criteria.confirmation import confirmed
 from placement.criteria.kernels.tables import NEPERS
 from placement.criteria.lossy_network import LossyNetwork
+from placement.network.layout import Layout
 from placement.types import Bools, Floats, Points
 
 _CELLS = 2**19
 _FAINT = 0.2  # of what one sensor needs: a cluster that never gets as much takes no part
 
 
+def _limits(network: LossyNetwork, cluster: int) -> Floats:
+    """The sums of 1, 2, ... readings to be passed: a row with the vehicle, and one without."""
+    own = network.wiring.only(np.array([cluster])).thresholds
+    assert own is not None
+    sizes = np.arange(1, len(own) + 1)
+    usual = network.layout.model.threshold(sizes)
+    return np.asarray(sizes * np.array([own, np.maximum(own, usual)]) * (1 + 1e-12))
+
+
+def _worst_for(layout: Layout, path: Points) -> Points:
+    """Each sensor moved by its install error, away from the path where that comes nearest."""
+    away = layout.sensors - path[KDTree(path).query(layout.sensors)[1]]
+    step = layout.errors / np.maximum(np.hypot(*away.T), 1e-9)
+    moved = layout.sensors + away * step[:, None]
+    return np.where(layout.landscape.can_hold(moved)[:, None], moved, layout.sensors)
+
+
 class Trial:
-    """An alarm counts if noise alone would not have raised it."""
+    """An alarm counts if noise alone would not have raised it.
+
+    That is judged by thresholds no lower than the model's. What lower ones let through is for the
+    false-alarm check to answer, so that they never lower the chance of a catch.
+    """
 
     def __init__(self, network: LossyNetwork, path: Points, reach: float) -> None:
         layout = network.layout
@@ -31,7 +54,9 @@ class Trial:
         )
         lists = np.split(network.sensors, starts[1:-1])
         heard = np.split(layout.best_gain * layout.model.signal.at(away), starts[1:-1])
-        lists = [own for own, energy in zip(lists, heard, strict=True) if energy.sum() > faint]
+        taking_part = np.flatnonzero([energy.sum() > faint for energy in heard]).tolist()
+        lists = [lists[cluster] for cluster in taking_part]
+        self._limits = [_limits(network, cluster) for cluster in taking_part]
         sensors = np.unique(np.concatenate([np.empty(0, np.int64), *lists]))
         links = sorted({(member, own[0]) for own in lists for member in own[1:]})
         link = {pair: number for number, pair in enumerate(links)}
@@ -42,20 +67,17 @@ class Trial:
         senders, receivers = np.array(links, dtype=np.int64).reshape(-1, 2).T
         self._arrivals = conditions.arrivals(layout.sensors, senders, receivers)[..., None, None]
         self._delivery = conditions.deliveries(layout.sensors, layout.reach)[sensors]
-        self._distance = cdist(layout.sensors[sensors], path)[..., None]
+        hearing = replace(layout.hearing, sensors=_worst_for(layout, path))
+        self._distance = cdist(hearing.sensors[sensors], path)[..., None]
         self._energy = layout.model.signal.at(self._distance)
         if not layout.by_distance_alone:
             # A path that strays into a building is no evidence, so there the building is not.
-            in_the_open = layout.hearing.receivers.gains[sensors, None] * self._energy[..., 0]
-            arrives = layout.hearing.between(
-                np.tile(path, (len(sensors), 1)), sensors.repeat(len(path))
-            )
+            in_the_open = hearing.receivers.gains[sensors, None] * self._energy[..., 0]
+            arrives = hearing.between(np.tile(path, (len(sensors), 1)), sensors.repeat(len(path)))
             arrives = arrives.reshape(in_the_open.shape)
             self._energy = np.where(layout.landscape.can_hold(path), arrives, in_the_open)[
                 ..., None
             ]
-        sizes = np.arange(max(map(len, lists), default=0) + 1)
-        self._limit = np.append(np.inf, sizes[1:] * layout.model.threshold(sizes[1:])) * (1 + 1e-12)
         self.work = len(path) * (1 + 2 * len(sensors) + len(links) + sum(map(len, lists)) / 2)
 
     def caught(self, trials: int, random: np.random.Generator) -> int:
@@ -69,13 +91,13 @@ class Trial:
         readings, quiet = self._readings(shape, random)
         arrived = self._arrived(shape[1:], random)
         alarms = np.zeros(shape, np.bool_)
-        for members, links in self._clusters:
+        for (members, links), limits in zip(self._clusters, self._limits, strict=True):
             sums = [values[members[0]].copy() for values in (readings, quiet)]
             for member, link in zip(members[1:], links, strict=True):
                 sums[0] += readings[member] * arrived[link]
                 sums[1] += quiet[member] * arrived[link]
-            limit = self._limit[1 + arrived[links].sum(axis=0)]
-            raised, by_noise = (confirmed(sum_ > limit, *self._conditions.confirm) for sum_ in sums)
+            over = np.array(sums) > limits[:, arrived[links].sum(axis=0)]
+            raised, by_noise = (confirmed(each, *self._conditions.confirm) for each in over)
             alarms[members[0]] |= raised & ~by_noise
         if (self._delivery < 1).any():
             alarms &= random.random(shape) < self._delivery[:, None, None]

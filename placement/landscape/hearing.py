@@ -11,7 +11,7 @@ array([[3.99],
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,10 +20,17 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from placement.arrays import as_points, floats, pairs_within
-from placement.compiling import compiled, inlined
+from placement.compiling import compiled, inlined, subroutine
 from placement.landscape.landscape import OPEN, Landscape
 from placement.landscape.screening import Point, Scene, passing, prepared, source_at
-from placement.model.propagation import Propagation, Signal, energy_at, reach_of
+from placement.model.propagation import (
+    Propagation,
+    Signal,
+    amplified,
+    energy_at,
+    reach_of,
+    set_back,
+)
 from placement.types import Floats, Ints, Points
 
 _PATHS_AT_ONCE = 500_000  # between two chances for Ctrl-C
@@ -36,19 +43,22 @@ class Receivers(NamedTuple):
     scene: Scene
     masts: Floats
     gains: Floats
+    errors: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Hearing:
     """Sensors in a landscape. `gains` are factors on the energy that each one gets.
 
-    A sensor inside a building hears nothing. A target inside one is screened by its walls.
+    A sensor inside a building hears nothing. A target inside one is screened by its walls. With
+    `errors`, each sensor stands wherever, within so many metres, it hears that target worst.
     """
 
     signal: Signal
     sensors: Points
     landscape: Landscape = OPEN
     gains: Floats | None = None
+    errors: Floats | float = 0.0
 
     @cached_property
     def receivers(self) -> Receivers:
@@ -56,7 +66,20 @@ class Hearing:
         deaf = land.walled_in(self.sensors)
         gains = np.where(deaf, 0.0, 1.0 if self.gains is None else floats(self.gains))
         law = Propagation.of(self.signal)
-        return Receivers(law, land.scene(self.signal), land.masts(self.sensors), gains)
+        errors = np.zeros(len(self.sensors)) + self.errors
+        return Receivers(law, land.scene(self.signal), land.masts(self.sensors), gains, errors)
+
+    @cached_property
+    def is_uniform(self) -> bool:
+        """Whether one law of distance holds for every sensor."""
+        differences = (np.unique(1.0 if self.gains is None else self.gains), np.unique(self.errors))
+        return self.landscape.is_open and max(map(len, differences)) <= 1
+
+    @cached_property
+    def common_signal(self) -> Signal:
+        """That law, if the hearing `is_uniform`."""
+        gain = float(np.max(1.0 if self.gains is None else self.gains, initial=0.0)) or 1.0
+        return set_back(amplified(self.signal, gain), float(np.max(self.errors, initial=0.0)))
 
     def energy(self, targets: ArrayLike) -> Floats:
         """What arrives from each target: a row for each sensor, and a column for each target."""
@@ -69,6 +92,10 @@ class Hearing:
         targets = np.ascontiguousarray(targets, float)
         sensors = np.array(sensors, np.int64)
         extra = np.zeros(len(sensors)) + floats(farther)
+        if self.landscape.is_open:  # which needs no compiling
+            receivers = self.receivers
+            distance = np.hypot(*(self.sensors[sensors] - targets).T) + receivers.errors[sensors]
+            return np.asarray(receivers.gains[sensors] * self.signal.at(distance + extra))
         energy = np.empty(len(sensors))
         for first in range(0, len(sensors), _PATHS_AT_ONCE):
             part = slice(first, first + _PATHS_AT_ONCE)
@@ -78,8 +105,10 @@ class Hearing:
     def members(self, spots: Points, radius: float) -> tuple[Ints, Ints, Floats]:
         """The pairs of a spot and a sensor of its cluster, and the energy from one to the other.
 
-        A member gets at least as much as a sensor of no gain does at `radius` in the open.
+        A member gets at least as much as a sensor of no gain does at `radius` in the open, if
+        it stands where it is listed.
         """
+        as_listed = replace(self, errors=0.0) if np.any(self.errors) else self
         least = float(self.signal.at(radius)) * (1 - 1e-12)
         gains = self.receivers.gains
         tree = KDTree(spots)
@@ -88,7 +117,7 @@ class Hearing:
             alike = np.flatnonzero(gains == gain)
             reach = float(reach_of(self.receivers.law, max(least / gain, 1e-300))) * (1 + 1e-9)
             spot, sensor, _ = pairs_within(tree, KDTree(self.sensors[alike]), reach)
-            energy = self.between(spots[spot], alike[sensor])
+            energy = as_listed.between(spots[spot], alike[sensor])
             loud = (energy >= least) & (energy > 0)
             found.append((spot[loud], alike[sensor[loud]], energy[loud]))
         spot, sensor, energy = map(np.concatenate, zip(*found, strict=True))
@@ -110,6 +139,27 @@ def unscreened(law: Propagation, source: Point, mast: Point, farther: float) -> 
     return float(energy_at(law, math.sqrt(east**2 + north**2 + up**2) + farther))
 
 
+@subroutine
+def least_passing(scene: Scene, source: Point, mast: Point, error: float) -> float:
+    """The least share that gets past the ground and the walls to a mast within `error` of this.
+
+    The mast is also tried at the corners of a square around that disc, turned to the source. A
+    shadow with a straight edge that reaches into the disc holds one of them.
+    """
+    x, y, z = mast
+    turn = math.atan2(y - source[1], x - source[0])
+    height = z - source_at(scene, x, y)[2] if error else 0.0
+    least = 1.0
+    for corner in range(5 if error else 1):
+        if corner:
+            angle = turn + (corner - 0.5) * math.pi / 2
+            x = mast[0] + math.sqrt(2) * error * math.cos(angle)
+            y = mast[1] + math.sqrt(2) * error * math.sin(angle)
+            z = source_at(scene, x, y)[2] + height
+        least = min(least, passing(scene, source, (x, y, z)))
+    return least
+
+
 @compiled
 def _between(receivers: Receivers, targets: Points, sensors: Ints, farther: Floats) -> Floats:
     scene = prepared(receivers.scene)
@@ -117,6 +167,7 @@ def _between(receivers: Receivers, targets: Points, sensors: Ints, farther: Floa
     for pair, sensor in enumerate(sensors):
         source = source_at(scene, targets[pair, 0], targets[pair, 1])
         mast = mast_of(receivers.masts, sensor)
-        factor = receivers.gains[sensor] * passing(scene, source, mast)
-        energy[pair] = factor * unscreened(receivers.law, source, mast, farther[pair])
+        error = receivers.errors[sensor]
+        factor = receivers.gains[sensor] * least_passing(scene, source, mast, error)
+        energy[pair] = factor * unscreened(receivers.law, source, mast, farther[pair] + error)
     return energy

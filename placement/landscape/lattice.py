@@ -142,7 +142,7 @@ def _screen(
 def _energy(
     receivers: Receivers, memory: _Memory, targets: Points, loudness: Floats, rows: Ints, count: int
 ) -> Floats:
-    law, _, masts, gains = receivers
+    law, _, masts, gains, _ = receivers
     scene = prepared(receivers.scene)
     receivers = by_reference(receivers)
     memory = by_reference(memory)

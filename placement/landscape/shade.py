@@ -22,7 +22,10 @@ _INDOORS = 1e30  # no target is there, so nothing is missed
 
 
 class Shade(NamedTuple):
-    """Factors on W(d), for d in the plane. With a `step` of 0 there are only the `gains`."""
+    """Factors on W(d + the sensor's error), for d in the plane.
+
+    With a `step` of 0 there are only the `gains`.
+    """
 
     gains: Floats
     step: float
@@ -37,9 +40,10 @@ class Shade(NamedTuple):
             return cls(gains, 0.0, np.empty((0, 4), np.int64), np.empty(0, np.float32))
         distinct, which = np.unique(sensors, return_inverse=True)
         across = np.minimum(np.ceil(reaches[distinct] / step), _MOST_ACROSS).astype(np.int64)
+        discs = np.column_stack((hearing.sensors, hearing.receivers.errors))[distinct]
         maps = [
-            _map(hearing.landscape, hearing.signal, *hearing.sensors[sensor].tolist(), step, half)
-            for sensor, half in zip(distinct, across.tolist(), strict=True)
+            _map(hearing.landscape, hearing.signal, *disc, step, half)
+            for disc, half in zip(discs.tolist(), across.tolist(), strict=True)
         ]
         corners = np.floor(hearing.sensors[distinct] / step).astype(np.int64) - across[:, None]
         starts = np.cumsum([0, *map(len, maps)])[:-1]
@@ -49,13 +53,13 @@ class Shade(NamedTuple):
 
 @lru_cache(maxsize=512)
 def _map(
-    landscape: Landscape, signal: Signal, x: float, y: float, step: float, half: int
+    landscape: Landscape, signal: Signal, x: float, y: float, error: float, step: float, half: int
 ) -> NDArray[np.float32]:
     line = np.arange(-half, half + 1)
     east, north = np.meshgrid(math.floor(x / step) + line, math.floor(y / step) + line)
     points = step * np.column_stack((east.ravel(), north.ravel())).astype(np.float64)
-    energy = Hearing(signal, np.array([[x, y]]), landscape).energy(points)[0]
-    factors = energy / np.maximum(signal.at(np.hypot(*(points - (x, y)).T)), 1e-300)
+    energy = Hearing(signal, np.array([[x, y]]), landscape, errors=error).energy(points)[0]
+    factors = energy / np.maximum(signal.at(np.hypot(*(points - (x, y)).T) + error), 1e-300)
     nodes = np.where(landscape.indoors(points), _INDOORS, factors).reshape(east.shape)
     nodes = np.minimum(nodes[1:], nodes[:-1])
     return np.minimum(nodes[:, 1:], nodes[:, :-1]).astype(np.float32).ravel()

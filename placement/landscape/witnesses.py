@@ -9,9 +9,9 @@ import shapely
 
 from placement.arrays import ranks
 from placement.compiling import compiled
-from placement.landscape.hearing import Hearing, Receivers, mast_of, unscreened
+from placement.landscape.hearing import Hearing, Receivers, least_passing, mast_of, unscreened
 from placement.landscape.landscape import Landscape
-from placement.landscape.screening import passing, prepared, source_at
+from placement.landscape.screening import prepared, source_at
 from placement.types import Bools, Floats, Ints, Points
 
 _INSIDE = 200  # points on a spot's ground
@@ -167,8 +167,10 @@ def _weakest(
             farther = setback if point == firsts[spot] else 0.0
             for member in range(len(cluster)):
                 mast = mast_of(receivers.masts, cluster[member])
-                factor = receivers.gains[cluster[member]] * passing(scene, source, mast)
-                energy[member] = factor * unscreened(receivers.law, source, mast, farther)
+                error = receivers.errors[cluster[member]]
+                share = least_passing(scene, source, mast, error)
+                arriving = share * unscreened(receivers.law, source, mast, farther + error)
+                energy[member] = receivers.gains[cluster[member]] * arriving
                 total += energy[member]
                 loudest = max(loudest, energy[member])
                 if total - spares * loudest >= least[0, spot]:

@@ -90,6 +90,16 @@ def ballots(
     )
 
 
+def listed_ballots(sizes: Ints, thresholds: Floats, quorums: Ints | None) -> Ballots:
+    """From each cluster's figures for 1, 2, ... readings, one cluster after another."""
+    shape = (len(sizes), sizes.max(initial=0) + 1)
+    listed = Ballots(np.ones(shape, np.int64), np.full(shape, np.inf))
+    cells = np.arange(len(sizes)).repeat(sizes), ranks(sizes) + 1
+    listed.quorum[cells] = 1 if quorums is None else quorums
+    listed.threshold[cells] = thresholds
+    return listed
+
+
 def alarm_chance(
     rule: FusionRule, noise: NoiseLaw, starts: Ints, energy: Floats, ballots: Ballots
 ) -> Floats:

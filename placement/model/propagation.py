@@ -71,7 +71,7 @@ class Signal(Settings):
     def reach(self, energy: ArrayLike) -> Floats:
         """The greatest distance at which this energy arrives, or NaN where it never does."""
         distance = reach_of(Propagation.of(self), floats(energy))
-        return np.where(self.energy / floats(energy) >= 1, distance, np.nan)
+        return np.where(self.at(0.0) / floats(energy) >= 1, distance, np.nan)
 
     def energy_for(self, needed: float, distance: float) -> float:
         """The W0 at which a signal that fades like this one brings `needed` at this distance."""
@@ -83,6 +83,22 @@ def amplified(signal: Signal, gain: float) -> Signal:
     return signal.model_copy(update={"energy": signal.energy * gain})
 
 
+class _SetBack(Signal):
+    setback: float
+
+
+def set_back(signal: Signal, metres: float) -> Signal:
+    """The signal as sensors get it that each stand this much farther off: W(d + metres).
+
+    >>> set_back(Signal(), 1.0).at([0, 1, 9])
+    array([400., 100.,   4.])
+    """
+    if not metres:
+        return signal
+    figures = signal.model_dump(include=set(Signal.model_fields))
+    return _SetBack(**figures, setback=Propagation.of(signal).setback + metres)
+
+
 class Propagation(NamedTuple):
     """A signal's figures, in the form that compiled code can take."""
 
@@ -90,10 +106,11 @@ class Propagation(NamedTuple):
     reference_distance: float
     decay: float
     absorption: float = 0.0
+    setback: float = 0.0  # m that are added to every distance
 
     @classmethod
     def of(cls, signal: Signal) -> "Propagation":
-        return cls(*(float(getattr(signal, name)) for name in cls._fields))
+        return cls(*(float(getattr(signal, name, 0.0)) for name in cls._fields))
 
 
 @inlined
@@ -123,12 +140,14 @@ def _law(law: Propagation, far: Numbers, near: float, squared: bool) -> Numbers:
 
 @inlined
 def energy_at(law: Propagation, distance: Numbers) -> Numbers:
-    return _law(law, distance / law.reference_distance, 1.0, False)
+    return _law(law, (distance + law.setback) / law.reference_distance, 1.0, False)
 
 
 @inlined
 def energy_at_squared(law: Propagation, squared_distance: Numbers) -> Numbers:
     """The same from d², for inner loops: it spares them a root and a division."""
+    if law.setback:
+        squared_distance = (np.sqrt(squared_distance) + law.setback) ** 2
     return _law(law, squared_distance, law.reference_distance**2, True)
 
 
@@ -137,9 +156,10 @@ def reach_of(law: Propagation, energy: Numbers) -> Numbers:
     """The inverse of W: the greatest distance at which this energy, or else all there is, comes."""
     ratio = np.maximum(law.energy / energy, 1.0)
     if law.absorption > 0:
-        return law.reference_distance * _absorbed_spread(law, np.log(np.minimum(ratio, 1e300)))
-    spread = np.sqrt(ratio) if is_inverse_square(law) else ratio ** (1 / law.decay)
-    return law.reference_distance * spread
+        spread = _absorbed_spread(law, np.log(np.minimum(ratio, 1e300)))
+    else:
+        spread = np.sqrt(ratio) if is_inverse_square(law) else ratio ** (1 / law.decay)
+    return np.maximum(law.reference_distance * spread - law.setback, 0.0)
 
 
 @inlined

@@ -1,15 +1,12 @@
 """The best fusion radius for sensors that are given."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.spatial import KDTree
 
 from placement.arrays import as_points
 from placement.model.detection import Model
 from placement.model.radius import round_between
-from placement.network.layout import Layout, is_exact
-from placement.network.radius import Ladder, Score, one_sensors_range, ranked_radii
+from placement.network.layout import is_exact
 from placement.network.weakest import weakest_of_each
 from placement.site.pieces import Pieces, Rims, as_pieces
 from placement.types import Bools, PlacementError, Points
@@ -17,8 +14,6 @@ from placement.types import Bools, PlacementError, Points
 MAX_SWEPT_CLUSTER = 1024
 _SWEPT_PAIRS = 4_000_000
 _CERTIFIED_PAIRS = 30_000_000  # the spots times the square of the cluster size
-_WIDER = tuple(1.25 ** (rung / 2) for rung in range(1, 27))  # down to 25 dB under the first
-_PATIENCE = 9  # rungs
 _TIE = 1e-9  # distances closer than this share are one breakpoint: rounding could swap them
 
 
@@ -84,17 +79,3 @@ def _certified(members: Points, model: Model, rims: Rims) -> Bools:
         least = weakest_of_each(model.signal, starts, own, rims, enough=required)[1]
         covered[:, size - 1] = least >= required
     return covered
-
-
-def with_best_radius(layout: Layout) -> Layout:
-    """The same sensors, at the fusion radius at which they cover the most spots."""
-    if layout.by_distance_alone:
-        radius = best_fusion_radius(layout.sensors, layout.spots, layout.model, layout.pieces)
-        return replace(layout, fusion_radius=radius)
-
-    def score(radius: float) -> Score:
-        return Score(int(np.count_nonzero(~replace(layout, fusion_radius=radius).covered)), 0.0)
-
-    start = one_sensors_range(layout.model)
-    ladder = Ladder(start, _WIDER, patience=_PATIENCE, too_short=len(layout.spots))
-    return replace(layout, fusion_radius=ranked_radii(ladder, score)[0])

@@ -1,18 +1,32 @@
 """How far a target may stray from a spot before the spot's cluster fails it."""
 
+from collections.abc import Callable
+
 import numpy as np
 import shapely
 
 from placement.compiling import compiled, subroutine
 from placement.landscape.witnesses import Witnesses
 from placement.model.propagation import Propagation, energy_at_squared
-from placement.network.layout import Layout, weakest_points, weakest_within
+from placement.network.coverage import ENOUGH
+from placement.network.layout import (
+    Layout,
+    by_best_clusters,
+    coverage_of,
+    required_by_entry,
+    shares_points,
+    weakest_points,
+    weakest_within,
+    worst_hearing,
+)
+from placement.site.guarded import Guarded, spoken_for, worst_of
 from placement.site.pieces import Rims
 from placement.types import Bools, Floats, Ints, Points
 
 _DIRECTIONS = 64
 _NARROWINGS = 10
 _HALVINGS = 21
+_SHARED_HALVINGS = 14  # where each takes a search among several clusters
 _RAYS = 32
 _STEPS_IN_A_REACH = 40
 _STEP_HALVINGS = 4
@@ -93,7 +107,7 @@ def worst_directions(layout: Layout, error: float) -> Points:
         )
     members = layout.sensors[clusters.members] - layout.spots[clusters.spots]
     # A unit source, so that rounding settles ties between directions alike at every loudness.
-    law = Propagation.of(layout.model.signal)._replace(energy=1.0)
+    law = Propagation.of(worst_hearing(layout).common_signal)._replace(energy=1.0)
     return _directions(law, clusters.starts, members, np.zeros(len(layout.spots)) + error)
 
 
@@ -104,25 +118,74 @@ def tolerated_error(layout: Layout) -> Floats:
     """
     if not layout.model.by_value:
         return np.full(len(layout.spots), np.nan)
+    if layout.guarded is None:
+        return _by_own_cluster(layout)
+    if shares_points(layout):
+        grounds = coverage_of(layout).grounds(layout.guarded)
+        errors = _by_any_cluster(layout, layout.guarded)
+    else:
+        grounds = layout.guarded.spots
+        errors = _by_own_cluster(by_best_clusters(layout)[0])
+    return errors[worst_of(*spoken_for(layout.spots, grounds), np.nan_to_num(errors, nan=-1.0))]
+
+
+def _by_own_cluster(layout: Layout) -> Floats:
     model = layout.model
     sizes = layout.clusters.sizes
-    required = model.required(sizes) * (1 - 1e-12)
-    rims = Rims.of(layout.spots, layout.pieces, 1.0)
-
+    last = np.where(sizes > 0, layout.clusters.starts[1:], 0)
+    required = np.append(np.inf, required_by_entry(layout))[last] * (1 - 1e-12)
     if layout.is_sampled:
-        return _along_rays(layout, rims, required)
+        weakest = weakest_points(layout)
+
+        def reaches(points: Floats, asked: Bools) -> Bools:
+            energy = _weakest_of(layout, points, np.where(asked, required, 0.0))[0]
+            return np.asarray(asked & (energy >= required))
+
+        return _along_rays(layout, layout, reaches, weakest.points, weakest.energy < required)
+    rims = Rims.of(layout.spots, layout.pieces, 1.0)
 
     def holds(errors: Floats) -> Bools:
         found = weakest_within(layout, rims._replace(errors=errors), model.signal, enough=required)
-        return found.energy >= required
+        return np.asarray(found.energy >= required)
 
-    low = np.zeros(len(sizes))
-    meets = holds(low)
     # Beyond `limit`, the members would fall short even if they all stood at the cluster's edge.
+    edge = max(layout.reach, layout.clusters.distances.max(initial=0.0))
     with np.errstate(divide="ignore", invalid="ignore"):
-        limit = layout.reach + model.signal.reach(required / sizes / layout.best_gain)
+        limit = edge + model.signal.reach(required / sizes / layout.best_gain)
+    return _bisected(holds, limit, _HALVINGS)
+
+
+def _by_any_cluster(layout: Layout, guarded: Guarded) -> Floats:
+    coverage = coverage_of(layout)
+    if layout.is_sampled:
+        weakest = coverage.weakest(guarded, cap=1.0)
+
+        def reaches(points: Floats, asked: Bools) -> Bools:
+            margins = coverage.best(points[asked].reshape(-1, 2), 1)[1].reshape(-1, _RAYS)
+            reached = asked.copy()
+            reached[asked] = margins.min(axis=1) >= ENOUGH
+            return reached
+
+        return _along_rays(layout, guarded, reaches, weakest.points, weakest.margins < ENOUGH)
+    rims = Rims.of(*guarded.parts, 1.0)
+    rows = np.arange(len(rims.errors))
+
+    def holds(errors: Floats) -> Bools:
+        grounds = rims._replace(errors=errors), guarded.parts.middles
+        return coverage.within(*grounds, rows, (1.0, ENOUGH, 0.5)).margins >= ENOUGH
+
+    each = (coverage.required[:, 0] / np.maximum(layout.clusters.sizes, 1)).min()
+    limit = layout.reach + np.nan_to_num(layout.model.signal.reach(each / layout.best_gain))
+    return _bisected(
+        holds, np.full(len(rows), min(float(limit), 4 * layout.reach)), _SHARED_HALVINGS
+    )
+
+
+def _bisected(holds: Callable[[Floats], Bools], limit: Floats, halvings: int) -> Floats:
+    low = np.zeros(len(limit))
+    meets = holds(low)
     step = np.where(meets, limit * 1.001, 0.0)
-    for _ in range(_HALVINGS):
+    for _ in range(halvings):
         step /= 2
         low += np.where(holds(low + step), step, 0.0)
     return np.where(meets, low, np.nan)
@@ -135,13 +198,24 @@ def _weakest_of(
     starts = points.shape[1] * np.arange(len(points) + 1)
     clusters = layout.clusters
     seen = Witnesses(starts, points.reshape(-1, 2), np.empty(0, np.bool_), 0.0)
-    energy, where = seen.weakest(layout.hearing, clusters.starts, clusters.members, 0, enough)
+    hearing = worst_hearing(layout)
+    energy, where = seen.weakest(hearing, clusters.starts, clusters.members, 0, enough)
     return energy[0], where[0] - starts[:-1]
 
 
-def _along_rays(layout: Layout, rims: Rims, required: Floats) -> Floats:
-    """Among shadows: walk outward in all directions, each as far as the first building."""
-    spots = layout.spots[:, None]
+def _along_rays(
+    layout: Layout,
+    ground: Layout | Guarded,
+    reaches: Callable[[Floats, Bools], Bools],
+    weakest: Points,
+    fails: Bools,
+) -> Floats:
+    """Among shadows: walk outward in all directions, each as far as the first building.
+
+    `reaches` tells, of the rows of points that are asked about, which are detected throughout.
+    """
+    rims = Rims.of(ground.spots, ground.pieces, 1.0)
+    spots = ground.spots[:, None]
     error = layout.model.requirement.location_error
     starts = spots + rims._replace(errors=np.zeros(len(spots))).outermost(_RAYS)
     units = spots + rims.outermost(_RAYS) - starts
@@ -151,17 +225,14 @@ def _along_rays(layout: Layout, rims: Rims, required: Floats) -> Floats:
         points = starts + errors[:, None, None] * units
         indoors = layout.landscape.indoors(points[asked].reshape(-1, 2)).reshape(-1, _RAYS)
         free[asked] &= ~indoors
-        points = np.where(free[..., None], points, spots)
-        return asked & (_weakest_of(layout, points, np.where(asked, required, 0.0))[0] >= required)
+        return reaches(np.where(free[..., None], points, spots), asked)
 
     # Up to the location error, the witnesses know better than the rays.
-    weakest = weakest_points(layout)
-    own = shapely.points(layout.spots) if layout.pieces is None else layout.pieces
-    fails = weakest.energy < required
-    most = np.where(fails, shapely.distance(own, shapely.points(weakest.points)), 4 * layout.reach)
+    own = shapely.points(ground.spots) if ground.pieces is None else ground.pieces
+    most = np.where(fails, shapely.distance(own, shapely.points(weakest)), 4 * layout.reach)
     low = np.zeros(len(spots))
     step = layout.reach / _STEPS_IN_A_REACH
-    walking = meets = holds(low, np.isfinite(required) & (most > 1e-6))
+    walking = meets = holds(low, most > 1e-6)
     while (walking := holds(low + step, walking & (low + step < most)) & free.any(axis=1)).any():
         low[walking] += step
     for _ in range(_STEP_HALVINGS):

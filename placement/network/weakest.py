@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement.compiling import compiled, subroutine
+from placement.compiling import compiled, inlined, subroutine
 from placement.model.propagation import Propagation, Signal, energy_at, energy_at_squared
 from placement.site.pieces import Rims
 from placement.types import Floats, Ints, Points
@@ -87,6 +87,16 @@ def _floor(cluster: Members, scratch: Scratch, rims: Rims, spot: int) -> float:
     return total
 
 
+@inlined
+def tangent(law: Propagation, squared: float) -> tuple[float, float, float]:
+    """A tangent to W over d², at or beyond `squared`: where it touches, its height and slope."""
+    flat = max(law.reference_distance - law.setback, 1e-3 * law.reference_distance)
+    touch = max(squared, flat**2)
+    energy = energy_at_squared(law, touch)
+    slope = (energy_at_squared(law, touch * (1 + _SECANT)) - energy) / (touch * _SECANT)
+    return touch, energy, slope
+
+
 @subroutine
 def _push(
     cluster: Members, scratch: Scratch, first: int, top: int, cell: tuple[float, ...], level: float
@@ -110,9 +120,7 @@ def _push(
         a = (ax - x) ** 2 + (ay - y) ** 2
         b = (bx - x) ** 2 + (by - y) ** 2
         c = (cx - x) ** 2 + (cy - y) ** 2
-        touch = max((a + b + c) * (1 / 3), law.reference_distance**2)
-        energy = energy_at_squared(law, touch)
-        slope = (energy_at_squared(law, touch * (1 + _SECANT)) - energy) / (touch * _SECANT)
+        touch, energy, slope = tangent(law, (a + b + c) * (1 / 3))
         at_a += _kept(strongest, corner, lost, min(energy + slope * (a - touch), peak))
         at_b += _kept(strongest, corner + 1, lost, min(energy + slope * (b - touch), peak))
         at_c += _kept(strongest, corner + 2, lost, min(energy + slope * (c - touch), peak))
@@ -131,7 +139,7 @@ def _push(
 
 
 @subroutine
-def _arc(ax: float, ay: float, bx: float, by: float, error: float) -> tuple[float, ...]:
+def arc_cell(ax: float, ay: float, bx: float, by: float, error: float) -> tuple[float, ...]:
     """The cell between the chord from a to b and its arc."""
     dx, dy = (bx - ax) / 2, (by - ay) / 2
     out = math.sqrt((dx * dx + dy * dy) / (error * error - dx * dx - dy * dy))
@@ -139,7 +147,7 @@ def _arc(ax: float, ay: float, bx: float, by: float, error: float) -> tuple[floa
 
 
 @subroutine
-def _split(
+def split_cell(
     cells: Floats, top: int, error: float
 ) -> tuple[float, float, int, tuple[tuple[float, ...], ...]]:
     """The point at which a cell is cut, the number of its parts, and those."""
@@ -154,7 +162,7 @@ def _split(
         out = math.sqrt(half) / (error + math.sqrt(error * error - half))
         x, y = ax + dx + out * dy, ay + dy - out * dx
         inner = (ax, ay, bx, by, x, y, 0.0)
-        return x, y, 3, (_arc(ax, ay, x, y, error), _arc(x, y, bx, by, error), inner)
+        return x, y, 3, (arc_cell(ax, ay, x, y, error), arc_cell(x, y, bx, by, error), inner)
     for _ in range(2):  # until the longest side runs from a to b
         side = (ax - bx) ** 2 + (ay - by) ** 2
         if side < max((ax - cx) ** 2 + (ay - cy) ** 2, (bx - cx) ** 2 + (by - cy) ** 2):
@@ -169,7 +177,7 @@ def _split(
 
 
 @subroutine
-def _on_rim(rows: Floats, row: int, error: float) -> tuple[float, float]:
+def on_rim(rows: Floats, row: int, error: float) -> tuple[float, float]:
     return rows[row, 2] + error * rows[row, 0], rows[row, 3] + error * rows[row, 1]
 
 
@@ -198,7 +206,7 @@ def weakest_point(
     best_x = 0.0
     best_y = 0.0
     for row in range(start, end + 1):
-        x, y = _on_rim(rows, row, error) if row < end else (0.0, 0.0)
+        x, y = on_rim(rows, row, error) if row < end else (0.0, 0.0)
         total = _total(cluster, scratch, x, y)
         if total < least:
             least = total
@@ -210,12 +218,12 @@ def weakest_point(
     bottom = top = len(rows) * 0  # not a constant, or Numba compiles `_push` again for it
     for row in range(start, end):
         after = row + 1 if row + 1 < end else start
-        ax, ay = _on_rim(rows, row, error)
-        bx, by = _on_rim(rows, after, error)
+        ax, ay = on_rim(rows, row, error)
+        bx, by = on_rim(rows, after, error)
         top, dropped = _push(cluster, scratch, bottom, top, (ax, ay, bx, by, 0.0, 0.0, 0.0), level)
         bound = min(bound, dropped)
         if error and rows[row, 2] == rows[after, 2] and rows[row, 3] == rows[after, 3]:
-            arc = _arc(ax, ay, bx, by, error)
+            arc = arc_cell(ax, ay, bx, by, error)
             top, dropped = _push(cluster, scratch, bottom, top, arc, level)
             bound = min(bound, dropped)
     while top:
@@ -224,7 +232,7 @@ def weakest_point(
         if max(scratch.cells[top, 7], floor) >= level:
             bound = min(bound, scratch.cells[top, 7])
             continue
-        x, y, count, parts = _split(scratch.cells, top, error)
+        x, y, count, parts = split_cell(scratch.cells, top, error)
         total = _total(cluster, scratch, x, y)
         if total < least:
             least = total

@@ -32,7 +32,7 @@ from placement.planning.narrowing import narrower
 from placement.planning.options import MAX_FUSION_RADIUS, PlacementOptions
 from placement.planning.problem import PLACING, Problem
 from placement.planning.refusals import check_budgets, covers_no_spot
-from placement.site.site import Site
+from placement.site.site import Site, with_rounding
 from placement.types import PlacementError, Progress, no_progress
 
 _TUNING_SHARE = 0.4  # of a time limit
@@ -59,7 +59,7 @@ def place(
     """
     radius = math.nan if options.fusion_radius == "auto" else float(options.fusion_radius)
     deadline = time.monotonic() + (options.time_limit or math.inf)
-    whole = Problem(site, model, radius, options, seed, progress, deadline)
+    whole = Problem(with_rounding(site), model, radius, options, seed, progress, deadline)
     compatibility.refuse_conflicts(whole.features)
     check_budgets(whole)
     goal = Goal.of(whole, _criterion(whole, conditions))
@@ -67,7 +67,7 @@ def place(
     goal = goal.at(layout.fusion_radius)
     layout = _with_bounds(goal, layout)
     goal.check(layout)
-    return layout
+    return replace(layout, install_error=site.install_error) if site.install_error else layout
 
 
 def _criterion(whole: Problem, conditions: Conditions) -> Criterion:

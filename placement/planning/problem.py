@@ -123,6 +123,7 @@ class Problem:
             spares=self.options.spares,
             pieces=site.pieces,
             landscape=site.landscape,
+            install_error=site.install_error,
             kinds=(*site.installed_kinds, *(kinds[row] for row in order)) if site.kinds else (),
         )
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from placement.model.propagation import Propagation
 from placement.planning.problem import MAX_CLUSTER, MAX_SENSORS, Problem, required_table
 from placement.types import Bools, Ints, NoLayout, PlacementError
 
@@ -40,6 +41,7 @@ def ease(problem: Problem) -> str:
     """The ways to ask for less, of those that this problem leaves open."""
     need = problem.model.requirement
     site = problem.site
+    is_set_back = Propagation.of(problem.model.signal).setback
     ways = {
         "raise site.sensor_height": not site.landscape.is_open,
         "try another placement.fusion_radius": problem.options.fusion_radius != "auto",
@@ -47,6 +49,7 @@ def ease(problem: Problem) -> str:
         "lower requirement.detection": not need.catch,
         "lower requirement.catch or requirement.top_speed": need.catch,
         "lower requirement.location_error": need.location_error,
+        "lower site.install_error": site.install_error or is_set_back,
         "raise requirement.false_alarm": True,
         "or use sensors with less noise": True,
     }

@@ -3,6 +3,7 @@
 from placement.criteria.demand import Demand
 from placement.network.layout import Layout
 from placement.planning.engines.continuous.discs import is_disc_cover
+from placement.planning.engines.continuous.one_kind import as_plain
 from placement.planning.engines.continuous.stages import quick_search
 from placement.planning.options import PlacementOptions
 from placement.planning.problem import Problem
@@ -38,6 +39,7 @@ def exact_saving(site: Site, layout: Layout, options: PlacementOptions, seed: in
     for widening in widenings:
         radius = layout.fusion_radius + widening
         problem = Problem(site, model, radius, options, seed, demand=Demand(start=added))
+        problem = as_plain(problem)
         if widening or not is_disc_cover(problem):
             try:
                 fewest = min(fewest, len(quick_search(problem).added))

@@ -1,7 +1,7 @@
 """A site: the spots to guard, and the rules on where sensors may stand."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from placement.site.pieces import Pieces, as_pieces
 from placement.types import Bools, PlacementError, Points
 
 MAX_SPOTS = 250_000
+_SURVEY_ROUNDING = 0.01  # m
 MAX_COORDINATE = 1e9  # m; beyond it a float cannot hold a position to a micrometre
 
 
@@ -41,7 +42,8 @@ class Site:
     Messages call the spots by their `spot_ids`, or else by their row numbers from 0.
     Spots that stand for a route or an area have `pieces`: a shape for each, which it must guard.
     With `kinds` on offer, the plan is the cheapest, and `installed_kinds` has one for each
-    installed sensor.
+    installed sensor. The promise holds wherever each sensor ends up within `install_error` of its
+    position. `shape` is the route or area that the pieces were cut from.
     """
 
     spots: Points
@@ -55,6 +57,8 @@ class Site:
     landscape: Landscape = OPEN
     kinds: tuple[Kind, ...] = ()
     installed_kinds: tuple[Kind, ...] = ()
+    install_error: float = 0.0
+    shape: Geometry | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "spots", as_points(self.spots, "spots"))
@@ -83,6 +87,8 @@ class Site:
             raise PlacementError("Two kinds of sensor have the same name. Rename one.")
         if not 0 <= self.separation < math.inf:
             raise PlacementError(f"The separation must be 0 m or more, not {self.separation}.")
+        if not 0 <= self.install_error < math.inf:
+            raise PlacementError(f"install_error must be 0 m or more, not {self.install_error}.")
         for shape, what in ((self.boundary, "boundary"), (self.forbidden, "forbidden zone")):
             if shape is not None:
                 check_area(shape, what)
@@ -144,3 +150,9 @@ class Site:
         if (gaps < self.separation).any():
             return "two sensors are closer than the separation"
         return None
+
+
+def with_rounding(site: Site) -> Site:
+    """The site to plan for, so that a sensor at the edge of its error can be surveyed to 1 cm."""
+    error = site.install_error
+    return replace(site, install_error=error + _SURVEY_ROUNDING) if error else site

@@ -74,22 +74,38 @@ def simulate(
     scenario: ScenarioName,
     sensors: Annotated[
         Path | None,
-        Option(metavar="FILE", help="The layout: a table with x, y or lon, lat, and optional ids."),
+        Option(
+            metavar="FILE",
+            help="The layout: a table with x, y or lon, lat, and optional ids. With --network, "
+            "where the sensors of these ids were built.",
+        ),
     ] = None,
     out: Out = DEFAULT_OUT,
     settings: Sets = None,
     no_report: NoReport = False,
     check: Check = False,
     reach: Range = None,
+    network: Annotated[
+        Path | None,
+        Option(
+            metavar="PATH",
+            help="A network.json or a run's folder, to be judged with its clusters and thresholds.",
+        ),
+    ] = None,
 ) -> None:
     """Validate a layout from anywhere."""
     from scenarios.errors import ScenarioError
     from scenarios.schema.loading import parse_settings
 
-    given = {"placement.sensors": str(sensors.absolute())} if sensors else {}
-    loaded = _loaded(scenario, parse_settings(settings or ()) | given, reach)
-    if not (loaded.placement.sensors or loaded.readings.replay):
-        raise ScenarioError("There is no layout to simulate. Give one with --sensors FILE.")
+    paths = {"placement.sensors": sensors, "placement.network": network}
+    given = {key: str(path.absolute()) for key, path in paths.items() if path}
+    # The scenario's own table of sensors is no survey of another network.
+    unset: dict[str, Any] = {"placement.sensors": None} if network else {}
+    loaded = _loaded(scenario, unset | parse_settings(settings or ()) | given, reach)
+    if not (loaded.placement.sensors or loaded.placement.network or loaded.readings.replay):
+        raise ScenarioError(
+            "There is no layout to simulate. Give one with --sensors FILE, or --network PATH."
+        )
     _carry_out(loaded, scenario, out, no_report, check)
 
 

@@ -39,6 +39,8 @@ def unplanned(scenario: Scenario, setup: Setup) -> list[str]:
         "relays that heads may need to reach the sink (network.sink)": setup.network.sink,
         "the shadowing of links between named positions (site.allowed)": scenario.site.allowed
         and setup.network.path_loss,
+        "sensors misplaced beyond site.install_error (actual.install_error)": world.install_error
+        > scenario.site.install_error,
         "a replayed recording (readings.replay)": scenario.readings.replay,
     }
     names = left_out(setup) + [name for name, present in troubles.items() if present]

@@ -1,6 +1,7 @@
 """Everything that a run needs, read from its files. It can be sent to another machine."""
 
 from dataclasses import dataclass, fields, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -8,9 +9,13 @@ from placement import LAWS, Empirical, Model, NoiseLaw, Poisson, Requirement, Si
 from placement.internal import compatibility
 from scenarios.errors import ScenarioError, naming
 from scenarios.inputs.datasheet import decibel_hints, plain_signal, without_levels, without_ranges
+from scenarios.inputs.earlier_runs import RUN_FILES, by_the_papers_rule
 from scenarios.inputs.frames import in_degrees_only
+from scenarios.inputs.network import with_its_rules
 from scenarios.inputs.promise import actual_model, unplanned
 from scenarios.inputs.site import Ground, read_ground
+from scenarios.schema.loading import load_scenario
+from scenarios.schema.network import NETWORK, NetworkFile, load_network
 from scenarios.schema.sections import NoiseSection, Scenario
 from simulator import AtSpots, Replay, Resample, Setup, World, false_alarm_for
 from traces import Trace, TraceOptions, read_readings
@@ -33,6 +38,7 @@ class Inputs:
     setup: Setup
     warnings: tuple[str, ...]
     stated_false_alarm: float | None = None  # as written, where an hourly limit overrides it
+    in_decibels: bool = False  # whether the noise was given in dB
 
 
 def noise_law(
@@ -62,6 +68,11 @@ def _parameters(law: type) -> set[str]:
 def read_inputs(scenario: Scenario) -> Inputs:
     """Read and check every file that the scenario names."""
     warnings: list[str] = []
+    network = None
+    if scenario.placement.network:
+        with naming("placement.network"):
+            network = _network_in(scenario.placement.network, warnings)
+        scenario = with_its_rules(scenario, network, warnings.append)
     refuse_conflicts(scenario)
     written = scenario
     scenario = without_levels(scenario)
@@ -69,7 +80,8 @@ def read_inputs(scenario: Scenario) -> Inputs:
     scenario = without_ranges(scenario, noise)
     world = _world(scenario, warnings)
     try:
-        ground = read_ground(scenario, _model_for_spots(scenario, noise, world), warnings.append)
+        laying = _model_for_spots(scenario, noise, world)
+        ground = read_ground(scenario, laying, warnings.append, network)
     except ScenarioError as problem:
         hints = decibel_hints(written, noise) if "signal.energy" in str(problem) else []
         raise ScenarioError(" ".join([str(problem), *hints])) from None
@@ -88,7 +100,22 @@ def read_inputs(scenario: Scenario) -> Inputs:
     if scenario.plans_for_actual:
         model = actual_model(model, setup)
         warnings += unplanned(scenario, setup)
-    return Inputs(scenario, ground, model, targets, setup, tuple(dict.fromkeys(warnings)), stated)
+    notes = tuple(dict.fromkeys(warnings))
+    in_decibels = written.noise.level is not None
+    return Inputs(scenario, ground, model, targets, setup, notes, stated, in_decibels)
+
+
+def _network_in(path: Path, warnings: list[str]) -> NetworkFile:
+    """From a network.json, or from a run's folder, which may be from before there was one."""
+    if not path.is_dir() or (path / NETWORK).exists():
+        return load_network(path / NETWORK if path.is_dir() else path, warnings.append)
+    if missing := [name for name in RUN_FILES if not (path / name).is_file()]:
+        raise ScenarioError(f"{path} is not a run's folder: it has no {NETWORK} or {missing[0]}.")
+    given = {"placement.sensors": str(path / "sensors.csv"), "placement.network": None}
+    run = read_inputs(load_scenario(path, given))
+    alpha = run.stated_false_alarm or run.model.requirement.false_alarm
+    model = run.model.with_requirement(false_alarm=alpha)
+    return by_the_papers_rule(path, run.scenario, run.ground, model)
 
 
 def _requirement(scenario: Scenario) -> Requirement:
@@ -118,7 +145,7 @@ def refuse_conflicts(scenario: Scenario, *further: str) -> None:
         compatibility.ACTUAL: scenario.plans_for_actual and not scenario.requirement.catch,
         compatibility.REPLAY: scenario.readings.replay,
         compatibility.RESAMPLE: scenario.readings.resample,
-        compatibility.ACTUAL_SECTION: scenario.actual != type(scenario.actual)(),
+        compatibility.ACTUAL_SECTION: scenario.actual.changes_readings,
         compatibility.LOUDNESS: scenario.actual.signal.loudness,
         compatibility.TARGETS_SECTION: scenario.targets != type(scenario.targets)(),
     }
@@ -149,7 +176,7 @@ def _filled_in(scenario: Scenario, ground: Ground) -> Scenario:
     if ground.frame:
         scenario = scenario.with_values("site", origin=(ground.frame.lon, ground.frame.lat))
     if need.false_alarms_per_hour is not None:
-        spots = len(ground.site.spots)
+        spots = len(ground.network.spots if ground.network else ground.site.spots)
         limit = false_alarm_for(need.false_alarms_per_hour, spots, ground.period, scenario.alarms)
         limit = min(limit, _LOOSEST_FALSE_ALARM * need.detection)
         scenario = scenario.with_values("requirement", false_alarm=limit)
@@ -178,6 +205,7 @@ def _world(scenario: Scenario, warnings: list[str]) -> World:
         variation=actual.signal,
         correlation=actual.noise,
         resample=resample,
+        install_error=actual.install_error,
     )
 
 

@@ -17,9 +17,11 @@ from scenarios.inputs.frames import (
     in_metres_only,
 )
 from scenarios.inputs.landscape import outdoor_spots, read_landscape
+from scenarios.inputs.network import StoredNetwork, as_built, stored_network
 from scenarios.inputs.site_files import SiteFiles, read_site_files
-from scenarios.inputs.spots import Spots, fixed_spots, guarded_shape, spots_along_targets
+from scenarios.inputs.spots import fixed_spots, guarded_shape, spots_along_targets
 from scenarios.inputs.targets import moving_targets, with_error
+from scenarios.schema.network import NetworkFile
 from scenarios.schema.sections import Scenario
 from simulator import Replay
 from traces import (
@@ -45,6 +47,7 @@ class Ground:
     # A name for each of `site.allowed`, empty where it has none. None if none has one.
     allowed_names: tuple[str, ...] | None = None
     sensor_kinds: tuple[Kind, ...] = ()  # of `sensors`
+    network: StoredNetwork | None = None  # their clusters, if those were given too
 
 
 class _Movers(NamedTuple):
@@ -53,7 +56,9 @@ class _Movers(NamedTuple):
     period: float
 
 
-def read_ground(scenario: Scenario, model: Model, warn: Callable[[str], None]) -> Ground:
+def read_ground(
+    scenario: Scenario, model: Model, warn: Callable[[str], None], file: NetworkFile | None = None
+) -> Ground:
     """`model` says how densely to lay spots under the exact worst case."""
     section = scenario.site
     files = read_site_files(scenario, warn)
@@ -73,7 +78,9 @@ def read_ground(scenario: Scenario, model: Model, warn: Callable[[str], None]) -
     trace = trace and with_error(scenario.targets, trace, scenario.seed)
 
     installed = files.points("site.installed")
-    sensors = files.points("placement.sensors")
+    network = _network(file, scenario, files) if file else None
+    given = network.table if network else files.tables.get("placement.sensors")
+    sensors = network.sensors if network else files.points("placement.sensors")
     forbidden = files.shape("site.forbidden")
     allowed = files.points("site.allowed")
     parts = {
@@ -85,7 +92,8 @@ def read_ground(scenario: Scenario, model: Model, warn: Callable[[str], None]) -
     }
     if len(spots.points):
         check_together(spots.points, {key: part for key, part in parts.items() if files.has(key)})
-    named = files.tables.get("placement.sensors") or files.tables.get("site.installed")
+        check_together(spots.points, {"placement.network": sensors if network else None})
+    named = given or files.tables.get("site.installed")
     sensor_ids = named.ids if named else None
     if replay and sensors is None:
         sensors = replay.sensors
@@ -96,7 +104,8 @@ def read_ground(scenario: Scenario, model: Model, warn: Callable[[str], None]) -
         landscape.check_known(sensors, "a sensor")
     listed = files.tables.get("site.spots")
     if listed is None:
-        spots = Spots(*outdoor_spots(*spots, weakest, landscape, warn))
+        outdoors = outdoor_spots(*spots[:3], weakest, landscape, warn)
+        spots = spots._replace(points=outdoors[0], pieces=outdoors[1])
     site = Site(
         spots.points,
         boundary=region,
@@ -108,7 +117,11 @@ def read_ground(scenario: Scenario, model: Model, warn: Callable[[str], None]) -
         pieces=spots.pieces,
         landscape=landscape,
         kinds=kinds,
-        installed_kinds=_kinds_in(files, "site.installed", installed, kinds, landscape),
+        installed_kinds=_kinds_in(
+            files, "site.installed", files.tables.get("site.installed"), installed, kinds, landscape
+        ),
+        install_error=section.install_error,
+        shape=spots.shape,
     )
     return Ground(
         site,
@@ -120,8 +133,17 @@ def read_ground(scenario: Scenario, model: Model, warn: Callable[[str], None]) -
         replay,
         period,
         allowed_names=_allowed_names(files.tables.get("site.allowed")),
-        sensor_kinds=_kinds_in(files, "placement.sensors", sensors, kinds, landscape),
+        sensor_kinds=_kinds_in(files, "placement.sensors", given, sensors, kinds, landscape),
+        network=network,
     )
+
+
+def _network(file: NetworkFile, scenario: Scenario, files: SiteFiles) -> StoredNetwork:
+    network = stored_network(file, scenario, files.frame, files.warn)
+    if (built := files.points("placement.sensors")) is None:
+        return network
+    table = files.tables["placement.sensors"]
+    return as_built(network, table, built, scenario.site.install_error, files.warn)
 
 
 def _movers(scenario: Scenario, files: SiteFiles, extent: shapely.Geometry | None) -> _Movers:
@@ -179,6 +201,7 @@ def _without_slivers(forbidden: shapely.Geometry | None) -> shapely.Geometry | N
 def _kinds_in(
     files: SiteFiles,
     key: str,
+    table: PointTable | None,
     sensors: Points | None,
     kinds: tuple[Kind, ...],
     landscape: Landscape,
@@ -190,7 +213,7 @@ def _kinds_in(
         files.warn(
             f"{key}: {deaf:,} sensors stand inside buildings, and are taken to hear nothing."
         )
-    return listed_kinds(files.tables.get(key), len(sensors), kinds, key, files.warn)
+    return listed_kinds(table, len(sensors), kinds, key, files.warn)
 
 
 def _allowed_names(table: PointTable | None) -> tuple[str, ...] | None:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import shapely
 
 from placement import Model, grid_spots, random_spots, spots_along, spots_over
@@ -27,6 +28,7 @@ class Spots(NamedTuple):
     points: Points
     pieces: Pieces | None = None
     laid_on: shapely.Geometry | None = None  # the lines or the area that they stand for
+    shape: shapely.Geometry | None = None  # all that the pieces were cut from
 
 
 def guarded_shape(
@@ -78,10 +80,10 @@ def fixed_spots(
     spacing = spacing_of_spots(scenario, model)
     with naming("site.area" if section.area else "site.route"):
         if section.area and scenario.requirement.catch is None:
-            return Spots(*_guard(guarded, model, spacing), guarded)
+            return _guard(guarded, model, spacing)._replace(laid_on=guarded)
         # A vehicle that comes from afar touches an area at its edge first.
         lines = shapely.boundary(guarded) if section.area else guarded
-        return Spots(*_guard(outlines(guarded), model, spacing), lines)
+        return _guard(outlines(guarded), model, spacing)._replace(laid_on=lines)
 
 
 def spots_along_targets(scenario: Scenario, model: Model, trace: Trace | None) -> Spots:
@@ -91,22 +93,31 @@ def spots_along_targets(scenario: Scenario, model: Model, trace: Trace | None) -
         )
     paths = list(trace.paths())
     with naming("site.along_targets"):
-        points, pieces = _guard(paths, model, spacing_of_spots(scenario, model))
+        spots = _guard(paths, model, spacing_of_spots(scenario, model))
     lines = [path for path in paths if len(path) > 1] if scenario.site.obstacles else []
-    return Spots(points, pieces, shapely.MultiLineString(lines))
+    return spots._replace(laid_on=shapely.MultiLineString(lines))
 
 
-def _guard(
-    shape: shapely.Geometry | list[Points], model: Model, spacing: float | None
-) -> tuple[Points, Pieces | None]:
+def _guard(shape: shapely.Geometry | list[Points], model: Model, spacing: float | None) -> Spots:
     need = model.requirement
     if need.worst_case == "exact":
-        return guard(
-            shape, model, spacing or (need.catch and _CATCH_SPACING * working_range(model))
-        )
+        spacing = spacing or (need.catch and _CATCH_SPACING * working_range(model))
+        spots, pieces = guard(shape, model, spacing)
+        return Spots(spots, pieces, shape=_joined(shape) if isinstance(shape, list) else shape)
     if isinstance(shape, list):
-        return spots_along(shape, need.location_error), None
-    return spots_over(shape, need.location_error), None
+        return Spots(spots_along(shape, need.location_error))
+    return Spots(spots_over(shape, need.location_error))
+
+
+def _joined(paths: list[Points]) -> shapely.Geometry:
+    """A vehicle that never moves has a point for its path."""
+    return shapely.GeometryCollection(
+        [
+            shapely.LineString(path) if np.ptp(path, axis=0).any() else shapely.Point(path[0])
+            for path in paths
+            if len(path)
+        ]
+    )
 
 
 def outlines(shape: shapely.Geometry) -> list[Points]:

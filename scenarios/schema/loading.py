@@ -21,7 +21,7 @@ MOST_BYTES = 10_000_000
 
 _FILE_KEYS = {
     *("spots", "boundary", "route", "area", "forbidden", "allowed", "installed"),
-    *("sensors", "trace", "file", "replay", "resample", "terrain", "obstacles"),
+    *("sensors", "trace", "file", "replay", "resample", "terrain", "obstacles", "network"),
 }
 
 

@@ -101,6 +101,13 @@ class SiteSection(Settings):
     separation: float = Field(
         default=0.0, ge=0, description="The least distance from a new sensor to any other, in m."
     )
+    install_error: float = Field(
+        default=0.0,
+        ge=0,
+        le=1e5,
+        description="The promise holds wherever each sensor ends up within this distance of its "
+        "position, in m.",
+    )
     origin: LonLat | None = Field(
         default=None,
         description="The [lon, lat] of x = y = 0. Default: the middle of the geographic input.",
@@ -220,7 +227,14 @@ class PlacementSection(PlacementOptions):
     """How sensors are placed."""
 
     sensors: InputPath | None = Field(
-        default=None, description="Place nothing, and use the sensors in this table."
+        default=None,
+        description="Place nothing, and use the sensors in this table. With `network`, it says "
+        "where the sensors of these ids were built.",
+    )
+    network: InputPath | None = Field(
+        default=None,
+        description="Place nothing, and judge this network as it is: a network.json, or a run's "
+        "folder.",
     )
 
 
@@ -270,8 +284,21 @@ class ActualNoise(NoiseCorrelation):
 
 
 class ActualSection(Settings):
+    """The simulated world, where it differs from the plan."""
+
     signal: ActualSignal = ActualSignal()
     noise: ActualNoise = ActualNoise()
+    install_error: float = Field(
+        default=0.0,
+        ge=0,
+        le=1e5,
+        description="Stand each sensor at random within this distance of its position, in m, and "
+        "judge that one installation.",
+    )
+
+    @property
+    def changes_readings(self) -> bool:
+        return self.signal != ActualSignal() or self.noise != ActualNoise()
 
 
 class ReadingsSection(Settings):

@@ -54,10 +54,11 @@ def layout_key(inputs: Inputs) -> str:
         scenario.seed,
     ]
     read += ground.sensor_kinds
-    if inputs.setup.false_alarms_per_hour and scenario.alarms.merges:
+    read += [ground.network] if ground.network else []
+    if inputs.setup.false_alarms_per_hour:
         read += [scenario.requirement, scenario.alarms, scenario.network, ground.period]
         read += [scenario.faults.duty_cycle, inputs.stated_false_alarm]
-    if scenario.plans_for_actual:
+    if scenario.plans_for_actual or ground.sensors is not None:  # clusters follow the world too
         read += [scenario.network, scenario.actual, scenario.alarms, scenario.readings]
         read += [scenario.faults, ground.period, ground.sensor_ids]
     return _digest(read)

@@ -3,7 +3,7 @@
 This is a stored format, and every later release must open it. A line is a JSON object:
 
     {"format": 1, "version": ..., "varied": ..., "scenario": ..., "files": ...}     the first line
-    {"layout": KEY, "sensors": [[x, y], ...], "fusion_radius": ..., "lower_bound": ..., ...}
+    {"layout": KEY, "sensors": [[x, y], ...], "spots": ..., "wiring": ..., "lower_bound": ..., ...}
     {"setting": 0, "replication": 1, "revision": 2, "row": {...}}
 
 Lines are only ever added. One that was cut short by a kill is not valid JSON, and is passed over.
@@ -24,7 +24,7 @@ from scenarios.sweeps.settings import RunId
 
 JOURNAL = "sweep.jsonl"
 FORMAT = 1
-REVISION = 3  # raise it when a correction changes what a run reports. Rows of 0.1.0 state none
+REVISION = 4  # raise it when a correction changes what a run reports. Rows of 0.1.0 state none
 
 Record = dict[str, Any]
 

@@ -2,14 +2,17 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
+from placement import Wiring
+from placement.internal import wiring_of
 from scenarios.errors import refusal
 from scenarios.inputs.reading import Inputs
 from scenarios.outputs.caveats import caveats
-from scenarios.planning import layout_of, plan
+from scenarios.planning import layout_of, plan, rewired
 from scenarios.run import Run, simulation
 from scenarios.sweeps.journal import Record
 
@@ -57,8 +60,21 @@ def place(inputs: Inputs) -> Record:
         "kinds": [kind.name for kind in layout.kinds],
         "cost_bound": layout.cost_bound,
         "false_alarm": layout.model.requirement.false_alarm,
+        "spots": layout.spots.tolist(),
+        "wiring": _listed(wiring_of(layout)),
         "seconds": round(time.thread_time() - start, 3),
     }
+
+
+def _listed(wiring: Wiring) -> Record:
+    parts = {field.name: getattr(wiring, field.name) for field in fields(wiring)}
+    return {key: part.tolist() for key, part in parts.items() if part is not None}
+
+
+def _wiring(listed: Record) -> Wiring:
+    kinds = {key: np.float64 if key == "thresholds" else np.int64 for key in listed}
+    parts: dict[str, Any] = {key: np.array(part, kinds[key]) for key, part in listed.items()}
+    return Wiring(**parts)
 
 
 def simulate(inputs: Inputs, placed: Record) -> Record:
@@ -70,13 +86,19 @@ def simulate(inputs: Inputs, placed: Record) -> Record:
         np.array(placed["sensors"]),
         placed["fusion_radius"],
         inputs.model.with_requirement(false_alarm=placed.get("false_alarm", unmerged)),
-        placed["lower_bound"],
-        placed["installed"],
         tuple(kinds[name] for name in placed.get("kinds", ())),
-        placed.get("cost_bound"),
     )
+    layout = replace(
+        layout,
+        lower_bound=placed["lower_bound"],
+        installed=placed["installed"],
+        cost_bound=placed.get("cost_bound"),
+        surveyed=inputs.ground.network.surveyed if inputs.ground.network else None,
+    )
+    if "wiring" in placed:  # which earlier journals leave to the paper's rule
+        layout = rewired(inputs, layout, np.array(placed["spots"]), _wiring(placed["wiring"]))
     run = Run(inputs, layout, simulation(inputs, layout).run())
-    return {name: _figure(run.summary, path) for name, path in COLUMNS.items()} | {
+    return {name: _figure(run.figures, path) for name, path in COLUMNS.items()} | {
         "warnings": " ".join([*inputs.warnings, *caveats(run)]) or None,
         "placement_seconds": placed["seconds"],
         "simulation_seconds": round(time.thread_time() - start, 3),

@@ -6,7 +6,7 @@ is not.
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,12 +14,13 @@ import numpy as np
 import shapely
 
 from placement import Crossing, Layout, weakest_crossing
+from placement.internal import wiring_of
 from simulator.checks.probes import Service
 from simulator.conditions import conditions_of, left_out
 from simulator.measures.rates import RISK, significantly_over
 from simulator.setup import Setup
 
-_FAR = 1e7  # m: where a dead sensor is put, so that the others keep their rows and ids
+_FAR = 1e7  # m: where a dead sensor is put, so that it relays nothing
 _CLUSTERS = 2  # on which the bound for one crossing rests
 
 
@@ -43,32 +44,47 @@ def judge_catch(
     conditions = conditions_of(setup, ids)
     allowed = 1 - layout.model.requirement.chance
 
-    def tried(dead: Sequence[int], share: float) -> Catch:
-        sensors = layout.sensors.copy()
-        sensors[list(dead), 0] += _FAR * (1 + np.arange(len(dead)))
-        left = replace(layout, sensors=sensors) if dead else layout
+    tried: list[Catch] = []
+
+    def bound_of(left: Layout, share: float) -> float:
         found = weakest_crossing(left, conditions, setup.seed, effort, guarded)
         missed = found.trials - found.caught
         limit = min(allowed / max(share, 1e-12), 1.0)
         fails = bool(significantly_over(missed, found.trials, limit, RISK))
-        return Catch(found, share, found.bound, fails)
+        tried.append(Catch(found, share, found.bound, fails))
+        return found.bound
 
+    bound = bound_on_duty(layout, setup, service, bound_of)
+    intact = tried[0]
+    worst = max(tried, key=lambda found: (1 - found.crossing.chance) * found.share)
+    return (intact if intact.fails else worst)._replace(bound=bound)
+
+
+def bound_on_duty(
+    layout: Layout, setup: Setup, service: Service, bound_of: Callable[[Layout, float], float]
+) -> float:
+    """For all of the time on duty. NaN where the world has troubles that no bound allows for.
+
+    `bound_of` gets the whole layout, and then what is left in an outage, with its share of time.
+    """
     states = _states(service, setup)
-    intact = tried((), 1.0)
-    worst = intact
-    risk = (1 - intact.bound) * states.pop((), 0.0)
+    risk = (1 - bound_of(layout, 1.0)) * states.pop((), 0.0)
     if states:
         # Each state costs as much again, so only the longest is looked at. The rest count as blind.
         (dead, share), *others = states.most_common()
-        broken = tried(dead, share)
-        risk += (1 - broken.bound) * share + sum(share for _, share in others)
-        risk += _unnoticed(service, setup)
-        if not intact.fails and (1 - broken.crossing.chance) * share > 1 - intact.crossing.chance:
-            worst = broken
+        risk += (1 - bound_of(_without(layout, dead), share)) * share
+        risk += sum(share for _, share in others) + _unnoticed(service, setup)
     # An alarm may need any sensor as a relay, and else only the members of a few clusters.
-    needed = len(ids) if setup.network.sink else _CLUSTERS * layout.clusters.sizes.max()
+    needed = len(layout.sensors) if setup.network.sink else _CLUSTERS * layout.clusters.sizes.max()
     risk += needed * _down_at_random(service, setup)
-    return worst._replace(bound=math.nan if left_out(setup) else max(1 - risk, 0.0))
+    return math.nan if left_out(setup) else max(1 - risk, 0.0)
+
+
+def _without(layout: Layout, dead: Sequence[int]) -> Layout:
+    sensors = layout.sensors.copy()
+    sensors[list(dead), 0] += _FAR * (1 + np.arange(len(dead)))
+    wiring = wiring_of(layout).among(~np.isin(np.arange(len(sensors)), dead))
+    return replace(layout, sensors=sensors, wiring=wiring)
 
 
 def _states(service: Service, setup: Setup) -> Counter[tuple[int, ...]]:

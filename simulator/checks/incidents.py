@@ -12,9 +12,19 @@ import numpy as np
 from scipy import special
 
 from placement import Layout
-from placement.internal import Floats, Ints, Points, PromisedLayout
+from placement.internal import (
+    Counting,
+    Floats,
+    Ints,
+    Points,
+    PromisedLayout,
+    ranks,
+    wiring_of,
+    with_false_alarm,
+)
 from simulator.checks.probes import WORK, bench, entries_of, network_work
 from simulator.heads.alarms import AlarmStage, false_alarm_for
+from simulator.heads.decisions import Heads
 from simulator.measures.rates import Batches
 from simulator.settings import Alarms, Faults
 from simulator.setup import Setup, World
@@ -62,18 +72,9 @@ class Incidents:
         self._setup = setup
         self._ids = ids
         self._hourly = 3600 / setup.options.period
-        known: dict[bytes, int] = {}
-        members = np.split(layout.clusters.members, layout.clusters.starts[1:-1])
         # Where reports can be lost, it also matters which member is the head.
-        heads = int(not setup.reports_arrive)
-        keys = [own[:heads].tobytes() + np.sort(own).tobytes() for own in members]
-        if not layout.model.by_value:  # then the members' order and the quorum can matter too
-            quorums = layout.ballots.quorum.max(axis=1)
-            keys = [
-                np.r_[own, quorum].tobytes() for own, quorum in zip(members, quorums, strict=True)
-            ]
-        self._cluster = np.array([known.setdefault(key, len(known)) for key in keys])
-        self._distinct = np.unique(self._cluster, return_index=True)[1]
+        ordered = int(not setup.reports_arrive) if layout.model.by_value else len(layout.sensors)
+        self._distinct, self._cluster = wiring_of(layout).distinct(ordered)
 
     @cached_property
     def _anchors(self) -> Ints:
@@ -100,6 +101,20 @@ class Incidents:
     def work_an_hour(self) -> float:
         members = self._layout.clusters.sizes[self._distinct].sum()
         return float(len(self._layout.sensors) + len(self._distinct) + members / 8) * self._hourly
+
+    def can_survey(self, limit: float) -> bool:
+        """Whether enough incidents can be simulated, at about this many an hour."""
+        return self.work_an_hour * _SURVEY_LIMITS / limit <= WORK
+
+    def share_of_bound(self, limit: float) -> float:
+        """The incidents that trials show, over the bound, for a rate of about this many an hour."""
+        for counts in self.trials(_SURVEY_LIMITS / limit):
+            seen = counts.clumped(1.0, self._hourly, level=0.5)
+            if seen.rate * seen.trials / self._hourly >= _SURVEYED:
+                break
+        # Not α itself: under a discrete law the chance can be well below it.
+        expected = self.bound(chances(self._layout, self._setup)[1])
+        return seen.high / expected if expected else 1.0
 
     def trials(self, hours: float) -> Iterator[Batches]:
         """The incidents of ever more quiet periods, each time half as many again, up to `hours`."""
@@ -178,32 +193,27 @@ def false_alarms_for(layout: Layout, setup: Setup, shares: Sequence[float]) -> l
         return max(float(f"{math.exp(found):.4g}"), least)
 
     share_left = 1.0
-    hours = _SURVEY_LIMITS / limit
-    if incidents.work_an_hour * hours <= WORK:
-        tried = replace(
-            layout, model=layout.model.with_requirement(false_alarm=reaching(1.5 * limit))
-        )
-        for counts in Incidents(tried, setup, ids).trials(hours):
-            seen = counts.clumped(1.0, 3600 / period, level=0.5)
-            if seen.rate * seen.trials * period / 3600 >= _SURVEYED:
-                break
-        # Not α itself: under a discrete law the chance can be well below it.
-        expected = incidents.bound(chances(tried, setup)[1])
-        share_left = min(seen.high / expected, 1.0) if expected else 1.0
+    if setup.alarms.merges and incidents.can_survey(limit):
+        tried = with_false_alarm(layout, reaching(1.5 * limit))
+        share_left = min(Incidents(tried, setup, ids).share_of_bound(limit), 1.0)
     return [reaching(share * limit / share_left) for share in shares]
 
 
 def chances(layout: Layout, setup: Setup) -> tuple[Floats, Floats]:
     """Each spot's least and greatest chance of a false alarm, whichever of its reports arrive."""
-    sizes = layout.clusters.sizes
+    clusters = layout.clusters
+    sizes = clusters.sizes
     noise = setup.world.noise or layout.model.noise
-    if not layout.model.by_value:  # its thresholds hold α under the planned law
+    if not isinstance(layout.model.fusion, Counting) and not layout.model.by_value:
+        # Its own thresholds hold α under the planned law.
         return np.zeros(len(sizes)), np.where(sizes, layout.model.requirement.false_alarm, 0.0)
-    fused = np.arange(1, sizes.max() + 1)
-    chance = noise.exceedance(fused, layout.model.threshold(fused), 0.0)
-    least = most = chance
-    if not setup.reports_arrive:
-        asleep = setup.faults.duty_cycle[0] < setup.faults.duty_cycle[1]
-        least = np.minimum.accumulate(chance) * (not asleep)
-        most = np.maximum.accumulate(chance)
-    return np.r_[0.0, least][sizes], np.r_[0.0, most][sizes]
+    arrived = ranks(sizes) + 1
+    counted = (arrived == sizes[clusters.spots]) | (not setup.reports_arrive)
+    spots = clusters.spots[counted]
+    chance = Heads(layout).false_alarm(noise, spots, arrived[counted])
+    least = np.minimum(sizes, 1.0)
+    most = np.zeros(len(sizes))
+    np.minimum.at(least, spots, chance)
+    np.maximum.at(most, spots, chance)
+    asleep = setup.faults.duty_cycle[0] < setup.faults.duty_cycle[1]
+    return least * (not asleep), most

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from placement import Layout
-from placement.internal import Bools, Floats, Ints, Points
+from placement.internal import Bools, Floats, Ints, Points, worst_hearing
 from simulator.heads.fusion import CAUSES, DETECTED, judge
 from simulator.measures.rates import weigh
 from simulator.network.topology import Topology
@@ -51,6 +51,15 @@ class Outcomes(NamedTuple):
     alarms: Ints
     finding: Ints  # as `weigh` gives it
     causes: Floats  # by SHORTFALLS too: the share of the first round's trials that each lost
+
+    @property
+    def chance(self) -> Floats:
+        return np.asarray(self.alarms / np.maximum(self.trials, 1))
+
+    @property
+    def merit(self) -> Floats:
+        """By the finding, and then by the chance."""
+        return self.chance - 2 * self.finding
 
 
 class _Batch(NamedTuple):
@@ -157,7 +166,7 @@ class Prober:
             )
             yield (
                 Span(int(start), _COUNTER + self._drawn, size),
-                self._pipeline.connect(alive, trusted),
+                self._pipeline.links(alive, trusted),
             )
             self._drawn += size
 
@@ -187,7 +196,8 @@ class Prober:
             if targets is not None:
                 places = targets[rows].repeat(np.diff(starts), axis=0)
                 distance = np.hypot(*(layout.sensors[sensors] - places).T)
-                signal = pipeline.sensing.hearing.between(places, sensors)
+                distance += layout.errors[sensors]
+                signal = worst_hearing(layout, pipeline.signal).between(places, sensors)
             yield _Batch(rows, starts, entries, sensors, distance[:, None], signal[:, None])
 
     def _try(
@@ -197,7 +207,6 @@ class Prober:
         pipeline = self._pipeline
         variation = self._setup.world.variation
         sensor_faults = pipeline.sensor_faults
-        threshold = pipeline.threshold
         fate = pipeline.delivery.send(
             span, net, sensor_faults.silent(span), sensor_faults.lag(span)
         ).fate
@@ -224,7 +233,7 @@ class Prober:
             if blame:
                 probe, offset = (np.ascontiguousarray(axis) for axis in np.nonzero(known == 0))
                 whole = heads.if_whole(*wiring, readings, part)
-                evidence = (energy, readings, fate, threshold, exceeded, whole)
+                evidence = (energy, readings, fate, heads.of_whole[spots[rows]], exceeded, whole)
                 cause = judge(starts, members, part, *evidence, probe, offset)[2]
                 cells = probe * (DETECTED + 1) + cause  # detected and yet missed: not at the sink
                 lost = np.bincount(cells, minlength=len(rows) * (DETECTED + 1)).reshape(

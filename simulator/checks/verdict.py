@@ -3,16 +3,27 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 import shapely
 
-from placement import Crossing, Layout
-from placement.internal import Bools, Floats, Ints, Points, PromisedLayout, Rims, weakest_points
+from placement import Crossing, Layout, NoiseLaw, Signal
+from placement.internal import (
+    Bools,
+    Counting,
+    Floats,
+    Ints,
+    Points,
+    PromisedLayout,
+    least_likely,
+    probes_of,
+    worst_of,
+)
 from simulator.checks.catch import Catch, judge_catch
 from simulator.checks.incidents import Incidents, chances, largest_clump
-from simulator.checks.probes import NEW_NETWORK, SHORTFALLS, Prober, Service, bench
+from simulator.checks.probes import NEW_NETWORK, SHORTFALLS, Outcomes, Prober, Service, bench
 from simulator.conditions import conditions_of, left_out
 from simulator.heads.fusion import CAUSES, DETECTED
 from simulator.measures.rates import RISK, Batches, clopper_pearson, significantly_over, weigh
@@ -28,7 +39,7 @@ VERDICTS: tuple[Verdict, ...] = ("met", "undecided", "not met")  # by a finding 
 MISSES_TO_FIND = 1.25
 FALSE_ALARMS_TO_FIND = 1.5
 _ROUNDING = 1e-9
-_DIRECTIONS = 12
+_WRITTEN_DIGITS = 1e-4  # what a threshold that is written to six digits can add to its chance
 _LOOKS = 3  # about how many independent chances the growing count of incidents has to mislead
 
 
@@ -107,12 +118,14 @@ class Judge:
     guarded: shapely.Geometry | None = None
 
     @property
-    def _follows_the_law(self) -> bool:
+    def follows_the_law(self) -> bool:
         """Whether a cluster's noise is the sum of independent draws from a known law."""
         world = self.setup.world
         faults = self.setup.faults
         bent = faults.stuck or faults.bias or world.correlation.sensor_correlation
-        unknown = world.noise and not self.layout.model.by_value
+        model = self.layout.model
+        has_formula = model.by_value or isinstance(model.fusion, Counting)
+        unknown = not has_formula and (world.noise or self.layout.wiring)
         return not (bent or unknown or world.resample or self.recording)
 
     def findings(self, caught: Bools) -> Findings:
@@ -137,41 +150,73 @@ class Judge:
             checks["passes"] = _check_passes(caught, need.chance)
         return Findings(checks, detection, noise, crossing)
 
+    @property
+    def world(self) -> tuple[Signal, NoiseLaw]:
+        model = self.layout.model
+        return self.setup.world.signal or model.signal, self.setup.world.noise or model.noise
+
+    @property
+    def has_failures(self) -> bool:
+        return bool(len(self.service.spells) or self.setup.faults.mean_time_to_failure)
+
+    @property
+    def _varies(self) -> bool:
+        variation = self.setup.world.variation
+        return bool(variation.scatter or variation.loudness_spread or not self.setup.reports_arrive)
+
+    @property
+    def computes_detection(self) -> bool:
+        is_steady = not (self._varies or self.has_failures)
+        return is_steady and self.follows_the_law and self.layout.model.by_value
+
+    @cached_property
+    def heard(self) -> Bools:
+        """Whether each cluster's head has a route to the sink, if there is one."""
+        if self.setup.network.sink is None:
+            return np.ones(len(self.layout.spots), np.bool_)
+        pipeline = bench(self.layout, self.setup, self.ids)
+        heads = pipeline.intact().head
+        assert pipeline.routes
+        return np.asarray(pipeline.routes.parent[heads] >= 0)
+
     def detection(self) -> Detection:
         layout = self.layout
-        setup = self.setup
         need = self.layout.model.requirement.detection
         if tally := self.recording:
             return self._recorded_detection(tally)
-        weakest, energy = weakest_points(layout, setup.world.signal or layout.model.signal)
-        variation = setup.world.variation
-        varies = variation.scatter or variation.loudness_spread or not setup.reports_arrive
-        fails = len(self.service.spells) or setup.faults.mean_time_to_failure
-        if varies and not fails and (promised := self._promised_detection()) is not None:
+        if self.computes_detection:
+            return self._computed_detection()
+        is_promised = self._varies and not self.has_failures
+        if is_promised and (promised := self._promised_detection()) is not None:
             causes = np.zeros((len(promised), len(SHORTFALLS)))
+            weakest = least_likely(layout, *self.world).points
             return Detection(_computed(promised, promised < need), weakest, causes)
-        if varies or fails or not (self._follows_the_law and layout.model.by_value):
-            return self._tried_detection(weakest)
-        pipeline = bench(layout, setup, self.ids)
-        sizes = layout.clusters.sizes
-        fused = np.maximum(sizes, 1)
-        chance = pipeline.noise.exceedance(fused, layout.model.threshold(fused), energy) * (
-            sizes > 0
-        )
-        causes = np.zeros((len(sizes), len(SHORTFALLS)))
-        causes[np.arange(len(sizes)), np.where(sizes, 0, CAUSES.index("no_sensor"))] = 1 - chance
-        if pipeline.routes:
-            heads = pipeline.intact().head
-            causes[:, -1] = chance * (pipeline.routes.parent[heads] < 0)
-            chance = chance - causes[:, -1]
-        return Detection(_computed(chance, chance < need - _ROUNDING), weakest, causes)
+        probes = probes_of(layout, *self.world)
+        tried = self.tried(probes.points, probes.clusters)
+        worst = worst_of(probes.spots, probes.rows, tried.merit)
+        found = _counted(tried.alarms[worst], tried.trials[worst], tried.finding[worst], "trials")
+        return Detection(found, probes.points[worst], tried.causes[worst])
+
+    def _computed_detection(self) -> Detection:
+        layout = self.layout
+        weakest, clusters, _, at_heads = least_likely(layout, *self.world)
+        chance = at_heads
+        causes = np.zeros((len(chance), len(SHORTFALLS)))
+        cause = np.where(layout.clusters.sizes[clusters], 0, CAUSES.index("no_sensor"))
+        causes[np.arange(len(chance)), cause] = 1 - at_heads
+        if not self.heard.all():
+            weakest, clusters, _, chance = least_likely(layout, *self.world, self.heard)
+            chance = chance * self.heard[clusters]
+            causes[:, -1] = np.maximum(at_heads - chance, 0.0)
+        fails = chance < layout.model.requirement.detection - _ROUNDING
+        return Detection(_computed(chance, fails), weakest, causes)
 
     def _promised_detection(self) -> Floats | None:
         """The planner's own figures, for spots that keep its promise in just this world."""
         layout = self.layout
         setup = self.setup
-        known = isinstance(layout, PromisedLayout) and layout.pieces is None
-        if not known or not self._follows_the_law or left_out(setup):
+        known = isinstance(layout, PromisedLayout) and layout.pieces is None and not layout.guarded
+        if not known or not self.follows_the_law or left_out(setup):
             return None
         here = PromisedLayout.of(layout, conditions_of(setup, self.ids))
         if here.model != layout.model:
@@ -179,27 +224,24 @@ class Judge:
         chance = here.planned_detection
         return chance if chance.min() >= layout.model.requirement.detection else None
 
-    def _tried_detection(self, weakest: Points) -> Detection:
-        """The point of least energy need not be the worst here, so the spot's rim is tried too."""
-        layout = self.layout
-        need = self.layout.model.requirement
-        wide = need.location_error or layout.pieces is not None
-        rims = Rims.of(layout.spots, layout.pieces, need.location_error)
-        rim = rims.outermost(_DIRECTIONS if wide else 0)
-        rim = layout.spots[:, None] + rim
-        if not layout.landscape.is_open:  # the rim may run through a building
-            rim = layout.witnesses.nearest(rim)
-        targets = np.concatenate((weakest[:, None], rim), axis=1)
-        spots = np.arange(len(layout.spots))
-        each = targets.shape[1]
-        targets = targets.reshape(-1, 2)
-        tried = Prober(layout, self.setup, self.ids, self.service).run(
-            spots.repeat(each), targets, 1 - need.detection, MISSES_TO_FIND, self.work
-        )
-        chance = tried.alarms / np.maximum(tried.trials, 1)
-        worst = spots * each + (chance - 2 * tried.finding).reshape(-1, each).argmin(axis=1)
-        found = _counted(tried.alarms[worst], tried.trials[worst], tried.finding[worst], "trials")
-        return Detection(found, targets[worst], tried.causes[worst])
+    def tried(self, points: Points, clusters: Ints) -> Outcomes:
+        """Trials at each point. Where a cluster of its row falls short, the next one is tried."""
+        need = self.layout.model.requirement.detection
+        prober = Prober(self.layout, self.setup, self.ids, self.service)
+
+        def attempt(rows: Ints, rank: int) -> Outcomes:
+            own = clusters[rows, rank]
+            return prober.run(own, points[rows], 1 - need, MISSES_TO_FIND, self.work)
+
+        tried = attempt(np.arange(len(points)), 0)
+        for rank in range(1, clusters.shape[1]):
+            is_new = (clusters[:, :rank] != clusters[:, rank, None]).all(axis=1)
+            if len(rows := np.flatnonzero(is_new & ((tried.finding >= 0) | (tried.chance < need)))):
+                again = attempt(rows, rank)
+                better = again.merit > tried.merit[rows]
+                for column, values in zip(tried, again, strict=True):
+                    column[rows[better]] = values[better]
+        return tried
 
     def _recorded_detection(self, tally: Tally) -> Detection:
         trials = tally.outcomes.sum(axis=1)
@@ -219,9 +261,9 @@ class Judge:
             trials = np.full(len(spots), tally.total("quiet"))
             finding = weigh(hits, trials, limit, FALSE_ALARMS_TO_FIND, len(spots))
             return _counted(hits, trials, finding, "replay")
-        if self._follows_the_law:
+        if self.follows_the_law:
             least, most = chances(layout, self.setup)
-            over = most > limit * (1 + 1e-6)
+            over = most > limit * (1 + _WRITTEN_DIGITS)
             if (exact := np.allclose(least, most, atol=0)) or not over.any():
                 return _computed(most, over, "computed" if exact else "bound")
         tried = Prober(layout, self.setup, self.ids, NEW_NETWORK).run(
@@ -240,7 +282,7 @@ class Judge:
         if self.recording:
             return self._weigh_incidents(self.recording.false_incidents, limit, "replay")[0]
         incidents = Incidents(layout, setup, self.ids)
-        if self._follows_the_law and not setup.world.correlation.time_correlation:
+        if self.follows_the_law and not setup.world.correlation.time_correlation:
             least, most = chances(layout, setup)
             rate = incidents.bound(most)
             within = rate <= limit * (1 + 1e-6)

@@ -1,7 +1,10 @@
 """The heads' decisions under the layout's fusion rule, and the model's prediction of them."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from placement import Layout, NoiseLaw
 from placement.internal import (
@@ -9,12 +12,13 @@ from placement.internal import (
     Counting,
     Floats,
     Ints,
+    chance_over,
     compiled,
     ranks,
     statistics,
     vote_chance,
 )
-from simulator.heads.fusion import Decisions, Trials, decide
+from simulator.heads.fusion import Decisions, Thresholds, Trials, decide
 from simulator.network.reports import ARRIVED, NO_BYTES
 from simulator.network.topology import Topology
 from simulator.types import Bytes
@@ -69,13 +73,23 @@ class Heads:
         self._rule = layout.model.fusion
         self.by_value = layout.model.by_value
         self.predicts = self.by_value or isinstance(self._rule, Counting)
-        self.threshold = layout.model.threshold(np.arange(layout.clusters.sizes.max() + 1))
+        self.table = Thresholds(layout.clusters.starts[:-1], np.append(np.inf, layout.thresholds))
+        self.of_whole = self.thresholds(np.arange(len(layout.spots)), layout.clusters.sizes)
+
+    @cached_property
+    def decide_alike(self) -> bool:
+        """Whether every cluster has the same chance of a false alarm on so many readings."""
+        layout = self._layout
+        largest = layout.clusters.starts[layout.clusters.sizes.argmax()]
+        same = layout.thresholds == layout.thresholds[largest + ranks(layout.clusters.sizes)]
+        return self.by_value and bool(same.all())
 
     def decide(
         self, spots: Ints, starts: Ints, members: Ints, net: Topology, readings: Floats, fate: Bytes
     ) -> Decisions:
         """`starts`, `members` and `net` are those of these `spots`."""
-        decisions = decide(starts, members, net, readings, self.threshold, fate)
+        thresholds = self.table._replace(firsts=self.table.firsts[spots])
+        decisions = decide(starts, members, net, readings, thresholds, fate)
         if self.by_value:
             return decisions
         quorum = self._layout.ballots.quorum[spots]
@@ -97,12 +111,13 @@ class Heads:
             for count in np.unique(counts[counts > 0]):
                 these = counts == count
                 fused = values.T[these][arrived.T[these]].reshape(-1, count).T
-                exceeded[these] = statistics(rule, fused) > threshold[rows[0], count]
+                limits = threshold[rows, count].repeat(len(periods))[these]
+                exceeded[these] = statistics(rule, fused) > limits
             decisions.exceeded[rows] = exceeded.reshape(len(rows), -1)
         return decisions
 
     def thresholds(self, spots: Ints, fused: NDArray[np.integer]) -> Floats:
-        return self.threshold[fused] if self.by_value else self._layout.ballots.at(spots, fused)[1]
+        return np.where(fused > 0, self.table.values[self.table.firsts[spots] + fused], np.inf)
 
     def if_whole(
         self, spots: Ints, starts: Ints, members: Ints, readings: Floats, net: Topology
@@ -116,12 +131,12 @@ class Heads:
     def false_alarm(self, noise: NoiseLaw, spots: Ints, fused: Ints) -> Floats:
         """The chance of an alarm on noise alone, with this many readings at each spot."""
         if self.by_value:
-            return noise.exceedance(fused, self.threshold[fused], 0.0)
+            return chance_over(noise, fused, self.thresholds(spots, fused), 0.0)
         if not isinstance(rule := self._rule, Counting) or not len(spots):
             return np.full(len(spots), np.nan)
         quorum, threshold = self._layout.ballots.at(spots, fused)
-        starts = np.r_[0, np.cumsum(fused)]
-        return vote_chance(rule, noise, starts, np.zeros(starts[-1]), quorum, threshold)
+        voters = np.ones_like(fused) if rule.only_head else fused
+        return np.asarray(special.bdtrc(quorum - 1, voters, noise.exceedance(1, threshold, 0.0)))
 
     def predicted(
         self, noise: NoiseLaw, trials: Trials, net: Topology, energy: Floats, fate: Bytes
@@ -129,8 +144,7 @@ class Heads:
         """The chance of an alarm in each trial. 0 unless the rule `predicts`."""
         fused = trials.fused
         if self.by_value:
-            limit = np.where(fused, self.threshold[fused], 0.0)
-            return noise.exceedance(np.maximum(fused, 1), limit, trials.energy) * (fused > 0)
+            return chance_over(noise, fused, self.thresholds(trials.spot, fused), trials.energy)
         if not isinstance(rule := self._rule, Counting):
             return np.zeros(len(fused))
         clusters = self._layout.clusters

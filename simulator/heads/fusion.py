@@ -21,6 +21,13 @@ _NO_SENSOR = 6
 DETECTED = len(CAUSES)
 
 
+class Thresholds(NamedTuple):
+    """Cluster `j` decides on `n` readings by `values[firsts[j] + n]`."""
+
+    firsts: Ints
+    values: Floats
+
+
 class Decisions(NamedTuple):
     """By spot and period."""
 
@@ -31,7 +38,7 @@ class Decisions(NamedTuple):
 
 @compiled
 def fuse(
-    starts: Ints, members: Ints, net: Topology, readings: Floats, threshold: Floats
+    starts: Ints, members: Ints, net: Topology, readings: Floats, thresholds: Thresholds
 ) -> tuple[Floats, NDArray[np.int32], Bytes]:
     """Compare the mean of the live members' readings with the threshold for that many."""
     spots = len(starts) - 1
@@ -61,7 +68,7 @@ def fuse(
             for i in range(count):
                 total[i] += readings[one, i]
         fused[spot, 0] = size
-        limit = threshold[size]
+        limit = thresholds.values[thresholds.firsts[spot] + size]
         for i in range(count):
             mean[spot, i] = value = total[i] / size
             exceeded[spot, i] = value > limit
@@ -70,7 +77,12 @@ def fuse(
 
 @compiled
 def fuse_arrivals(
-    starts: Ints, members: Ints, net: Topology, readings: Floats, threshold: Floats, fate: Bytes
+    starts: Ints,
+    members: Ints,
+    net: Topology,
+    readings: Floats,
+    thresholds: Thresholds,
+    fate: Bytes,
 ) -> tuple[Floats, NDArray[np.int32], Bytes]:
     """Compare the mean of what arrived with the threshold for that many readings."""
     spots = len(starts) - 1
@@ -79,6 +91,7 @@ def fuse_arrivals(
     exceeded = np.empty((spots, count), np.uint8)
     fused = np.zeros((spots, count), np.int32)
     links = net.link
+    firsts, threshold = thresholds
     # Frequent failures make blocks too short to vectorise, and then a sum is best kept at hand.
     for spot in range(spots if count < SHORT_BLOCK else 0):
         for i in range(count):
@@ -91,7 +104,7 @@ def fuse_arrivals(
                     size += arrived
             mean[spot, i] = total / size
             fused[spot, i] = size
-            exceeded[spot, i] = mean[spot, i] > threshold[size]
+            exceeded[spot, i] = mean[spot, i] > threshold[firsts[spot] + size]
     for spot in range(0 if count < SHORT_BLOCK else spots):
         for entry in range(starts[spot], starts[spot + 1]):
             link = links[entry]
@@ -100,19 +113,25 @@ def fuse_arrivals(
                 arrived = fate[link, i] == ARRIVED
                 mean[spot, i] += readings[sensor, i] * arrived
                 fused[spot, i] += arrived
+        first = np.uint64(firsts[spot])
         for i in range(count):
             mean[spot, i] /= fused[spot, i]
-            exceeded[spot, i] = mean[spot, i] > threshold[np.uint32(fused[spot, i])]
+            exceeded[spot, i] = mean[spot, i] > threshold[first + np.uint64(fused[spot, i])]
     return mean, fused, exceeded
 
 
 def decide(
-    starts: Ints, members: Ints, net: Topology, readings: Floats, threshold: Floats, fate: Bytes
+    starts: Ints,
+    members: Ints,
+    net: Topology,
+    readings: Floats,
+    thresholds: Thresholds,
+    fate: Bytes,
 ) -> Decisions:
     """`fate` is empty if every report arrived."""
     if len(fate):
-        return Decisions(*fuse_arrivals(starts, members, net, readings, threshold, fate))
-    return Decisions(*fuse(starts, members, net, readings, threshold))
+        return Decisions(*fuse_arrivals(starts, members, net, readings, thresholds, fate))
+    return Decisions(*fuse(starts, members, net, readings, thresholds))
 
 
 class Trials(NamedTuple):
@@ -139,7 +158,10 @@ def judge(
     spots: Ints,
     offsets: Ints,
 ) -> tuple[Ints, Floats, Ints]:
-    """A miss is blamed on missing readings only if the whole cluster would have raised an alarm."""
+    """A miss is blamed on missing readings only if the whole cluster would have raised an alarm.
+
+    `threshold` is each whole cluster's.
+    """
     fused = np.empty(len(spots), np.int64)
     signal = np.empty(len(spots))
     outcome = np.empty(len(spots), np.int64)
@@ -167,7 +189,7 @@ def judge(
             outcome[trial] = DETECTED
         elif net.head[spot] < 0:
             outcome[trial] = _NO_HEAD if size else _NO_SENSOR
-        elif whole[spot, i] if len(whole) else total / size > threshold[size]:
+        elif whole[spot, i] if len(whole) else total / size > threshold[spot]:
             # The strongest reading that went missing takes the blame.
             missing[_WEAK] = -np.inf
             for cause in (LOST, LATE, ASLEEP, _DEAD_MEMBERS):

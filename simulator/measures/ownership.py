@@ -31,7 +31,7 @@ class _Wiring(NamedTuple):
     exceeded: Bytes  # the decisions
     mean: Floats
     added: Floats  # to each reading, by the targets
-    threshold: Floats
+    threshold: Floats  # the values of the heads' table
 
 
 @inlined
@@ -48,7 +48,7 @@ def _by_noise(wiring: _Wiring, spot: int, i: int) -> int:
         if link >= 0 and (not len(wiring.fate) or wiring.fate[link, i] == ARRIVED):
             signal += wiring.added[wiring.members[entry], i]
             size += 1
-    return int(wiring.mean[spot, i] - signal / size > wiring.threshold[size])
+    return int(wiring.mean[spot, i] - signal / size > wiring.threshold[wiring.starts[spot] + size])
 
 
 @inlined
@@ -163,7 +163,7 @@ class Ownership:
                 block.decisions.exceeded,
                 block.decisions.mean,
                 block.added,
-                pipeline.threshold,
+                pipeline.heads.table.values,
             ),
             pipeline.setup.alarms.confirm,
             (bounds, raised.spot, block.relayed.delay if block.relayed else np.empty(0)),

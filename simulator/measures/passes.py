@@ -128,6 +128,8 @@ def _stays(pipeline: Pipeline, guarded: shapely.Geometry | None) -> Stays:
         return whole_tracks(paths)
     promised = setup.options.presence_radius or layout.model.requirement.location_error
     ground = shapely.points(layout.spots) if layout.pieces is None else layout.pieces
+    if layout.guarded:
+        ground = layout.guarded.parts.shapes
     shape = guarded or shapely.geometrycollections(ground)
     stays = find_stays(paths, shape, presence_radius(layout, setup), promised or _AT_A_POINT)
     if layout.model.requirement.catch and guarded and guarded.area:

@@ -70,7 +70,7 @@ class Tally:
     def __init__(self, pipeline: Pipeline, periods: int) -> None:
         setup = pipeline.setup
         spots = len(pipeline.layout.spots)
-        threshold = pipeline.threshold
+        sizes = pipeline.layout.clusters.sizes
         self._noise = pipeline.noise
         self._heads = pipeline.heads
         # With memory, what happens in one period bears on later ones.
@@ -78,9 +78,8 @@ class Tally:
         memory = bool(pipeline.is_recording or setup.changes_with_time or setup.persistence or loud)
         self.outcomes = np.zeros((spots, DETECTED + 1), np.int64)
         self.predicted, self.false_alarms, self.not_at_sink = np.zeros((3, spots), np.int64)
-        self._quiet_by_size = np.zeros(
-            (1 if self._heads.by_value else spots, len(threshold)), np.int64
-        )
+        self._counted = np.array([sizes.argmax()]) if self._heads.decide_alike else np.arange(spots)
+        self._quiet_by_size = np.zeros((len(self._counted), sizes.max() + 1), np.int64)
         self.fates = np.zeros(len(FATES), np.int64)
         self.readings = self.alarms = self.alarms_at_sink = 0
         self.detection = Batches(contiguous=memory)
@@ -94,7 +93,7 @@ class Tally:
 
     def expected_false_alarms(self) -> float:
         spots, sizes = np.nonzero(self._quiet_by_size[:, 1:])
-        chance = self._heads.false_alarm(self._noise, spots, sizes + 1)
+        chance = self._heads.false_alarm(self._noise, self._counted[spots], sizes + 1)
         return float(chance @ self._quiet_by_size[spots, sizes + 1])
 
     def predicted_detections(self) -> Floats:

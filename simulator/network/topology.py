@@ -25,7 +25,10 @@ class Topology(NamedTuple):
 def connect(
     starts: Ints, members: Ints, planned: Floats, required: Floats, alive: Bools, trusted: Bools
 ) -> tuple[Bools, Ints, Ints, Ints, Ints, Bools]:
-    """A cluster's head is its nearest `trusted` member: one whose death nobody has noticed."""
+    """A cluster's head is its first `trusted` member: one whose death nobody has noticed.
+
+    `planned` is by member, and `required` beside it for 1, 2, ... live members.
+    """
     spots = len(starts) - 1
     sensors = len(alive)
     head = np.full(spots, -1)
@@ -40,7 +43,7 @@ def connect(
             lives = alive[np.uint64(members[entry])]
             size = size + lives
             energy = energy + lives * planned[entry]
-        covered[spot] = energy >= required[size] * (1 - 1e-9)
+        covered[spot] = size > 0 and energy >= required[starts[spot] + size - 1] * (1 - 1e-9)
         for entry in range(starts[spot], starts[spot + 1]):
             sensor = members[entry]
             if trusted[sensor]:

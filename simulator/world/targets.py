@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
+import shapely
 from pydantic import Field
 
 from placement import Layout, worst_directions
@@ -145,6 +146,16 @@ class Moving:
         return pairs_near(self._grid, presence.position)
 
 
+def _on_guarded_ground(layout: Layout) -> Points:
+    """The spots. One that only marks where its cluster is drawn may lie off what is guarded."""
+    if layout.guarded is None:
+        return layout.spots
+    shapes = layout.guarded.parts.shapes
+    spots = shapely.points(layout.spots)
+    nearest = shapes[shapely.STRtree(shapes).nearest(spots)]
+    return np.asarray(shapely.get_coordinates(shapely.shortest_line(nearest, spots))[::2])
+
+
 class Visiting:
     """The target of `AtSpots`. Each visit is a track."""
 
@@ -162,12 +173,12 @@ class Visiting:
         self.names: Sequence[str] = ["visitor"] * len(layout.spots)
         self.stretches = np.array([[0, len(layout.spots) * visits.periods_per_spot]])
         self._visits = visits
-        self._places = layout.spots
+        self._places = self._spots = _on_guarded_ground(layout)
         self._layout = layout
         self._spread = variation.loudness_spread
         self._keys = stream_keys(seed, "visitor", ("direction", "reach", "loudness"))
         if visits.error and visits.error_model == "worst-direction":
-            self._places = layout.spots + visits.error * worst_directions(layout, visits.error)
+            self._places = self._spots + visits.error * worst_directions(layout, visits.error)
         stay = visits.periods_per_spot
         numbers = np.arange(len(layout.spots) + 1)
         times = (numbers[:-1, None] * stay + [0.0, stay - 1.0]).ravel()
@@ -181,7 +192,7 @@ class Visiting:
         if self._visits.error and not (land := self._layout.landscape).is_open:
             land.check_known(position, "a displaced target")
             indoors = land.indoors(position)
-            position[indoors] = self._layout.spots[track[indoors]]
+            position[indoors] = self._spots[track[indoors]]
         gain = 10 ** (self._spread * normals(self._keys[2:], start, count)[0] / 10)
         return Presence(track, offset, position, np.zeros((count, 2)), gain)
 

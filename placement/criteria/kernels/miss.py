@@ -26,7 +26,8 @@ class ClusterArrays(NamedTuple):
     delivery: Floats  # by cluster
     spares: int
     shade: Shade  # by member
-    setback: float = 0.0  # added to every distance: ε, in the paper's worst case
+    setbacks: Floats  # by member: its install error, and ε in the paper's worst case
+    sheets: Ints  # by cluster: the sheet of the tables that has its thresholds
     chance_hit: float = 0.0  # the hits that noise alone would have made, and that count for nothing
     # Scratch, from `with_scratch`:
     energies: Floats = np.empty(0)  # by member
@@ -37,7 +38,7 @@ class ClusterArrays(NamedTuple):
 
 def with_scratch(arrays: ClusterArrays, tables: Tables) -> ClusterArrays:
     """The arrays as a kernel takes them. Each thread needs its own."""
-    counts, points = tables.miss.shape
+    _, counts, points = tables.miss.shape
     return arrays._replace(
         energies=np.zeros(counts),
         mass=np.zeros((2, counts + 1, max(points, MOST_POINTS) + 3)),
@@ -49,7 +50,7 @@ def with_scratch(arrays: ClusterArrays, tables: Tables) -> ClusterArrays:
 @inlined
 def _level(tables: Tables, energy: float) -> int:
     place = (math.log(max(energy, 1e-300)) - tables.lowest) * tables.per_level
-    return int(min(max(place, 0.0), len(tables.alone) - 1))
+    return int(min(max(place, 0.0), tables.alone.shape[1] - 1))
 
 
 @subroutine
@@ -79,9 +80,11 @@ def _add_member(
 
 @inlined
 def _listed_miss(
-    tables: Tables, arrays: ClusterArrays, first: int, size: int, head: int, lost: int
+    tables: Tables, arrays: ClusterArrays, cluster: int, size: int, head: int, lost: int
 ) -> float:
     """`_lattice_miss` for a few steady members, by listing every way that reports can arrive."""
+    first = arrays.starts[cluster]
+    sheet = arrays.sheets[cluster]
     chances = arrays.ways[0]
     sums = arrays.ways[1]
     counts = arrays.ways[2]
@@ -99,12 +102,12 @@ def _listed_miss(
                     counts[ways] = counts[way] + 1
                     ways = ways + 1
             chances[way] *= 1 - arrives - doubtful
-    miss = chances[0] * tables.alone[_level(tables, sums[0])]
+    miss = chances[0] * tables.alone[sheet, _level(tables, sums[0])]
     for way in range(1, ways):
         place = min(sums[way] / tables.step, tables.top[size] - 1e-9)
         count = int(counts[way])
-        below = tables.miss[count, int(place)]
-        above = tables.miss[count, int(place) + 1]
+        below = tables.miss[sheet, count, int(place)]
+        above = tables.miss[sheet, count, int(place) + 1]
         miss += chances[way] * (below + (place - int(place)) * (above - below))
     arrays.work[0] += ways
     return float(miss)
@@ -119,11 +122,13 @@ def _link(arrays: ClusterArrays, first: int, size: int, member: int) -> tuple[fl
 
 @subroutine
 def _lattice_miss(
-    tables: Tables, arrays: ClusterArrays, first: int, size: int, head: int, lost: int
+    tables: Tables, arrays: ClusterArrays, cluster: int, size: int, head: int, lost: int
 ) -> float:
     """The chance of a miss, from the `energies` of the members `lost` to `size`."""
+    first = arrays.starts[cluster]
+    sheet = arrays.sheets[cluster]
     energies = arrays.energies
-    alone = tables.alone[_level(tables, arrays.energies[head])]
+    alone = tables.alone[sheet, _level(tables, arrays.energies[head])]
     points = tables.top[size] + 1
     layer = 0
     fewest = 0
@@ -174,21 +179,22 @@ def _lattice_miss(
                 low, high = min(low, left), max(high, right)
         if most < 0:
             break
-    rest = tables.rest[size]
+    rest = tables.rest[sheet, size]
     miss = rest + none_arrive * max(alone - rest, 0.0)
     for count in range(max(fewest, 2), most + 1):
         for point in range(low, high):
-            miss += arrays.mass[layer, count, point] * max(tables.miss[count, point] - rest, 0.0)
+            beyond = max(tables.miss[sheet, count, point] - rest, 0.0)
+            miss += arrays.mass[layer, count, point] * beyond
     return float(min(miss, 1.0))
 
 
 @inlined
 def _fused_miss(
-    tables: Tables, arrays: ClusterArrays, first: int, size: int, head: int, lost: int
+    tables: Tables, arrays: ClusterArrays, cluster: int, size: int, head: int, lost: int
 ) -> float:
     if size - lost <= (1 if len(tables.brought) else _MOST_LISTED):
-        return _listed_miss(tables, arrays, first, size, head, lost)
-    return _lattice_miss(tables, arrays, first, size, head, lost)
+        return _listed_miss(tables, arrays, cluster, size, head, lost)
+    return _lattice_miss(tables, arrays, cluster, size, head, lost)
 
 
 @inlined
@@ -200,7 +206,7 @@ def _cluster_miss(tables: Tables, arrays: ClusterArrays, cluster: int) -> float:
     if size <= arrays.spares:
         return 1.0
     none = size - size  # as a plain 0, Numba would compile the call anew
-    miss = _fused_miss(tables, arrays, first, size, none, none)
+    miss = _fused_miss(tables, arrays, cluster, size, none, none)
     if not arrays.spares:
         return miss
     # The loudest fail. Any of the members nearest to the spot may be left as the head.
@@ -215,7 +221,7 @@ def _cluster_miss(tables: Tables, arrays: ClusterArrays, cluster: int) -> float:
         head = lost
         while head < size - 1 and energies[head] > faintest_head:
             head += 1
-        miss = max(miss, _fused_miss(tables, arrays, first, size, head, lost))
+        miss = max(miss, _fused_miss(tables, arrays, cluster, size, head, lost))
     return miss
 
 
@@ -246,8 +252,8 @@ def cell_miss(
             if east * dy - north * dx > 0 > later_east * dy - later_north * dx:
                 away = math.sqrt(squared)  # the cell holds the direction straight away from it
             squared += max(inner * (inner + 2 * away), outer * (outer + 2 * away))
-            if arrays.setback:
-                squared = (math.sqrt(max(squared, 0.0)) + arrays.setback) ** 2
+            if arrays.setbacks[member]:
+                squared = (math.sqrt(max(squared, 0.0)) + arrays.setbacks[member]) ** 2
             factor = gain * arrays.shade.gains[member]
             if arrays.shade.step:
                 factor *= least_factor(arrays.shade, member, x, y, cell)

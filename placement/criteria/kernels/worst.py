@@ -150,13 +150,16 @@ def crossing_misses(
 def disc_misses(
     tables: Tables, arrays: ClusterArrays, stopping: Stopping, clusters: Ints, discs: Floats
 ) -> Floats:
-    """Bound the chance that one look of each cluster misses a target anywhere in its disc."""
+    """Bound the chance that one look misses a target anywhere in each disc.
+
+    A disc has a row of clusters. Of several, the best counts at each point, with its delivery.
+    """
     tables = by_reference(tables)
     arrays = by_reference(arrays)
     worst = np.ones(len(discs))
     for disc in range(len(discs)):
         x, y, radius, gain = discs[disc]
-        group = clusters[disc : disc + 1]
+        group = clusters[disc]
         bound = worst[disc : disc + 1]
         _worst_in_discs(tables, arrays, stopping, group, (x, y, gain), np.array([radius]), bound)
     return worst

@@ -52,7 +52,8 @@ class Offers:
     def hearing(self, signal: Signal) -> Hearing:
         installed = [kind.factor for kind in self.site.installed_kinds] or np.ones(self.installed)
         offered = np.tile([kind.factor for kind in self.kinds], len(self.candidates))
-        return Hearing(signal, self.points, self.site.landscape, np.append(installed, offered))
+        gains = np.append(installed, offered)
+        return Hearing(signal, self.points, self.site.landscape, gains, self.site.install_error)
 
     @cached_property
     def costs(self) -> Floats:
@@ -84,7 +85,7 @@ def open_positions(site: Site, around: Points, reach: float, spacing: float) -> 
         points = points[tree.query(points, distance_upper_bound=reach)[0] <= reach]
         points = points[area.is_safe(points) & landscape.can_hold(points)]
         if landscape.obstacles:
-            points = points[~landscape.obstacles.near(points, _CLEARANCE)]
+            points = points[~landscape.obstacles.near(points, _CLEARANCE + site.install_error)]
         found.append(points[by_square(points / spacing)[0]])
     points = np.unique(np.vstack(found), axis=0)
     gap = KDTree(site.installed).query(points)[0]

@@ -1,15 +1,26 @@
-"""One kind of sensor on open ground is the plain problem, with a louder target and a price."""
+"""Like sensors on open ground are the plain problem, with another signal and a price."""
 
 import math
 from dataclasses import replace
 
-from placement.model.propagation import Signal, amplified
+from placement.model.propagation import Signal, amplified, set_back
 from placement.planning.problem import Problem
 from placement.types import PlacementError
 
 
 def as_plain(problem: Problem) -> Problem:
-    """The same problem without kinds. Its radius gives the same clusters, or is NaN if none can."""
+    """The same problem without kinds or an install error.
+
+    Its radius gives the same clusters, or is NaN if none can.
+    """
+    problem = _without_kinds(problem)
+    if not (error := problem.site.install_error):
+        return problem
+    model = replace(problem.model, signal=set_back(problem.model.signal, error))
+    return replace(problem, site=replace(problem.site, install_error=0.0), model=model)
+
+
+def _without_kinds(problem: Problem) -> Problem:
     if not problem.site.kinds:
         return problem
     site = replace(problem.site, kinds=(), installed_kinds=())

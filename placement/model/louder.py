@@ -1,0 +1,25 @@
+"""The same noise, louder.
+
+>>> louder(ChiSquare(variance=2.0), 10.0)
+ChiSquare(variance=20.0, samples=1)
+"""
+
+from dataclasses import replace
+
+from placement.model.correlation import Correlated
+from placement.model.empirical import Empirical
+from placement.model.noise import ChiSquare, Coherent, Gaussian, NoiseLaw, Poisson
+from placement.model.propagation import from_decibels
+
+
+def louder(noise: NoiseLaw, decibels: float) -> NoiseLaw | None:
+    """With more variance, more counts or higher readings. None for a law of one's own."""
+    factor = from_decibels(decibels)
+    if isinstance(noise, Correlated):
+        law = louder(noise.law, decibels)
+        return law and replace(noise, law=law)
+    if isinstance(noise, ChiSquare | Coherent | Gaussian):
+        return replace(noise, variance=noise.variance * factor)
+    if isinstance(noise, Poisson):
+        return replace(noise, background=noise.background * factor)
+    return Empirical(noise.values * factor) if isinstance(noise, Empirical) else None

@@ -1,0 +1,1 @@
+"""Clusters for sensors that are given, and the sensors that such clusters save."""
