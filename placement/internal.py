@@ -3,7 +3,7 @@
 from placement import compatibility
 from placement.arrays import ranks
 from placement.compiling import by_reference, compiled, inlined, subroutine
-from placement.criteria.paths import crossing_bound
+from placement.criteria.paths import CatchTest, crossing_bound
 from placement.criteria.promised import PromisedLayout
 from placement.inference.calibration.values import Offset
 from placement.inference.locating.bound import has_bound
@@ -16,7 +16,7 @@ from placement.model.ballots import vote_chance
 from placement.model.conditions import Pools
 from placement.model.fusion import RULES, Counting, name_of, statistics
 from placement.model.kinds import needed_at_range
-from placement.model.louder import louder
+from placement.model.louder import can_hide, louder
 from placement.model.propagation import (
     Propagation,
     amplified,
@@ -37,9 +37,16 @@ from placement.network.layout import (
     worst_hearing,
 )
 from placement.network.probing import Probes, least_likely, least_margin, probes_of
-from placement.network.siting import at_the_spots, nominal_radius, on_site
+from placement.network.siting import (
+    at_the_spots,
+    follows_the_model,
+    follows_the_radius,
+    nominal_radius,
+    on_site,
+)
 from placement.network.survivors import coverage_by_survivors
 from placement.planning.clustering.choosing import holds_under
+from placement.planning.clustering.sparing import HourlyLimit, with_fewer_sensors
 from placement.planning.engines.continuous.algorithms import ALGORITHMS
 from placement.planning.options import AlgorithmName
 from placement.planning.problem import MAX_MEMBERSHIPS
@@ -67,11 +74,13 @@ __all__ = [
     "RULES",
     "AlgorithmName",
     "Bools",
+    "CatchTest",
     "Counting",
     "Errors",
     "Floats",
     "Guarded",
     "Hearing",
+    "HourlyLimit",
     "Ints",
     "Lattice",
     "NoLayout",
@@ -90,6 +99,7 @@ __all__ = [
     "amplified",
     "at_the_spots",
     "by_reference",
+    "can_hide",
     "chance_over",
     "compatibility",
     "compiled",
@@ -101,6 +111,8 @@ __all__ = [
     "estimate",
     "exact_saving",
     "extents",
+    "follows_the_model",
+    "follows_the_radius",
     "from_decibels",
     "fused",
     "guard",
@@ -129,6 +141,7 @@ __all__ = [
     "weakest_points",
     "wiring_of",
     "with_false_alarm",
+    "with_fewer_sensors",
     "working_range",
     "worst_hearing",
     "worst_of",

@@ -21,6 +21,7 @@ from placement import (
 from placement.internal import (
     MAX_MEMBERSHIPS,
     Guarded,
+    HourlyLimit,
     NoLayout,
     Points,
     Progress,
@@ -30,6 +31,7 @@ from placement.internal import (
     nominal_radius,
     on_site,
     with_false_alarm,
+    with_fewer_sensors,
 )
 from scenarios.errors import ScenarioError
 from scenarios.inputs.network import StoredNetwork
@@ -44,6 +46,7 @@ _ALLOWED = 0.8
 _USUAL_SAVING = 4  # of merging, for the draft that is made before any cluster is known
 _DRAFT_EFFORT = 0.3
 _ATTEMPTS = 3
+_SPARING = 0.7  # for clusters that save sensors, so that they hold when chosen again
 _UTMOST = 0.97  # for sensors that are given, and would fall short otherwise
 _CHOOSING = "Choosing clusters"
 
@@ -56,7 +59,7 @@ def plan(inputs: Inputs, progress: Progress = no_progress) -> Layout:
             return _as_stored(inputs, ground.network)
         if ground.sensors is not None:
             return _for_given_sensors(inputs, ground.sensors, progress)
-        return on_site(_placed(inputs, progress), ground.site)
+        return _with_fewer_sensors(inputs, _placed(inputs, progress), progress)
     except PlacementError as failure:
         raise PlacementError(_in_the_scenarios_terms(failure, inputs)) from None
 
@@ -102,6 +105,25 @@ def _placed(inputs: Inputs, progress: Progress) -> Layout:
         if planned <= allowed:
             return layout
     return _place(inputs, inputs.model, as_drafted, progress)
+
+
+def _with_fewer_sensors(inputs: Inputs, layout: Layout, progress: Progress) -> Layout:
+    setup = inputs.setup
+    options = inputs.scenario.placement
+
+    def allows(clustered: Layout) -> float:
+        return false_alarms_for(clustered, setup, (_SPARING,))[0]
+
+    def planned(false_alarm: float) -> Layout:
+        model = inputs.model.with_requirement(false_alarm=false_alarm)
+        same = options.model_copy(update={"fusion_radius": layout.fusion_radius})
+        return _place(inputs, model, same, lambda task, share: progress(f"Again. {task}", share))
+
+    progress(_CHOOSING, 0.0)
+    limit = HourlyLimit(allows, planned) if setup.false_alarms_per_hour else None
+    fewer = with_fewer_sensors(layout, inputs.ground.site, options, limit)
+    progress(_CHOOSING, 1.0)
+    return fewer
 
 
 def _likely_false_alarm(inputs: Inputs, spots: int) -> float:

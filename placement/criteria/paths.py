@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,7 +74,7 @@ def weakest_crossing(
     Heads keep the layout's thresholds. A spot's piece can bulge beyond the route or
     area that it is cut from; give that shape as `guarded`, and the path touches the shape itself.
     """
-    crossings = Crossings(replace(in_world(layout, conditions), spares=0), conditions)
+    crossings = _intact(layout, conditions)
     ground = crossings.ground(layout)
     patches, risks = subdivided(
         ground, crossings.risk, crossings.allowed, crossings.finest, _TOLERANCE
@@ -116,14 +117,36 @@ def weakest_crossing(
     return Crossing(bound, path.points, path.times, path.touch, path.spot, caught, total)
 
 
-def crossing_bound(layout: Layout, conditions: Conditions, closely: bool) -> float:
-    """`Crossing.bound` alone. Unless `closely`, it tells only whether the requirement is met."""
-    layout = replace(in_world(layout, conditions), spares=0)
-    crossings = Crossings(layout, conditions, enough=0.0 if closely else 1.0)
+def crossing_bound(layout: Layout, conditions: Conditions) -> float:
+    """`Crossing.bound` alone."""
+    crossings = _intact(layout, conditions)
     ground = crossings.ground(layout)
-    tolerance = _TOLERANCE if closely else None
-    _, risks = subdivided(ground, crossings.risk, crossings.allowed, crossings.finest, tolerance)
+    _, risks = subdivided(ground, crossings.risk, crossings.allowed, crossings.finest, _TOLERANCE)
     return 1 - float(risks.max())
+
+
+class CatchTest:
+    """Whether the bound reaches `catch`, for a search among ever milder cases.
+
+    Once a case has failed, the next are judged only on the ground where it did.
+    """
+
+    def __init__(self) -> None:
+        self._doubtful: Patches | None = None
+        self._crossings = lru_cache(1)(_intact)
+
+    def __call__(self, layout: Layout, conditions: Conditions, gain: float = 1.0) -> bool:
+        crossings = self._crossings(layout, conditions, 1.0)
+        ground = self._doubtful or crossings.ground(layout)
+        risk = partial(crossings.risk, gain=gain)
+        patches, risks = subdivided(ground, risk, crossings.allowed, crossings.finest)
+        if (fails := risks > crossings.allowed).any():
+            self._doubtful = patches.only(fails)
+        return not fails.any()
+
+
+def _intact(layout: Layout, conditions: Conditions, enough: float = 0.0) -> Crossings:
+    return Crossings(replace(in_world(layout, conditions), spares=0), conditions, enough=enough)
 
 
 def _places(crossings: Crossings, patches: Patches, risks: Floats) -> tuple[Points, Ints]:

@@ -23,3 +23,11 @@ def louder(noise: NoiseLaw, decibels: float) -> NoiseLaw | None:
     if isinstance(noise, Poisson):
         return replace(noise, background=noise.background * factor)
     return Empirical(noise.values * factor) if isinstance(noise, Empirical) else None
+
+
+def can_hide(noise: NoiseLaw) -> bool:
+    """Whether more of this noise can take a reading under its threshold, as well as over it."""
+    if isinstance(noise, Correlated):
+        return can_hide(noise.law)
+    only_adds = isinstance(noise, Empirical) and noise.values.min() >= 0
+    return not (only_adds or isinstance(noise, ChiSquare | Poisson))

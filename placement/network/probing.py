@@ -26,7 +26,8 @@ from placement.types import Bools, Ints, Points
 
 _DIRECTIONS = 12
 _RIVALS = 3  # clusters that may stand in for one another at a point
-_PLACES_A_SPOT = 24  # at most, of a guarded shape
+_ACROSS_A_PIECE = 4  # steps from one place to the next
+_PLACES_A_SPOT = 16  # at most, of a guarded shape
 
 
 class Probes(NamedTuple):
@@ -84,7 +85,7 @@ def probes_of(layout: Layout, signal: Signal, noise: NoiseLaw) -> Probes:
     """For trials. Under loss the point of least energy need not be the worst, so rims are too."""
     if layout.guarded and shares_points(layout):
         coverage = coverage_of(layout, signal, noise)
-        points = weak_and_outermost(coverage, layout.guarded)
+        points = _weak_and_spread(coverage, layout.guarded)
         return Probes(points, coverage.rivals(points, _RIVALS), *spoken_for(layout.spots, points))
     own, clusters = by_best_clusters(layout)
     error = own.model.requirement.location_error
@@ -103,17 +104,6 @@ def probes_of(layout: Layout, signal: Signal, noise: NoiseLaw) -> Probes:
     return Probes(points.reshape(-1, 2), clusters.repeat(each)[:, None], spots.repeat(each), rows)
 
 
-def outermost(guarded: Guarded, is_sampled: bool, directions: int) -> Points:
-    """Points of the guarded ground: the middle of each part, and some on its rim."""
-    if is_sampled:
-        rims = Rims.of(guarded.spots, guarded.pieces, guarded.error)
-        rim = guarded.witnesses.nearest(guarded.spots[:, None] + rims.outermost(directions))
-        return np.vstack((rim.reshape(-1, 2), guarded.spots))
-    middles = guarded.parts.middles
-    rim = middles[:, None] + guarded.rims.outermost(directions)
-    return np.vstack((rim.reshape(-1, 2), middles))
-
-
 def thinned(points: Points, most: int) -> Points:
     """No more than so many, spread evenly. Of near neighbours, the first stays."""
     side = 1e-4 * max(float(np.ptp(points, axis=0).max()), 1e-6)
@@ -122,8 +112,8 @@ def thinned(points: Points, most: int) -> Points:
     return np.asarray(points[np.sort(kept)])
 
 
-def weak_and_outermost(coverage: Coverage, guarded: Guarded) -> Points:
+def _weak_and_spread(coverage: Coverage, guarded: Guarded) -> Points:
     weakest = coverage.weakest(guarded)
-    rim = outermost(guarded, not coverage.hearing.is_uniform, _DIRECTIONS)
-    points = np.vstack((weakest.points[np.argsort(weakest.margins, kind="stable")], rim))
+    spread = guarded.points(guarded.width / _ACROSS_A_PIECE, not coverage.hearing.is_uniform)
+    points = np.vstack((weakest.points[np.argsort(weakest.margins, kind="stable")], spread))
     return thinned(points, _PLACES_A_SPOT * len(guarded.spots))

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from placement.network.layout import Layout
+from placement.network.layout import Layout, wiring_of
+from placement.network.siting import at_the_spots, follows_the_radius
 from placement.planning.engines.candidates.discretisation import Discretisation
 from placement.planning.engines.candidates.local_search import LocalSearch
 from placement.planning.engines.candidates.offers import Offers
@@ -14,7 +15,7 @@ from placement.planning.engines.candidates.table import EnergyTable
 from placement.planning.options import PlacementOptions
 from placement.planning.problem import Problem
 from placement.site.site import Site
-from placement.types import Floats, Ints
+from placement.types import Bools, Floats, Ints
 
 _MOST_POINTS = 40
 _FEWEST_POINTS = 8
@@ -42,7 +43,11 @@ def spending(layout: Layout, site: Site, extents: Floats) -> Spending:
     finite = Discretisation(Problem(site, layout.model, layout.fusion_radius, options))
     candidates = layout.sensors[layout.installed :]
     own = len(candidates)
-    if len(lacking := site.spots[~layout.covered]):
+    by_radius = at_the_spots(layout.spots, site) and follows_the_radius(layout)
+    drawn_at = (
+        np.arange(len(site.spots)) if by_radius else KDTree(layout.spots).query(site.spots)[1]
+    )
+    if len(lacking := site.spots[~layout.covered[drawn_at]]):
         more = finite.candidates(lacking[:: len(lacking) // _MOST_SPOTS_EXTENDED + 1], _DENSITY)
         candidates = np.vstack((candidates, more[KDTree(candidates).query(more)[0] > 1e-6]))
     offers = Offers(site, candidates)
@@ -62,16 +67,25 @@ def spending(layout: Layout, site: Site, extents: Floats) -> Spending:
     points = int(np.clip(_SPOTS_CHECKED // len(site.spots), _FEWEST_POINTS, _MOST_POINTS))
     counts = np.linspace(0, len(order), points).round().astype(np.int64)
     counts = np.union1d(counts, np.clip(own + np.arange(-1, 2), 0, len(order)))
-    covered = []
-    for count in counts:
+
+    def covered_by(count: int) -> Bools:
         these = np.array(order[:count], np.int64)
+        if count == own:
+            return layout.covered
+        if not by_radius:  # its own clusters, less the members that are still to be bought
+            is_there = np.arange(len(layout.sensors)) < layout.installed
+            is_there[layout.installed + offers.position[these]] = True
+            return replace(layout, wiring=wiring_of(layout).among(is_there)).covered
+        new_kinds = (kinds[kind] for kind in offers.kind[these])
         part = replace(
             layout,
             sensors=np.vstack((site.installed, offers.points[these])),
-            kinds=(*site.installed_kinds, *(kinds[kind] for kind in offers.kind[these]))
-            if site.kinds
-            else (),
+            kinds=(*site.installed_kinds, *new_kinds) if site.kinds else (),
+            wiring=None,
         )
-        covered.append(layout.covered if count == own else part.covered)
+        return part.covered
+
+    covered = np.array([covered_by(count) for count in counts])
     costs = np.append(0, offers.costs[order].cumsum())[counts]
-    return Spending(layout.installed + counts, costs, np.sum(covered, axis=1), covered @ extents)
+    extent = covered[:, drawn_at] @ extents
+    return Spending(layout.installed + counts, costs, covered.sum(axis=1), extent)

@@ -1,5 +1,6 @@
 """What is guarded, apart from the clusters that guard it."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import shapely
 from scipy.spatial import KDTree
 from shapely import Geometry
 
+from placement.arrays import by_square
 from placement.landscape.landscape import Landscape
 from placement.landscape.witnesses import Witnesses, witnesses_of
 from placement.site.pieces import Pieces, Rims
@@ -45,6 +47,12 @@ class Guarded:
         return cls(site.spots, site.pieces, site.shape, error, site.landscape)
 
     @cached_property
+    def width(self) -> float:
+        """Of the ground of a usual spot."""
+        radii = 0.0 if self.pieces is None else shapely.minimum_bounding_radius(self.pieces)
+        return 2 * (float(np.median(radii)) + self.error)
+
+    @cached_property
     def parts(self) -> Parts:
         """The shape, less its buildings, in parts that are no larger than the pieces."""
         if self.pieces is None:
@@ -52,8 +60,11 @@ class Guarded:
         shapes = None
         if self.shape is not None:
             shape = self.landscape.outdoors(self.shape)
-            width = float(np.median(2 * shapely.minimum_bounding_radius(self.pieces)))
-            shapes = _tiles(shape, self.pieces) if shape.area else _legs(shape, width)
+            shapes = (
+                _tiles(shape, self.pieces)
+                if shape.area
+                else _legs(shape, self.width - 2 * self.error)
+            )
         if shapes is None:
             return Parts(self.spots, self.pieces)
         return Parts(shapely.get_coordinates(shapely.centroid(shapes)), shapes)
@@ -74,6 +85,19 @@ class Guarded:
         kept = np.bincount(np.r_[near, seen.starts[:-1]], minlength=len(seen.points)) > 0
         starts = np.append(0, kept.cumsum())[seen.starts]
         return Witnesses(starts, seen.points[kept], seen.coarse[kept], seen.spacing)
+
+    def points(self, step: float, witnesses: bool) -> Points:
+        """About a step apart: on the rim of each part and in its middle, or of the witnesses."""
+        step = max(step, 1e-3)
+        if witnesses:
+            points = self.witnesses.points
+            return np.asarray(points[np.sort(by_square(points / step)[0])])
+        middles, shapes = self.parts
+        if self.error:
+            arcs = int(np.clip(math.ceil(math.pi / 2 * self.error / step), 1, 16))
+            shapes = shapely.buffer(shapes, self.error, quad_segs=arcs)
+        rims = shapely.get_coordinates(shapely.segmentize(shapes, step))
+        return np.unique(np.vstack((rims, middles)), axis=0)
 
     def pieces_around(self, places: Points) -> Pieces:
         """For each place, a collection of the parts that it speaks for."""
@@ -114,7 +138,7 @@ def _legs(paths: Geometry, width: float) -> Pieces | None:
     """The paths' straight stretches, each once. None if there are too many."""
     lines = shapely.get_parts(shapely.get_parts(paths))
     lines = shapely.simplify(lines, 1e-9, preserve_topology=False)
-    if width:
+    if width > 1e-6:
         lines = shapely.segmentize(lines, width / _LEGS_IN_A_PIECE)
     points, line = shapely.get_coordinates(lines, return_index=True)
     goes_on = np.diff(line, append=-1) == 0

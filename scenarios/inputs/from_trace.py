@@ -13,6 +13,7 @@ from scenarios.schema.loading import load_scenario
 from scenarios.schema.sections import Scenario
 
 _MERGE_RANGES = 2.5  # one sensor's false alarm shows at spots this many ranges apart, with a margin
+_HANDHELD = 2.0  # m
 _QUIET_PERIODS = 200_000  # 42 hours: enough for the replay itself to show one incident an hour
 
 
@@ -22,6 +23,11 @@ def check_range_alone(overrides: Mapping[str, Any]) -> None:
             raise ScenarioError(
                 f"--range sets signal.{key}. Give one of them, or write a scenario."
             )
+
+
+def _install_error(reach: float) -> float:
+    """What a handheld receiver achieves, unless that is too much of so short a range."""
+    return float(f"{min(_HANDHELD, reach / 20):.2g}")
 
 
 def scenario_for_trace(
@@ -36,7 +42,7 @@ def scenario_for_trace(
         raise ScenarioError(f"--range must be a distance above 0, in metres, not {reach}.")
     check_range_alone(overrides or {})
     outline: dict[str, dict[str, Any]] = {
-        "site": {"along_targets": True},
+        "site": {"along_targets": True, "install_error": _install_error(reach)},
         "signal": {"reference_distance": min(1.0, reach / 10)},
         "requirement": {"worst_case": "exact"},
         "targets": {"trace": str(trace)},
@@ -76,6 +82,7 @@ def assumptions(scenario: Scenario, reach: float, out: Path) -> str:
         f"  So its energy is {signal.energy:,.0f} at {signal.reference_distance:g} m, fading with "
         f"exponent {signal.decay:g}, in {scenario.noise.law} noise.\n"
         f"  Every point {near}of the trace's paths is guarded.\n"
-        f"  Sensors may stand anywhere, and read every {scenario.simulation.period:g} s.\n"
+        f"  Sensors may be placed anywhere, and read every {scenario.simulation.period:g} s.\n"
+        f"  Each may end up {scenario.site.install_error:g} m from its planned position.\n"
         f"{hourly}To change any of this, edit {out / 'scenario.toml'} and run it.\n"
     )

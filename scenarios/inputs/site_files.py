@@ -22,6 +22,7 @@ from scenarios.inputs.frames import (
     own_frame,
 )
 from scenarios.inputs.targets import recorded_trace
+from scenarios.schema.network import is_network, load_network
 from scenarios.schema.sections import Scenario, SiteSection
 from traces import (
     FileOptions,
@@ -120,8 +121,23 @@ def _read_tables(scenario: Scenario) -> dict[str, PointTable]:
     for key, path in (paths | {"placement.sensors": scenario.placement.sensors}).items():
         if path is not None:
             with _reading(key):
-                tables[key] = read_points(path, _options(scenario.site, key.partition(".")[2]))
+                options = _options(scenario.site, key.partition(".")[2])
+                tables[key] = _sensors_of(path) if is_network(path) else read_points(path, options)
     return tables
+
+
+def _sensors_of(path: Path) -> PointTable:
+    """A network's sensors, without its clusters."""
+    warnings: list[str] = []
+    network = load_network(path, warnings.append)
+    xy = np.array([(sensor.x, sensor.y) for sensor in network.sensors])
+    return PointTable(
+        tuple(sensor.id for sensor in network.sensors),
+        xy,
+        Frame(*network.origin).to_lonlat(xy) if network.origin else None,
+        tuple(warnings),
+        kinds=tuple(sensor.kind or "" for sensor in network.sensors),
+    )
 
 
 def _read_shapes(section: SiteSection) -> dict[str, Shape]:

@@ -4,12 +4,14 @@ import json
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import KDTree
 
 from placement import Gaussian, Poisson
+from placement.internal import follows_the_model
 from scenarios.outputs.wording import amount, counted
 from scenarios.run import Run
 from scenarios.schema.sections import NoiseSection
@@ -34,13 +36,19 @@ def advice(run: Run) -> list[str]:
     if (results := run.results) is None:
         return steps
     verdicts = {name: check.verdict for name, check in results.checks.items()}
-    if verdicts.get("catch", "met") != "met":
+    if results.verdict != "met":
+        steps[:0] = _for_a_stored_network(run)
+    is_short = verdicts.get("catch", verdicts.get("detection")) != "met"
+    if is_short and (error := results.setup.world.install_error) > run.layout.install_error:
+        words = "Sensors stand farther off than the plan allows for. Plan for that"
+        steps.append(_step(words, {"site.install_error": error} | _replanned(run)))
+    elif verdicts.get("catch", "met") != "met":
         steps += _for_crossings(run, results)
     elif verdicts.get("detection") == "not met":
         steps += _for_misses(run, results)
     elif verdicts.get("passes") == "not met":
         steps += _for_passes(run, results)
-    if verdicts["false_alarms"] == "not met":
+    if verdicts["false_alarms"] == "not met" and follows_the_model(run.layout):
         steps += _for_false_alarms(run, results)
     if "undecided" in (verdicts.get("detection"), verdicts["false_alarms"]) and (
         results.verdict == "undecided"
@@ -67,8 +75,26 @@ def _step(words: str, keys: Settings) -> str:
 
 def _replanned(run: Run) -> Settings:
     """What lets the planner add to a layout that was given."""
-    given = run.scenario.placement.sensors
-    return {"site.installed": given.as_posix(), "placement.sensors": None} if given else {}
+    if (given := _given_sensors(run)) is None:
+        return {}
+    keys: Settings = {"site.installed": given.as_posix(), "placement.sensors": None}
+    return keys | ({"placement.network": None} if run.inputs.ground.network else {})
+
+
+def _given_sensors(run: Run) -> Path | None:
+    """A file that lists every sensor of a layout that was given."""
+    section = run.scenario.placement
+    surveyed = run.layout.surveyed
+    if section.network is None or (section.sensors and surveyed is not None and surveyed.all()):
+        return section.sensors
+    return section.network / "sensors.csv" if section.network.is_dir() else section.network
+
+
+def _for_a_stored_network(run: Run) -> Iterator[str]:
+    if run.inputs.ground.network and (given := _given_sensors(run)):
+        words = "Other clusters and thresholds may do. Leave out --network, and have them chosen"
+        keys: Settings = {"placement.network": None, "placement.sensors": given.as_posix()}
+        yield _step(words, keys | {"placement.fusion_radius": "auto"})
 
 
 def _for_gaps(run: Run) -> Iterator[str]:
@@ -99,7 +125,7 @@ def _world_differs(run: Run) -> bool:
     scenario = run.scenario
     recorded = scenario.readings.replay or scenario.readings.resample
     bent = scenario.faults.stuck or scenario.faults.bias
-    return bool(scenario.actual != type(scenario.actual)() or recorded or bent)
+    return bool(scenario.actual.changes_readings or recorded or bent)
 
 
 def _plan_for_actual(run: Run, words: str) -> str:
@@ -162,6 +188,7 @@ def _for_the_quietest(run: Run, decibels: float) -> str:
 def _alone_suffices(run: Run, words: str) -> str:
     model = run.layout.model
     reach = float(model.signal.reach(model.required(1))) - model.requirement.location_error
+    reach -= run.layout.install_error
     if not 0 < reach < 1.01 * run.layout.fusion_radius or not run.layout.by_distance_alone:
         spares = run.scenario.placement.spares + 1
         return _step(f"{words}. Add spare members", {"placement.spares": spares} | _replanned(run))

@@ -19,7 +19,11 @@ def _of_the_plan(run: Run) -> list[str]:
     notes = []
     need = run.layout.model.requirement
     stated = run.inputs.stated_false_alarm
-    if stated and not math.isclose(stated, need.false_alarm, rel_tol=1e-5):
+    if (
+        stated
+        and not run.inputs.ground.network
+        and not math.isclose(stated, need.false_alarm, rel_tol=1e-5)
+    ):
         notes.append(
             f"requirement.false_alarms_per_hour sets false_alarm to {need.false_alarm:.3g}."
         )

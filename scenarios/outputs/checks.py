@@ -39,11 +39,12 @@ def check_lines(run: Run) -> list[CheckLine]:
     sink = ", counting what reaches the sink" * (results.setup.network.sink is not None)
     if check := checks.get("catch"):
         texts = {
-            "catch": f"{_catch(run, results, check)}{sink}; required {limit_text(check.limit)}"
+            "catch": f"{_catch(run, results, check)}{_allowing(results, 0.0)}{sink}; "
+            f"required {limit_text(check.limit)}"
         }
     else:
         check = checks["detection"]
-        where = f", with the target up to {error:g} m off" * bool(error and check.basis != "replay")
+        where = _allowing(results, error) * (check.basis != "replay")
         texts = {
             "detection": f"{_shown(check)} a reading at {place_of(run, check)}{where}{sink}; "
             f"required {limit_text(check.limit)}{failing('under_detection')}"
@@ -72,6 +73,14 @@ def check_lines(run: Run) -> list[CheckLine]:
         )
         for name, text in texts.items()
     ]
+
+
+def _allowing(results: Results, error: float) -> str:
+    off = {"the target": error, "each sensor": results.layout.errors.max()}
+    if results.layout.errors.min() < off["each sensor"]:
+        off["unsurveyed sensors"] = off.pop("each sensor")
+    parts = [f"{what} up to {metres:g} m off" for what, metres in off.items() if metres]
+    return f", with {' and '.join(parts)}" if parts else ""
 
 
 def _catch(run: Run, results: Results, check: Check) -> str:

@@ -3,7 +3,15 @@
 import math
 
 from placement import Layout
-from placement.internal import PromisedLayout, name_of
+from placement.internal import (
+    PromisedLayout,
+    chance_over,
+    follows_the_model,
+    follows_the_radius,
+    fused,
+    name_of,
+)
+from scenarios.outputs.building import cluster_line, slack_line, tolerance_line
 from scenarios.outputs.ground import among, cost_line, ground_lines, one_more
 from scenarios.outputs.headline import guards_only_spots, often_unreported
 from scenarios.outputs.wording import (
@@ -28,24 +36,16 @@ CAUSE_NAMES = {
 
 
 def facts(run: Run) -> dict[str, str]:
-    """The main figures, by label: first those about vehicles, and last those about readings."""
+    """The main figures, by label: first the slack and the vehicles, and last the readings."""
     if run.results is None:
         return _plan(run)
-    return _vehicles(run, run.results) | _plan(run) | _measurements(run, run.results)
+    slack = {"Slack": line} if (line := slack_line(run)) else {}
+    return slack | _vehicles(run, run.results) | _plan(run) | _measurements(run, run.results)
 
 
 def _plan(run: Run) -> dict[str, str]:
     layout = run.layout
     need = layout.model.requirement
-    sizes = layout.clusters.sizes
-    members = f"{sizes.min()} to {sizes.max()} sensors (mean {sizes.mean():.1f})"
-    if sizes.min() == sizes.max():
-        members = counted(int(sizes[0]), "sensor")
-    near = (
-        "within"
-        if layout.by_distance_alone
-        else "that hear as well as one of no gain in the open at"
-    )
     covered = f"{len(layout.spots):,}, of which the plan covers {layout.covered.sum():,}"
     covered += f" with {counted(layout.spares, 'spare')}" * bool(layout.spares)
     if guards_only_spots(run):
@@ -58,7 +58,8 @@ def _plan(run: Run) -> dict[str, str]:
         **({} if layout.cost is None else {"Cost": cost_line(layout, _terms(layout))}),
         **({} if layout.covered.all() else one_more(layout, run.spending)),
         "Spots": covered,
-        "Clusters": f"{members} {near} {layout.fusion_radius:.4g} m",
+        "Clusters": cluster_line(run),
+        "Tolerance": tolerance_line(run),
         **ground_lines(layout),
         "Alarms": _alarms(run),
     }
@@ -77,7 +78,6 @@ def _plan(run: Run) -> dict[str, str]:
 
 
 def _measurements(run: Run, results: Results) -> dict[str, str]:
-    need = run.layout.model.requirement
     rows = {}
     if resample := results.setup.world.resample:
         rows["Readings"] = (
@@ -102,7 +102,7 @@ def _measurements(run: Run, results: Results) -> dict[str, str]:
     rows["Per reading"] = f"detection {_measured(results.detection, 'trials')}"
     rows["Per quiet reading"] = (
         f"false alarms {_measured(results.false_alarm, 'quiet trials')}; "
-        f"set for {limit_text(need.false_alarm)}"
+        f"set for {alpha_text(run.layout)}"
     )
     misses = {CAUSE_NAMES[cause]: count for cause, count in results.misses.items() if count}
     if set(misses) - {"weak signal"}:
@@ -127,15 +127,27 @@ def _terms(layout: Layout) -> str:
     need = layout.model.requirement
     actual = isinstance(layout, PromisedLayout)
     world = "the simulated world" if actual else "the planned signal and noise"
+    spots = (
+        "these spots" if follows_the_radius(layout) else "clusters by the paper's rule, this ground"
+    )
     terms = among(layout) + (
-        f"for these spots and site rules, {world}, a fusion radius of "
+        f"for {spots} and site rules, {world}, a fusion radius of "
         f"{layout.fusion_radius:.4g} m and false alarms of {limit_text(need.false_alarm)} a reading"
     )
     if need.location_error and need.worst_case == "exact":
         terms += f", with the target anywhere within {need.location_error:g} m"
     elif need.location_error:
         terms += f", with the target {need.location_error:g} m farther from every sensor at once"
+    if layout.install_error:
+        terms += f", and each sensor up to {layout.install_error:g} m off"
     return terms
+
+
+def alpha_text(layout: Layout) -> str:
+    """The chance of a false alarm that the thresholds are set for."""
+    if follows_the_model(layout) or not layout.model.by_value:
+        return limit_text(layout.model.requirement.false_alarm)
+    return f"up to {limit_text(float(chance_over(layout.model.noise, *fused(layout), 0.0).max()))}"
 
 
 def _alarms(run: Run) -> str:

@@ -1,6 +1,7 @@
 """A run in one sentence, for the terminal and the report alike."""
 
 from scenarios.outputs.checks import check_lines, place_of, touch_of
+from scenarios.outputs.ground import money
 from scenarios.outputs.wording import (
     amount,
     counted,
@@ -34,6 +35,9 @@ def key_figures(run: Run) -> list[tuple[str, str]]:
     layout = run.layout
     results = run.results
     rows = [(f"{len(layout.sensors):,}", "sensor" if len(layout.sensors) == 1 else "sensors")]
+    if layout.cost is not None:
+        which = ", the new ones" * bool(layout.installed)
+        rows[0] = (rows[0][0], f"{rows[0][1]}{which} costing {money(layout.cost)}")
     weakest = f"detection at the weakest {'spot' if guards_only_spots(run) else 'place'}"
     if results is None:
         if layout.model.requirement.catch:

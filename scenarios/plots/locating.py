@@ -3,13 +3,12 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap
-from scipy.spatial import KDTree
 
 from placement import Layout, Locator, location_bound
 from placement.internal import Floats, Points, has_bound
 from scenarios.plots import style
 from scenarios.plots.frame import finish, map_axes
-from scenarios.plots.maps import detection_at, draw_sensors, draw_site, map_inches
+from scenarios.plots.maps import clusters_at, detection_at, draw_sensors, draw_site, map_inches
 from scenarios.plots.style import GREY, INK, MUTED
 from scenarios.plots.window import Window, whole_site
 from scenarios.run import Run
@@ -22,9 +21,9 @@ _PAIRS = 500_000  # of a point and a sensor, worked on at once
 
 
 def bound_at(layout: Layout, locator: Locator, points: Points) -> Floats:
-    """The Cramér-Rao bound from one period's readings in the cluster of the nearest spot."""
+    """The Cramér-Rao bound from one period's readings in the cluster that answers there."""
     clusters = layout.clusters
-    spot = KDTree(layout.spots).query(points)[1]
+    spot = clusters_at(layout, points)
     bound = np.full(len(points), np.inf)
     sizes = clusters.sizes[spot]
     for size in np.unique(sizes[sizes > 1]):
@@ -36,7 +35,7 @@ def bound_at(layout: Layout, locator: Locator, points: Points) -> Floats:
 
 
 def plot_location_bound(run: Run, ax: Axes | None = None, *, window: Window | None = None) -> Axes:
-    """The least error with which the nearest spot's cluster can locate a target that it detects."""
+    """The least error with which a cluster can locate a target that it detects."""
     layout = run.layout
     view = window or whole_site(run)
     locator = locator_for(layout, run.inputs.setup)

@@ -1,5 +1,6 @@
 """Maps: the site with its spots and sensors, and detection between the spots."""
 
+from dataclasses import replace
 from itertools import cycle
 from typing import Any
 
@@ -7,12 +8,12 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, TwoSlopeNorm
-from matplotlib.patches import Circle, Rectangle
+from matplotlib.patches import Rectangle
 from scipy.spatial import KDTree
 from shapely.plotting import patch_from_polygon
 
 from placement import Layout
-from placement.internal import Bools, Floats, Points
+from placement.internal import Bools, Floats, Ints, Points, chance_over, coverage_of, fused
 from scenarios.inputs.spots import outlines
 from scenarios.outputs.checks import weakest_spots
 from scenarios.outputs.wording import amount, duration
@@ -89,7 +90,7 @@ def plot_map(run: Run, ax: Axes | None = None, *, window: Window | None = None) 
 
 @takes_a_layout
 def plot_heat_map(run: Run, ax: Axes | None = None, *, window: Window | None = None) -> Axes:
-    """The planned model's chance that the nearest spot's cluster detects a target at each point."""
+    """The planned model's chance that a target at each point is detected."""
     if not run.layout.model.by_value:
         return style.blank(style.axes_or_new(ax), "Drawn for value fusion only")
     view = window or whole_site(run)
@@ -132,28 +133,23 @@ def plot_shadows(run: Run, ax: Axes | None = None, *, window: Window | None = No
     return finish(ax, view, own_figure=own_figure)
 
 
+def clusters_at(layout: Layout, points: Points) -> Ints:
+    """The cluster that answers for each point: the best if any may, and else the nearest spot's."""
+    if layout.guarded is None:
+        return np.asarray(KDTree(layout.spots).query(points)[1])
+    return coverage_of(replace(layout, install_error=0.0)).best(points, 1)[0][:, 0]
+
+
 def detection_at(layout: Layout, points: Points) -> Floats:
-    """The chance that the cluster of the nearest spot detects a target exactly at each point.
+    """The chance that a target exactly at each point is detected, with the sensors as listed.
 
     NaN inside buildings, and where the terrain has no data.
     """
-    clusters = layout.clusters
-    spot = KDTree(layout.spots).query(points)[1]
-    sizes = clusters.sizes[spot]
-    energy = np.zeros(len(points))
-    for rank in range(sizes.max(initial=0)):
-        rows = np.flatnonzero(sizes > rank)
-        member = clusters.members[clusters.starts[spot[rows]] + rank]
-        if layout.by_distance_alone:
-            energy[rows] += layout.model.signal.at(
-                np.hypot(*(layout.sensors[member] - points[rows]).T)
-            )
-        else:
-            energy[rows] += layout.hearing.between(points[rows], member)
-    # Thresholds are slow to find, so find each once.
-    distinct, which = np.unique(np.maximum(sizes, 1), return_inverse=True)
-    threshold = layout.model.threshold(distinct)[which]
-    chance = layout.model.noise.exceedance(distinct[which], threshold, energy) * (sizes > 0)
+    clusters = clusters_at(layout, points)
+    coverage = coverage_of(replace(layout, install_error=0.0))
+    energy = coverage.totals(points, np.arange(len(points)), clusters)[:, 0]
+    sizes, thresholds = fused(layout)
+    chance = chance_over(layout.model.noise, sizes[clusters], thresholds[clusters], energy)
     return np.where(layout.landscape.can_hold(points), chance, np.nan)
 
 
@@ -312,8 +308,9 @@ def _draw_weakest(ax: Axes, run: Run) -> None:
     spot = weakest_spots(run, 1).iloc[0]
     place = (spot["x"], spot["y"])
     name = style.plain(style.shortened(spot["id"], 10))
-    circle = Circle(place, run.layout.fusion_radius, fill=False, color=INK, ls="--", zorder=4)
-    if run.layout.by_distance_alone:  # otherwise a cluster is no disc
-        ax.add_artist(circle)
+    clusters = run.layout.clusters
+    members = run.layout.sensors[clusters.members[clusters.spots == spot.name]]
+    spokes = [[place, member, (np.nan, np.nan)] for member in members]
+    ax.plot(*np.reshape(spokes, (-1, 2)).T, color=INK, ls="--", lw=0.7, zorder=4)
     ring = {"mfc": "none", "mec": INK, "mew": 1.6, "zorder": 6}
-    _mark(ax, np.array([place]), f"weakest spot ({name})", "o", 11, **ring)
+    _mark(ax, np.array([place]), f"weakest: spot {name}", "o", 11, **ring)

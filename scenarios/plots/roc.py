@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from placement import Empirical, Layout, NoiseLaw
-from placement.internal import Floats, Ints
+from placement.internal import Floats, Ints, serving
 from scenarios.plots import style
 from scenarios.plots.bare import takes_a_layout
 from scenarios.plots.style import AMBER, BLUE, GREEN, INK, MUTED
@@ -22,7 +22,7 @@ def plot_roc(run: Run, ax: Axes | None = None) -> Axes:
         return style.blank(ax, "Drawn for value fusion only")
     layout = run.layout
     need = run.layout.model.requirement
-    sizes = layout.clusters.sizes
+    sizes = layout.clusters.sizes[serving(layout)]
     if not sizes.any():
         return style.blank(ax, "No spot has a sensor within the fusion radius")
     energy = layout.planned_energy

@@ -6,7 +6,7 @@ from functools import partial
 
 from matplotlib.axes import Axes
 
-from placement.internal import has_bound
+from placement.internal import follows_the_model, has_bound
 from scenarios.outputs.headline import guards_only_spots
 from scenarios.outputs.wording import percent
 from scenarios.plots import alarms, detection, maps, network, roc, spending
@@ -81,14 +81,13 @@ def _maps(run: Run) -> list[Panel]:
         reading += " A cross is where one or more missed passes began."
     if run.results and (gap := run.results.pass_counts.longest_unreported) and gap.metres:
         reading += " The pink line is the longest stretch on which a vehicle went unreported."
-    circle = (
-        " The dashed circle is the fusion radius of the weakest spot: the sensors in it are that "
-        "spot's cluster, and the nearest is its head."
-    ) * run.layout.by_distance_alone
+    circle = " Sensors have their names beside them, where there is room."
+    circle += " Dashed lines lead from the weakest spot to the members of its cluster."
+    whose = "that does best there" if run.layout.guarded else "of the nearest spot"
     heat = (
-        "The chance that a target at each point is detected in one period, by the cluster of the "
-        "nearest spot: blue where that meets the requirement. It is "
-        "computed from the planned signal and noise, with every report arriving, and not measured."
+        "The chance that a target at each point is detected in one period, by the cluster "
+        f"{whose}: blue where that meets the requirement. It is computed from the planned signal "
+        "and noise, with every report arriving and every sensor as listed, and not measured."
     )
     if (part := close_up(run)) is None:
         wide = is_large(run)
@@ -120,7 +119,7 @@ def _locating(run: Run) -> list[Panel]:
         return []
     caption = (
         "The Cramér-Rao bound: the least root-mean-square error of any unbiased estimate from one "
-        "period's readings in the nearest spot's cluster. Orange ground is where a target is "
+        "period's readings in one cluster. Orange ground is where a target is "
         "detected, and the readings say no more about its position than the alarm does."
     )
     plot = partial(plot_location_bound, window=close_up(run))
@@ -193,12 +192,13 @@ def _detection(run: Run) -> list[Panel]:
     return [
         *[measured] * tried,
         *[cdf] * (tried or not run.layout.covered.all()),
-        Panel("roc", roc.plot_roc, "Detection against false alarms (ROC)", curve),
+        *[Panel("roc", roc.plot_roc, "Detection against false alarms (ROC)", curve)]
+        * follows_the_model(run.layout),
         Panel(
             "tolerated-error",
             detection.plot_tolerated_error,
             "Tolerated location error, as planned",
-            "How far a target may be from a spot, in any direction, before the spot's cluster "
+            "How far a target may be from a spot, in any direction, before detection "
             "falls short of the requirement. Computed from the planned signal and noise.",
         ),
     ]

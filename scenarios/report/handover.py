@@ -6,6 +6,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 from placement import Requirement
+from scenarios.outputs.facts import alpha_text
 from scenarios.outputs.ground import money
 from scenarios.outputs.wording import amount, counted, duration, limit_text
 from scenarios.run import Run
@@ -20,7 +21,6 @@ def assumptions(run: Run) -> dict[str, str]:
     model = run.layout.model
     ground = run.inputs.ground
     signal = model.signal
-    need = model.requirement
     site = scenario.site.model_copy(update={"origin": None})
     rows = {
         "Site": f"{counted(len(run.layout.spots), 'spot')}. {_stated(site)}",
@@ -34,7 +34,7 @@ def assumptions(run: Run) -> dict[str, str]:
         "Range": _range(run),
         "Noise": f"The {model.noise.name} law. {_noise(scenario.noise)}",
         "Readings": f"One every {scenario.simulation.period:g} s, with false alarms of "
-        f"{limit_text(need.false_alarm)} a reading at each spot",
+        f"{alpha_text(run.layout)} a reading at each spot",
     }
     if frame := ground.frame:
         rows["Coordinates"] = (
@@ -59,8 +59,7 @@ def assumptions(run: Run) -> dict[str, str]:
     absent += ["height"] if land.is_open else ["paths around the side of an obstacle"]
     rows["Not modelled"] = (
         f"{', '.join(absent).capitalize()}, ground effect, wind, reflections, and the time that a "
-        f"signal takes to travel. Sensors {'are all alike, and ' * (not kinds)}stand exactly where "
-        "they are listed"
+        f"signal takes to travel{'. Sensors are all alike' * (not kinds)}"
     )
     return rows
 
@@ -139,6 +138,8 @@ def sensor_table(run: Run) -> pd.DataFrame:
             columns[heading] = sensors[name].map(f"{{:.{digits}f}}".format)
     if "kind" in sensors:
         columns["Kind"] = sensors["kind"]
+    columns["Height (m)"] = f"{run.scenario.site.sensor_height:g}"
+    columns["Tolerance (m)"] = [f"{error:g}" for error in run.layout.errors]
     if "name" in sensors:
         columns["Position"] = sensors["name"]
     if "installed" in sensors:

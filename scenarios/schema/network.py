@@ -116,6 +116,14 @@ def _repeated(names: Iterable[str]) -> str | None:
     return next((name for name, times in Counter(names).items() if times > 1), None)
 
 
+def is_network(path: Path) -> bool:
+    """Whether a file of sensors is meant as a network, and not as GeoJSON or a table."""
+    if path.suffix.lower() != ".json" or not path.is_file():
+        return False
+    text = open_file(path).read_utf8()
+    return all(key in text for key in (b'"sensors"', b'"clusters"', b'"thresholds"'))
+
+
 def load_network(path: Path, warn: Callable[[str], None]) -> NetworkFile:
     """Read and check a network.json. A refusal names the entry."""
     data = _parsed(path)

@@ -77,7 +77,7 @@ def bound_on_duty(
     # An alarm may need any sensor as a relay, and else only the members of a few clusters.
     needed = len(layout.sensors) if setup.network.sink else _CLUSTERS * layout.clusters.sizes.max()
     risk += needed * _down_at_random(service, setup)
-    return math.nan if left_out(setup) else max(1 - risk, 0.0)
+    return math.nan if left_out(setup) else max(1 - float(risk), 0.0)
 
 
 def _without(layout: Layout, dead: Sequence[int]) -> Layout:

@@ -8,7 +8,9 @@ import numpy as np
 
 from placement import Layout
 from placement.internal import (
+    CatchTest,
     amplified,
+    can_hide,
     crossing_bound,
     from_decibels,
     least_margin,
@@ -70,7 +72,17 @@ def _quieter_target(judge: Judge) -> float:
     def quieter(decibels: float) -> Judge:
         return _with_world(judge, signal=amplified(signal, from_decibels(-decibels)))
 
-    return _last_to_hold(_detects(judge, quieter), 0.0, 0.5, _MOST_DECIBELS, 0.04)
+    detects = _detects(judge, quieter)
+    if judge.layout.model.requirement.catch and not judge.has_failures:
+        detects = _with_less_gain(judge)
+    return _last_to_hold(detects, 0.0, 0.5, _MOST_DECIBELS, 0.04)
+
+
+def _with_less_gain(judge: Judge) -> Callable[[float], bool]:
+    """The catch check for a quieter target, on tables and maps that are made only once."""
+    test = CatchTest()
+    conditions = conditions_of(judge.setup, judge.ids)
+    return lambda decibels: test(judge.layout, conditions, from_decibels(-decibels))
 
 
 def _misplaced_sensors(judge: Judge) -> float:
@@ -81,7 +93,7 @@ def _misplaced_sensors(judge: Judge) -> float:
 
     scale = working_range(layout.model)
     known = float(layout.errors.min())
-    resolution = max(scale / 400, 0.01)
+    resolution = 0.01 if judge.computes_detection else float(np.clip(scale / 500, 0.01, 0.1))
     return _last_to_hold(
         _detects(judge, misplaced), known, scale / 50, _MOST_RANGES * scale, resolution
     )
@@ -96,8 +108,10 @@ def _louder_noise(judge: Judge, check: Check) -> float:
         return _with_world(judge, noise=louder(noise, decibels))
 
     most = _quiet_enough(judge, noisier, check)
-    detects = _detects(judge, noisier)  # under some laws, more noise hides a target too
-    return most if not most or detects(most) else _last_to_hold(detects, 0.0, most / 2, most, 0.02)
+    if not (most and can_hide(noise)):
+        return most
+    detects = _detects(judge, noisier)
+    return most if detects(most) else _last_to_hold(detects, 0.0, most / 2, most, 0.02)
 
 
 def _quiet_enough(judge: Judge, noisier: Worse, check: Check) -> float:
@@ -128,7 +142,8 @@ def _detects(judge: Judge, worse: Worse) -> Callable[[float], bool]:
     """A test of the detection or the catch check, for a search."""
     need = judge.layout.model.requirement
     if need.catch is not None:
-        return lambda step: _catch_bound(worse(step)) >= need.chance
+        test = CatchTest()
+        return lambda step: _catches(worse(step), test)
     if not judge.computes_detection:
         return _ByTrials(judge, worse)
 
@@ -139,13 +154,17 @@ def _detects(judge: Judge, worse: Worse) -> Callable[[float], bool]:
     return computed
 
 
-def _catch_bound(judge: Judge) -> float:
+def _catches(judge: Judge, test: CatchTest) -> bool:
+    layout = judge.layout
     conditions = conditions_of(judge.setup, judge.ids)
+    if not judge.has_failures:
+        return test(layout, conditions)
 
-    def bound_of(layout: Layout, share: float) -> float:
-        return crossing_bound(layout, conditions, closely=judge.has_failures)
+    def bound_of(left: Layout, share: float) -> float:
+        return crossing_bound(left, conditions)
 
-    return bound_on_duty(judge.layout, judge.setup, judge.service, bound_of)
+    bound = bound_on_duty(layout, judge.setup, judge.service, bound_of)
+    return bound >= layout.model.requirement.chance
 
 
 class _ByTrials:

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
+from placement.landscape.hearing import Hearing
 from placement.network.clusters import Wiring
-from placement.network.layout import Layout, worst_hearing
+from placement.network.layout import Layout
 from placement.types import Bools, Floats, Ints, Points
 
 LARGEST = 1024  # members
@@ -15,17 +16,16 @@ _FURTHER_SIZES = 6  # on each stretch of the ladder, over which the size doubles
 _MOST_ENTRIES = 60_000_000  # of a stretch
 
 
-def loudest(layout: Layout, points: Points, count: int) -> Ints:
+def loudest(hearing: Hearing, points: Points, count: int) -> Ints:
     """For each point, a row of the sensors that hear it best, in that order."""
-    hearing = worst_hearing(layout)
     gains = hearing.receivers.gains
     # Among shadows, the nearest need not be the loudest.
-    wanted = count if layout.landscape.is_open else count + 8
+    wanted = count if hearing.landscape.is_open else count + 8
     found = []
     for gain in np.unique(gains):
         alike = np.flatnonzero(gains == gain)
         ranks = range(1, min(wanted, len(alike)) + 1)
-        found.append(alike[KDTree(layout.sensors[alike]).query(points, ranks)[1]])
+        found.append(alike[KDTree(hearing.sensors[alike]).query(points, ranks)[1]])
     near = np.hstack(found)
     if hearing.is_uniform:
         return near[:, :count]

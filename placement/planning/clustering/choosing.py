@@ -21,7 +21,7 @@ from placement.model.kinds import Kind
 from placement.network.clusters import Wiring
 from placement.network.coverage import ENOUGH
 from placement.network.given import best_fusion_radius
-from placement.network.layout import Layout
+from placement.network.layout import Layout, worst_hearing
 from placement.network.radius import one_sensors_range
 from placement.network.siting import nominal_radius, on_site
 from placement.planning.clustering.candidates import (
@@ -54,7 +54,7 @@ def choose_clusters(
     """A layout of these sensors, with the clusters that serve the site best under the conditions.
 
     A route or an area gets few clusters, and a spot for each. Otherwise each of the site's spots
-    gets one. Thresholds are the model's. The paper's clusters at a `fusion_radius` are tried too.
+    gets one. Thresholds are the model's. Clusters within a `fusion_radius` are tried first.
     The clusters keep nearly all the slack that the sensors allow, unless they are to be `frugal`.
     """
     points = as_points(sensors, "sensors")
@@ -99,6 +99,8 @@ def _attempts(
     if site.pieces is not None and (model.by_value or model.requirement.catch):
         guarded = Guarded.of(site, model.requirement.location_error)
         whole = replace(by_radius, guarded=guarded, pieces=guarded.pieces_around(site.spots))
+        if is_stated:
+            yield Cover(whole, site, measure, frugal, by_radius.reach + guarded.error).chosen()
         yield Cover(whole, site, measure, frugal).chosen()
         if not isinstance(measure, ByEnergy):  # a lossy world's bounds cannot settle a close call
             yield on_site(_for_each_spot(by_radius, measure), site)
@@ -117,7 +119,7 @@ def _for_each_spot(layout: Layout, measure: Measure) -> Layout:
     tried: list[Wiring] = []
     columns = []
     for sizes in size_ladder(layout):
-        near = loudest(layout, layout.spots, sizes[-1])
+        near = loudest(worst_hearing(layout), layout.spots, sizes[-1])
         wirings = [first_few(near, np.full(spots, size)) for size in sizes]
         tried += wirings
         columns += [measure.by_spot(replace(layout, wiring=wiring)) for wiring in wirings]

@@ -1,6 +1,7 @@
 """Few clusters for a route or an area: a set cover of sample points, by constraint generation."""
 
 import heapq
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from scipy.spatial import KDTree
 from placement.arrays import ranks
 from placement.network.clusters import Wiring
 from placement.network.coverage import ENOUGH
-from placement.network.layout import Layout
+from placement.network.layout import Layout, worst_hearing
 from placement.network.siting import on_site
 from placement.planning.clustering.candidates import (
     fingerprints,
@@ -72,12 +73,15 @@ class Cover:
     """`layout` has the sensors, the model and what is guarded. Its own clusters play no part.
 
     The cover keeps nearly the best margin that the sensors allow at the weakest point. A `frugal`
-    one keeps none, and so takes fewer clusters.
+    one keeps none, and so takes fewer clusters. Each cluster fits within `reach` of some point.
     """
 
-    def __init__(self, layout: Layout, site: Site, measure: Measure, frugal: bool) -> None:
+    def __init__(
+        self, layout: Layout, site: Site, measure: Measure, frugal: bool, reach: float = math.inf
+    ) -> None:
         assert layout.guarded
         self._layout = layout
+        self._reach = reach
         self._site = site
         self._guarded = layout.guarded
         self._measure = measure
@@ -134,11 +138,14 @@ class Cover:
         rows = np.arange(len(points))
         random = np.random.default_rng(0)
         for sizes in size_ladder(self._layout):
-            near = loudest(self._layout, points[rows], sizes[-1])
+            near = loudest(worst_hearing(self._layout), points[rows], sizes[-1])
             each = rows.repeat(len(sizes))
             wiring = first_few(near.repeat(len(sizes), axis=0), np.tile(sizes, len(rows)))
             tried, which = self._distinct(_Drawn(wiring, points[each]))
             margins = self._measure.at_points(tried, points, each, which).reshape(len(rows), -1)
+            away = np.linalg.norm(self._layout.sensors[near] - points[rows, None], axis=2)
+            is_wide = np.maximum.accumulate(away, axis=1)[:, sizes - 1] > self._reach
+            margins[is_wide & (sizes > 1 + self._layout.spares)] = 0.0
             better = margins.max(axis=1) > best[rows]
             best[rows[better]] = margins.max(axis=1)[better]
             own[rows[better]] = sizes[margins.argmax(axis=1)][better]
@@ -148,7 +155,7 @@ class Cover:
             other[rows] = np.where(would_do.any(axis=1), drawn, other[rows])
             if not len(rows := rows[worth_growing(margins, best[rows], sizes)]):
                 break
-        near = loudest(self._layout, points, max(own.max(), other.max()))
+        near = loudest(worst_hearing(self._layout), points, max(own.max(), other.max()))
         return _Samples(points, best, first_few(near, own), first_few(near, other))
 
     def _cover(self, samples: _Samples, weakest: float, exact: bool = False) -> _Drawn:

@@ -3,7 +3,6 @@
 Each gives a *margin*: 1 is just enough, and more is better.
 """
 
-import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
@@ -19,13 +18,12 @@ from placement.criteria.standing import Standing
 from placement.model.conditions import Conditions
 from placement.network.coverage import ENOUGH
 from placement.network.layout import Layout, coverage_of, least_energy
-from placement.network.probing import outermost, thinned
+from placement.network.probing import thinned
 from placement.network.radius import one_sensors_range
 from placement.site.guarded import Guarded
 from placement.types import Floats, Ints, Points
 
 _STEPS = 3  # of the samples, from one sensor to the next
-_DIRECTIONS = 6
 _MOST_SAMPLES = 48  # for each sensor or spot
 _RISK_POWER = 0.1  # a risk falls about as the tenth power of the energy
 _LEAST_RISK = 1e-7
@@ -49,17 +47,16 @@ class Measure(ABC):
     def weak_points(self, layout: Layout, level: float) -> Points:
         """Some of the guarded points at which no cluster has this margin. None if all have it."""
 
-    def samples(self, layout: Layout) -> Points:
+    def samples(self, layout: Layout, fineness: int = 1) -> Points:
         """Points of the guarded ground, a few between one sensor and the next."""
         guarded = layout.guarded
         assert guarded
         gap = np.median(KDTree(layout.sensors).query(layout.sensors, k=[2])[0])
         step = max(one_sensors_range(layout.model), float(np.nan_to_num(gap, posinf=0.0))) / _STEPS
-        directions = max(_DIRECTIONS, math.ceil(2 * math.pi * guarded.error / step))
-        rims = outermost(guarded, layout.is_sampled, min(directions, 64))
+        rims = guarded.points(step / fineness, layout.is_sampled)
         points = rims if layout.is_sampled else np.vstack((rims, _lattice(layout, guarded, step)))
-        most = _MOST_SAMPLES * max(len(layout.sensors), len(guarded.spots) // 4, 10)
-        return thinned(np.unique(points, axis=0), most)
+        most = fineness * _MOST_SAMPLES * max(len(layout.sensors), len(guarded.spots) // 4, 10)
+        return thinned(points, most)
 
 
 def _lattice(layout: Layout, guarded: Guarded, step: float) -> Points:
@@ -136,9 +133,9 @@ class ByRisk(Measure):
         points = np.unique(points[layout.landscape.can_hold(points)], axis=0)
         return thinned(points, _MOST_SAMPLES * len(layout.sensors)) if len(points) else points
 
-    def samples(self, layout: Layout) -> Points:
+    def samples(self, layout: Layout, fineness: int = 1) -> Points:
         if layout.model.requirement.catch is None:
-            return super().samples(layout)
+            return super().samples(layout, fineness)
         touched = first_touched(layout)
         points = np.unique(np.vstack((touched.centres, touched.corners[:, 0])), axis=0)
         points = points[layout.landscape.can_hold(points)]

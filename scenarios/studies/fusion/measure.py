@@ -8,7 +8,7 @@ from itertools import product
 import pandas as pd
 
 from placement import Layout, PlacementError
-from placement.internal import RULES, Progress
+from placement.internal import RULES, Progress, with_false_alarm
 from scenarios.inputs.reading import Inputs
 from scenarios.planning import plan
 from scenarios.run import sensor_ids
@@ -24,12 +24,12 @@ def try_rule(
     inputs: Inputs, layout: Layout, rule: str, limit: float, periods: int
 ) -> dict[str, object]:
     """Every call has the same seed and ids, and so the same noise and the same lost reports."""
-    model = replace(layout.model, rule=rule).with_requirement(false_alarm=limit)
+    model = replace(layout.model, rule=rule)
     quiet = min(math.ceil(_FALSE_ALARMS / limit), _MOST_QUIET, 200 * periods)
     options = inputs.setup.options.model_copy(update={"quiet_periods": quiet, "verdict_effort": 0})
     setup = replace(inputs.setup, options=options, alarms=Alarms(), false_alarms_per_hour=None)
     visits = AtSpots(periods_per_spot=periods, error=model.requirement.location_error)
-    tried = replace(layout, model=model)
+    tried = with_false_alarm(replace(layout, model=model), limit)
     ids = sensor_ids(inputs, layout)
     row: dict[str, object] = {"rule": rule, "limit": limit}
     try:
@@ -62,7 +62,7 @@ def count(inputs: Inputs, rule: str, decay: float, decibels: float) -> dict[str,
     )
     scenario = inputs.scenario.with_values("placement", fusion_radius="auto", budget=None)
     model = replace(inputs.model, signal=signal, rule=rule)
-    ground = replace(inputs.ground, sensors=None)
+    ground = replace(inputs.ground, sensors=None, network=None)
     row: dict[str, object] = {"decay": decay, "decibels": decibels, "rule": rule}
     try:
         layout = plan(replace(inputs, scenario=scenario, model=model, ground=ground))
