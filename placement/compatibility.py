@@ -32,7 +32,6 @@ RESAMPLE = "readings.resample"
 ACTUAL_SECTION = "[actual]"
 LOUDNESS = "actual.signal.loudness"
 TARGETS_SECTION = "[targets]"
-LOCATION_STUDY = "The location-error study"
 FUSION_STUDY = "The fusion study"
 
 
@@ -96,12 +95,6 @@ CONFLICTS = (
         (CATCH,),
         "one recording cannot show every way of moving",
         "Use readings.resample",
-    ),
-    Conflict(
-        (LOCATION_STUDY,),
-        (*_REAL_GROUND, GAIN),
-        "it is of open ground and sensors of no gain",
-        "Leave that out, or vary requirement.location_error with `fusewatch sweep`",
     ),
     Conflict(
         (FUSION_STUDY,),

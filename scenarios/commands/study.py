@@ -57,7 +57,7 @@ def location_error(
     quick: Quick = False,
     workers: Workers = None,
 ) -> None:
-    """What a target that misses its spot costs, in the paper's worst case and the exact one."""
+    """What it costs when a target misses its spot, or a sensor its position."""
     from scenarios.errors import ScenarioError
     from scenarios.schema.loading import parse_settings
     from scenarios.studies.location_error.report import location_error_study

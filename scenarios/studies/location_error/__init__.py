@@ -1,1 +1,1 @@
-"""Appendix D.3: what it costs to plan for a target that misses its spot, and what it buys."""
+"""Appendix D.3: what it costs to plan for misplaced targets and sensors, and what it buys."""

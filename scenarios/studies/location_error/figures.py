@@ -1,14 +1,17 @@
 """The figures of the location-error study."""
 
+from collections.abc import Mapping
 from itertools import product
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from scenarios.outputs.wording import amount
 from scenarios.plots.style import BLACK, COLOURS, MUTED, new_figure
+from scenarios.studies.location_error.installing import ACTUAL, PLANNED
 from scenarios.studies.location_error.measure import Runs
 
 TITLES = {
@@ -69,6 +72,42 @@ def plot_detection(detection: pd.DataFrame, need: float) -> Figure:
         ax.set_xlabel("Actual error (m)" if worst == cases[-1] else "")
     for ax, worst in zip(panels[:: len(TITLES)], cases, strict=True):
         ax.set_ylabel(f"{_NAMES[worst]}:\ndetection at the weakest spot")
+    _legend(figure, colours, need)
+    return figure
+
+
+def plot_installations(layouts: pd.DataFrame, detection: pd.DataFrame, need: float) -> Figure:
+    """What each plan takes, its weakest spot once installed, and how often every spot meets β."""
+    figure, (cost, weakest, share) = new_figure(1, 3, (12, 3.9))
+    errors = layouts[PLANNED]
+    colours = dict(zip(errors, COLOURS, strict=False))
+    bars = cost.bar([f"{e:g}" for e in errors], layouts["sensors"], 0.6, color=[*colours.values()])
+    prices = [f"\ncost {amount(price)}" for price in layouts.get("cost", ())] or [""] * len(errors)
+    labels = [f"{count:,}{price}" for count, price in zip(layouts["sensors"], prices, strict=True)]
+    cost.bar_label(bars, labels, padding=2, fontsize=9)
+    cost.set(xlabel="Planned install error (m)", ylabel="Sensors", xlim=(-0.7, len(errors) - 0.3))
+    cost.set_ylim(0, 1.2 * layouts["sensors"].max())
+    cost.yaxis.set_major_locator(MaxNLocator(integer=True))
+    cost.grid(visible=False, axis="x")
+    for number, (error, tests) in enumerate(detection.groupby(PLANNED)):
+        x = tests[ACTUAL]
+        colour = colours[error]
+        # Side by side, or the plans' bars and points would hide one another.
+        beside = x + (number - (len(errors) - 1) / 2) * x.max() / 120
+        weakest.plot(beside, tests["median_weakest"], "o-", color=colour, ms=3.5, linewidth=1.2)
+        weakest.vlines(beside, tests["least_weakest"], tests["greatest_weakest"], color=colour)
+        weakest.plot(x, tests["guaranteed"], "--", color=colour, linewidth=1)
+        share.plot(beside, tests["share_meeting"], "o-", color=colour, ms=3.5, linewidth=1.2)
+    weakest.axhline(need, color=BLACK, linewidth=0.9, linestyle=":")
+    weakest.set(xlabel="Actual install error (m)", ylabel="Detection at the weakest spot")
+    share.set(xlabel="Actual install error (m)", ylabel="Installations with every spot at β")
+    share.set_ylim(-0.04, 1.04)
+    share.yaxis.set_major_formatter(PercentFormatter(1))
+    _legend(figure, colours, need)
+    return figure
+
+
+def _legend(figure: Figure, colours: Mapping[float, str], need: float) -> None:
     plans = colours.items()
     handles = [
         *(Line2D([], [], color=c, marker="o", label=f"Planned for {e:g} m") for e, c in plans),
@@ -76,4 +115,3 @@ def plot_detection(detection: pd.DataFrame, need: float) -> Figure:
         Line2D([], [], color=BLACK, linestyle=":", label=f"β = {need:g}"),
     ]
     figure.legend(handles=handles, loc="outside upper center", ncols=6, frameon=False)
-    return figure

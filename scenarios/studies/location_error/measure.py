@@ -8,17 +8,18 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from placement import Layout, Model, PlacementError, fusion_radius_bound
-from placement.internal import Progress, compatibility
+from placement import Model, PlacementError, fusion_radius_bound
+from placement.internal import Progress
 from scenarios.errors import ScenarioError
-from scenarios.inputs.reading import Inputs, refuse_conflicts
+from scenarios.inputs.reading import Inputs
+from scenarios.outputs.wording import counted
 from scenarios.planning import plan
 from scenarios.run import Run
+from scenarios.studies.location_error.visiting import stage_of, visit
 from scenarios.studies.study import follow
 from scenarios.sweeps.pool import Workers
-from scenarios.sweeps.settings import replication_seed
-from simulator import AtSpots, Setup, SimulationOptions, simulate
-from simulator.internal import VERDICT_LEVEL, clopper_pearson, significantly_over
+from simulator import AtSpots
+from simulator.internal import clopper_pearson
 
 ERROR_MODELS: tuple[str, ...] = get_args(AtSpots.model_fields["error_model"].annotation)
 MOST_PLANNED = 8
@@ -27,8 +28,6 @@ PLAN = ["planned_error", "worst_case"]
 KEYS = [*PLAN, "error_model", "actual_error"]
 
 Runs = dict[tuple[float, str], Run]  # by PLAN
-
-_SPOTS_AT_ONCE = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +39,13 @@ class Measurements:
 
 
 def default_errors(inputs: Inputs) -> list[float]:
-    """Steps of half the scenario's own ε, or else of about an eighth of a sensor's reach."""
     own = inputs.model.requirement.location_error
-    if inputs.ground.sensors is not None:
-        return [own]
-    step = own / 2 or _reach_step(inputs.model)
+    return ladder(inputs.model, own) if inputs.ground.sensors is None else [own]
+
+
+def ladder(model: Model, own: float) -> list[float]:
+    """Steps of half the scenario's own error, or else of about an eighth of a sensor's reach."""
+    step = own / 2 or _reach_step(model)
     return [_tidy(step * count) for count in range(4)]
 
 
@@ -64,39 +65,6 @@ def _tidy(metres: float) -> float:
     return float(f"{metres:.12g}")
 
 
-def visit(layout: Layout, visits: AtSpots, seed: int) -> pd.DataFrame:
-    """Stand a displaced target at each spot, in the world and network that the plan assumes.
-
-    Only its own cluster decides on a spot, so spots are simulated a few at a time, without the
-    other sensors. Time then grows with the site's size and not with its square.
-    """
-    clusters = layout.clusters
-    parts = []
-    options = SimulationOptions(quiet_periods=0, verdict_effort=0)
-    for number, first in enumerate(range(0, len(layout.spots), _SPOTS_AT_ONCE), 1):
-        last = min(first + _SPOTS_AT_ONCE, len(layout.spots))
-        members = clusters.members[clusters.starts[first] : clusters.starts[last]]
-        sensors = layout.sensors[np.union1d(members, [0])]  # a simulation needs at least one
-        part = Layout(sensors, layout.spots[first:last], layout.fusion_radius, layout.model)
-        setup = Setup(seed=replication_seed(seed, number), options=options)
-        parts.append(simulate(part, visits, setup).spots)
-    table = pd.concat(parts, ignore_index=True)
-    trials = table["trials"]
-    hits = table["detections"]
-    need = layout.model.requirement.detection
-    bound = replace(
-        layout, model=layout.model.with_requirement(location_error=visits.error)
-    ).planned_detection
-    is_bounded = visits.error_model != "gaussian" or not visits.error
-    columns = ["trials", "detections", "detection", "detection_low", "detection_high"]
-    return table[[*columns, "predicted_detection"]].assign(
-        bound=bound if is_bounded else np.nan,
-        within_plan=is_bounded and visits.error <= layout.model.requirement.location_error,
-        # An exact binomial test, corrected for the spots of the whole site.
-        under=significantly_over(trials - hits, trials, 1 - need, VERDICT_LEVEL / (2 * len(table))),
-    )
-
-
 def measure(
     inputs: Inputs,
     planned: Sequence[float],
@@ -106,23 +74,34 @@ def measure(
     progress: Progress,
     warn: Callable[[str], None],
 ) -> Measurements:
-    refuse_conflicts(inputs.scenario, compatibility.LOCATION_STUDY)
     runs = _place(inputs, planned, workers, progress, warn)
+    stages = {case: stage_of(run) for case, run in runs.items()}
     tests = list(product(runs, ERROR_MODELS, actual))
     futures = [
         workers.submit(
             visit,
-            runs[case].layout,
+            stages[case],
             AtSpots(periods_per_spot=periods, error=error, error_model=name),
             inputs.scenario.seed,
         )
         for case, name, error in tests
     ]
     follow(futures, "Simulating", progress)
-    ids = next(iter(runs.values())).spots["id"]
-    tables = [future.result().set_index(ids) for future in futures]
+    tables = [future.result() for future in futures]
     keys = [(*case, name, error) for case, name, error in tests]
-    return Measurements(runs, pd.concat(tables, keys=keys, names=KEYS).reset_index())
+    spots = pd.concat(tables, keys=keys, names=KEYS).reset_index()
+    if shared := max(int(stage.needs_several.sum()) for stage in stages.values()):
+        warn(
+            f"It takes several clusters to guard the ground within ε of {counted(shared, 'spot')}. "
+            "The study counts only the best one, and does not hold it to the plan."
+        )
+    if len(untried := spots[spots["trials"] == 0]):
+        warn(
+            f"The study leaves {counted(untried['id'].nunique(), 'spot')} out of some tests, from "
+            f"an error of {untried['actual_error'].min():.3g} m. The target would stand indoors, "
+            "beyond a building, or where the terrain has no data. See trials = 0 in spots.csv."
+        )
+    return Measurements(runs, spots)
 
 
 def _place(
@@ -136,7 +115,10 @@ def _place(
     ground = inputs.ground
     own = inputs.model.requirement.worst_case
     if ground.site.pieces is not None:
-        warn("The study guards the ground within ε of each spot, and not the shape between spots.")
+        warn(
+            "For the target's error, the study guards the ground within ε of each spot, and not "
+            "the shape between spots."
+        )
         inputs = replace(inputs, ground=replace(ground, site=replace(ground.site, pieces=None)))
     cases = {
         (error, worst): replace(
@@ -168,9 +150,15 @@ def layouts_table(runs: Runs) -> pd.DataFrame:
             **{name: run.summary[name] for name in figures},
             "least_tolerated_error": run.spots["tolerated_error"].min(skipna=False),
             "median_tolerated_error": run.spots["tolerated_error"].median(),
+            **cost_of(run),
         }
         for case, run in runs.items()
     )
+
+
+def cost_of(run: Run) -> dict[str, float | None]:
+    """A column for the price, where a plan is the cheapest and need not have the fewest sensors."""
+    return {"cost": run.layout.cost} if len(run.inputs.ground.site.kinds) > 1 else {}
 
 
 def detection_table(spots: pd.DataFrame) -> pd.DataFrame:
@@ -180,7 +168,7 @@ def detection_table(spots: pd.DataFrame) -> pd.DataFrame:
     """
     tests = spots.groupby(KEYS, sort=False)
     table = tests.agg(
-        within_plan=("within_plan", "first"),
+        within_plan=("within_plan", "any"),
         spots_under=("under", "sum"),
         trials=("trials", "sum"),
         detections=("detections", "sum"),
@@ -191,7 +179,8 @@ def detection_table(spots: pd.DataFrame) -> pd.DataFrame:
     table["detection_low"], table["detection_high"] = clopper_pearson(
         table["detections"], table["trials"]
     )
-    weakest = spots.loc[tests["predicted_detection"].idxmin()].set_index(KEYS)
+    tried = spots[spots["trials"] > 0].sort_values("predicted_detection", kind="stable")
+    weakest = tried.drop_duplicates(KEYS).set_index(KEYS)
     figures = ["id", "detection", "detection_low", "detection_high", "predicted_detection"]
     table = table.join(weakest[figures].add_prefix("weakest_"))
     return table.assign(least_bound=tests["bound"].min()).reset_index()

@@ -10,11 +10,11 @@ import pandas as pd
 from placement.internal import Progress
 from scenarios.errors import ScenarioError
 from scenarios.inputs.reading import read_inputs
-from scenarios.outputs.wording import counted, percent
+from scenarios.outputs.wording import amount, counted, percent
 from scenarios.run import Run
 from scenarios.schema.loading import load_scenario
 from scenarios.schema.sections import Scenario
-from scenarios.studies.location_error import measure
+from scenarios.studies.location_error import install_report, installing, measure
 from scenarios.studies.location_error.figures import plot_cost, plot_detection
 from scenarios.studies.study import Chapter, Study
 from scenarios.sweeps.pool import Workers
@@ -23,7 +23,7 @@ DEFAULT_SCENARIO = Path(__file__).with_name("scenario.toml")
 
 _QUICK_PERIODS = 300
 _QUICK_EFFORT = 0.1
-_IGNORED = ("network", "faults", "battery", "alarms", "actual", "readings")
+_IGNORED = ("network", "faults", "battery", "alarms", "readings")
 
 
 def location_error_study(
@@ -46,12 +46,13 @@ def location_error_study(
         periods = min(periods, _QUICK_PERIODS)
         effort = min(scenario.placement.effort, _QUICK_EFFORT)
         scenario = scenario.with_values("placement", effort=effort)
-    inputs = read_inputs(scenario)
     notes = _ignored(scenario)
+    inputs = read_inputs(_without_catch(scenario))
     planned = sorted(set(planned)) or measure.default_errors(inputs)
     actual = measure.actual_errors(inputs.model, planned, 4 if quick else 8)
     notes += inputs.warnings
     found = measure.measure(inputs, planned, actual, periods, workers, progress, notes.append)
+    installed = installing.measure(inputs, quick, workers, progress, notes.append)
     for note in notes:
         warn(note)
 
@@ -61,7 +62,7 @@ def location_error_study(
     worst = detection[detection["error_model"] == "worst-direction"]
     failing = worst[worst["spots_under"] > 0].groupby(measure.PLAN)["actual_error"].min()
     layouts = layouts.join(failing.rename("fails_at"), on=measure.PLAN)
-    under = int(detection.loc[detection["within_plan"], "spots_under"].sum())
+    under = int((found.spots["within_plan"] & found.spots["under"]).sum())
     overview = layouts.drop(columns=["spots", "median_tolerated_error"])
     chapters = [
         Chapter(
@@ -82,8 +83,9 @@ def location_error_study(
         Chapter(
             "Detection against the actual error",
             f"A target stood near each spot for {periods:,} periods, in the world that the plan "
-            "assumes and with an ideal network. Points are measured, with 95% intervals. All "
-            "tests of a layout share their noise, so a whole curve can lie a little high or low. "
+            f"assumes and with an ideal network. {_sensors_stood(scenario)}"
+            "Points are measured, with 95% intervals. "
+            "All tests of a layout share their noise, so a curve can lie a little high or low. "
             "Dashed lines are what the worst case guarantees. A Gaussian error exceeds its root "
             "mean square 37% of the time, so no plan guarantees it.\n\nThe table counts the "
             "spots that are significantly under β, at the 1% level for the whole site.",
@@ -92,12 +94,33 @@ def location_error_study(
             _spots_under(detection),
         ),
     ]
+    if installed:
+        chapters.append(install_report.chapter(installed))
     if notes:
         chapters.insert(0, Chapter("Warnings", "\n\n".join(notes)))
-    lead = f"{_saving(layouts)}{_within_plan(under, periods, need)} {_beyond_plan(worst)}"
-    summary = {"study": "location-error", "quick": quick, "seed": scenario.seed}
+    findings = [
+        _saving(layouts),
+        _within_plan(under, periods, need)
+        if detection["within_plan"].any()
+        else "No test was within the plan, so nothing was promised of any.",
+        _beyond_plan(worst),
+        install_report.finding(installed) if installed else "",
+    ]
+    summary: dict[str, Any] = {"study": "location-error", "quick": quick, "seed": scenario.seed}
     summary |= {"periods_per_spot": periods, "spots_under_within_plan": under}
+    summary["install_error"] = install_report.summary(installed) if installed else None
+    lead = " ".join(filter(None, findings))
     return Study("Target location error", lead, overview, chapters, summary)
+
+
+def _without_catch(scenario: Scenario) -> Scenario:
+    """A target that stands still can test β alone. The plan stays one for the actual world."""
+    if scenario.requirement.catch is None:
+        return scenario
+    scenario = scenario.with_values("placement", plan_for="actual")
+    return scenario.with_values(
+        "requirement", catch=None, within=None, top_speed=None, worst_case="exact"
+    )
 
 
 def _ignored(scenario: Scenario) -> list[str]:
@@ -105,9 +128,23 @@ def _ignored(scenario: Scenario) -> list[str]:
     for name in _IGNORED:
         if getattr(scenario, name).model_dump() != Scenario.model_fields[name].default.model_dump():
             notes.append(f"The study isolates location error, and does not simulate [{name}].")
+    if scenario.actual.changes_readings:
+        notes.append(
+            "The study isolates location error, and does not simulate [actual.signal] or "
+            "[actual.noise]."
+        )
     if scenario.targets.model != "at-spots":
         notes.append("The study stands a target at each spot, in place of the moving [targets].")
+    if scenario.requirement.catch:
+        notes.append("The study plans for β in each period, in place of requirement.catch.")
     return notes
+
+
+def _sensors_stood(scenario: Scenario) -> str:
+    if not (error := scenario.actual.install_error):
+        return ""
+    beyond = ", which is more than was planned for" * (error > scenario.site.install_error)
+    return f"Each layout was installed once, with its sensors up to {error:g} m off{beyond}. "
 
 
 def _by_plan(runs: measure.Runs, table: Callable[[Run], pd.DataFrame]) -> pd.DataFrame:
@@ -116,21 +153,24 @@ def _by_plan(runs: measure.Runs, table: Callable[[Run], pd.DataFrame]) -> pd.Dat
 
 
 def _spots_under(detection: pd.DataFrame) -> pd.DataFrame:
-    table = detection.pivot_table("spots_under", measure.KEYS[:-1], "actual_error", "sum")
+    tried = detection[detection["trials"] > 0]
+    table = tried.pivot_table("spots_under", measure.KEYS[:-1], "actual_error", "sum")
     return table.rename(columns="{:.3g} m".format).reset_index()
 
 
 def _saving(layouts: pd.DataFrame) -> str:
     """The two counts at the largest error for which both layouts cover every spot."""
     whole = layouts[layouts["spots_covered"] == layouts["spots"]]
-    counts = whole.pivot_table("sensors", "planned_error", "worst_case")
-    counts = counts.reindex(columns=list(measure.WORST_CASES)).dropna().astype(int)
-    if counts.empty:
+    both = whole[whole.duplicated("planned_error", keep=False)]
+    if both.empty:
         return ""
-    paper, exact = counts.iloc[-1]
+    paper, exact = both.iloc[-2], both.iloc[-1]
+    costs = ""
+    if "cost" in both:
+        costs = f", at costs of {amount(exact['cost'])} and {amount(paper['cost'])}"
     return (
-        f"For ε = {counts.index[-1]:g} m, the exact worst case takes {counted(exact, 'sensor')} "
-        f"and the paper's {paper:,}. "
+        f"For ε = {exact['planned_error']:g} m, the exact worst case takes "
+        f"{counted(exact['sensors'], 'sensor')} and the paper's {paper['sensors']:,}{costs}."
     )
 
 
@@ -146,6 +186,9 @@ def _within_plan(under: int, periods: int, need: float) -> str:
 
 
 def _beyond_plan(worst: pd.DataFrame) -> str:
+    worst = worst[worst["trials"] > 0]
+    if worst.empty:
+        return ""
     last = worst[worst["planned_error"] == worst["planned_error"].min()].iloc[-1]
     return (
         f"With the target {last['actual_error']:.3g} m off in the worst direction, the layout "
