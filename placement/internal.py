@@ -45,7 +45,7 @@ from placement.network.siting import (
     on_site,
 )
 from placement.network.survivors import coverage_by_survivors
-from placement.planning.clustering.choosing import holds_under
+from placement.planning.clustering.choosing import margin_under
 from placement.planning.clustering.sparing import HourlyLimit, with_fewer_sensors
 from placement.planning.engines.continuous.algorithms import ALGORITHMS
 from placement.planning.options import AlgorithmName
@@ -117,12 +117,12 @@ __all__ = [
     "fused",
     "guard",
     "has_bound",
-    "holds_under",
     "inlined",
     "is_inverse_square",
     "least_likely",
     "least_margin",
     "louder",
+    "margin_under",
     "name_of",
     "needed_at_range",
     "no_progress",

@@ -7,6 +7,7 @@ from simulator.measures.locating import locator_for
 from simulator.measures.rates import VERDICT_LEVEL, clopper_pearson, significantly_over
 from simulator.results import planned_spots
 from simulator.schedule import periods_needed
+from simulator.world.misplacing import misplaced
 
 __all__ = [
     "VERDICT_LEVEL",
@@ -16,6 +17,7 @@ __all__ = [
     "false_alarms_for",
     "left_out",
     "locator_for",
+    "misplaced",
     "next_hops",
     "periods_needed",
     "planned_spots",

@@ -17,10 +17,12 @@ from placement.criteria.kernels.worst import Looks, Stopping, crossing_misses
 from placement.criteria.lossy_network import LossyNetwork
 from placement.criteria.patches import first_touched
 from placement.model.conditions import Conditions
+from placement.model.detection import Model
 from placement.network.layout import Layout
 from placement.types import Floats, Ints, PlacementError, Points
 
 MOST_LOOKS = 512  # that count, before the touch and after it
+_FEWEST_APPROACHING = 4  # looks
 _RINGS = 40  # in one sensor's range
 _RANGES = 5  # beyond this many, no look counts
 _MOST_PHASES = 64
@@ -137,6 +139,12 @@ def hearing_scale(layout: Layout) -> float:
     model = layout.model
     needed = model.noise.required(1, model.requirement.false_alarm, 0.9)
     return float(np.fmax(model.signal.reach(needed / layout.best_gain), layout.reach / 2))
+
+
+def approach_of(model: Model, conditions: Conditions) -> int:
+    """The looks before the touch that a plan leans on. A much earlier alarm says little."""
+    looks = int((model.requirement.within or 0) / conditions.period)
+    return int(np.clip(looks, _FEWEST_APPROACHING, MOST_LOOKS))
 
 
 def looks_after(layout: Layout, conditions: Conditions, phases: Floats) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 from placement.arrays import NO_POINTS
 from placement.criteria import needs
 from placement.criteria.criterion import Assessment, Criterion
-from placement.criteria.crossing import MOST_LOOKS
+from placement.criteria.crossing import approach_of
 from placement.criteria.demand import Demand
 from placement.criteria.lossy_network import shade_step
 from placement.criteria.patches import first_touched, subdivided
@@ -21,7 +21,6 @@ from placement.types import Bools, Floats, Points
 
 _SAFETY = 0.98  # of the allowed risk: the rest is for the rounding in the tables
 _GAINS = (1.01, 1.03, 1.1, 1.3, 2.0, 4.0)  # that are tried on a spot that falls short
-_FEWEST_APPROACHING = 4  # looks
 _LEAST_REPEATED_DELIVERY = 0.3
 
 
@@ -72,9 +71,7 @@ class UnderConditions(Criterion):
 
     @property
     def _approach(self) -> int:
-        """The looks before the touch that a plan leans on. A much earlier alarm says little."""
-        looks = int((self.model.requirement.within or 0) / self.conditions.period)
-        return int(np.clip(looks, _FEWEST_APPROACHING, MOST_LOOKS))
+        return approach_of(self.model, self.conditions)
 
     @property
     def _least_delivery(self) -> float:

@@ -54,12 +54,14 @@ class Standing:
         need = self.network.layout.model.requirement
         stopping = Stopping(_TOLERANCE, self.allowed / 100, _SPLITS)
         setback = need.location_error * (need.worst_case == "paper")
-        radii = radii + need.location_error - setback
         arrays = network.arrays._replace(setbacks=network.arrays.setbacks + setback)
 
         def at(gains: Floats) -> Floats:
-            discs = np.column_stack((centres, radii, gains))
+            discs = np.column_stack((centres, radii + need.location_error - setback, gains))
             miss = _misses(network, arrays, stopping, clusters, discs)
+            if setback and arrays.shade.step:  # a step into a shadow can cost more than one away
+                discs[:, 2] += setback
+                miss = np.maximum(miss, _misses(network, network.arrays, stopping, clusters, discs))
             if not self._confirmed:
                 return miss
             return np.maximum(miss, unconfirmed_at_rest(miss, network.conditions))

@@ -11,8 +11,9 @@ from placement import Wiring
 from placement.internal import wiring_of
 from scenarios.errors import refusal
 from scenarios.inputs.reading import Inputs
+from scenarios.layouts import layout_of, rewired
 from scenarios.outputs.caveats import caveats
-from scenarios.planning import layout_of, plan, rewired
+from scenarios.planning import plan
 from scenarios.run import Run, simulation
 from scenarios.sweeps.journal import Record
 

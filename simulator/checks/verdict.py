@@ -192,7 +192,7 @@ class Judge:
             weakest = least_likely(layout, *self.world).points
             return Detection(_computed(promised, promised < need), weakest, causes)
         probes = probes_of(layout, *self.world)
-        tried = self.tried(probes.points, probes.clusters)
+        tried = self.tried(probes.points, probes.clusters, closely=True)
         worst = worst_of(probes.spots, probes.rows, tried.merit)
         found = _counted(tried.alarms[worst], tried.trials[worst], tried.finding[worst], "trials")
         return Detection(found, probes.points[worst], tried.causes[worst])
@@ -224,8 +224,11 @@ class Judge:
         chance = here.planned_detection
         return chance if chance.min() >= layout.model.requirement.detection else None
 
-    def tried(self, points: Points, clusters: Ints) -> Outcomes:
-        """Trials at each point. Where a cluster of its row falls short, the next one is tried."""
+    def tried(self, points: Points, clusters: Ints, closely: bool = False) -> Outcomes:
+        """Trials at each point. Where a cluster of its row falls short, the next one is tried.
+
+        `closely` goes on until the weakest point's figure is that of its best cluster.
+        """
         need = self.layout.model.requirement.detection
         prober = Prober(self.layout, self.setup, self.ids, self.service)
 
@@ -234,13 +237,23 @@ class Judge:
             return prober.run(own, points[rows], 1 - need, MISSES_TO_FIND, self.work)
 
         tried = attempt(np.arange(len(points)), 0)
-        for rank in range(1, clusters.shape[1]):
-            is_new = (clusters[:, :rank] != clusters[:, rank, None]).all(axis=1)
-            if len(rows := np.flatnonzero(is_new & ((tried.finding >= 0) | (tried.chance < need)))):
-                again = attempt(rows, rank)
-                better = again.merit > tried.merit[rows]
-                for column, values in zip(tried, again, strict=True):
-                    column[rows[better]] = values[better]
+        is_untried = ~np.tril(clusters[:, :, None] == clusters[:, None], -1).any(axis=2)
+
+        def improve(among: Bools | bool, level: float) -> None:
+            for rank in range(1, clusters.shape[1]):
+                is_short = (tried.finding >= 0) | (tried.chance < level)
+                if len(rows := np.flatnonzero(among & is_short & is_untried[:, rank])):
+                    is_untried[rows, rank] = False
+                    again = attempt(rows, rank)
+                    better = again.merit > tried.merit[rows]
+                    for column, values in zip(tried, again, strict=True):
+                        column[rows[better]] = values[better]
+
+        improve(True, need)
+        if closely:
+            weakest = np.arange(len(points)) == tried.chance.argmin()
+            improve(weakest, 1.0)
+            improve(True, float(tried.chance[weakest][0]))
         return tried
 
     def _recorded_detection(self, tally: Tally) -> Detection:

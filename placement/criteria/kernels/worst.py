@@ -126,7 +126,7 @@ def crossing_misses(
         x, y, radius, gain = discs[disc]
         known = clusters[disc][clusters[disc] >= 0]
         radii = radius + looks.radii
-        if not together:
+        if not together and len(known) > 1:
             known = _best_first(tables, arrays, known, (x, y, gain), radii)
         for tried in range(len(known) if in_pairs else min(len(known), 1)):
             group = known if together else known[tried : tried + 1]

@@ -74,21 +74,22 @@ def choose_clusters(
     measure = measure_for(by_radius, conditions)
     best = None
     for layout in _attempts(by_radius, site, measure, fusion_radius is not None, frugal):
-        weakest = float(measure.by_spot(layout).min())
+        weakest = measure.least(layout)
         if best is None or weakest > best[0]:
             best = weakest, layout
         if weakest >= ENOUGH:
             break
     assert best
     layout = best[1]
-    if fusion_radius is None:
+    if fusion_radius is None and layout.wiring:
         layout = replace(layout, fusion_radius=nominal_radius(layout.clusters.distances, model))
     return PromisedLayout.of(layout, conditions) if model.requirement.catch else layout
 
 
-def holds_under(layout: Layout, conditions: Conditions) -> bool:
-    """Whether a layout, with its own thresholds, has what `choose_clusters` aims for."""
-    return bool(measure_for(layout, conditions).by_spot(layout).min() >= ENOUGH)
+def margin_under(layout: Layout, conditions: Conditions) -> float:
+    """What `choose_clusters` goes by. It is 1 if the layout holds, and else less."""
+    margin = measure_for(layout, conditions).least(layout)
+    return 1.0 if margin >= ENOUGH else margin
 
 
 def _attempts(
@@ -96,21 +97,28 @@ def _attempts(
 ) -> Iterator[Layout]:
     """Networks to try in turn, until one holds."""
     model = by_radius.model
-    if site.pieces is not None and (model.by_value or model.requirement.catch):
+    is_shared = site.pieces is not None and (model.by_value or model.requirement.catch)
+    if is_shared:
         guarded = Guarded.of(site, model.requirement.location_error)
         whole = replace(by_radius, guarded=guarded, pieces=guarded.pieces_around(site.spots))
         if is_stated:
             yield Cover(whole, site, measure, frugal, by_radius.reach + guarded.error).chosen()
         yield Cover(whole, site, measure, frugal).chosen()
-        if not isinstance(measure, ByEnergy):  # a lossy world's bounds cannot settle a close call
-            yield on_site(_for_each_spot(by_radius, measure), site)
-    else:
+    elif frugal:  # by one radius, neighbouring spots have the same cluster more often
+        yield from _by_the_papers_rule(by_radius, site, is_stated)
+    if not (is_shared and isinstance(measure, ByEnergy)):  # whose cover settles any close call
         yield on_site(_for_each_spot(by_radius, measure), site)
-    if not is_stated and by_radius.by_distance_alone and site.pieces is None:
-        radius = best_fusion_radius(by_radius.sensors, site.spots, model)
-        yield on_site(replace(by_radius, fusion_radius=radius), site)
-    elif is_stated:
-        yield on_site(by_radius, site)
+    if is_shared or not frugal:
+        yield from _by_the_papers_rule(by_radius, site, is_stated)
+
+
+def _by_the_papers_rule(layout: Layout, site: Site, is_stated: bool) -> Iterator[Layout]:
+    if is_stated:
+        yield on_site(layout, site)
+    elif layout.by_distance_alone and site.pieces is None:
+        model = replace(layout.model, signal=worst_hearing(layout).common_signal)
+        radius = best_fusion_radius(layout.sensors, site.spots, model)
+        yield on_site(replace(layout, fusion_radius=radius), site)
 
 
 def _for_each_spot(layout: Layout, measure: Measure) -> Layout:

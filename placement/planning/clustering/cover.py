@@ -30,7 +30,7 @@ GIVEN_UP = 1.12  # of the best margin, for fewer or smaller clusters: half a dB
 _BETWEEN_SAMPLES = 1.04  # the margin that is kept for what lies between them
 _FRESH_ROUNDS = 3  # that choose anew; later ones only add
 _ROUNDS = 24
-_RIVALS = {False: 48, True: 12}  # candidates that are tried at a point, by whether that is dear
+_RIVALS = {False: 48, True: 8}  # candidates that are tried at a point, by whether that is dear
 _POINTS_AT_ONCE = 20_000
 
 

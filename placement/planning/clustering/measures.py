@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from placement.criteria.crossing import MOST_LOOKS, Crossings
+from placement.criteria.crossing import MOST_LOOKS, Crossings, approach_of
 from placement.criteria.lossy_network import in_world
 from placement.criteria.patches import first_touched, subdivided
 from placement.criteria.promised import Promise, risks_by_spot
@@ -27,6 +27,7 @@ _STEPS = 3  # of the samples, from one sensor to the next
 _MOST_SAMPLES = 48  # for each sensor or spot
 _RISK_POWER = 0.1  # a risk falls about as the tenth power of the energy
 _LEAST_RISK = 1e-7
+_AMPLE = 0.05  # of the allowed risk: under this, no better bound is sought
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,10 @@ class Measure(ABC):
     @abstractmethod
     def by_spot(self, layout: Layout) -> Floats:
         """The least margin on each spot's ground."""
+
+    def least(self, layout: Layout) -> float:
+        """The least margin of all. From 1 up it may be understated."""
+        return float(self.by_spot(layout).min())
 
     @abstractmethod
     def weak_points(self, layout: Layout, level: float) -> Points:
@@ -100,23 +105,27 @@ class ByEnergy(Measure):
 class ByRisk(Measure):
     """By the bound on the chance of a miss: that of a crossing under `catch`."""
 
-    def _promise(self, layout: Layout, enough: float = 0.0) -> Promise:
+    def _promise(self, layout: Layout, enough: float = 0.0, approach: int = MOST_LOOKS) -> Promise:
         layout = in_world(layout, self.conditions)
         if layout.model.requirement.catch is None:
             return Standing(layout, self.conditions)
-        return Crossings(layout, self.conditions, MOST_LOOKS, enough)
+        return Crossings(layout, self.conditions, approach, enough)
 
     def at_points(self, layout: Layout, points: Points, rows: Ints, clusters: Ints) -> Floats:
         if layout.model.requirement.catch is None:  # the points are the target's own
             layout = replace(layout, model=layout.model.with_requirement(location_error=0.0))
-        promise = self._promise(layout)
+        promise = self._promise(layout, _AMPLE, approach_of(layout.model, self.conditions))
         own = promise.network.cluster[clusters][:, None]
         risks = promise.risk_with(points[rows], np.zeros(len(rows)), own, np.ones(len(rows)))
         return _as_margins(risks, promise.allowed)
 
     def by_spot(self, layout: Layout) -> Floats:
-        promise = self._promise(layout)
+        promise = self._promise(layout, _AMPLE, approach_of(layout.model, self.conditions))
         return _as_margins(risks_by_spot(promise), promise.allowed)
+
+    def least(self, layout: Layout) -> float:
+        promise = self._promise(layout, 1.0)
+        return float(_as_margins(risks_by_spot(promise), promise.allowed).min())
 
     def weak_points(self, layout: Layout, level: float) -> Points:
         share = level ** (-1 / _RISK_POWER)
@@ -137,7 +146,7 @@ class ByRisk(Measure):
         if layout.model.requirement.catch is None:
             return super().samples(layout, fineness)
         touched = first_touched(layout)
-        points = np.unique(np.vstack((touched.centres, touched.corners[:, 0])), axis=0)
+        points = np.unique(touched.centres, axis=0)
         points = points[layout.landscape.can_hold(points)]
         return thinned(points, _MOST_SAMPLES * max(len(layout.sensors), 10))
 

@@ -128,7 +128,7 @@ class _Sparing:
         return plan if layout is plan else self._bounded(layout, plan)
 
     def _bounded(self, layout: Layout, plan: Layout) -> Layout:
-        """The bounds of the paper's rule at the layout's α, unless it does as well as they allow."""
+        """The bounds of the paper's rule at the layout's α, unless it reaches them."""
         if layout.model.requirement.false_alarm > plan.model.requirement.false_alarm:
             problem = Problem(self._site, layout.model, plan.fusion_radius, self._options)
             plan = engine_for(problem).bounded(

@@ -11,12 +11,11 @@ from placement.internal import Progress, wiring_of
 from scenarios.inputs.reading import Inputs
 from scenarios.planning import plan
 from scenarios.run import Run, sensor_ids
-from scenarios.studies.location_error.guarantee import least_detection
 from scenarios.studies.location_error.measure import actual_errors, cost_of, ladder
-from scenarios.studies.location_error.misplacing import positions
 from scenarios.studies.study import follow
 from scenarios.sweeps.pool import Workers
 from scenarios.sweeps.settings import replication_seed
+from simulator.internal import misplaced
 
 PLANNED = "planned_install_error"
 ACTUAL = "actual_install_error"
@@ -95,17 +94,16 @@ def _place(
 
 def install(layout: Layout, error: float, ids: Sequence[str], seeds: Sequence[int]) -> pd.DataFrame:
     """A row an installation. Its chances are computed, as trials would only add noise to them."""
-    wired = replace(layout, wiring=wiring_of(layout))
+    wired = replace(layout, wiring=wiring_of(layout), install_error=0.0)
     need = layout.model.requirement.detection
 
     def figures(seed: int) -> dict[str, float]:
-        sensors = positions(layout, error, ids, seed)
-        chance = least_detection(replace(wired, sensors=sensors, install_error=0.0))
+        chance = misplaced(wired, error, ids, seed).planned_detection
         under = int((chance < need - _ROUNDING).sum())
         return {"weakest_detection": float(chance.min()), "spots_under": under}
 
     rows = list(map(figures, seeds)) if error else [figures(seeds[0])] * len(seeds)
-    guaranteed = least_detection(replace(wired, install_error=error)).min()
+    guaranteed = replace(wired, install_error=error).planned_detection.min()
     return pd.DataFrame(rows, pd.Index(seeds, name="seed")).assign(guaranteed=guaranteed)
 
 

@@ -9,11 +9,9 @@ import shapely
 from placement import Layout, PlacementError, Requirement
 from placement.internal import Bools, Floats, Ints, Points, coverage_of, least_likely, wiring_of
 from scenarios.run import Run, sensor_ids
-from scenarios.studies.location_error.guarantee import least_detection
-from scenarios.studies.location_error.misplacing import positions
 from scenarios.sweeps.settings import replication_seed
 from simulator import AtSpots, Setup, SimulationOptions, simulate
-from simulator.internal import VERDICT_LEVEL, significantly_over
+from simulator.internal import VERDICT_LEVEL, misplaced, significantly_over
 
 _SPOTS_AT_ONCE = 32
 _RIVALS = 4  # clusters, of which a spot gets the best
@@ -46,7 +44,7 @@ def stage_of(run: Run) -> Stage:
     return Stage(
         layout,
         run.inputs.ground.site.spot_ids or tuple(map(str, range(len(layout.spots)))),
-        positions(planned, error, sensor_ids(run.inputs, planned), setup.seed),
+        misplaced(planned, error, sensor_ids(run.inputs, planned), setup.seed).sensors,
         bool((layout.errors <= planned.errors).all()),
         _needs_several(planned, own),
     )
@@ -142,7 +140,7 @@ def _bound(layout: Layout, rows: Ints, error: float) -> Floats:
     assert layout.wiring
     model = layout.model.with_requirement(location_error=error)
     part = replace(layout, spots=layout.spots[rows], wiring=layout.wiring.only(rows), model=model)
-    return least_detection(part)
+    return part.planned_detection
 
 
 def _simulated(stage: Stage, rows: Ints, visits: AtSpots, seed: int) -> pd.DataFrame:

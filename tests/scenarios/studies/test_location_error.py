@@ -13,7 +13,6 @@ from placement import Conditions, Landscape, Layout, Model, Obstacles, Requireme
 from placement.internal import PromisedLayout
 from scenarios import load_scenario
 from scenarios.inputs.reading import read_inputs
-from scenarios.studies.location_error.guarantee import least_detection
 from scenarios.studies.location_error.installing import planned_errors
 from scenarios.studies.location_error.measure import default_errors
 from scenarios.studies.location_error.report import DEFAULT_SCENARIO, location_error_study
@@ -294,7 +293,7 @@ def test_a_plan_for_the_actual_world_guarantees_nothing_in_a_shadow():
     )
     shed = Landscape(obstacles=Obstacles([shapely.box(4, 1, 6, 5)], 9.0))
     layout = Layout([[0, 0]], [[10, 0]], 20.0, model, landscape=shed)  # (10, 3) is unheard
-    assert least_detection(PromisedLayout.of(layout, Conditions())) <= 0.01 + 1e-9
+    assert PromisedLayout.of(layout, Conditions()).planned_detection <= 0.01 + 1e-9
 
 
 def test_a_spot_sits_out_the_errors_that_take_it_off_the_terrain(tmp_path):

@@ -1,0 +1,72 @@
+"""A scenario's layout from its parts, in the world and with the promise that it asks for."""
+
+import math
+from dataclasses import replace
+
+from placement import (
+    Conditions,
+    Kind,
+    Layout,
+    Model,
+    Wiring,
+)
+from placement.internal import (
+    Guarded,
+    Points,
+    PromisedLayout,
+    on_site,
+)
+from scenarios.inputs.reading import Inputs
+from simulator import false_alarm_for
+from simulator.internal import conditions_of
+
+_USUAL_SAVING = 4  # of merging, before any cluster is known
+
+
+def layout_of(
+    inputs: Inputs, sensors: Points, radius: float, model: Model, kinds: tuple[Kind, ...]
+) -> Layout:
+    """These sensors in the paper's clusters, with the promise that the scenario asks for."""
+    site = inputs.ground.site
+    layout = Layout(
+        sensors,
+        site.spots,
+        radius,
+        model,
+        spares=inputs.scenario.placement.spares,
+        pieces=site.pieces,
+        landscape=site.landscape,
+        kinds=kinds,
+        install_error=site.install_error,
+    )
+    return promised(inputs, layout)
+
+
+def rewired(inputs: Inputs, layout: Layout, spots: Points, wiring: Wiring) -> Layout:
+    """The same sensors, in these clusters."""
+    site = inputs.ground.site
+    guarded = Guarded.of(site, layout.model.requirement.location_error)
+    loose = replace(layout, spots=spots, wiring=wiring, pieces=None, guarded=guarded)
+    return on_site(loose, site)
+
+
+def promised(inputs: Inputs, layout: Layout) -> Layout:
+    return (
+        PromisedLayout.of(layout, world_of(inputs)) if inputs.scenario.plans_for_actual else layout
+    )
+
+
+def world_of(inputs: Inputs) -> Conditions:
+    """The simulated world, as far as the verdict goes by it."""
+    conditions = conditions_of(inputs.setup, inputs.ground.sensor_ids or ())
+    if inputs.scenario.plans_for_actual:  # its signal and noise are in `inputs.model` already
+        return replace(conditions, signal=None, noise=None)
+    return replace(conditions, confirm=(1, 1), time_correlation=0.0)
+
+
+def likely_false_alarm(inputs: Inputs, spots: int) -> float:
+    """The α that an hourly limit may allow, before any cluster is known."""
+    setup = inputs.setup
+    hoped = _USUAL_SAVING * (setup.false_alarms_per_hour or math.inf)
+    most = inputs.model.requirement.detection / 2
+    return min(false_alarm_for(hoped, spots, setup.options.period, setup.alarms), most)
