@@ -30,6 +30,7 @@ CHOOSING = "Choosing clusters"  # the task, as progress shows it
 _USUAL = 0.8
 _UTMOST = 0.97
 _ATTEMPTS = 3
+_ALIKE = 1.05  # a ratio of margins
 _HOPELESS = 0.75  # a margin that other clusters and their α will not make up
 
 
@@ -67,16 +68,20 @@ def for_given_sensors(inputs: Inputs, sensors: Points, progress: Progress) -> La
 def _within_the_hourly_limit(inputs: Inputs, sensors: Points, progress: Progress) -> Layout:
     """The first attempt that holds, or else the one that comes nearest."""
     world = world_of(inputs)
+    # Among shadows, a cautious bound at one corner can hide what later attempts have mended.
+    alike = 1.0 if inputs.ground.site.landscape.is_open else _ALIKE
     best = None
+    highest = 0.0
     for number, layout in enumerate(_attempts(inputs, sensors)):
         margin = margin_under(layout, world)
-        if best is None or margin > best[0]:
-            best = margin, layout
-        if margin == 1 or (number > _ATTEMPTS and best[0] < _HOPELESS):
+        if best is None or margin * alike > highest:
+            best = layout
+        highest = max(highest, margin)
+        if margin == 1 or (number > _ATTEMPTS and highest < _HOPELESS):
             break
         progress(CHOOSING, number / (number + _ATTEMPTS))
     assert best
-    return best[1]
+    return best
 
 
 def _attempts(inputs: Inputs, sensors: Points) -> Iterator[Layout]:

@@ -82,7 +82,12 @@ def test_a_milder_case_is_met_too(shape, obstacles, world, tmp_path):
     before = results(stored).checks[name]
     after = results(keys | {"placement.network": str(tmp_path / "lower.json")}).checks[name]
     assert before.verdict == after.verdict == "met"
-    assert after.high >= before.low if before.basis == "trials" else after.figure >= before.figure
+    if before.basis == "trials":
+        assert after.high >= before.low
+    elif before.basis == "bound":  # which is not worked out beyond a fiftieth of the allowed risk
+        assert after.figure >= min(before.figure, 1 - (1 - before.limit) / 50)
+    else:
+        assert after.figure >= before.figure
 
 
 CASES = {
@@ -120,7 +125,8 @@ def test_each_slack_is_where_the_verdict_turns(case, tmp_path):
     steps = (0.0, 0.02) if is_exact else (-0.1, 0.4)
     energies = [energy / 10 ** ((slack.signal_db + step) / 10) for step in steps]
     assert verdicts("actual.signal.energy", energies) == [True, False]
-    steps = (-0.05, 0.3) if case == "area" else (0.0, 0.02)  # merging's saving is found by trials
+    # Close to their limit, merged incidents and those under `catch` are judged by trials.
+    steps = (-0.05, 0.3) if case in ("area", "catch") else (0.0, 0.02)
     variances = [0.8 * 10 ** ((slack.noise_db + step) / 10) for step in steps]
     assert verdicts("actual.noise.variance", variances) == [True, False]
     factors = (1.0, 1.03) if is_exact else (0.9, 1.3)

@@ -39,6 +39,7 @@ FEATURES = {
     "counts": {"noise.law": "poisson", "noise.background": 5.0},
     "nearest": {"fusion.rule": "nearest"},
     "vote": {"fusion.rule": "vote"},
+    "install": {"site.install_error": 1.0},
 }
 
 
@@ -98,6 +99,8 @@ def test_a_mix_is_planned_and_holds_or_is_refused_by_the_table(names, fusewatch)
     if "budget" not in names and not is_vote:
         assert summary["spots_covered"] == summary["spots"]
         assert summary["verdict"] == "met"
+        stored = ("--network", "out", "--out", "again", "--no-report", "--check")
+        assert fusewatch("simulate", "mixed.toml", *stored).status == 0
 
 
 @pytest.mark.parametrize(
