@@ -77,14 +77,18 @@ def test_a_signature_may_only_grow(now, is_kept):
     assert (broken(["f(a, b=, *, c=)"], [now]) == []) == is_kept
 
 
+def restored(name, folder):
+    shutil.copytree(RELEASED / name, folder, dirs_exist_ok=True)
+    stored = folder / "run" / "scenario.toml"
+    text = stored.read_text(encoding="utf-8").replace("{folder}", folder.as_posix())
+    stored.write_text(text, encoding="utf-8")
+    return folder
+
+
 @pytest.fixture
 def yard(tmp_path):
     """A scenario with one best layout, its run, and a sweep that was killed in mid-line."""
-    shutil.copytree(RELEASED / "yard", tmp_path, dirs_exist_ok=True)
-    stored = tmp_path / "run" / "scenario.toml"
-    text = stored.read_text(encoding="utf-8").replace("{folder}", tmp_path.as_posix())
-    stored.write_text(text, encoding="utf-8")
-    return tmp_path
+    return restored("yard", tmp_path)
 
 
 def positions(folder):
@@ -105,6 +109,27 @@ def test_a_stored_layout_simulates(yard, fusewatch):
     assert fusewatch("simulate", "run", *given, "--out", "again").status == 0
     assert positions(yard / "again") == positions(yard / "run")
     assert (pd.read_csv(yard / "again" / "spots.csv")["detection"] == 1).all()
+
+
+@pytest.mark.parametrize("name", ["yard", "lane"])
+def test_a_stored_run_is_a_network_with_the_same_clusters(name, tmp_path, fusewatch):
+    restored(name, tmp_path)
+    flags = ["--network", "run", "--out", "again", "--no-report", "--check"]
+    assert fusewatch("simulate", "run", *flags).status == 0
+    assert positions(tmp_path / "again") == positions(tmp_path / "run")
+    spots = pd.read_csv(tmp_path / "run" / "spots.csv")
+    clusters = json.loads((tmp_path / "again" / "network.json").read_text())["clusters"]
+    assert [len(cluster["members"]) for cluster in clusters] == spots["sensors"].tolist()
+    thresholds = [cluster["thresholds"][-1] for cluster in clusters]
+    assert thresholds == pytest.approx(spots["threshold"].tolist())
+
+
+def test_a_stored_run_that_was_edited_is_no_network(yard, fusewatch):
+    sensors = pd.read_csv(yard / "run" / "sensors.csv")
+    sensors.assign(x=sensors["x"] + 9).to_csv(yard / "run" / "sensors.csv", index=False)
+    outcome = fusewatch("simulate", "yard.toml", "--network", "run", "--no-report")
+    assert outcome.status == 2
+    assert re.search(r"spot '\w+' had \d sensors", outcome.errors)
 
 
 def test_a_new_run_replaces_a_stored_one_and_nothing_else(yard, fusewatch):
@@ -146,4 +171,13 @@ def test_an_unfinished_sweep_resumes_and_says_which_runs_are_older(yard):
 def test_a_sweep_of_a_bundled_example_resumes(example, tmp_path):
     shutil.copy(RELEASED / "examples" / f"{example}.jsonl", tmp_path / "sweep.jsonl")
     done = run_sweep(example, {}, tmp_path, overrides={"placement.effort": 0.01}, report=False)
+    assert done.resumed == 1
+
+
+@pytest.mark.parametrize(
+    "journal", sorted(RELEASED.glob("examples-0e81deb/*")), ids=lambda path: path.stem
+)
+def test_a_sweep_of_an_example_with_no_install_error_resumes(journal, tmp_path):
+    shutil.copy(journal, tmp_path / "sweep.jsonl")
+    done = run_sweep(journal.stem, {}, tmp_path, overrides={"placement.effort": 0.01}, report=False)
     assert done.resumed == 1

@@ -42,7 +42,7 @@ def tolerance_line(run: Run) -> str:
         )
     if layout.install_error:
         return f"{which} may stand up to {layout.install_error:g} m from its listed position"
-    return f"{which} must stand exactly as listed; `--set site.install_error=2` allows 2 m"
+    return f"{which} must stand exactly as listed, since site.install_error is 0"
 
 
 def slack_line(run: Run) -> str | None:

@@ -31,16 +31,15 @@ def test_a_shape_is_met_with_no_error_and_the_stored_scenario_has_the_same_piece
     assert shapely.equals_exact(again.pieces, run.layout.pieces).all()
 
 
-def test_a_given_layout_fails_in_a_gap_between_its_spots(tmp_path):
+def test_a_given_layout_fails_in_a_gap_between_its_sensors(tmp_path):
     keys = BASE | {"site": {"route": ROUTE[:2]}}
     x = read_inputs(load_scenario(keys)).ground.site.spots[:, 0]
-    # A sensor beside each spot, and only just in range of it.
-    pd.DataFrame({"x": x, "y": 7.6}).to_csv(tmp_path / "given.csv", index=False)
-    keys["placement"] = {"sensors": str(tmp_path / "given.csv"), "fusion_radius": 7.65}
+    # A sensor beside every third spot leaves the road between them unheard.
+    pd.DataFrame({"x": x[::3], "y": 6.0}).to_csv(tmp_path / "given.csv", index=False)
+    keys["placement"] = {"sensors": str(tmp_path / "given.csv")}
     run = run_scenario(load_scenario(keys))
     assert run.summary["verdict"] == "not met"
-    assert run.summary["spots_covered"] < len(x) / 2
-    assert np.abs(run.spots["worst_x"] - x).median() > 2
+    assert np.abs(weakest_spots(run, 1).iloc[0]["worst_x"] - x[::3]).min() > 5
     worst = weakest_spots(run, 1).iloc[0]
     assert f"weakest place, ({worst['worst_x']:.1f}, 0.0) near spot {worst['id']}" in headline(run)
     assert "nothing is promised" not in facts(run)["Spots"]

@@ -71,7 +71,8 @@ def simulate(planned, fusewatch):
 
 def test_it_has_all_that_it_takes_to_set_up_the_network(planned):
     network = read(planned / "out/network.json")
-    sensors = pd.read_csv(planned / "out/sensors.csv", dtype=str).astype({"x": float, "y": float})
+    sensors = pd.read_csv(planned / "out/sensors.csv", dtype=str)
+    sensors = sensors.astype(dict.fromkeys(("x", "y", "lon", "lat"), float))
     listed = pd.DataFrame(network["sensors"])
     assert [network[key] for key in ("format", "period", "rule", "confirm")] == [
         1,

@@ -90,6 +90,7 @@ def test_place_then_simulate_equals_run(small):
     small()
     assert small("--out=placed", command="place").status == 0
     assert sorted(contents("placed")) == [
+        "network.json",
         "scenario.toml",
         "sensors.csv",
         "spots.csv",

@@ -190,17 +190,9 @@ def test_the_valley_is_planned_reported_and_checked_again(fusewatch):
     assert "terrain valley.asc" in outcome.output
     assert "heights are above the ground" in outcome.output
     assert {"shadows", "spending"} <= {path.stem for path in Path("out/figures").iterdir()}
-    again = fusewatch(
-        "simulate",
-        "out",
-        "--sensors",
-        "out/sensors.csv",
-        "--no-report",
-        "--out",
-        "again",
-        "--check",
-    )
-    assert again.status == 0
+    flags = ("--no-report", "--out", "again", "--check")
+    assert fusewatch("simulate", "out", "--sensors", "out/sensors.csv", *flags).status == 0
+    assert fusewatch("simulate", "out", "--network", "out", *flags).status == 0
     first, second = (
         pd.read_csv(f"{name}/spots.csv")["planned_energy"] for name in ("out", "again")
     )

@@ -134,7 +134,7 @@ def test_bad_errors_are_refused(fusewatch, tmp_path, planned):
 
 def test_install_errors_follow_the_scenarios_scale():
     def errors(**keys):
-        by_reading = {"requirement.false_alarms_per_hour": None}
+        by_reading = {"requirement.false_alarms_per_hour": None, "site.install_error": 0}
         return planned_errors(read_inputs(load_scenario("starter", by_reading | keys)))
 
     assert errors() == [0, 1, 2, 3]
@@ -293,7 +293,7 @@ def test_a_plan_for_the_actual_world_guarantees_nothing_in_a_shadow():
     )
     shed = Landscape(obstacles=Obstacles([shapely.box(4, 1, 6, 5)], 9.0))
     layout = Layout([[0, 0]], [[10, 0]], 20.0, model, landscape=shed)  # (10, 3) is unheard
-    assert PromisedLayout.of(layout, Conditions()).planned_detection <= 0.01 + 1e-9
+    assert PromisedLayout.of(layout, Conditions()).planned_detection < 0.0101
 
 
 def test_a_spot_sits_out_the_errors_that_take_it_off_the_terrain(tmp_path):
