@@ -33,7 +33,7 @@ def road(count, gap):
 
 CASES = {
     "A road, 45 m apart": (road, 45.0),
-    "An area, 35 m apart": (field, 35.0),
+    "An area, 28 m apart": (field, 28.0),
     "An area with gaps, 55 m apart": (field, 55.0),
 }
 
@@ -49,7 +49,7 @@ def timed(lay_out, gap, count):
 
 
 def main():
-    timed(field, 35.0, 40)  # compiles
+    timed(field, 28.0, 40)  # compiles
     print("| Sensors on | 1,000 | Clusters | 10,000 | Clusters | Ratio | Covered |")
     print("|---|--:|--:|--:|--:|--:|---|")
     for name, case in CASES.items():

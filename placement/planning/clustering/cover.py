@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
-from placement.arrays import ranks
 from placement.network.clusters import Wiring
 from placement.network.coverage import ENOUGH
 from placement.network.layout import Layout, worst_hearing
@@ -182,12 +182,15 @@ class Cover:
         clusters = tried.clusters
         holders = sparse.csr_array((clusters.spots + 1, (clusters.members, clusters.spots)))
         heads = samples.own.members[samples.own.starts[:-1]]
+        order = np.argsort(heads, kind="stable")
         found = []
-        for part in np.array_split(np.arange(len(heads)), len(heads) // _POINTS_AT_ONCE + 1):
-            row, cluster = holders[heads[part]].nonzero()
-            away = np.hypot(*(places[cluster] - samples.points[part[row]]).T)
-            order = np.lexsort((away, row))[ranks(np.bincount(row)) < _RIVALS[self._is_lossy]]
-            found.append((part[row[order]], cluster[order].astype(np.int64)))
+        for alike in np.split(order, np.flatnonzero(np.diff(heads[order])) + 1):
+            head = heads[alike[0]]
+            candidates = holders.indices[holders.indptr[head] : holders.indptr[head + 1]]
+            count = min(_RIVALS[self._is_lossy], len(candidates))
+            away = cdist(samples.points[alike], places[candidates])
+            nearest = np.argpartition(away, count - 1, axis=1)[:, :count]
+            found.append((alike.repeat(count), candidates[nearest.ravel()].astype(np.int64)))
         rows, chosen = map(np.concatenate, zip(*found, strict=True))
         return rows, chosen
 
