@@ -31,11 +31,17 @@ _MAPPED_RANGES = 3
 class LossyNetwork:
     """The distinct clusters of a layout. `cluster` gives each spot's; `sensors`, each member's.
 
-    With `memory`, every chance holds whatever earlier looks showed, as bursts require.
+    With `memory`, every chance holds whatever earlier looks showed, as bursts require. The maps of
+    shadows have `fineness` times the usual squares across.
     """
 
     def __init__(
-        self, layout: Layout, conditions: Conditions, memory: bool = False, slip: float = 0.0
+        self,
+        layout: Layout,
+        conditions: Conditions,
+        memory: bool = False,
+        slip: float = 0.0,
+        fineness: float = 1.0,
     ) -> None:
         if layout.model.by_head:  # which is value fusion where no report arrives
             conditions = replace(conditions, arrival=0.0, burst_arrival=0.0)
@@ -84,7 +90,7 @@ class LossyNetwork:
             doubtful=doubtful,
             delivery=delivery,
             spares=layout.spares,
-            shade=_shade(layout, self.sensors),
+            shade=_shade(layout, self.sensors, fineness),
             setbacks=layout.errors[self.sensors],
             sheets=sheets,
         )
@@ -157,7 +163,7 @@ def shade_step(model: Model, gain: float) -> float:
     return float(reach_of(Propagation.of(model.signal), alone / gain)) / _SQUARES_IN_A_RANGE
 
 
-def _shade(layout: Layout, sensors: Ints) -> Shade:
+def _shade(layout: Layout, sensors: Ints, fineness: float) -> Shade:
     if layout.landscape.indoors((layout.guarded or layout).spots).any():
         raise PlacementError(
             "A spot lies inside a building, where nothing can be promised. Move it."
@@ -167,7 +173,7 @@ def _shade(layout: Layout, sensors: Ints) -> Shade:
     ranges = np.array([shade_step(model, gain) for gain in np.unique(gains)]) * _SQUARES_IN_A_RANGE
     own = ranges[np.unique(gains, return_inverse=True)[1]] * np.ones(len(layout.sensors))
     reaches = _MAPPED_RANGES * own + model.requirement.location_error
-    step = float(ranges[0]) / _SQUARES_IN_A_RANGE
+    step = float(ranges[0]) / (_SQUARES_IN_A_RANGE * fineness)
     return Shade.of(worst_hearing(layout), sensors, step, reaches)
 
 

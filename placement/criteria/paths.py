@@ -22,6 +22,7 @@ from placement.network.layout import Layout
 from placement.types import Floats, Ints, Points
 
 _TOLERANCE = 0.1
+_FINER = 2.0
 _PLACES = 160  # at which paths are sketched
 _TRIED = 32  # of which this many are tried, and the worse half of those again, and so on
 _DIRECTIONS = np.exp(2j * np.pi * np.arange(32) / 32)
@@ -114,12 +115,16 @@ def weakest_crossing(
         caught = caught + trial.caught(more, random)
         total = total + more
     bound = 1 - float(risks.max())
+    # At a building's corner, the bound can hang on how the squares of the maps happen to fall.
+    is_doubtful = 1 - caught / total <= crossings.allowed < risks.max()
+    if is_doubtful and not layout.landscape.is_open:
+        bound = max(bound, crossing_bound(layout, conditions, _FINER))
     return Crossing(bound, path.points, path.times, path.touch, path.spot, caught, total)
 
 
-def crossing_bound(layout: Layout, conditions: Conditions) -> float:
-    """`Crossing.bound` alone."""
-    crossings = _intact(layout, conditions)
+def crossing_bound(layout: Layout, conditions: Conditions, fineness: float = 1.0) -> float:
+    """`Crossing.bound` alone, on maps of shadows of this fineness."""
+    crossings = _intact(layout, conditions, fineness=fineness)
     ground = crossings.ground(layout)
     _, risks = subdivided(ground, crossings.risk, crossings.allowed, crossings.finest, _TOLERANCE)
     return 1 - float(risks.max())
@@ -145,8 +150,11 @@ class CatchTest:
         return not fails.any()
 
 
-def _intact(layout: Layout, conditions: Conditions, enough: float = 0.0) -> Crossings:
-    return Crossings(replace(in_world(layout, conditions), spares=0), conditions, enough=enough)
+def _intact(
+    layout: Layout, conditions: Conditions, enough: float = 0.0, fineness: float = 1.0
+) -> Crossings:
+    intact = replace(in_world(layout, conditions), spares=0)
+    return Crossings(intact, conditions, enough=enough, fineness=fineness)
 
 
 def _places(crossings: Crossings, patches: Patches, risks: Floats) -> tuple[Points, Ints]:

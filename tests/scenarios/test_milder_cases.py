@@ -136,3 +136,27 @@ def test_each_slack_is_where_the_verdict_turns(case, tmp_path):
 def test_there_is_no_slack_unless_the_verdict_is_met(tmp_path):
     keys = drawn(tmp_path, "route", 0, "ideal") | {"actual.signal.energy": 10}
     assert run_scenario(load_scenario({}, keys)).summary["slack"] is None
+
+
+def test_a_louder_target_is_met_although_it_moves_the_squares_of_the_maps(tmp_path):
+    sheds = [shapely.box(26, 29, 33, 35), shapely.box(70, 32, 82, 41)]
+    features = [
+        {"type": "Feature", "properties": {"height": 5}, "geometry": shed.__geo_interface__}
+        for shed in sheds
+    ]
+    layer = {"type": "FeatureCollection", "crs": "local", "features": features}
+    (tmp_path / "sheds.geojson").write_text(json.dumps(layer))
+    keys = {
+        "seed": 11,
+        "site": {"size": [72, 45], "area": True, "install_error": 1.5},
+        "site.obstacles": str(tmp_path / "sheds.geojson"),
+        "signal.energy": 8000,
+        "requirement": {"location_error": 5, "catch": 0.9, "within": 5, "top_speed": 10},
+        "network.loss": 0.05,
+        "placement.effort": 0.1,
+        "simulation.quiet_periods": 0,
+        "targets.periods_per_spot": 10,
+    }
+    run_scenario(load_scenario({}, keys), tmp_path / "out", simulate=False, report=False)
+    louder = {"placement.network": str(tmp_path / "out"), "signal.energy": 8800}
+    assert results(keys | louder).verdict == "met"
