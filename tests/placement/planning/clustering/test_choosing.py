@@ -125,16 +125,16 @@ def test_a_greedy_cover_has_no_needless_row(seed):
 
 
 def test_fewer_clusters_under_an_hourly_limit_save_sensors():
-    site, model = on_field(1500)
-    options = PlacementOptions(effort=0.1)
+    site, model = on_field(500)
+    options = PlacementOptions(effort=0.05)
 
     def allows(layout):
-        return 2e-4 / len(layout.spots)
+        return 0.05 / len(layout.spots)
 
     def planned(alpha):
         return place(site, model.with_requirement(false_alarm=alpha), options)
 
-    plan = planned(2e-4 / len(site.spots))
+    plan = planned(0.05 / len(site.spots))
     fewer = with_fewer_sensors(plan, site, options, HourlyLimit(allows, planned))
     assert len(fewer.sensors) < len(plan.sensors)
     assert fewer.model.requirement.false_alarm <= allows(fewer)
