@@ -3,8 +3,10 @@
 from placement import compatibility
 from placement.arrays import ranks
 from placement.compiling import by_reference, compiled, inlined, subroutine
-from placement.criteria.paths import CatchTest, crossing_bound
+from placement.criteria.lossy_network import in_world
+from placement.criteria.paths import PromiseTest, crossing_bound, weak_crossings
 from placement.criteria.promised import PromisedLayout
+from placement.criteria.trials import worst_for
 from placement.inference.calibration.values import Offset
 from placement.inference.locating.bound import has_bound
 from placement.inference.locating.sampling import CONFIDENCE, estimate
@@ -14,6 +16,7 @@ from placement.landscape.lattice import Lattice
 from placement.landscape.spots import cut_off, extents, split_by_buildings
 from placement.model.ballots import vote_chance
 from placement.model.conditions import Pools
+from placement.model.empirical import DOUBT
 from placement.model.fusion import RULES, Counting, name_of, statistics
 from placement.model.kinds import needed_at_range
 from placement.model.louder import can_hide, louder
@@ -26,9 +29,11 @@ from placement.model.propagation import (
 )
 from placement.model.radius import working_range
 from placement.model.thresholds import chance_over
+from placement.network.coverage import Detections
 from placement.network.layout import (
     coverage_of,
     fused,
+    hears_alike,
     required_by_entry,
     serving,
     weakest_points,
@@ -44,6 +49,7 @@ from placement.network.siting import (
     nominal_radius,
     on_site,
 )
+from placement.network.states import Survivors, weakest_by_state, worst_losses
 from placement.network.survivors import coverage_by_survivors
 from placement.planning.clustering.choosing import margin_under
 from placement.planning.clustering.sparing import HourlyLimit, with_fewer_sensors
@@ -70,12 +76,13 @@ from placement.types import (
 __all__ = [
     "ALGORITHMS",
     "CONFIDENCE",
+    "DOUBT",
     "MAX_MEMBERSHIPS",
     "RULES",
     "AlgorithmName",
     "Bools",
-    "CatchTest",
     "Counting",
+    "Detections",
     "Errors",
     "Floats",
     "Guarded",
@@ -90,11 +97,13 @@ __all__ = [
     "Pools",
     "Probes",
     "Progress",
+    "PromiseTest",
     "PromisedLayout",
     "Propagation",
     "Rims",
     "Settings",
     "Spending",
+    "Survivors",
     "Windows",
     "amplified",
     "at_the_spots",
@@ -117,6 +126,8 @@ __all__ = [
     "fused",
     "guard",
     "has_bound",
+    "hears_alike",
+    "in_world",
     "inlined",
     "is_inverse_square",
     "least_likely",
@@ -138,11 +149,15 @@ __all__ = [
     "statistics",
     "subroutine",
     "vote_chance",
+    "weak_crossings",
+    "weakest_by_state",
     "weakest_points",
     "wiring_of",
     "with_false_alarm",
     "with_fewer_sensors",
     "working_range",
+    "worst_for",
     "worst_hearing",
+    "worst_losses",
     "worst_of",
 ]

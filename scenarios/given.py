@@ -30,7 +30,6 @@ CHOOSING = "Choosing clusters"  # the task, as progress shows it
 _USUAL = 0.8
 _UTMOST = 0.97
 _ATTEMPTS = 3
-_ALIKE = 1.05  # a ratio of margins
 _HOPELESS = 0.75  # a margin that other clusters and their α will not make up
 
 
@@ -68,13 +67,11 @@ def for_given_sensors(inputs: Inputs, sensors: Points, progress: Progress) -> La
 def _within_the_hourly_limit(inputs: Inputs, sensors: Points, progress: Progress) -> Layout:
     """The first attempt that holds, or else the one that comes nearest."""
     world = world_of(inputs)
-    # Among shadows, a cautious bound at one corner can hide what later attempts have mended.
-    alike = 1.0 if inputs.ground.site.landscape.is_open else _ALIKE
     best = None
     highest = 0.0
     for number, layout in enumerate(_attempts(inputs, sensors)):
         margin = margin_under(layout, world)
-        if best is None or margin * alike > highest:
+        if best is None or margin > highest:
             best = layout
         highest = max(highest, margin)
         if margin == 1 or (number > _ATTEMPTS and highest < _HOPELESS):

@@ -18,6 +18,7 @@ from placement.internal import (
     at_the_spots,
     exact_saving,
     extents,
+    hears_alike,
     no_progress,
     spending,
 )
@@ -185,7 +186,7 @@ class Run:
         site = ground.site
         guarded = ground.guarded
         if ground.sensors is not None or not (
-            site.kinds or layout.is_sampled or self.scenario.placement.budget
+            site.kinds or not hears_alike(layout) or self.scenario.placement.budget
         ):
             return None
         sizes = np.ones(len(site.spots))
@@ -253,6 +254,10 @@ class Run:
             "spots_undecided": int((results.spots["verdict"] == "undecided").sum()),
             "false_alarms_per_hour": results.false_alarms_per_hour,
             "false_incidents_per_hour": asdict(results.false_incidents_per_hour),
+            "stray_alarms": results.stray_alarms,
+            "stray_alarms_per_hour": results.stray_alarms_per_hour,
+            "worst_outage": results.worst_outage and asdict(results.worst_outage),
+            "worst_loss": results.worst_loss and asdict(results.worst_loss),
             "passes": asdict(results.pass_counts),
             "misses": results.misses,
             "network": asdict(results.health),

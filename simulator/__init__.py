@@ -1,6 +1,6 @@
 """Replays targets through a layout, and counts what happened."""
 
-from simulator.checks.verdict import Check
+from simulator.checks.check import Check
 from simulator.heads.alarms import false_alarm_for
 from simulator.measures.rates import Rate
 from simulator.results import Results

@@ -1,6 +1,7 @@
 """One block of periods, from the targets' positions to the alarms."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from placement import Layout
 from placement.internal import (
     Bools,
     Floats,
+    Ints,
     compatibility,
     coverage_by_survivors,
     required_by_entry,
@@ -21,11 +23,33 @@ from simulator.network.reports import LOST, NO_BYTES, Delivery, Reports
 from simulator.network.routes import Relayed, Routes
 from simulator.network.topology import Topology, connect
 from simulator.setup import Setup
-from simulator.types import Bytes, SimulationError, Span
+from simulator.types import Bytes, SimulationError, Span, columns
 from simulator.world.recordings import Replay, Replaying, Resampling
 from simulator.world.sensing import Sensing
 from simulator.world.targets import AtSpots, Moving, Presence, Targets, Visiting
 from traces import Trace
+
+
+class Draws(NamedTuple):
+    """All that happens in a block whatever the targets do."""
+
+    span: Span
+    net: Topology
+    normals: Callable[[int], Floats]  # that drive the noise
+    lag: Floats  # how late each sensor samples; may be empty
+    silent: Bytes  # by sensor and period: the fate of a reading that was never sent; may be empty
+    reports: Reports
+
+
+class Heard(NamedTuple):
+    """Readings and the heads' decisions on them. A row of the targets' presence has a `column`."""
+
+    column: Ints
+    energy: Floats  # the model's signal in each reading
+    readings: Floats
+    added: Floats  # the part of each reading that is due to targets
+    fate: Bytes
+    decisions: Decisions
 
 
 class Block(NamedTuple):
@@ -34,11 +58,10 @@ class Block(NamedTuple):
     here: Presence
     quiet: Bools  # by period
     readings: Floats
-    energy: Floats  # the model's signal in each reading
-    added: Floats  # the part of each reading that is due to targets
-    silent: Bytes  # by sensor and period: the fate of a reading that was never sent; may be empty
+    silent: Bytes
     reports: Reports
     decisions: Decisions
+    alone: Heard  # of each vehicle, with that period's noise and no other vehicle
     trials: Trials
     raised: Raised
     relayed: Relayed | None
@@ -128,66 +151,110 @@ class Pipeline:
         net = self.links(alive, trusted)
         return net._replace(covered=self._covered(alive)) if self._covered else net
 
+    @cached_property
+    def earshot(self) -> float:
+        """How far from its spot a cluster may hear a vehicle: a member's range beyond itself."""
+        faintest = self.layout.model.required(1) / self.layout.best_gain
+        return self.layout.reach + float(np.nan_to_num(self.signal.reach(faintest)))
+
     def compute(self, span: Span, net: Topology) -> Block:
         here = self.targets.presence(span.start, span.size)
         quiet = np.ones(span.size, dtype=bool)
         quiet[here.offset] = False
+        draws = self.draw(span, net)
+        alone = None
+        if len(here.offset) + np.count_nonzero(quiet) > span.size and not self._replaying:
+            one_by_one = here._replace(offset=np.arange(len(here.offset)))
+            alone = self.hear(draws, one_by_one, here.offset)
+        heard = self.hear(draws, here)  # last, since it may use the noise up
+        alone = alone or heard
+        raised = self.alarm_stage.raise_alarms(span, heard.decisions.exceeded, net.head, quiet)
+        relayed = self.routes.relay(span, net, raised.offset, raised.spot) if self.routes else None
+        return Block(
+            span=span,
+            net=net,
+            here=here,
+            quiet=quiet,
+            readings=heard.readings,
+            silent=draws.silent,
+            reports=draws.reports,
+            decisions=heard.decisions,
+            alone=alone,
+            trials=self._trials(net, here, alone),
+            raised=raised,
+            relayed=relayed,
+        )
+
+    def draw(self, span: Span, net: Topology) -> Draws:
         lag = self.sensor_faults.lag(span)
-        energy, readings, added, silent = self._read(span, here, lag)
+        silent = self.sensor_faults.silent(span)
+        if self._replaying:
+            missing = np.full((len(self.ids), span.size), LOST, np.uint8)
+            missing[self._replaying.read(span)[0]] = 0
+            silent = np.maximum(missing, silent) if len(silent) else missing
         reports = self.delivery.send(span, net, silent, lag)
+        return Draws(span, net, self.sensing.normals(span), lag, silent, reports)
+
+    def hear(self, draws: Draws, here: Presence, periods: Ints | None = None) -> Heard:
+        """With `periods`, there is a column for each of them, and `here.offset` counts those."""
+        energy, readings, added = self._read(draws, here, periods)
+        fate = columns(draws.reports.fate, periods)
+        decisions = self._decide(draws.net, readings, fate)
+        return Heard(here.offset, energy, readings, added, fate, decisions)
+
+    def outcomes(
+        self, net: Topology, heard: Heard, spots: Ints, rows: Ints
+    ) -> tuple[Ints, Floats, Ints]:
+        """`judge` for these pairs of a spot and a row of the targets' presence."""
         starts = self._clusters.starts
         members = self._clusters.members
-        decisions = self._decide(net, readings, reports.fate)
-        near = self.targets.trials(here)
+        whole = self.heads.if_whole(self._spots, starts, members, heard.readings, net)
+        sensed = (heard.energy, heard.readings, heard.fate)
+        decided = (self.heads.of_whole, heard.decisions.exceeded, whole)
+        return judge(starts, members, net, *sensed, *decided, spots, heard.column[rows])
+
+    def by_noise(self, net: Topology, heard: Heard) -> Bytes:
+        """The decisions with no target about. Empty under `value`, whose mean tells them."""
+        if self.heads.by_value:
+            return NO_BYTES
+        return self._decide(net, heard.readings - heard.added, heard.fate).exceeded
+
+    def _trials(self, net: Topology, here: Presence, alone: Heard) -> Trials:
+        rows, spots = self.targets.trials(here)
         if self.layout.landscape.obstacles:  # nothing is promised of a target indoors
-            outdoors = ~self.layout.landscape.indoors(here.position[near[0]])
-            near = near[0][outdoors], near[1][outdoors]
-        spots = near[1]
-        offsets = here.offset[near[0]]
-        if self.targets.most_at_once > 1:  # two targets at one spot make one trial
-            spots, offsets = np.divmod(np.unique(spots * span.size + offsets), span.size)
-        whole = self.heads.if_whole(self._spots, starts, members, readings, net)
-        evidence = (energy, readings, reports.fate, self.heads.of_whole, decisions.exceeded, whole)
-        judged = judge(starts, members, net, *evidence, spots, offsets)
-        trials = Trials(spots, offsets, *judged)
-        raised = self.alarm_stage.raise_alarms(span, decisions.exceeded, net.head, quiet)
-        relayed = self.routes.relay(span, net, raised.offset, raised.spot) if self.routes else None
-        sensed = (here, quiet, readings, energy, added, silent)
-        return Block(span, net, *sensed, reports, decisions, trials, raised, relayed)
+            outdoors = ~self.layout.landscape.indoors(here.position[rows])
+            rows = rows[outdoors]
+            spots = spots[outdoors]
+        judged = self.outcomes(net, alone, spots, rows)
+        return Trials(spots, here.offset[rows], alone.column[rows], *judged)
 
     def _decide(self, net: Topology, readings: Floats, fate: Bytes) -> Decisions:
         starts = self._clusters.starts
         members = self._clusters.members
         return self.heads.decide(self._spots, starts, members, net, readings, fate)
 
-    def by_noise(self, block: Block) -> Bytes:
-        """The decisions with no target about. Empty under `value`, whose mean tells them."""
-        if self.heads.by_value:
-            return NO_BYTES
-        return self._decide(block.net, block.readings - block.added, block.reports.fate).exceeded
-
     def _read(
-        self, span: Span, here: Presence, lag: Floats
-    ) -> tuple[Floats, Floats, Floats, Bytes]:
+        self, draws: Draws, here: Presence, periods: Ints | None
+    ) -> tuple[Floats, Floats, Floats]:
         """Dead and silent sensors get readings too: they tell what a miss should be blamed on."""
-        energy = self.sensing.energy(span, here, lag)
-        silent = self.sensor_faults.silent(span)
+        span = draws.span
+        energy = self.sensing.energy(span, here, draws.lag, periods)
         if self.resampling:
-            readings = self.resampling.read(span, here)
+            luck = columns(self.resampling.luck(span), periods)
+            readings = self.resampling.read(here, luck, counted=periods is None)
             added = energy
         else:
-            readings, added = self.sensing.readings(span, energy)
+            readings, added = self.sensing.readings(
+                energy, lambda number: columns(draws.normals(number), periods)
+            )
         if self._replaying:
             cells, recorded, distance = self._replaying.read(span)
             readings[cells] = recorded
             energy[cells] = self.signal.at(distance)
-            missing = np.full(readings.shape, LOST, np.uint8)
-            missing[cells] = 0
-            silent = np.maximum(missing, silent) if len(silent) else missing
         if self.resampling or self._replaying:
             added = np.where(energy >= self._audible, readings - self._usual_noise, 0.0)
         self.sensor_faults.distort(readings, np.arange(len(readings)))
-        return energy, readings, self.sensor_faults.sensed(added), silent
+        return energy, readings, self.sensor_faults.sensed(added)
 
 
 def presence_radius(layout: Layout, setup: Setup) -> float:

@@ -1,5 +1,6 @@
 """What a simulation measured, and the verdict on it."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,9 +10,12 @@ import pandas as pd
 
 from placement import Crossing, Layout
 from placement.internal import Errors, Floats, Ints, Points, PromisedLayout, fused, name_of
+from simulator.checks.check import VERDICTS, Check, Verdict
+from simulator.checks.detection import Detection
+from simulator.checks.losses import Loss
 from simulator.checks.probes import SHORTFALLS
 from simulator.checks.slack import Slack
-from simulator.checks.verdict import VERDICTS, BySpot, Check, Detection, Verdict
+from simulator.checks.verdict import Findings
 from simulator.heads.fusion import CAUSES, DETECTED
 from simulator.measures.excerpt import Snapshot
 from simulator.measures.passes import PassCounts
@@ -67,6 +71,11 @@ class Results:
     crossing: Crossing | None = field(default=None, repr=False)  # the weakest, under `catch`
     locations: pd.DataFrame | None = field(default=None, repr=False)  # under `locate`
     find_slack: Callable[[], Slack] | None = field(default=None, repr=False)
+    worst_outage: Loss | None = None
+    worst_loss: Loss | None = None  # that the spares were tried with
+    location_error: float = 0.0  # that the checks allow for: ε, or how far targets are displaced
+    stray_alarms: int = 0  # raised while a vehicle was about, but beyond earshot of every one
+    stray_alarms_per_hour: float = math.nan  # of the time with a vehicle about
 
     @cached_property
     def slack(self) -> Slack | None:
@@ -115,10 +124,9 @@ def _share(part: Floats | Ints, whole: Floats | Ints) -> Floats:
     return np.asarray(part / np.where(whole > 0, whole, np.nan))
 
 
-def measured_spots(
-    layout: Layout, setup: Setup, tally: Tally, detection: Detection, noise: BySpot | None
-) -> pd.DataFrame:
-    """`noise` is None where false alarms are judged for the whole network."""
+def measured_spots(layout: Layout, setup: Setup, tally: Tally, found: Findings) -> pd.DataFrame:
+    detection = found.detection
+    noise = found.noise
     trials = tally.outcomes.sum(axis=1)
     detections = tally.outcomes[:, DETECTED]
     quiet = np.full(len(trials), tally.total("quiet"))
@@ -138,8 +146,11 @@ def measured_spots(
     missed = detection.spots.finding
     low, high = detection.spots.interval()
     noisy = np.full(len(trials), -1) if noise is None else noise.finding
+    findings = np.maximum(missed, noisy)
+    for check in filter(None, map(found.checks.get, ("confirmation", "spares"))):
+        findings[check.spot] = max(findings[check.spot], VERDICTS.index(check.verdict) - 1)
     columns |= {
-        "verdict": np.take(VERDICTS, np.maximum(missed, noisy) + 1),
+        "verdict": np.take(VERDICTS, findings + 1),
         "under_detection": missed > 0,
         "over_false_alarm": noisy > 0,
         **{f"missed_{cause}": tally.outcomes[:, index] for index, cause in enumerate(CAUSES)},

@@ -21,7 +21,7 @@ _QUIET_COUNTER = 2**62
 
 def _block_size(layout: Layout, targets: Targets, setup: Setup) -> int:
     width = max(len(layout.sensors), len(layout.spots), len(layout.clusters.members) // 16)
-    width = max(width, 4 * targets.most_at_once)
+    width *= max(targets.most_at_once, 1)  # each vehicle is also heard alone
     size = min(max(_BLOCK_CELLS // width, 64 if width < 2**16 else 8), 4096)
     return min(size, setup.options.block_size or size)
 

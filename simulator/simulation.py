@@ -19,6 +19,7 @@ A change takes effect from the first sampling time at or after it.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -27,11 +28,14 @@ import shapely
 import simpy
 
 from placement import Layout
-from placement.internal import Bools, Floats, Progress, no_progress
+from placement.internal import Bools, Floats, Progress, no_progress, wiring_of
+from simulator.checks.check import VERDICTS
 from simulator.checks.incidents import largest_clump
-from simulator.checks.probes import WORK, Service, network_work
+from simulator.checks.judge import Judge
+from simulator.checks.probes import WORK, network_work
+from simulator.checks.service import Service
 from simulator.checks.slack import slack_of
-from simulator.checks.verdict import VERDICTS, Judge
+from simulator.checks.verdict import findings
 from simulator.heads.fusion import CAUSES
 from simulator.measures.excerpt import Recorder
 from simulator.measures.locating import Locating
@@ -102,6 +106,7 @@ class Simulation:
         self._setup = (setup := setup or Setup())
         self._progress = progress
         self._guarded = guarded
+        self._displaced = targets.error if isinstance(targets, AtSpots) else 0.0
         self._period = period = setup.options.period
         if isinstance(targets, Replay) and sensor_ids is None:
             sensor_ids = targets.sensor_ids
@@ -189,7 +194,8 @@ class Simulation:
         count = len(layout.spots)
         ended = passes.ended(math.inf if self.finished else float(self._schedule.done))
         judge = self._judge()
-        checks, detection, noise, crossing = judge.findings(passes.judged(ended))
+        found = findings(judge, passes.judged(ended), pipeline.targets)
+        checks = found.checks
         verdict = max((check.verdict for check in checks.values()), key=VERDICTS.index)
         clump = largest_clump(layout, setup)
         return Results(
@@ -199,14 +205,14 @@ class Simulation:
             detection=tally.detection.rate(math.fsum(tally.predicted_detections())),
             false_alarm=tally.false_alarm.rate(tally.expected_false_alarms()),
             false_incidents_per_hour=tally.false_incidents.clumped(clump, 3600 / self._period),
-            too_many_incidents=noise is None and checks["false_alarms"].verdict == "not met",
+            too_many_incidents=found.noise is None and checks["false_alarms"].verdict == "not met",
             misses=dict(zip(CAUSES, tally.outcomes[:, :-1].sum(axis=0).tolist(), strict=True)),
             pass_counts=passes.counts(ended),
             health=self._health(),
             start=pipeline.targets.origin * self._period,
             periods=tally.total("periods"),
             readings=tally.readings,
-            spots=measured_spots(self._planned, setup, tally, detection, noise),
+            spots=measured_spots(self._planned, setup, tally, found),
             timeline=timeline(tally, count, self._period),
             battery=self.battery,
             uncovered_distances=pipeline.resampling.uncovered() if pipeline.resampling else [],
@@ -215,9 +221,14 @@ class Simulation:
             pass_tables=partial(passes.tables, ended),
             locations=self._locating.table() if self._locating else None,
             checks=checks,
-            shortfall=shortfall(layout, detection),
+            shortfall=shortfall(layout, found.detection),
             unreported_path=passes.longest_unreported(ended),
-            crossing=crossing,
+            crossing=found.crossing,
+            worst_outage=found.outage,
+            worst_loss=found.loss,
+            location_error=judge.layout.model.requirement.location_error,
+            stray_alarms=tally.stray_alarms,
+            stray_alarms_per_hour=tally.stray_alarms_per_hour(self._period),
             find_slack=partial(slack_of, judge, checks),
         )
 
@@ -226,6 +237,9 @@ class Simulation:
         layout = self._layout
         setup = self._setup
         tally = self._tally
+        if self._displaced > layout.model.requirement.location_error:
+            model = layout.model.with_requirement(location_error=self._displaced)
+            layout = replace(layout, model=model, wiring=wiring_of(layout))
         work = max(WORK, network_work(layout, setup) * tally.total("periods") / 2)
         work *= setup.options.verdict_effort * self.finished
         service = Service(self._schedule.on_duty, np.reshape(self._nodes.spells, (-1, 3)))

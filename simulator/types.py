@@ -1,12 +1,15 @@
 """Types that every module of the package uses."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from placement.internal import Ints
+
 Keys = NDArray[np.uint64]
 Bytes = NDArray[np.uint8]
+Array = TypeVar("Array", bound=NDArray[Any])
 
 SHORT_BLOCK = 12  # periods; under this, loops over a block's periods are too short to vectorise
 
@@ -17,6 +20,13 @@ class Span(NamedTuple):
     start: int
     counter: int
     size: int
+
+
+def columns(values: Array, periods: Ints | None) -> Array:
+    """A block's values in these of its periods, or in all. Empty values stay empty."""
+    if periods is None or not len(values):
+        return values
+    return cast(Array, values.take(periods, axis=1))
 
 
 class SimulationError(ValueError):

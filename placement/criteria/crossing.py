@@ -36,8 +36,7 @@ _SPOTS_IN_FULL = 1200  # on larger sites the bound is coarser
 class Crossings:
     """`approach` is the most looks before the touch that count.
 
-    Where a bound is under `enough` times the allowed risk, no better one is sought. `fineness` is
-    that of the maps of shadows.
+    Where a bound is under `enough` times the allowed risk, no better one is sought.
     """
 
     def __init__(
@@ -46,7 +45,6 @@ class Crossings:
         conditions: Conditions,
         approach: int = MOST_LOOKS,
         enough: float = 0.0,
-        fineness: float = 1.0,
     ) -> None:
         need = layout.model.requirement
         if need.catch is None:
@@ -61,9 +59,7 @@ class Crossings:
         slip = _SLIP * self.allowed
         each = slip / max(self.looks.schedule.shape[1], 1)
         lasts = conditions.time_correlation > 0
-        self.network = network = LossyNetwork(
-            layout, conditions, memory=True, slip=each * lasts, fineness=fineness
-        )
+        self.network = network = LossyNetwork(layout, conditions, memory=True, slip=each * lasts)
         self._bounds = [(network.tables, slip * lasts, False)]
         # Leave out the help of noise, and all that is left to chance is each head's own links.
         lossy = (network.arrays.arrives < 1).any() or (network.arrays.delivery < 1).any()

@@ -36,7 +36,7 @@ class UnderConditions(Criterion):
         demand = Demand(required=needs.typical(model, self._with_relays, self._approach))
         if self.model.by_head:
             demand = needs.for_heads_alone(demand, self.model, site)
-        if site.landscape.is_open:
+        if site.landscape.terrain is None:
             return demand
         # The bound's maps make each shadow up to a square's diagonal wider.
         return replace(demand, widening=1.5 * shade_step(self.model, weakest))

@@ -31,8 +31,7 @@ _MAPPED_RANGES = 3
 class LossyNetwork:
     """The distinct clusters of a layout. `cluster` gives each spot's; `sensors`, each member's.
 
-    With `memory`, every chance holds whatever earlier looks showed, as bursts require. The maps of
-    shadows have `fineness` times the usual squares across.
+    With `memory`, every chance holds whatever earlier looks showed, as bursts require.
     """
 
     def __init__(
@@ -41,7 +40,6 @@ class LossyNetwork:
         conditions: Conditions,
         memory: bool = False,
         slip: float = 0.0,
-        fineness: float = 1.0,
     ) -> None:
         if layout.model.by_head:  # which is value fusion where no report arrives
             conditions = replace(conditions, arrival=0.0, burst_arrival=0.0)
@@ -90,7 +88,9 @@ class LossyNetwork:
             doubtful=doubtful,
             delivery=delivery,
             spares=layout.spares,
-            shade=_shade(layout, self.sensors, fineness),
+            shade=_shade(layout, self.sensors),
+            scene=layout.hearing.receivers.scene,
+            sensors=self.sensors,
             setbacks=layout.errors[self.sensors],
             sheets=sheets,
         )
@@ -158,12 +158,12 @@ def in_world(layout: Layout, conditions: Conditions) -> Layout:
 
 
 def shade_step(model: Model, gain: float) -> float:
-    """The side of a square in the maps of shadows, for sensors of at least this gain."""
+    """The side of a square in the maps of terrain, for sensors of at least this gain."""
     alone = model.noise.required(1, model.requirement.false_alarm, 0.9)
     return float(reach_of(Propagation.of(model.signal), alone / gain)) / _SQUARES_IN_A_RANGE
 
 
-def _shade(layout: Layout, sensors: Ints, fineness: float) -> Shade:
+def _shade(layout: Layout, sensors: Ints) -> Shade:
     if layout.landscape.indoors((layout.guarded or layout).spots).any():
         raise PlacementError(
             "A spot lies inside a building, where nothing can be promised. Move it."
@@ -173,7 +173,7 @@ def _shade(layout: Layout, sensors: Ints, fineness: float) -> Shade:
     ranges = np.array([shade_step(model, gain) for gain in np.unique(gains)]) * _SQUARES_IN_A_RANGE
     own = ranges[np.unique(gains, return_inverse=True)[1]] * np.ones(len(layout.sensors))
     reaches = _MAPPED_RANGES * own + model.requirement.location_error
-    step = float(ranges[0]) / (_SQUARES_IN_A_RANGE * fineness)
+    step = float(ranges[0]) / _SQUARES_IN_A_RANGE
     return Shade.of(worst_hearing(layout), sensors, step, reaches)
 
 

@@ -65,7 +65,7 @@ class PromisedLayout(Layout):
     @property
     def checked_spacing(self) -> float:
         gain = min((kind.factor for kind in self.kinds), default=1.0)
-        return 0.0 if self.landscape.is_open else shade_step(self.model, gain)
+        return shade_step(self.model, gain) if self.landscape.terrain else 0.0
 
     @cached_property
     def covered(self) -> Bools:

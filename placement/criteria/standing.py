@@ -55,11 +55,12 @@ class Standing:
         stopping = Stopping(_TOLERANCE, self.allowed / 100, _SPLITS)
         setback = need.location_error * (need.worst_case == "paper")
         arrays = network.arrays._replace(setbacks=network.arrays.setbacks + setback)
+        is_shaded = not network.layout.landscape.is_open
 
         def at(gains: Floats) -> Floats:
             discs = np.column_stack((centres, radii + need.location_error - setback, gains))
             miss = _misses(network, arrays, stopping, clusters, discs)
-            if setback and arrays.shade.step:  # a step into a shadow can cost more than one away
+            if setback and is_shaded:  # a step into a shadow can cost more than one away
                 discs[:, 2] += setback
                 miss = np.maximum(miss, _misses(network, network.arrays, stopping, clusters, discs))
             if not self._confirmed:

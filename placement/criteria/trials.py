@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from placement.criteria.confirmation import confirmed
 from placement.criteria.kernels.tables import NEPERS
 from placement.criteria.lossy_network import LossyNetwork
-from placement.network.layout import Layout
+from placement.network.layout import Layout, wiring_of
 from placement.types import Bools, Floats, Points
 
 _CELLS = 2**19
@@ -26,12 +26,15 @@ def _limits(network: LossyNetwork, cluster: int) -> Floats:
     return np.asarray(sizes * np.array([own, np.maximum(own, usual)]) * (1 + 1e-12))
 
 
-def _worst_for(layout: Layout, path: Points) -> Points:
+def worst_for(layout: Layout, path: Points) -> Layout:
     """Each sensor moved by its install error, away from the path where that comes nearest."""
+    if not layout.errors.any():
+        return layout
     away = layout.sensors - path[KDTree(path).query(layout.sensors)[1]]
     step = layout.errors / np.maximum(np.hypot(*away.T), 1e-9)
     moved = layout.sensors + away * step[:, None]
-    return np.where(layout.landscape.can_hold(moved)[:, None], moved, layout.sensors)
+    moved = np.where(layout.landscape.can_hold(moved)[:, None], moved, layout.sensors)
+    return replace(layout, sensors=moved, wiring=wiring_of(layout), install_error=0.0)
 
 
 class Trial:
@@ -67,7 +70,7 @@ class Trial:
         senders, receivers = np.array(links, dtype=np.int64).reshape(-1, 2).T
         self._arrivals = conditions.arrivals(layout.sensors, senders, receivers)[..., None, None]
         self._delivery = conditions.deliveries(layout.sensors, layout.reach)[sensors]
-        hearing = replace(layout.hearing, sensors=_worst_for(layout, path))
+        hearing = worst_for(layout, path).hearing
         self._distance = cdist(hearing.sensors[sensors], path)[..., None]
         self._energy = layout.model.signal.at(self._distance)
         if not layout.by_distance_alone:

@@ -21,6 +21,7 @@ from scipy.spatial import KDTree
 
 from placement.arrays import as_points, floats, pairs_within
 from placement.compiling import compiled, inlined, subroutine
+from placement.landscape.darkest import darkest
 from placement.landscape.landscape import OPEN, Landscape
 from placement.landscape.screening import Point, Scene, passing, prepared, source_at
 from placement.model.propagation import (
@@ -143,14 +144,19 @@ def unscreened(law: Propagation, source: Point, mast: Point, farther: float) -> 
 def least_passing(scene: Scene, source: Point, mast: Point, error: float) -> float:
     """The least share that gets past the ground and the walls to a mast within `error` of this.
 
-    The mast is also tried at the corners of a square around that disc, turned to the source. A
-    shadow with a straight edge that reaches into the disc holds one of them.
+    Among walls alone, that is a bound. On terrain, the mast is also tried at the corners of a
+    square around that disc, turned to the source. A shadow with a straight edge that reaches into
+    the disc holds one of them.
     """
     x, y, z = mast
     turn = math.atan2(y - source[1], x - source[0])
     height = z - source_at(scene, x, y)[2] if error else 0.0
     least = 1.0
-    for corner in range(5 if error else 1):
+    if error:
+        scene.corners[0, 0] = source[0]
+        scene.corners[0, 1] = source[1]
+        least = darkest(scene, np.int64(1), mast, error)  # a plain 1 would be compiled for twice
+    for corner in range(5 if error and len(scene.surface.heights) else 1):
         if corner:
             angle = turn + (corner - 0.5) * math.pi / 2
             x = mast[0] + math.sqrt(2) * error * math.cos(angle)

@@ -88,6 +88,7 @@ class Landscape:
         return Scene(
             self.terrain.surface if self.terrain else FLAT,
             self.obstacles.walls if self.obstacles else NO_WALLS,
+            self.obstacles.outline if self.obstacles else NO_WALLS,
             0.0 if self.is_open else float(signal.height),
             0.0 if signal.screening == "opaque" else SPEED_OF_SOUND / signal.frequency,
         )

@@ -11,14 +11,14 @@ from placement.arrays import floats, ranks
 from placement.types import Bools, Floats, Ints, PlacementError, Points
 
 NARROWEST_GAP = 1.0  # m between buildings, for a target to get in
-_CLEAR = 0.005  # m from a wall, to be on one side of it
+CLEAR = 0.005  # m from a wall, to be on one side of it
 _MOST_SQUARES = 2000  # along either side
 
 
 class Walls(NamedTuple):
     """Straight stretches of wall, listed by the squares that they may touch, row by row."""
 
-    stretches: Floats  # x, y, the step east and north to the other end, and the height
+    stretches: Floats  # x, y, the step east and north to the other end, the height, a number
     starts: Ints
     west: float
     south: float
@@ -27,7 +27,7 @@ class Walls(NamedTuple):
     rows: int
 
 
-NO_WALLS = Walls(np.empty((0, 5)), np.zeros(1, np.int64), 0.0, 0.0, 1.0, 0, 0)
+NO_WALLS = Walls(np.empty((0, 6)), np.zeros(1, np.int64), 0.0, 0.0, 1.0, 0, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ class Obstacles:
         blocks = shapely.get_parts(self.built_up)
         if cut_by_walls:
             blocks = np.append(blocks, self.shapes[~self.is_building])
-        blocks = shapely.buffer(blocks, _CLEAR, join_style="mitre")
+        blocks = shapely.buffer(blocks, CLEAR, join_style="mitre")
         shape, block = shapely.STRtree(blocks).query(shapes, "intersects")
         left = np.array(shapes)
         turn = ranks(np.bincount(shape))
@@ -90,6 +90,14 @@ class Obstacles:
             left[these] = shapely.difference(left[these], blocks[block[turn == now]])
         parts, owner = shapely.get_parts(left[np.unique(shape)], return_index=True)
         return parts[~shapely.is_empty(parts)], np.unique(shape)[owner][~shapely.is_empty(parts)]
+
+    def beside_walls(self, shapes: Any) -> Any:
+        """Each shape, less the walls that stand free."""
+        walls = shapely.buffer(self.shapes[~self.is_building], CLEAR, join_style="mitre")
+        left = np.array(shapes)
+        for shape, wall in shapely.STRtree(walls).query(shapes, "intersects").T:
+            left[shape] = shapely.difference(left[shape], walls[wall])
+        return left
 
     def near(self, points: Points, distance: float) -> Bools:
         """Whether each point is this near to an obstacle, or in one."""
@@ -101,25 +109,44 @@ class Obstacles:
         rings, building = shapely.get_rings(self.shapes, return_index=True)
         lines = np.concatenate((rings, self.shapes[~self.is_building]))
         heights = np.concatenate((self.heights[building], self.heights[~self.is_building]))
-        if not shapely.length(lines).sum():
-            return NO_WALLS
-        bounds = shapely.total_bounds(lines)
-        corner = bounds[:2] - 1
-        span = bounds[2:] - bounds[:2] + 2
-        corners = shapely.get_num_coordinates(lines).sum()
-        side = max(np.sqrt(span.prod() / corners), span.max() / _MOST_SQUARES, 4.0)
-        points, line = shapely.get_coordinates(shapely.segmentize(lines, side), return_index=True)
-        joined = line[:-1] == line[1:]
-        start = points[:-1][joined]
-        end = points[1:][joined]
-        stretches = np.column_stack((start, end - start, heights[line[1:][joined]]))
-        low = ((np.minimum(start, end) - corner - 1e-6) // side).astype(np.int64)
-        across = ((np.maximum(start, end) - corner + 1e-6) // side).astype(np.int64) - low + 1
-        counts = across.prod(axis=1)
-        owner = np.repeat(np.arange(len(low)), counts)
-        up, along = np.divmod(ranks(counts), across[owner, 0])
-        columns, rows = (span // side + 1).astype(int).tolist()
-        square = (low[owner, 1] + up) * columns + low[owner, 0] + along
-        starts = np.append(0, np.bincount(square, minlength=columns * rows).cumsum())
-        listed = stretches[owner[np.argsort(square, kind="stable")]]
-        return Walls(listed, starts, float(corner[0]), float(corner[1]), float(side), columns, rows)
+        return _listed(lines, heights)
+
+    @cached_property
+    def outline(self) -> Walls:
+        """What a path from outdoors meets first, with the side away from the target on its left."""
+        blocks = shapely.get_parts(shapely.union(self.built_up, self.footprint()))
+        walls = self.shapes[~self.is_building]
+        rings = shapely.get_rings(shapely.orient_polygons(blocks))
+        lines = np.concatenate((rings, walls, shapely.reverse(walls)))
+        return _listed(lines, np.zeros(len(lines)))
+
+
+def _listed(lines: Any, heights: Floats) -> Walls:
+    if not shapely.length(lines).sum():
+        return NO_WALLS
+    bounds = shapely.total_bounds(lines)
+    corner = bounds[:2] - 1
+    span = bounds[2:] - bounds[:2] + 2
+    points, line = shapely.get_coordinates(lines, return_index=True)
+    side = max(np.sqrt(span.prod() / len(points)), span.max() / _MOST_SQUARES, 4.0)
+    steps = np.diff(points, axis=0)
+    first = np.flatnonzero((line[:-1] == line[1:]) & steps.any(axis=1))
+    steps = steps[first]
+    stretches = np.column_stack((points[first], steps, heights[line[first]], np.arange(len(first))))
+    # The squares are those of the boxes around a wall's pieces.
+    pieces = np.ceil(np.hypot(*steps.T) / side).astype(np.int64)
+    wall = np.arange(len(first)).repeat(pieces)
+    piece = (steps / pieces[:, None])[wall]
+    start = points[first][wall] + ranks(pieces)[:, None] * piece
+    end = start + piece
+    low = ((np.minimum(start, end) - corner - 1e-6) // side).astype(np.int64)
+    across = ((np.maximum(start, end) - corner + 1e-6) // side).astype(np.int64) - low + 1
+    counts = across.prod(axis=1)
+    owner = np.repeat(np.arange(len(low)), counts)
+    up, along = np.divmod(ranks(counts), across[owner, 0])
+    columns, rows = (span // side + 1).astype(int).tolist()
+    square = (low[owner, 1] + up) * columns + low[owner, 0] + along
+    square, wall = np.divmod(np.unique(square * len(first) + wall[owner]), len(first))
+    starts = np.append(0, np.bincount(square, minlength=columns * rows).cumsum())
+    west, south = corner.tolist()
+    return Walls(stretches[wall], starts, west, south, float(side), columns, rows)

@@ -12,14 +12,15 @@ import numpy as np
 from placement.compiling import by_reference, inlined, subroutine
 from placement.landscape.obstacles import Walls
 from placement.landscape.terrain import Surface, cell_of, elevation
-from placement.types import Floats
+from placement.types import Floats, Ints
 
 SPEED_OF_SOUND = 340.0  # m/s
 _MOST_OVER_ONE_EDGE = 10**2.0
 _MOST_OVER_SEVERAL = 10**2.5
-_GRAZING = 1e-6  # m that a crest must rise, so that rounding blocks nothing on a plane
-_SAME_PLACE = 1e-3  # m between edges that are one, and between a wall and what stands on it
+GRAZING = 1e-6  # m that a crest must rise, so that rounding blocks nothing on a plane
+SAME_PLACE = 1e-3  # m between edges that are one, and between a wall and what stands on it
 _PIECES = 10  # in which the string follows ground that bulges within one cell
+_MOST_CORNERS = 6  # of a cell
 
 Point = tuple[float, float, float]  # x, y and z
 
@@ -29,28 +30,48 @@ class Scene(NamedTuple):
 
     surface: Surface
     walls: Walls
+    outline: Walls  # `Obstacles.outline`
     source_height: float
     wavelength: float  # 0 where nothing passes a blocked line of sight
-    crests: Floats = np.empty((0, 2))  # scratch, once it is `prepared`
+    # Scratch, once it is `prepared`. All but the first is for `darkest`.
+    crests: Floats = np.empty((0, 2))
+    corners: Floats = np.empty((0, 2))
+    offsets: Floats = np.empty((0, 2))  # the corners, as seen from a mast
+    sides: Floats = np.empty((0, 3))  # of a hull: each one's outward normal, and how far out it is
+    found: Floats = np.empty((0, 5))
+    stamps: Ints = np.empty(0, np.int64)  # by wall, the last search that met it; then their count
 
 
 @subroutine
 def prepared(scene: Scene) -> Scene:
     """The scene as `passing` takes it: a struct, with room for the crests of any path."""
-    surface, walls, source_height, wavelength, _ = scene
-    rows, columns = surface.heights.shape
-    crests = np.empty(((_PIECES + 1) * (rows + columns) + len(walls.stretches) + 2, 2))
-    return by_reference(Scene(surface, walls, source_height, wavelength, crests))
+    rows, columns = scene.surface.heights.shape
+    walls = max(len(scene.walls.stretches), len(scene.outline.stretches)) + 1
+    return by_reference(
+        Scene(
+            scene.surface,
+            scene.walls,
+            scene.outline,
+            scene.source_height,
+            scene.wavelength,
+            np.empty(((_PIECES + 1) * (rows + columns) + 2 * walls, 2)),
+            np.empty((_MOST_CORNERS, 2)),
+            np.empty((_MOST_CORNERS, 2)),
+            np.empty((4 * _MOST_CORNERS + 7, 3)),
+            np.empty((walls, 5)),
+            np.zeros(walls, np.int64),
+        )
+    )
 
 
 @subroutine
 def source_at(scene: Scene, x: float, y: float) -> Point:
     """Where the sound of a target at (x, y) starts."""
-    return x, y, _ground_level(scene, x, y) + scene.source_height
+    return x, y, ground_level(scene, x, y) + scene.source_height
 
 
 @inlined
-def _ground_level(scene: Scene, x: float, y: float) -> float:
+def ground_level(scene: Scene, x: float, y: float) -> float:
     return elevation(scene.surface, x, y) if len(scene.surface.heights) else 0.0
 
 
@@ -72,7 +93,7 @@ def passing(scene: Scene, source: Point, to: Point) -> float:
         return 1.0
     if count < 0 or scene.wavelength == 0:
         return 0.0
-    edges = _pull_taut(scene.crests, count)
+    edges = pull_taut(scene.crests, count)
     run = math.sqrt(east * east + north * north)
     return _diffracted(scene.crests, edges, run, up, scene.wavelength)
 
@@ -112,9 +133,9 @@ def _ground_crests(scene: Scene, source: Point, to: Point) -> int:
         a = corner + along * u0 + down * v0 + twist * u0 * v0 - z
         b = along * du + down * dv + twist * (u0 * dv + v0 * du) - up
         c = twist * du * dv
-        if c < -_GRAZING:
+        if c < -GRAZING:
             top = min(max(-b / (2 * c), entry), leave)
-            if a + top * (b + top * c) > _GRAZING:
+            if a + top * (b + top * c) > GRAZING:
                 for piece in range(_PIECES):
                     t = entry + (leave - entry) * piece / _PIECES if piece else top
                     count = _add(scene, count, t, a + t * (b + t * c))
@@ -134,7 +155,7 @@ def _add(scene: Scene, count: int, t: float, rise: float) -> int:
     """Keep a point if it blocks the line of sight. A branch here would cost a reference count."""
     scene.crests[count, 0] = t
     scene.crests[count, 1] = rise
-    return count + ((rise > _GRAZING) & (t > 0) & (t < 1))
+    return count + ((rise > GRAZING) & (t > 0) & (t < 1))
 
 
 @inlined
@@ -163,7 +184,7 @@ def _wall_crests(scene: Scene, source: Point, to: Point, count: int) -> int:
     row = min(max(int(v + dv * entry), 0), rows - 1)
     next_column, per_column, right = _first_line(u, du, column)
     next_row, per_row, upward = _first_line(v, dv, row)
-    clear = _SAME_PLACE / math.sqrt(east * east + north * north)
+    clear = SAME_PLACE / math.sqrt(east * east + north * north)
     while entry < end and 0 <= column < columns and 0 <= row < rows:
         square = row * columns + column
         for wall in range(scene.walls.starts[square], scene.walls.starts[square + 1]):
@@ -176,7 +197,7 @@ def _wall_crests(scene: Scene, source: Point, to: Point, count: int) -> int:
                 continue
             t = (dx * wall_north - dy * wall_east) / turn
             if clear < t < 1 - clear:
-                ground = _ground_level(scene, x + t * east, y + t * north)
+                ground = ground_level(scene, x + t * east, y + t * north)
                 if math.isnan(ground):
                     return -1
                 count = _add(scene, count, t, ground + scene.walls.stretches[wall, 4] - z - t * up)
@@ -192,7 +213,7 @@ def _wall_crests(scene: Scene, source: Point, to: Point, count: int) -> int:
 
 
 @inlined
-def _pull_taut(crests: Floats, count: int) -> int:
+def pull_taut(crests: Floats, count: int) -> int:
     """Keep, at the front, the crests that the string touches. Returns their number."""
     for crest in range(1, count):  # an insertion sort: they are nearly in order along the way
         place = crest
@@ -235,11 +256,18 @@ def _diffracted(crests: Floats, edges: int, run: float, up: float, wavelength: f
         elif edge < edges:
             between += leg
     direct = math.sqrt(run * run + up * up)
-    detour = max(first + between + leg - direct, 1e-300)
-    weather = math.exp(-math.sqrt(first * leg * direct / (2 * detour)) / 2000)
+    return let_through((first, between, leg), direct, first + between + leg - direct, wavelength)
+
+
+@inlined
+def let_through(legs: Point, direct: float, detour: float, wavelength: float) -> float:
+    """`legs` are the string's lengths up to its first edge, between its edges, and after them."""
+    first, between, last = legs
+    detour = max(detour, 1e-300)
+    weather = math.exp(-math.sqrt(first * last * direct / (2 * detour)) / 2000)
     thickness = 1.0
     most = _MOST_OVER_ONE_EDGE
-    if between > _SAME_PLACE:
+    if between > SAME_PLACE:
         thin = (5 * wavelength / between) ** 2
         thickness = (1 + thin) / (1 / 3 + thin)
         most = _MOST_OVER_SEVERAL

@@ -1,6 +1,7 @@
-"""Maps of what screening, height and gain make of each sensor's energy, for bounds over ground.
+"""What screening, height and gain make of each sensor's energy, for bounds over ground.
 
-A square of a map has the least factor of its corners, so a shadow counts with its whole edge.
+Walls count at their darkest in a cell. Terrain is sampled: each sensor has a map of it, in which a
+square has the least factor of its corners.
 """
 
 import math
@@ -13,21 +14,22 @@ from numpy.typing import NDArray
 from placement.compiling import inlined
 from placement.landscape.hearing import Hearing
 from placement.landscape.landscape import Landscape
+from placement.landscape.screening import Point, Scene
+from placement.landscape.terrain import Terrain
 from placement.model.propagation import Signal
 from placement.types import Floats, Ints
 
 _MOST_ACROSS = 300  # squares from a sensor to its map's edge
 _PART = 0.7  # of a square's side: however they are turned, parts this large miss no square
-_INDOORS = 1e30  # no target is there, so nothing is missed
 
 
 class Shade(NamedTuple):
-    """Factors on W(d + the sensor's error), for d in the plane.
-
-    With a `step` of 0 there are only the `gains`.
-    """
+    """Factors on W(d + the sensor's error). With a `step` of 0 there are no maps."""
 
     gains: Floats
+    masts: Floats
+    errors: Floats
+    rise: float  # on level ground, from the source to a mast; it is part of d
     step: float
     frames: Ints  # by sensor: its map's start in `factors`, first column and row, and width
     factors: NDArray[np.float32]
@@ -35,34 +37,40 @@ class Shade(NamedTuple):
     @classmethod
     def of(cls, hearing: Hearing, sensors: Ints, step: float, reaches: Floats) -> "Shade":
         """For these of the hearing's sensors. Beyond its reach, a sensor counts for nothing."""
-        gains = hearing.receivers.gains[sensors]
-        if hearing.landscape.is_open:
-            return cls(gains, 0.0, np.empty((0, 4), np.int64), np.empty(0, np.float32))
+        _, scene, masts, gains, errors = hearing.receivers
+        own = gains[sensors], masts[sensors], errors[sensors]
+        land = hearing.landscape
+        if land.terrain is None:
+            rise = float(land.sensor_height - scene.source_height) * (not land.is_open)
+            return cls(*own, rise, 0.0, np.empty((0, 4), np.int64), np.empty(0, np.float32))
         distinct, which = np.unique(sensors, return_inverse=True)
         across = np.minimum(np.ceil(reaches[distinct] / step), _MOST_ACROSS).astype(np.int64)
-        discs = np.column_stack((hearing.sensors, hearing.receivers.errors))[distinct]
+        discs = np.column_stack((hearing.sensors, errors))[distinct]
         maps = [
-            _map(hearing.landscape, hearing.signal, *disc, step, half)
+            _map(land.terrain, land.sensor_height, hearing.signal, tuple(disc), step, half)
             for disc, half in zip(discs.tolist(), across.tolist(), strict=True)
         ]
         corners = np.floor(hearing.sensors[distinct] / step).astype(np.int64) - across[:, None]
         starts = np.cumsum([0, *map(len, maps)])[:-1]
         frames = np.column_stack((starts, corners, 2 * across)).astype(np.int64)
-        return cls(gains, step, frames[which], np.concatenate([np.empty(0, np.float32), *maps]))
+        factors = np.concatenate([np.empty(0, np.float32), *maps])
+        return cls(*own, 0.0, step, frames[which], factors)
 
 
 @lru_cache(maxsize=512)
 def _map(
-    landscape: Landscape, signal: Signal, x: float, y: float, error: float, step: float, half: int
+    terrain: Terrain, height: float, signal: Signal, disc: Point, step: float, half: int
 ) -> NDArray[np.float32]:
+    x, y, error = disc
+    landscape = Landscape(terrain, sensor_height=height)
     line = np.arange(-half, half + 1)
     east, north = np.meshgrid(math.floor(x / step) + line, math.floor(y / step) + line)
     points = step * np.column_stack((east.ravel(), north.ravel())).astype(np.float64)
     energy = Hearing(signal, np.array([[x, y]]), landscape, errors=error).energy(points)[0]
     factors = energy / np.maximum(signal.at(np.hypot(*(points - (x, y)).T) + error), 1e-300)
-    nodes = np.where(landscape.indoors(points), _INDOORS, factors).reshape(east.shape)
+    nodes = factors.reshape(east.shape)
     nodes = np.minimum(nodes[1:], nodes[:-1])
-    return np.minimum(nodes[:, 1:], nodes[:, :-1]).astype(np.float32).ravel()
+    return np.asarray(np.minimum(nodes[:, 1:], nodes[:, :-1]), np.float32).ravel()
 
 
 @inlined
@@ -71,8 +79,7 @@ def least_factor(
 ) -> float:
     """The map's least factor in a cell that spans two radii about (x, y), and two angles.
 
-    The cell is cut into parts, and each is looked up at its middle. So a small cell lies in one
-    square. Across four, it would reach round a small building, and shadow every sensor at once.
+    The cell is cut into parts, and each is looked up at its middle.
     """
     inner, outer, start, end = cell
     first = shade.frames[sensor, 0]
@@ -84,7 +91,7 @@ def least_factor(
     turn = (end - start) / turns
     east, north = math.cos(start + turn / 2), math.sin(start + turn / 2)
     cosine, sine = math.cos(turn), math.sin(turn)
-    least = _INDOORS
+    least = math.inf
     for _ in range(turns):
         for ring in range(rings):
             radius = inner + (outer - inner) * (ring + 0.5) / rings
@@ -95,3 +102,18 @@ def least_factor(
             least = min(least, shade.factors[first + row * width + column])
         east, north = east * cosine - north * sine, north * cosine + east * sine
     return float(least)
+
+
+@inlined
+def enclose(scene: Scene, x: float, y: float, cell: tuple[float, float, float, float]) -> int:
+    """Put a polygon around such a cell into `scene.corners`, and count its corners."""
+    inner, outer, start, end = cell
+    quarter = (end - start) / 4
+    beyond = outer / math.cos(quarter)  # where tangents to the outer arc meet
+    radii = (outer, beyond, beyond, outer, inner, inner)
+    angles = (start, start + quarter, end - quarter, end, end, start)
+    corners = 1 if inner == outer and start == end else len(radii)
+    for corner in range(corners):
+        scene.corners[corner, 0] = x + radii[corner] * math.cos(angles[corner])
+        scene.corners[corner, 1] = y + radii[corner] * math.sin(angles[corner])
+    return corners

@@ -18,6 +18,10 @@ _ROUNDING = 1e-12  # what the Fourier transform leaves in a probability
 _WINDOW = 2**15  # lattice steps on each side of the median; values beyond count as at its edge
 _COARSER = 8  # from one lattice to the next
 _TAIL_POWER = 3  # beyond the loudest value, the chance of a louder one falls at least this fast
+DOUBT = 0.01  # the chance, at most, that a recording's source is worse than it is taken to be
+_MOST_EXCESS = 1.499  # of the source's false alarms at a threshold, in times those asked for
+_STRATA = 256  # of the values, apart from as many of the loudest
+_RARITIES = np.geomspace(1.0, 1e-7, 300)  # of a value beyond the loudest
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +75,49 @@ class Empirical(NoiseLaw):
         rank = np.minimum(special.ndtr(normals(0)) * count, count - 1).astype(np.int64)
         return np.asarray(energy + np.round(self.values[rank] / self._step) * self._step)
 
+    def source(self, level: float) -> NoiseLaw:
+        """For chances under noise alone: this quantile of what the values' source may have."""
+        return _Source(self, level)
+
+    @cached_property
+    def _strata(self) -> tuple[Floats, Floats]:
+        """Values that stand for all, ever more closely towards the loudest, and their shares."""
+        count = len(self.values)
+        edges = np.r_[np.linspace(0, count, _STRATA), count - np.geomspace(1, count, 2 * _STRATA)]
+        edges = np.unique(edges.round().astype(np.int64))
+        return np.add.reduceat(self.values, edges[:-1]) / np.diff(edges), np.diff(edges) / count
+
+    def _doubted(self, size: int, total: float, level: float) -> float:
+        """This quantile of the chance that so many readings of the source sum to more.
+
+        Each value has its influence on the sample's own chance, which gives a variance. The
+        quantile is a gamma law's (Fay and Feuer), and above the median allows for one value more,
+        beyond the loudest.
+        """
+        count = len(self.values)
+
+        def with_one_at(values: Floats) -> Floats:
+            if size == 1:
+                return (values > total).astype(np.float64)
+            return self.exceedance(size - 1, total / (size - 1), values)
+
+        values, shares = self._strata
+        given = with_one_at(values)
+        mean = float(shares @ given) if size > 1 else float(np.mean(self.values > total))
+        spread = float(shares @ (given - mean) ** 2) if size > 1 else mean
+        variance = size**2 * spread / count
+        if level > 0.5:
+            louder = self._median + (self.values[-1] - self._median) / _RARITIES ** (
+                1 / _TAIL_POWER
+            )
+            chance = -np.diff(_RARITIES) @ with_one_at(louder[1:]) + _RARITIES[-1]
+            unseen = size * float(chance) / count
+            mean += unseen
+            variance += unseen**2
+        if not (mean and variance):
+            return mean
+        return min(float(special.gammaincinv(mean**2 / variance, level)) * variance / mean, 1.0)
+
     @property
     def _median(self) -> float:
         return float(self.values[len(self.values) // 2])
@@ -103,6 +150,27 @@ class Empirical(NoiseLaw):
             step *= _COARSER
 
 
+@dataclass(frozen=True)
+class _Source(NoiseLaw):
+    sample: Empirical
+    level: float
+
+    def exceedance(self, size: ArrayLike, threshold: ArrayLike, energy: ArrayLike) -> Floats:
+        sums = np.asarray(size) + 1j * (np.multiply(size, threshold) - energy)
+        distinct, inverse = np.unique(sums, return_inverse=True)
+        chances = [self.sample._doubted(int(each.real), each.imag, self.level) for each in distinct]
+        return np.array(chances)[inverse].reshape(sums.shape)
+
+    def threshold(self, size: ArrayLike, false_alarm: float) -> Floats:
+        return self.sample.threshold(size, false_alarm)
+
+    def required(self, size: ArrayLike, false_alarm: float, detection: float) -> Floats:
+        return self.sample.required(size, false_alarm, detection)
+
+    def readings(self, energy: Floats, normals: Normals) -> Floats:
+        return self.sample.readings(energy, normals)
+
+
 def _by_size(size: ArrayLike, value: Callable[[int], float]) -> Floats:
     sizes, inverse = np.unique(size, return_inverse=True)
     return np.array([value(int(n)) for n in sizes])[inverse].reshape(np.shape(size))
@@ -110,6 +178,25 @@ def _by_size(size: ArrayLike, value: Callable[[int], float]) -> Floats:
 
 @lru_cache(maxsize=4096)
 def _limit(law: Empirical, size: int, false_alarm: float) -> float:
+    """The sum that holds on average, or a higher one if the values are too few to vouch for it."""
+
+    def holds(steps: int) -> bool:
+        chance = law._doubted(size, usual + steps * law._step, 1 - DOUBT)
+        return chance <= _MOST_EXCESS * false_alarm
+
+    usual = _on_average(law, size, false_alarm)
+    low = -1
+    high = 0
+    while not holds(high):
+        low = high
+        high = 2 * high + 16
+    while high - low > 1 + high // 100:
+        middle = (low + high) // 2
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return usual + high * law._step
+
+
+def _on_average(law: Empirical, size: int, false_alarm: float) -> float:
     """The sum that fresh noise exceeds no more often than `false_alarm`, on average over samples.
 
     A fresh reading tops all N values once in N + 1 times, so one unseen value joins them: the

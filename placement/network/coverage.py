@@ -13,14 +13,13 @@ from scipy.spatial import KDTree
 
 from placement.arrays import ranks
 from placement.landscape.hearing import Hearing
-from placement.landscape.witnesses import Witnesses
 from placement.model.noise import NoiseLaw
-from placement.model.propagation import Propagation
 from placement.model.thresholds import chance_over, energy_needed
 from placement.network.clusters import Wiring
-from placement.network.weakest_of_any import weakest_of_any
+from placement.network.weakest_of_any import AMONG_SHADOWS, weakest_of_any
+from placement.site.cells import Cells
 from placement.site.guarded import Guarded
-from placement.site.pieces import Rims
+from placement.site.witnesses import Witnesses
 from placement.types import Floats, Ints, Points
 
 ENOUGH = 1 - 1e-9  # of a margin, which allows for rounding
@@ -194,26 +193,42 @@ class Coverage:
         If the margin there is `sure`, every point's is.
         """
         rows = np.arange(len(self.grounds(guarded))) if rows is None else rows
-        if not self.hearing.is_uniform:
-            return self._among_witnesses(guarded.witnesses, rows, cap)
-        return self.within(guarded.rims, guarded.parts.middles, rows, (cap, sure, tolerance))
+        if self.hearing.is_uniform:
+            return self.within(guarded.cells, rows, (cap, sure, tolerance))
+        seen = guarded.witnesses
+        places = self._among_witnesses(seen, rows, cap)
+        if seen.cells is None:
+            return places
+        limits = (places.margins, sure, max(tolerance, AMONG_SHADOWS))
+        between = self.within(seen.cells, rows, limits, places.clusters)
+        lower = between.margins < places.margins
+        for column, values in zip(places, between, strict=True):
+            column[lower] = values[lower]
+        return places
 
     def within(
-        self, rims: Rims, middles: Points, rows: Ints, limits: tuple[float, float, float]
+        self,
+        cells: Cells,
+        rows: Ints,
+        limits: tuple[Floats | float, float, float],
+        first: Ints | None = None,
     ) -> Places:
-        """In the open. A ground's group of clusters grows until none other helps at its worst."""
-        law = Propagation.of(self.hearing.common_signal)
+        """A ground's group of clusters grows until none other helps at its worst point."""
         clusters = self.wiring.starts, self.wiring.members, self.required
-        groups = self.best(middles[rows], _JOINING)[0]
-        places = Places(middles[rows], groups[:, 0].copy(), np.zeros(len(rows)))
+        middles = cells.origins[rows]
+        caps = np.zeros(len(rows)) + limits[0]
+        groups = self.best(middles, _JOINING)[0]
+        if first is not None:  # a plan was checked with each spot's own cluster
+            groups = np.column_stack((self._spot_tree.query(middles)[1], first, groups))
+        places = Places(middles, groups[:, 0].copy(), np.zeros(len(rows)))
         left = np.arange(len(rows))
         while len(left):
             points, margins = weakest_of_any(
-                law, self.hearing.sensors, clusters, (rims, middles), rows[left], groups, limits
+                self.hearing, clusters, (cells, rows[left]), groups, (caps[left], *limits[1:])
             )
             places.points[left] = points
             places.margins[left] = margins
-            weak = margins < limits[0]
+            weak = margins < caps[left]
             best = self.best(points[weak], _JOINING)[0]
             places.clusters[left[weak]] = best[:, 0]
             is_new = (groups[weak] != best[:, :1]).all(axis=1)

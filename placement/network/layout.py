@@ -10,7 +10,6 @@ import numpy as np
 from placement.arrays import as_points, ranks
 from placement.landscape.hearing import Hearing
 from placement.landscape.landscape import OPEN, Landscape
-from placement.landscape.witnesses import Witnesses, witnesses_of
 from placement.model.ballots import Ballots, alarm_chance, ballots, listed_ballots
 from placement.model.detection import Model
 from placement.model.kinds import Kind
@@ -19,9 +18,11 @@ from placement.model.propagation import Propagation, Signal, reach_of
 from placement.model.thresholds import chance_over, energy_needed
 from placement.network.clusters import Clusters, Wiring, find_clusters
 from placement.network.coverage import ENOUGH, Coverage, Detections
+from placement.network.shadowed import least_totals
 from placement.network.weakest import weakest_of_each
 from placement.site.guarded import Guarded, spoken_for, worst_of
 from placement.site.pieces import Pieces, Rims, as_pieces
+from placement.site.witnesses import Witnesses, witnesses_of
 from placement.types import Bools, Floats, Ints, PlacementError, Points
 
 _RIVALS = 4  # clusters, of which a guarded spot gets the best
@@ -129,12 +130,13 @@ class Layout:
 
     @cached_property
     def is_sampled(self) -> bool:
-        """Whether the worst case is found among `witnesses`, for want of a guarantee."""
-        return not self._worst_hearing.is_uniform
+        """Whether the worst case is only searched for, for want of a guarantee: on terrain."""
+        is_wide = self.model.requirement.location_error or self.install_error or self.guarded
+        return bool(self.landscape.terrain and (is_wide or self.pieces is not None))
 
     @property
     def checked_spacing(self) -> float:
-        """How far apart the target positions are at which the promise was checked; 0 for all."""
+        """How far apart the target positions are, at most, that were checked; 0 for all."""
         return (self.guarded or self).witnesses.spacing if self.is_sampled else 0.0
 
     @cached_property
@@ -237,7 +239,7 @@ class Layout:
         for place in range(0 if self.landscape.is_open else clusters.sizes.max(initial=0)):
             alone = np.r_[0, np.cumsum(clusters.sizes > place)]
             these = rank == place
-            least = self.witnesses.weakest(hearing, alone, clusters.members[these])[0][0]
+            least = least_totals(self.witnesses, hearing, (alone, clusters.members[these]))[0][0]
             energy[these] = np.minimum(energy[these], least[spots[these]])
         return energy
 
@@ -317,6 +319,11 @@ def worst_hearing(layout: Layout, signal: Signal | None = None) -> Hearing:
     return replace(hearing, signal=signal) if signal and signal != hearing.signal else hearing
 
 
+def hears_alike(layout: Layout) -> bool:
+    """Whether one law of distance holds for every sensor."""
+    return layout._worst_hearing.is_uniform
+
+
 def shares_points(layout: Layout) -> bool:
     """Whether each point is judged by its own best cluster, and not each spot's whole ground."""
     guarded = layout.guarded
@@ -362,9 +369,9 @@ class Weakest(NamedTuple):
 def weakest_points(layout: Layout, signal: Signal | None = None, lost: int = 0) -> Weakest:
     """Where each cluster gets least energy, within ε of its spot or piece, under either worst case.
 
-    No position gives less than `energy`, and the point gives at most a ten-millionth more. At each
-    position, the `lost` strongest members do not count. If the layout `is_sampled`, that holds
-    for its witnesses.
+    No position gives less than `energy`, unless the layout `is_sampled`. The point gives at most a
+    ten-millionth more, or a thousandth if not every sensor hears alike. At each position, the
+    `lost` strongest members do not count.
     """
     rims = Rims.of(layout.spots, layout.pieces, layout.model.requirement.location_error)
     return weakest_within(layout, rims, signal or layout.model.signal, lost)
@@ -389,10 +396,9 @@ def least_energy(
     if layout.landscape.is_open or not model.requirement.location_error:
         return total
     # A step into a shadow can cost far more than a step away.
-    seen = layout.witnesses
     enough = total if enough is None else np.minimum(total, enough)
-    hearing = worst_hearing(layout)
-    least, _ = seen.weakest(hearing, clusters.starts, clusters.members, lost, enough)
+    wiring = clusters.starts, clusters.members
+    least, _ = least_totals(layout.witnesses, worst_hearing(layout), wiring, lost, enough)
     return np.asarray(least[lost])
 
 
@@ -410,14 +416,13 @@ def weakest_within(
     """`weakest_points` within these outlines, or with `enough`, only whether it is reached."""
     clusters = layout.clusters
     spots = layout.spots
-    if layout.is_sampled:
-        hearing = worst_hearing(layout, signal)
-        seen = layout.witnesses
-        energy, where = seen.weakest(
-            hearing, clusters.starts, clusters.members, lost, np.inf if enough is None else enough
-        )
-        return Weakest(seen.points[where[lost]], energy[lost])
-    signal = worst_hearing(layout, signal).common_signal
+    hearing = worst_hearing(layout, signal)
+    if not hearing.is_uniform:
+        wiring = clusters.starts, clusters.members
+        most = np.inf if enough is None else enough
+        energy, points = least_totals(layout.witnesses, hearing, wiring, lost, most)
+        return Weakest(points[lost], energy[lost])
+    signal = hearing.common_signal
     members = layout.sensors[clusters.members] - spots[clusters.spots]
     points, energy = weakest_of_each(signal, clusters.starts, members, rims, lost, enough)
     return Weakest(spots + points, energy)

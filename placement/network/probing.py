@@ -4,22 +4,25 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from placement.arrays import by_square
 from placement.model.noise import NoiseLaw
 from placement.model.propagation import Signal
 from placement.model.thresholds import chance_over
-from placement.network.coverage import Coverage, Detections
+from placement.network.coverage import Coverage, Detections, Places
 from placement.network.layout import (
     Layout,
     by_best_clusters,
     by_spot,
     coverage_of,
     fused,
+    hears_alike,
     shares_points,
     weakest_points,
     weakest_within,
 )
+from placement.network.states import Survivors, fragile
 from placement.site.guarded import Guarded, spoken_for
 from placement.site.pieces import Rims
 from placement.types import Bools, Ints, Points
@@ -27,6 +30,7 @@ from placement.types import Bools, Ints, Points
 _DIRECTIONS = 12
 _RIVALS = 3  # clusters that may stand in for one another at a point
 _ACROSS_A_PIECE = 4  # steps from one place to the next
+_OF_OTHER_STATES = 8  # places for each ground, at most
 _PLACES_A_SPOT = 16  # at most, of a guarded shape
 
 
@@ -60,33 +64,78 @@ def least_likely(
 
 
 def least_margin(
-    layout: Layout, signal: Signal, noise: NoiseLaw, heard: Bools, cap: float = np.inf
+    layout: Layout,
+    signal: Signal,
+    noise: NoiseLaw,
+    heard: Bools,
+    spares: int = 0,
+    cap: float = np.inf,
 ) -> float:
     """The least energy at any guarded point, over what is needed there. It is rough over `cap`."""
     if layout.guarded and shares_points(layout):
         coverage = _among(coverage_of(layout, signal, noise), heard)
-        return coverage.least_margin(layout.guarded, cap)
+        return replace(coverage, spares=spares).least_margin(layout.guarded, cap)
     own = by_best_clusters(layout)[0]
-    required = coverage_of(own, signal, noise).required[:, 0]
+    required = replace(coverage_of(own, signal, noise), spares=spares).required
     rims = Rims.of(own.spots, own.pieces, own.model.requirement.location_error)
-    enough = cap * required if own.is_sampled else None
-    return float((weakest_within(own, rims, signal, 0, enough).energy / required).min())
+    margins = []
+    for lost, needed in enumerate(required.T):
+        enough = None if hears_alike(own) else cap * needed
+        margins.append(weakest_within(own, rims, signal, lost, enough).energy / needed)
+    return float(np.min(margins))
 
 
 def _among(coverage: Coverage, heard: Bools | None) -> Coverage:
     """The clusters that are not heard have no members."""
     if heard is None or not heard.any():
         return coverage
+    alive = np.ones(len(coverage.hearing.sensors), np.bool_)
+    return replace(coverage, wiring=Survivors(alive, heard).of(coverage.wiring))
+
+
+def probes_of(
+    layout: Layout, signal: Signal, noise: NoiseLaw, weak: list[Detections], usual: Survivors
+) -> Probes:
+    """For trials, with the `weak` points of other states. `usual` is the longest of those.
+
+    Under loss the point of least energy need not be the worst. So there are also those where the
+    head hears least, and where most hangs on one member.
+    """
+    probes = _weak_or_outermost(layout, signal, noise)
+    coverage = coverage_of(layout, signal, noise)
     wiring = coverage.wiring
-    return replace(coverage, wiring=wiring.only(np.arange(len(heard)), wiring.sizes * heard))
+    heads = wiring.only(np.arange(len(wiring.sizes)), np.minimum(wiring.sizes, 1))
+    more = [
+        fragile(replace(layout, wiring=heads), signal, noise, 0),
+        fragile(layout, signal, noise, 1),
+    ]
+    if weak:
+        found = Detections._make(map(np.concatenate, zip(*weak, strict=True)))
+        distinct = np.unique(found.points, axis=0, return_index=True)[1]
+        order = distinct[np.argsort(found.chance[distinct], kind="stable")]
+        kept = found.only(order[: _OF_OTHER_STATES * len(more[0].points)])
+        more.append(Places(kept.points, kept.clusters, kept.chance))
+    points, own, _ = Places._make(map(np.concatenate, zip(*more, strict=True)))
+    rows = np.append(probes.rows, len(probes.points) + np.arange(len(points)))
+    spots = KDTree(layout.spots).query(points)[1] if layout.guarded else own
+    points = np.vstack((probes.points, points))
+    clusters = np.append(probes.clusters[:, 0], own)[:, None]
+    if layout.guarded:
+        left = replace(coverage, wiring=usual.of(wiring))
+        is_whole = usual.alive.all() and usual.heard.all()
+        rivals = [
+            each.rivals(points, _RIVALS) for each in ([coverage] if is_whole else [left, coverage])
+        ]
+        clusters = np.hstack((clusters, *rivals))
+    return Probes(points, clusters, np.append(probes.spots, spots), rows)
 
 
-def probes_of(layout: Layout, signal: Signal, noise: NoiseLaw) -> Probes:
-    """For trials. Under loss the point of least energy need not be the worst, so rims are too."""
+def _weak_or_outermost(layout: Layout, signal: Signal, noise: NoiseLaw) -> Probes:
+    """Each with one cluster."""
     if layout.guarded and shares_points(layout):
         coverage = coverage_of(layout, signal, noise)
         points = _weak_and_spread(coverage, layout.guarded)
-        return Probes(points, coverage.rivals(points, _RIVALS), *spoken_for(layout.spots, points))
+        return Probes(points, coverage.best(points, 1)[0], *spoken_for(layout.spots, points))
     own, clusters = by_best_clusters(layout)
     error = own.model.requirement.location_error
     wide = error or own.pieces is not None

@@ -12,11 +12,13 @@ from placement.network.layout import (
     Layout,
     by_best_clusters,
     coverage_of,
+    hears_alike,
     is_exact,
     required_by_entry,
     shares_points,
     worst_hearing,
 )
+from placement.network.shadowed import least_totals
 from placement.network.weakest import weakest_of_each
 from placement.site.guarded import spoken_for, worst_of
 from placement.site.pieces import Rims
@@ -57,12 +59,14 @@ class _ByOwnCluster:
         required = self._required[np.where(sizes > 0, clusters.starts[:-1] + sizes, 0)]
         whole = sizes == clusters.sizes
         enough = np.where(whole, 0.0, required)  # whole clusters need no second proof
-        if layout.is_sampled:
+        if not hears_alike(layout):
             model = layout.model
             live = clusters.members[lives]
             setback = model.requirement.location_error * (not is_exact(model, layout.pieces))
             enough = np.minimum(enough, 1e300)
-            energy = layout.witnesses.weakest(hearing, starts, live, 0, enough, setback)[0][0]
+            energy = least_totals(layout.witnesses, hearing, (starts, live), 0, enough, setback)[0][
+                0
+            ]
         else:
             members = self._members[lives]
             signal = hearing.common_signal

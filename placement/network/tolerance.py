@@ -6,21 +6,23 @@ import numpy as np
 import shapely
 
 from placement.compiling import compiled, subroutine
-from placement.landscape.witnesses import Witnesses
 from placement.model.propagation import Propagation, energy_at_squared
 from placement.network.coverage import ENOUGH
 from placement.network.layout import (
     Layout,
     by_best_clusters,
     coverage_of,
+    hears_alike,
     required_by_entry,
     shares_points,
     weakest_points,
     weakest_within,
     worst_hearing,
 )
+from placement.site.cells import fanned
 from placement.site.guarded import Guarded, spoken_for, worst_of
 from placement.site.pieces import Rims
+from placement.site.witnesses import Witnesses
 from placement.types import Bools, Floats, Ints, Points
 
 _DIRECTIONS = 64
@@ -97,7 +99,7 @@ def _directions(law: Propagation, starts: Ints, members: Points, errors: Floats)
 def worst_directions(layout: Layout, error: float) -> Points:
     """For each spot, the unit vector along which a displacement of `error` loses most energy."""
     clusters = layout.clusters
-    if layout.is_sampled:
+    if not hears_alike(layout):
         turns = 2 * np.pi / _DIRECTIONS * np.arange(_DIRECTIONS)
         units = np.column_stack((np.cos(turns), np.sin(turns)))
         points = layout.spots[:, None] + error * units
@@ -134,7 +136,7 @@ def _by_own_cluster(layout: Layout) -> Floats:
     sizes = layout.clusters.sizes
     last = np.where(sizes > 0, layout.clusters.starts[1:], 0)
     required = np.append(np.inf, required_by_entry(layout))[last] * (1 - 1e-12)
-    if layout.is_sampled:
+    if not hears_alike(layout):
         weakest = weakest_points(layout)
 
         def reaches(points: Floats, asked: Bools) -> Bools:
@@ -157,7 +159,7 @@ def _by_own_cluster(layout: Layout) -> Floats:
 
 def _by_any_cluster(layout: Layout, guarded: Guarded) -> Floats:
     coverage = coverage_of(layout)
-    if layout.is_sampled:
+    if not hears_alike(layout):
         weakest = coverage.weakest(guarded, cap=1.0)
 
         def reaches(points: Floats, asked: Bools) -> Bools:
@@ -171,8 +173,8 @@ def _by_any_cluster(layout: Layout, guarded: Guarded) -> Floats:
     rows = np.arange(len(rims.errors))
 
     def holds(errors: Floats) -> Bools:
-        grounds = rims._replace(errors=errors), guarded.parts.middles
-        return coverage.within(*grounds, rows, (1.0, ENOUGH, 0.5)).margins >= ENOUGH
+        cells = fanned(rims._replace(errors=errors), guarded.parts.middles)
+        return coverage.within(cells, rows, (1.0, ENOUGH, 0.5)).margins >= ENOUGH
 
     each = (coverage.required[:, 0] / np.maximum(layout.clusters.sizes, 1)).min()
     limit = layout.reach + np.nan_to_num(layout.model.signal.reach(each / layout.best_gain))

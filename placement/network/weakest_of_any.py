@@ -1,21 +1,30 @@
-"""The point of a convex ground at which the best of several clusters does worst, in the open.
+"""The point of a ground at which the best of several clusters does worst.
 
 It is the branch and bound of `weakest.py`. A cluster's *margin* is its energy over what it needs,
-and a cell is bounded by the cluster whose bound is best.
+and a cell is bounded by the cluster whose bound is best. Among walls, each sensor hears a cell as
+it does its darkest point. On terrain, it is the darkest of the corners: that refines where shadows
+meet, and is no proof.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from placement.compiling import by_reference, compiled, subroutine
+from placement.landscape.darkest import darkest
+from placement.landscape.hearing import Hearing, Receivers, least_passing, mast_of
+from placement.landscape.obstacles import CLEAR
+from placement.landscape.screening import prepared, source_at
 from placement.model.propagation import Propagation, energy_at_squared
-from placement.network.weakest import arc_cell, on_rim, split_cell, tangent
-from placement.site.pieces import Rims
+from placement.network.weakest import split_cell, tangent
+from placement.site.cells import Cells
 from placement.types import Floats, Ints, Points
 
+AMONG_SHADOWS = 1e-3  # the least tolerance that is worth its cells there
 _MOST_WAITING = 400  # cells
 _MOST_TRIED = 100_000  # cells of one ground; those left then count with their bounds
+_FINEST_ON_TERRAIN = 0.05  # m
 
 Cell = tuple[float, ...]  # three corners, and whether it is an arc
 
@@ -35,17 +44,63 @@ class _Search(NamedTuple):
     cells: Floats
 
 
+class _Found(NamedTuple):
+    """For these `rows` of the grounds. The margins start at their caps."""
+
+    rows: Ints
+    points: Points
+    margins: Floats
+    sure: float
+    tolerance: float
+    finest: float  # the width of a cell that is not worth a bound
+
+
 @subroutine
-def _bring(search: _Search, sensor: int, cell: Cell, origin: tuple[float, float]) -> None:
+def _screened(
+    ears: Receivers, sensor: int, cell: Cell, origin: tuple[float, float]
+) -> tuple[float, float]:
+    """The least share of the energy that a sensor gets from the cell, and their most in height."""
+    scene = ears.scene
+    mast = mast_of(ears.masts, sensor)
+    error = ears.errors[sensor]
+    is_point = cell[0] == cell[2] == cell[4] and cell[1] == cell[3] == cell[5]
+    share = 1.0
+    rise = abs(mast[2] - scene.source_height)
+    if is_point or len(scene.surface.heights):
+        rise = 0.0
+        for corner in range(1 if is_point else 3):
+            x = origin[0] + cell[2 * corner]
+            source = source_at(scene, x, origin[1] + cell[2 * corner + 1])
+            share = min(share, least_passing(scene, source, mast, error))
+            rise = max(rise, abs(mast[2] - source[2]))
+    if not is_point:
+        for corner in range(3):
+            scene.corners[corner, 0] = origin[0] + cell[2 * corner]
+            scene.corners[corner, 1] = origin[1] + cell[2 * corner + 1]
+        share = min(share, darkest(scene, np.int64(3), mast, error))
+    return share * ears.gains[sensor], rise
+
+
+@subroutine
+def _bring(
+    search: _Search, ears: Receivers | None, sensor: int, cell: Cell, origin: tuple[float, float]
+) -> None:
+    law = search.law
+    factor = 1.0
+    rise = 0.0
+    if ears is not None:
+        factor, rise = _screened(ears, sensor, cell, origin)
+        setback = law.setback + ears.errors[sensor]
+        law = Propagation(law[0], law[1], law[2], law[3], setback)
     x = search.sensors[sensor, 0] - origin[0]
     y = search.sensors[sensor, 1] - origin[1]
-    a = (cell[0] - x) ** 2 + (cell[1] - y) ** 2
-    b = (cell[2] - x) ** 2 + (cell[3] - y) ** 2
-    c = (cell[4] - x) ** 2 + (cell[5] - y) ** 2
-    touch, energy, slope = tangent(search.law, (a + b + c) * (1 / 3))
-    peak = energy_at_squared(search.law, 0.0)
+    a = (cell[0] - x) ** 2 + (cell[1] - y) ** 2 + rise**2
+    b = (cell[2] - x) ** 2 + (cell[3] - y) ** 2 + rise**2
+    c = (cell[4] - x) ** 2 + (cell[5] - y) ** 2 + rise**2
+    touch, energy, slope = tangent(law, (a + b + c) * (1 / 3))
+    peak = energy_at_squared(law, 0.0)
     for corner, squared in enumerate((a, b, c)):
-        search.brought[sensor, corner] = min(energy + slope * (squared - touch), peak)
+        search.brought[sensor, corner] = factor * min(energy + slope * (squared - touch), peak)
     search.known_for[sensor] = search.counter[0]
 
 
@@ -72,7 +127,12 @@ def _margin(search: _Search, cluster: int) -> float:
 
 @subroutine
 def _bound(
-    search: _Search, ground: int, cell: Cell, origin: tuple[float, float], enough: float
+    search: _Search,
+    ears: Receivers | None,
+    ground: int,
+    cell: Cell,
+    origin: tuple[float, float],
+    enough: float,
 ) -> float:
     """The best margin that a cluster has all over the cell, or else the first that is `enough`."""
     search.counter[0] += 1
@@ -82,7 +142,7 @@ def _bound(
         if cluster >= 0 and best < enough:
             for entry in range(search.starts[cluster], search.starts[cluster + 1]):
                 if search.known_for[search.members[entry]] != search.counter[0]:
-                    _bring(search, search.members[entry], cell, origin)
+                    _bring(search, ears, search.members[entry], cell, origin)
             best = max(best, _margin(search, cluster))
     return best
 
@@ -101,85 +161,88 @@ def _stack(search: _Search, first: int, top: int, cell: Cell, bound: float) -> i
     return top + 1
 
 
-@compiled
-def _each(
-    search: _Search,
-    rims: Rims,
-    rows: Ints,
-    origins: Points,
-    limits: tuple[float, float, float],
-    points: Points,
-    margins: Floats,
-) -> None:
-    search = by_reference(search)
-    cap, sure, tolerance = limits
-    for ground, row in enumerate(rows):
-        origin = (origins[row, 0], origins[row, 1])
-        error = rims.errors[row]
-        start = rims.starts[row]
-        end = rims.starts[row + 1]
-        top = start * 0
-        for leg in range(start, end):
-            after = leg + 1 if leg + 1 < end else start
-            ax, ay = on_rim(rims.rows, leg, error)
-            bx, by = on_rim(rims.rows, after, error)
-            top = _stack(search, top, top, (ax, ay, bx, by, 0.0, 0.0, 0.0), -1.0)
-            same_x = rims.rows[leg, 2] == rims.rows[after, 2]
-            if error and same_x and rims.rows[leg, 3] == rims.rows[after, 3]:
-                top = _stack(search, top, top, arc_cell(ax, ay, bx, by, error), -1.0)
-        least = cap
-        level = cap
+@subroutine
+def _width(cell: Cell) -> float:
+    ax, ay, bx, by, cx, cy, _ = cell
+    return max(
+        math.hypot(ax - bx, ay - by), math.hypot(ax - cx, ay - cy), math.hypot(bx - cx, by - cy)
+    )
+
+
+@subroutine
+def _each(search: _Search, ears: Receivers | None, cells: Cells, found: _Found) -> None:
+    for ground, row in enumerate(found.rows):
+        origin = (cells.origins[row, 0], cells.origins[row, 1])
+        least = level = found.margins[ground]
+        waiting = cells.starts[row + 1] - cells.starts[row]
         last = search.counter[0] + _MOST_TRIED
-        corners = end - start
-        while top:
-            if corners:  # the least is often at one of them, where no cell is cut
-                corners -= 1
-                x, y = on_rim(rims.rows, start + corners, error)
-                count = 0
-                point = (x, y, x, y, x, y, 0.0)
-                parts: tuple[Cell, ...] = (point, point, point)
+        top = waiting * 0
+        while waiting or top:
+            if waiting:  # the least is often at a corner of the ground, where no cell is cut
+                waiting -= 1
+                ax, ay, bx, by, cx, cy, is_arc = cells.rows[cells.starts[row] + waiting]
+                cell = (ax, ay, bx, by, cx, cy, is_arc)
+                if _bound(search, ears, ground, cell, origin, level) >= level:
+                    continue
+                x = ax
+                y = ay
+                count = 1
+                parts: tuple[Cell, ...] = (cell, cell, cell)
             else:
                 top -= 1
                 if search.cells[top, 7] >= level:
                     continue
-                x, y, count, parts = split_cell(search.cells, top, error)
-            margin = _bound(search, ground, (x, y, x, y, x, y, 0.0), origin, least)
-            if count and (search.counter[0] > last or top + count > len(search.cells)):
+                x, y, count, parts = split_cell(search.cells, top, cells.errors[row])
+            margin = _bound(search, ears, ground, (x, y, x, y, x, y, 0.0), origin, least)
+            if count > 1 and (search.counter[0] > last or top + count > len(search.cells)):
                 margin = max(search.cells[top, 7], 0.0)
                 count = 0
             if margin < least:
                 least = margin
-                points[ground, 0] = origin[0] + x
-                points[ground, 1] = origin[1] + y
-                level = max(least * (1 - tolerance), sure if least >= sure else 0.0)
+                found.points[ground, 0] = origin[0] + x
+                found.points[ground, 1] = origin[1] + y
+                level = max(least * (1 - found.tolerance), found.sure * (least >= found.sure))
             first = top
             for part in range(count):
-                bound = _bound(search, ground, parts[part], origin, level)
-                if bound < level:
-                    top = _stack(search, first, top, parts[part], bound)
-        margins[ground] = least
+                if _width(parts[part]) > found.finest:
+                    bound = _bound(search, ears, ground, parts[part], origin, level)
+                    if bound < level:
+                        top = _stack(search, first, top, parts[part], bound)
+        found.margins[ground] = least
+
+
+@compiled
+def _in_the_open(search: _Search, cells: Cells, found: _Found) -> None:
+    _each(by_reference(search), None, cells, found)
+
+
+@compiled
+def _among_shadows(search: _Search, ears: Receivers, cells: Cells, found: _Found) -> None:
+    law, scene, masts, gains, errors = ears
+    own = by_reference(Receivers(law, prepared(scene), masts, gains, errors))
+    _each(by_reference(search), own, cells, found)
 
 
 def weakest_of_any(
-    law: Propagation,
-    sensors: Points,
+    hearing: Hearing,
     clusters: tuple[Ints, Ints, Floats],
-    grounds: tuple[Rims, Points],
-    rows: Ints,
+    grounds: tuple[Cells, Ints],
     groups: Ints,
-    limits: tuple[float, float, float],
+    limits: tuple[Floats | float, float, float],
 ) -> tuple[Points, Floats]:
-    """For these rows of the grounds: a weakest point, and the best margin of the group there.
+    """For some grounds: a weakest point, and the best margin of the ground's group there.
 
-    `clusters` are starts, members and required energies, and `grounds` the rims and their spots.
-    `limits` are a cap, a sure margin and a tolerance. Margins over the cap count as the cap. No
-    point has less than the margin found, but for the tolerance; and none has less than the sure
-    one, if that was reached.
+    `clusters` are starts, members and required energies, and `grounds` the cells and which of
+    their grounds. `limits` are a cap, a sure margin and a tolerance. Margins over the cap count as
+    the cap. No point has less than the margin found, but for the tolerance; and none has less than
+    the sure one, if that was reached. Among walls, a shadow of under 5 mm may go unseen.
     """
-    rims, origins = grounds
+    cells, rows = grounds
     starts, members, required = clusters
+    cap, sure, tolerance = limits
+    sensors = hearing.sensors
     search = _Search(
-        law,
+        Propagation.of(hearing.common_signal if hearing.is_uniform else hearing.signal),
         sensors,
         starts,
         members,
@@ -189,9 +252,14 @@ def weakest_of_any(
         np.zeros(len(sensors), np.int64),
         np.zeros(1, np.int64),
         np.zeros(required.shape[1] - 1),
-        np.zeros((2 * np.diff(rims.starts).max() + _MOST_WAITING, 8)),
+        np.zeros((np.diff(cells.starts).max() + _MOST_WAITING, 8)),
     )
-    points = origins[rows]
-    margins = np.empty(len(rows))
-    _each(search, rims, rows, origins, limits, points, margins)
-    return points, margins
+    land = hearing.landscape
+    finest = _FINEST_ON_TERRAIN if land.terrain else CLEAR * bool(land.obstacles)
+    margins = np.zeros(len(rows)) + cap
+    found = _Found(rows, cells.origins[rows], margins, float(sure), float(tolerance), finest)
+    if hearing.is_uniform:
+        _in_the_open(search, cells, found)
+    else:
+        _among_shadows(search, hearing.receivers, cells, found)
+    return found.points, found.margins

@@ -1,7 +1,7 @@
 """What is guarded, apart from the clusters that guard it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,13 +12,17 @@ from shapely import Geometry
 
 from placement.arrays import by_square
 from placement.landscape.landscape import Landscape
-from placement.landscape.witnesses import Witnesses, witnesses_of
+from placement.site.cells import Cells, fanned
 from placement.site.pieces import Pieces, Rims
 from placement.site.site import Site
+from placement.site.witnesses import Witnesses, witnesses_of
 from placement.types import Bools, Floats, Ints, Points
 
 _MOST_LEGS = 100_000  # of paths; beyond, the site's own pieces stand for them
 _LEGS_IN_A_PIECE = 2
+_HAIR = 1e-6  # m
+_ARCS = 24  # in a quarter of a circle
+_NO_BULGE = 1e-3  # the share of a ground's area that drawing its arcs in straight lines may cost
 
 
 class Parts(NamedTuple):
@@ -70,9 +74,9 @@ class Guarded:
         return Parts(shapely.get_coordinates(shapely.centroid(shapes)), shapes)
 
     @cached_property
-    def rims(self) -> Rims:
-        """Around the parts."""
-        return Rims.of(*self.parts, self.error)
+    def cells(self) -> Cells:
+        """Within the error of the parts, in the open."""
+        return fanned(Rims.of(*self.parts, self.error), self.parts.middles)
 
     @cached_property
     def witnesses(self) -> Witnesses:
@@ -84,7 +88,18 @@ class Guarded:
         near = tree.query(shapely.points(seen.points), "dwithin", self.error + seen.spacing / 4)[0]
         kept = np.bincount(np.r_[near, seen.starts[:-1]], minlength=len(seen.points)) > 0
         starts = np.append(0, kept.cumsum())[seen.starts]
-        return Witnesses(starts, seen.points[kept], seen.coarse[kept], seen.spacing)
+        seen = replace(seen, starts=starts, points=seen.points[kept], coarse=seen.coarse[kept])
+        wide = np.flatnonzero(shapely.area(shapely.convex_hull(self.pieces)) > 0)
+        ground, part = tree.query(seen.shapes[wide], "dwithin", self.error + _HAIR)
+        if not len(ground):
+            return seen
+        wide, ground = np.unique(wide[ground], return_inverse=True)
+        nearby = shapely.geometrycollections(self.parts.shapes[part], indices=ground)
+        shapes = seen.shapes[wide]
+        guarded = shapely.buffer(nearby, self.error + _HAIR, quad_segs=_ARCS)
+        own = shapely.intersection(shapes, guarded)
+        bulges = shapely.area(own) < shapely.area(shapes) * (1 - _NO_BULGE)
+        return seen.cut_to(wide[bulges], own[bulges], self.landscape)
 
     def points(self, step: float, witnesses: bool) -> Points:
         """About a step apart: on the rim of each part and in its middle, or of the witnesses."""

@@ -1,6 +1,7 @@
 """Each check of the verdict as a line, and the place at which its figure holds."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -12,10 +13,13 @@ from scenarios.outputs.wording import (
     limit_text,
     percent,
     percent_beside,
+    some,
 )
 from scenarios.run import Run
 from simulator import Check, Results
 from simulator.internal import left_out
+
+_PROOFS = {"computed": "computed", "bound": "computed", "sampled": "sampled, not proved"}
 
 
 class CheckLine(NamedTuple):
@@ -28,51 +32,139 @@ def check_lines(run: Run) -> list[CheckLine]:
     """Each check, with the figure that its verdict rests on."""
     if (results := run.results) is None:
         return []
-    checks = results.checks
-    spots = results.spots
-
-    def failing(column: str) -> str:
-        count = int(spots[column].sum())
-        return f"; {count:,} of {counted(len(spots), 'spot')} failing" if count else ""
-
-    error = run.layout.model.requirement.location_error
-    sink = ", counting what reaches the sink" * (results.setup.network.sink is not None)
-    if check := checks.get("catch"):
-        texts = {
-            "catch": f"{_catch(run, results, check)}{_allowing(results, 0.0)}{sink}; "
-            f"required {limit_text(check.limit)}"
-        }
-    else:
-        check = checks["detection"]
-        where = _allowing(results, error) * (check.basis != "replay")
-        texts = {
-            "detection": f"{_shown(check)} a reading at {place_of(run, check)}{where}{sink}; "
-            f"required {limit_text(check.limit)}{failing('under_detection')}"
-        }
-    check = checks["false_alarms"]
-    if check.spot is None:
-        hours = duration(check.trials * results.setup.options.period)
-        evidence = f"95% interval {amount(check.low)} to {amount(check.high)}, in {hours}"
-        text = f"{amount(check.figure)} incidents an hour"
-        text = f"at most {text}" if check.basis == "bound" else text
-        text += f" ({evidence if check.basis in ('trials', 'replay') else 'computed'})"
-        texts["false_alarms"] = f"{text}; limit {check.limit:g}"
-    else:
-        texts["false_alarms"] = (
-            f"{_shown(check)} a reading at the noisiest spot; "
-            f"limit {limit_text(check.limit)}{failing('over_false_alarm')}"
-        )
-    if "passes" in checks:
-        check = checks["passes"]
-        texts["passes"] = f"{_shown(check, 'pass')} caught; required {limit_text(check.limit)}"
     return [
         CheckLine(
             name.replace("_", " ").capitalize(),
-            checks[name].verdict,
-            "there was nothing to measure it on" if math.isnan(checks[name].figure) else text,
+            check.verdict,
+            "there was nothing to measure it on"
+            if math.isnan(check.figure)
+            else _TEXTS[name](run, results, check),
         )
-        for name, text in texts.items()
+        for name, check in results.checks.items()
     ]
+
+
+def _detection(run: Run, results: Results, check: Check) -> str:
+    where = _allowing(results, results.location_error) * (check.basis != "replay")
+    return (
+        f"{_shown(check)} a reading at {place_of(run, check)}{where}{_as_counted(results)}; "
+        f"{_required(check)}{_failing(results, 'under_detection')}"
+    )
+
+
+def _confirmation(run: Run, results: Results, check: Check) -> str:
+    rule = "{} of {} readings".format(*results.setup.alarms.confirm)
+    return (
+        f"{_shown(check)} for an alarm confirmed by {rule}, of a target at rest near spot "
+        f"{run.spots['id'][check.spot]}{_as_counted(results)}; {_required(check)}"
+    )
+
+
+def _spares(run: Run, results: Results, check: Check) -> str:
+    lost = counted(run.layout.spares, "sensor")
+    if (loss := results.worst_loss) is None:
+        shown = f"at least {percent(check.figure)} ({_PROOFS[check.basis]})"
+        return f"{shown} after the loss of any {lost} of a cluster; {_required(check)}"
+    return (
+        f"{_shown(check, worse=-1)} at ({loss.x:.1f}, {loss.y:.1f}) without "
+        f"{sensors_named(loss.sensors)}, the worst loss of up to {lost} that was found; "
+        f"{_required(check)}"
+    )
+
+
+def _false_alarms(run: Run, results: Results, check: Check) -> str:
+    recording = f"from {counted(check.trials, 'recorded reading')}"
+    if check.spot is not None:
+        shown = _shown(check)
+        if check.basis == "sampled":
+            shown = _with_interval(check, recording)
+        return (
+            f"{shown} a reading at the noisiest spot; "
+            f"limit {limit_text(check.limit)}{_failing(results, 'over_false_alarm')}"
+        )
+    hours = duration(check.trials * results.setup.options.period)
+    evidence = f"95% interval {amount(check.low)} to {amount(check.high)}, "
+    evidence += recording if check.basis == "sampled" else f"in {hours}"
+    text = f"{'at most ' * (check.basis == 'bound')}{amount(check.figure)} incidents an hour"
+    evidence = "computed" if check.basis in ("computed", "bound") else evidence
+    return f"{text} ({evidence}); limit {check.limit:g}"
+
+
+def _passes(run: Run, results: Results, check: Check) -> str:
+    if check.basis == "replay":
+        return f"{_shown(check, 'pass')} caught; {_required(check)}"
+    judged = results.pass_counts.count - results.pass_counts.grazing
+    again = f"{counted(judged, 'pass')}, replayed {check.trials:,} times in all with fresh noise"
+    return f"{_with_interval(check, f'in {again}')} caught; {_required(check)}"
+
+
+def _catch(run: Run, results: Results, check: Check) -> str:
+    need = run.layout.model.requirement
+    crossing = results.crossing
+    assert crossing
+    terms = f"within {need.within:g} s at up to {need.top_speed:g} m/s"
+    ending = f"{_allowing(results, 0.0)}{_as_counted(results)}"
+    found = f"the weakest path found, {touch_of(results)}"
+    if check.basis != "trials":
+        whole = " with every sensor up" * _has_failures(results)
+        return (
+            f"at least {percent(check.figure)} {terms}, on any path ({_PROOFS[check.basis]})"
+            f"{ending}; {found}, has {percent(crossing.chance)}{whole} in "
+            f"{counted(crossing.trials, 'trial')}; {_required(check)}"
+        )
+    text = f"{_shown(check)} {terms}, on {found}{ending}; {_required(check)}"
+    if check.verdict == "not met":
+        return text
+    why = f"the bound for every path is only {percent(crossing.bound)}"
+    if troubles := left_out(results.setup):
+        why = f"no bound allows for {'; '.join(troubles)}"
+    return f"{text}. This rests on trials of the weakest paths found, since {why}"
+
+
+_TEXTS = {
+    "detection": _detection,
+    "catch": _catch,
+    "confirmation": _confirmation,
+    "spares": _spares,
+    "false_alarms": _false_alarms,
+    "passes": _passes,
+}
+
+
+def _required(check: Check) -> str:
+    text = f"required {limit_text(check.limit)}"
+    if check.verdict == "met" and check.figure < check.limit - 1e-9:
+        text += ", from which it differs by less than trials can tell"
+    return text
+
+
+def _failing(results: Results, column: str) -> str:
+    count = int(results.spots[column].sum())
+    return f"; {count:,} of {counted(len(results.spots), 'spot')} failing" if count else ""
+
+
+def _has_failures(results: Results) -> bool:
+    return bool(results.worst_outage or results.setup.faults.mean_time_to_failure)
+
+
+def _as_counted(results: Results) -> str:
+    average = ", on average over the time on duty" * _has_failures(results)
+    return average + ", counting what reaches the sink" * (results.setup.network.sink is not None)
+
+
+def sensors_named(ids: Sequence[str]) -> str:
+    return f"sensor{'s' * (len(ids) != 1)} {some(ids)}"
+
+
+def outage_line(results: Results) -> str | None:
+    if (outage := results.worst_outage) is None:
+        return None
+    what = "catch on the weakest path found" if results.crossing else "detection a reading"
+    return (
+        f"{percent(outage.chance)} {what}, at ({outage.x:.1f}, {outage.y:.1f}), without "
+        f"{sensors_named(outage.sensors)}: for {duration(outage.seconds)} from "
+        f"{outage.start:,.1f} s on"
+    )
 
 
 def _allowing(results: Results, error: float) -> str:
@@ -83,34 +175,20 @@ def _allowing(results: Results, error: float) -> str:
     return f", with {' and '.join(parts)}" if parts else ""
 
 
-def _catch(run: Run, results: Results, check: Check) -> str:
-    need = run.layout.model.requirement
-    crossing = results.crossing
-    terms = f"within {need.within:g} s at up to {need.top_speed:g} m/s"
-    if crossing and check.basis == "bound":
-        return (
-            f"at least {percent(check.figure)} {terms}, on any path (computed); the weakest path "
-            f"found, {touch_of(results)}, has {percent(crossing.chance)} in "
-            f"{counted(crossing.trials, 'trial')}"
-        )
-    path = f"{terms}, on the weakest path found, {touch_of(results)}"
-    if check.verdict == "not met":
-        return f"{_shown(check)} {path}"
-    doubt = f"only {percent(check.low)} can be shown for every path"
-    if troubles := left_out(results.setup):
-        doubt = f"that leaves out {'; '.join(troubles)}"
-    return f"{percent(check.figure)} {path}, but {doubt}"
-
-
-def _shown(check: Check, trial: str = "trial") -> str:
+def _shown(check: Check, trial: str = "trial", worse: int = 1) -> str:
+    """`worse` is 1 if a higher figure is worse, and -1 if a lower one is."""
     if check.basis == "bound":
-        return f"at most {percent(check.figure)} (computed)"
-    if check.basis == "computed":
-        return f"{percent_beside(check.figure, check.limit)} (computed)"
+        return f"at {'most' if worse > 0 else 'least'} {percent(check.figure)} (computed)"
+    if check.basis in _PROOFS:
+        return f"{percent_beside(check.figure, check.limit)} ({_PROOFS[check.basis]})"
+    return _with_interval(check, f"in {counted(check.trials, trial)}")
+
+
+def _with_interval(check: Check, evidence: str) -> str:
     figure, low, high = (
         percent(share, check.limit) for share in (check.figure, check.low, check.high)
     )
-    return f"{figure} (95% interval {low} to {high}, in {counted(check.trials, trial)})"
+    return f"{figure} (95% interval {low} to {high}, {evidence})"
 
 
 def place_of(run: Run, check: Check) -> str:

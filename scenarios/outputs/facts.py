@@ -12,8 +12,9 @@ from placement.internal import (
     name_of,
 )
 from scenarios.outputs.building import cluster_line, slack_line, tolerance_line
+from scenarios.outputs.checks import outage_line
 from scenarios.outputs.ground import among, cost_line, ground_lines, one_more
-from scenarios.outputs.headline import guards_only_spots, often_unreported
+from scenarios.outputs.headline import guards_only_spots
 from scenarios.outputs.wording import (
     amount,
     counted,
@@ -32,15 +33,21 @@ CAUSE_NAMES = {
     "dead_members": "dead members",
     "no_head": "no live head",
     "no_sensor": "no sensor",
+    "never_sampled": "never sampled",
+    "unconfirmed": "not confirmed",
+    "not_at_sink": "lost on the way to the sink",
 }
 
 
 def facts(run: Run) -> dict[str, str]:
-    """The main figures, by label: first the slack and the vehicles, and last the readings."""
+    """The main figures, by label: first the outage, the slack and the vehicles, and last the readings."""
     if run.results is None:
         return _plan(run)
     slack = {"Slack": line} if (line := slack_line(run)) else {}
-    return slack | _vehicles(run, run.results) | _plan(run) | _measurements(run, run.results)
+    outage = {"Worst outage": line} if (line := outage_line(run.results)) else {}
+    return (
+        outage | slack | _vehicles(run, run.results) | _plan(run) | _measurements(run, run.results)
+    )
 
 
 def _plan(run: Run) -> dict[str, str]:
@@ -99,14 +106,18 @@ def _measurements(run: Run, results: Results) -> dict[str, str]:
             f"{amount(incidents.low)} to {amount(incidents.high)}) in "
             f"{duration(incidents.trials * results.setup.options.period)}"
         )
+    if results.stray_alarms:
+        rows["Stray alarms"] = (
+            f"{results.stray_alarms:,} beyond earshot of every vehicle while one was about: "
+            f"{amount(results.stray_alarms_per_hour)} an hour, before merging"
+        )
     rows["Per reading"] = f"detection {_measured(results.detection, 'trials')}"
     rows["Per quiet reading"] = (
         f"false alarms {_measured(results.false_alarm, 'quiet trials')}; "
         f"set for {alpha_text(run.layout)}"
     )
-    misses = {CAUSE_NAMES[cause]: count for cause, count in results.misses.items() if count}
-    if set(misses) - {"weak signal"}:
-        rows["Misses"] = ", ".join(f"{count:,} {cause}" for cause, count in misses.items())
+    if sum(results.misses.values()) > results.misses["weak_signal"]:
+        rows["Misses"] = _by_cause(results.misses)
     return rows
 
 
@@ -193,11 +204,14 @@ def _vehicles(run: Run, results: Results) -> dict[str, str]:
     if passes.reached_sink is not None:
         text += " and known at the sink"
     if passes.detected:
-        text += f", after {passes.mean_delay:.2f} s on average"
+        when = "before" if passes.mean_lead > 0 else "after"
+        text += f", on average {abs(passes.mean_lead):.2f} s {when} they began"
     if passes.grazing:
         inside = " or began inside" * bool(results.crossing and run.scenario.site.area)
         text += f"; {passes.grazing:,} stayed beyond the location error{inside}, and are not judged"
     rows = {"Vehicles": text}
+    if any(passes.missed.values()):
+        rows["Missed passes"] = _by_cause(passes.missed)
     if not math.isnan(passes.reported_share):
         rows["Reported"] = f"on {percent(passes.reported_share)} of the passes' way"
         if gap := passes.longest_unreported:
@@ -205,12 +219,11 @@ def _vehicles(run: Run, results: Results) -> dict[str, str]:
                 f"; the longest unreported stretch is {amount(gap.metres)} m and "
                 f"{duration(gap.seconds)}, by {gap.vehicle} at {gap.start:,.1f} s"
             )
-        if often_unreported(run) and passes.vehicles > 1:
-            rows["Reported"] += (
-                ". An alarm counts only for the vehicle that is heard loudest, so one near "
-                "another can go unreported"
-            )
     return rows
+
+
+def _by_cause(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} {CAUSE_NAMES[cause]}" for cause, count in counts.items() if count)
 
 
 def _network(results: Results) -> dict[str, str]:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from placement import Layout
-from placement.internal import PromisedLayout
+from placement.internal import PromisedLayout, hears_alike
 from scenarios.outputs.wording import counted
 
 
@@ -30,7 +30,7 @@ def ground_figures(layout: Layout) -> dict[str, Any]:
             found[role] = part.name
     if layout.candidates:
         found["candidates"] = layout.candidates._asdict()
-    if layout.is_sampled:
+    if not hears_alike(layout):
         found["worst_case_spacing"] = layout.checked_spacing
     return found
 
@@ -82,7 +82,8 @@ def ground_lines(layout: Layout) -> dict[str, str]:
         )
     if layout.checked_spacing:
         rows["Worst case"] = (
-            f"checked at target positions up to {layout.checked_spacing:.2g} m apart"
+            f"sampled: the terrain is tried at points up to {layout.checked_spacing:.2g} m apart"
+            + ", and more closely where shadows meet" * (not isinstance(layout, PromisedLayout))
             + ", on each spot's own side of the buildings"
             * (bool(obstacles) and not isinstance(layout, PromisedLayout))
         )

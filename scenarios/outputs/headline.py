@@ -5,6 +5,7 @@ from scenarios.outputs.ground import money
 from scenarios.outputs.wording import (
     amount,
     counted,
+    duration,
     percent,
     percent_beside,
 )
@@ -12,6 +13,7 @@ from scenarios.run import Run
 from simulator import AtSpots
 
 _OPENINGS = {"met": "Requirement met", "not met": "Requirement not met", "undecided": "Undecided"}
+_FURTHER = {"confirmation": "for a confirmed alarm", "spares": "with the spares used up"}
 
 
 def headline(run: Run) -> str:
@@ -50,17 +52,31 @@ def key_figures(run: Run) -> list[tuple[str, str]]:
     what += " caught"
     if often_unreported(run):
         what += f", but reported on only {percent(passes.reported_share)} of their way"
+    check = results.checks.get("passes")
+    judged = passes.count - passes.grazing
+    if check and check.verdict == "met" and passes.detected < check.limit * passes.count:
+        # Else a few unlucky passes, or those that are not judged, would belie the verdict.
+        what += f" ({percent(check.figure)} of the {judged:,} that are judged"
+        what += ", replayed with fresh noise)" if check.basis == "trials" else ")"
+    elif check and check.verdict == "not met" and passes.detected >= check.limit * passes.count:
+        what += f" (but only {percent(check.figure)} when replayed with fresh noise)"
     rows.append((f"{passes.detected:,} of {passes.count:,}", what))
     if not passes.count:
         rows[-1] = ("No", "vehicle came near")
     if check := results.checks.get("catch"):
-        chance = f"{'at least ' * (check.basis == 'bound')}{percent(check.figure)}"
+        chance = f"{'at least ' * (check.basis != 'trials')}{percent(check.figure)}"
         rows.append((chance, f"catch at the weakest crossing, {touch_of(results)}"))
     else:
         check = results.checks["detection"]
         rows.append(
             (percent_beside(check.figure, check.limit), f"{weakest}, {place_of(run, check)}")
         )
+    if outage := results.worst_outage:
+        rows[-1] = (rows[-1][0], f"{rows[-1][1]}, on average over time")
+        rows.append((percent(outage.chance), f"in the worst outage, of {duration(outage.seconds)}"))
+    for name, words in _FURTHER.items():
+        if (check := results.checks.get(name)) and check.verdict == "not met":
+            rows.append((percent(check.figure), words))
     seen = results.false_incidents_per_hour
     check = results.checks["false_alarms"]
     figure, high = (check.figure, check.high) if check.spot is None else (seen.rate, seen.high)

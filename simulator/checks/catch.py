@@ -1,118 +1,136 @@
 """The weakest crossing in the simulated world, over the network's time on duty.
 
-A bound on all crossings shows that the requirement is met. Only trials of a real one show that it
-is not.
+A bound on all crossings shows that the requirement is met. Where it cannot, trials on the weakest
+paths decide.
 """
 
 import math
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 
-from placement import Crossing, Layout, weakest_crossing
-from placement.internal import wiring_of
-from simulator.checks.probes import Service
+from placement import Crossing, Layout
+from placement.internal import weak_crossings, worst_for, worst_losses
+from simulator.checks.check import Check, weakest_of
+from simulator.checks.judge import Judge
+from simulator.checks.reruns import Drive, try_alone
+from simulator.checks.service import State
 from simulator.conditions import conditions_of, left_out
-from simulator.measures.rates import RISK, significantly_over
-from simulator.setup import Setup
+from simulator.measures.rates import RISK, clopper_pearson, significantly_over
 
 _FAR = 1e7  # m: where a dead sensor is put, so that it relays nothing
 _CLUSTERS = 2  # on which the bound for one crossing rests
+_COSTLIEST = 2  # outages that get a bound, beside the deepest. Each costs as much again
+_PATHS = 4  # that are tried, of the whole network
+_PATHS_OF_A_STATE = 2
 
 
 class Catch(NamedTuple):
-    """`crossing` was tried for `share` of the time on duty. `bound` is for all of that time."""
-
-    crossing: Crossing
-    share: float
-    bound: float  # NaN where the world has troubles that no bound allows for
-    fails: bool
+    check: Check
+    crossing: Crossing  # the weakest that was found: under a bound, with every sensor up
+    outages: dict[State, Crossing]  # that of each outage that was looked at, while it lasts
 
 
-def judge_catch(
-    layout: Layout,
-    setup: Setup,
-    ids: Sequence[str],
-    service: Service,
-    guarded: shapely.Geometry | None,
-    effort: float,
-) -> Catch:
-    conditions = conditions_of(setup, ids)
-    allowed = 1 - layout.model.requirement.chance
+def catch(judge: Judge) -> Catch:
+    limit = judge.layout.model.requirement.chance
+    conditions = conditions_of(judge.setup, judge.ids)
+    effort = judge.setup.options.verdict_effort * bool(judge.work)
 
-    tried: list[Catch] = []
+    @cache
+    def crossings(dead: tuple[int, ...]) -> list[Crossing]:
+        left = survivors_of(judge, dead)
+        share = 0.3 if dead else 1.0
+        return weak_crossings(left, conditions, judge.setup.seed, share * effort, judge.guarded)
 
-    def bound_of(left: Layout, share: float) -> float:
-        found = weakest_crossing(left, conditions, setup.seed, effort, guarded)
-        missed = found.trials - found.caught
-        limit = min(allowed / max(share, 1e-12), 1.0)
-        fails = bool(significantly_over(missed, found.trials, limit, RISK))
-        tried.append(Catch(found, share, found.bound, fails))
-        return found.bound
+    first = crossings(_always_down(judge))[0]
+    bound = bound_on_duty(judge, lambda dead: crossings(dead)[0].bound)
+    outages = {state: crossings(state.dead)[0] for state in _worst_outages(judge)}
+    # On terrain the bound rests on samples, so trials may contradict it.
+    fails = significantly_over(first.trials - first.caught, first.trials, 1 - first.bound, RISK)
+    if bound >= limit and not (fails and first.chance < limit):
+        high = max(float(clopper_pearson(first.caught, first.trials)[1]), bound)
+        check = Check("met", limit, bound, bound, high, judge.proof("bound"), 0, first.spot)
+        return Catch(check, first, outages)
+    losses = [state.dead for state in outages] + [judge.faulty] * bool(judge.faulty)
+    if judge.wears:
+        losses += weakest_losses(judge, 1)[:1]
+    paths = crossings(_always_down(judge))[:_PATHS]
+    paths += [path for dead in losses for path in crossings(dead)[:_PATHS_OF_A_STATE]]
+    return Catch(*_tried(judge, paths, bound), outages)
 
-    bound = bound_on_duty(layout, setup, service, bound_of)
-    intact = tried[0]
-    worst = max(tried, key=lambda found: (1 - found.crossing.chance) * found.share)
-    return (intact if intact.fails else worst)._replace(bound=bound)
+
+def _tried(judge: Judge, paths: list[Crossing], bound: float) -> tuple[Check, Crossing]:
+    limit = judge.layout.model.requirement.chance
+    drives = [Drive.along(each.path, judge.setup.options.period) for each in paths]
+    layouts = [worst_for(judge.layout, each.path) for each in paths]
+    weakest, counted = weakest_of(try_alone(judge, drives, limit, layouts))
+    crossing = replace(paths[weakest], bound=min(paths[0].bound, float(np.nan_to_num(bound))))
+    if counted.trials:
+        crossing = replace(crossing, caught=counted.caught, trials=counted.trials)
+    return counted.check(limit, "trials", crossing.spot), crossing
 
 
-def bound_on_duty(
-    layout: Layout, setup: Setup, service: Service, bound_of: Callable[[Layout, float], float]
-) -> float:
+def weakest_losses(judge: Judge, count: int) -> list[tuple[int, ...]]:
+    """Sets of so many sensors whose loss does most harm when every report arrives, worst first."""
+    losses = worst_losses(judge.layout, *judge.world, count)
+    least = [found.chance.min(initial=1.0) for found in judge.weakest_without(losses)]
+    return [losses[number] for number in np.argsort(least, kind="stable")]
+
+
+def _always_down(judge: Judge) -> tuple[int, ...]:
+    return () if judge.has_failures else judge.states[0].dead
+
+
+def _worst_outages(judge: Judge) -> list[State]:
+    """The deepest, and those that cost the most on average, by a reading's chance."""
+    misses = {state: 1.001 - found.chance.min(initial=1.0) for state, found in judge.outages}
+    deepest = sorted(misses, key=lambda state: (-misses[state], -state.share))[:1]
+    costliest = sorted(misses, key=lambda state: -misses[state] * state.share)[:_COSTLIEST]
+    return list(dict.fromkeys(deepest + costliest))
+
+
+def bound_on_duty(judge: Judge, bound_of: Callable[[tuple[int, ...]], float]) -> float:
     """For all of the time on duty. NaN where the world has troubles that no bound allows for.
 
-    `bound_of` gets the whole layout, and then what is left in an outage, with its share of time.
+    `bound_of` gives it while some sensors are down. Outages that are not looked at count as blind.
     """
-    states = _states(service, setup)
-    risk = (1 - bound_of(layout, 1.0)) * states.pop((), 0.0)
-    if states:
-        # Each state costs as much again, so only the longest is looked at. The rest count as blind.
-        (dead, share), *others = states.most_common()
-        risk += (1 - bound_of(_without(layout, dead), share)) * share
-        risk += sum(share for _, share in others) + _unnoticed(service, setup)
+    if left_out(judge.setup):
+        return math.nan
+    known = [_always_down(judge), *(state.dead for state in _worst_outages(judge))]
+    risk = _unnoticed(judge)
+    for state in judge.states:
+        risk += state.share * (1 - bound_of(state.dead) if state.dead in known else 1.0)
     # An alarm may need any sensor as a relay, and else only the members of a few clusters.
-    needed = len(layout.sensors) if setup.network.sink else _CLUSTERS * layout.clusters.sizes.max()
-    risk += needed * _down_at_random(service, setup)
-    return math.nan if left_out(setup) else max(1 - float(risk), 0.0)
+    needed = _CLUSTERS * judge.layout.clusters.sizes.max()
+    risk += (len(judge.ids) if judge.setup.network.sink else needed) * _down_at_random(judge)
+    return max(1 - float(risk), 0.0)
 
 
-def _without(layout: Layout, dead: Sequence[int]) -> Layout:
-    sensors = layout.sensors.copy()
+def survivors_of(judge: Judge, dead: Sequence[int]) -> Layout:
+    if not dead:
+        return judge.layout
+    sensors = judge.layout.sensors.copy()
     sensors[list(dead), 0] += _FAR * (1 + np.arange(len(dead)))
-    wiring = wiring_of(layout).among(~np.isin(np.arange(len(sensors)), dead))
-    return replace(layout, sensors=sensors, wiring=wiring)
+    return replace(judge.without(dead).layout, sensors=sensors)
 
 
-def _states(service: Service, setup: Setup) -> Counter[tuple[int, ...]]:
-    """The share of the time on duty for which just these sensors are down, other than at random."""
-    sensor, since, until = service.spells.T
-    end = max(service.periods, 1) * setup.options.period
-    times = np.unique(np.clip(np.r_[0.0, since, until, end], 0.0, end))
-    states: Counter[tuple[int, ...]] = Counter()
-    for time, lasts in zip(times, np.diff(times), strict=False):
-        dead = np.unique(sensor[(since <= time) & (time < until)]).astype(int)
-        states[tuple(dead.tolist())] += lasts / end
-    return states
-
-
-def _unnoticed(service: Service, setup: Setup) -> float:
+def _unnoticed(judge: Judge) -> float:
     """The share of the time on duty for which a dead head or relay has not been replaced."""
-    end = max(service.periods, 1) * setup.options.period
-    return float(
-        np.count_nonzero(service.spells[:, 1] < end) * setup.network.election_timeout / end
-    )
+    end = judge.service.seconds(judge.setup.options.period)
+    since = judge.service.spells[:, 1]
+    deaths = np.count_nonzero(np.isfinite(since) & (since < end))
+    return float(deaths * judge.setup.network.election_timeout / end)
 
 
-def _down_at_random(service: Service, setup: Setup) -> float:
+def _down_at_random(judge: Judge) -> float:
     """At most the share of the time on duty for which one sensor is down by a random failure."""
-    life = setup.faults.mean_time_to_failure
-    repair = setup.faults.mean_time_to_repair
-    if life is None:
+    life = judge.setup.faults.mean_time_to_failure
+    repair = judge.setup.faults.mean_time_to_repair
+    if life is None or not judge.wears:
         return 0.0
     if repair:
         return repair / (life + repair)
-    return min(service.periods * setup.options.period / (2 * life), 1.0)
+    return min(judge.service.seconds(judge.setup.options.period) / (2 * life), 1.0)

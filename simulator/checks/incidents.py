@@ -150,7 +150,7 @@ class Incidents:
             if resampling := pipeline.resampling:
                 readings = resampling.draw(far, resampling.luck(span))
             else:
-                readings = pipeline.sensing.readings(span, nothing)[0]
+                readings = pipeline.sensing.readings(nothing, pipeline.sensing.normals(span))[0]
             sensor_faults.distort(readings, sensors)
             exceeded = pipeline.heads.decide(
                 self._distinct, starts, members, net, readings, fate

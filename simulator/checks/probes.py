@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from placement import Layout
-from placement.internal import Bools, Floats, Ints, Points, worst_hearing
+from placement.internal import Floats, Ints, Points, worst_hearing
+from simulator.checks.service import Service, Survival
 from simulator.heads.fusion import CAUSES, DETECTED, judge
 from simulator.measures.rates import weigh
 from simulator.network.topology import Topology
@@ -26,22 +27,12 @@ SHORTFALLS = (*CAUSES, "not_at_sink")
 
 # Work is counted and not timed, so that a verdict is the same on every machine. 1 is about 5 ns.
 WORK = 8e8  # for each check
-_WORK_OF_A_SPAN = 6e4
+WORK_OF_A_SPAN = 6e4
 _WORK_OF_A_FRAME = 30
-_WORK_OF_A_ROUTE = 200
+WORK_OF_A_ROUTE = 200
 _FIRST_ROUND = 256, 4096  # the fewest and the most trials, as work allows
 _CELLS = 2**17
 _COUNTER = 2**61
-
-
-class Service(NamedTuple):
-    """How long the network was on duty, in periods, and its failures that were not at random."""
-
-    periods: int
-    spells: Floats  # rows of sensor, from and to, in s
-
-
-NEW_NETWORK = Service(1, np.empty((0, 3)))
 
 
 class Outcomes(NamedTuple):
@@ -101,12 +92,10 @@ class Prober:
         self._service = service
         self._pipeline = bench(layout, setup.without_memory(), ids)
         self._keys = stream_keys(setup.seed, "trial", ("time", "loudness"))
-        self._failure_keys = stream_keys(setup.seed, "trial failure", ids)
+        self._survival = Survival(setup, ids, service)
         self._drawn = 0
         self._work = 0.0
-        faults = setup.faults
-        self._at_random = service is not NEW_NETWORK and bool(faults.mean_time_to_failure)
-        self._one_by_one = self._at_random or bool(faults.clock_drift)
+        self._one_by_one = self._survival.is_random or bool(setup.faults.clock_drift)
         self._longest = 1 if self._one_by_one else int(np.clip(_CELLS // len(ids), 64, 4096))
 
     def run(
@@ -116,9 +105,9 @@ class Prober:
         trials, alarms, finding = np.zeros((3, len(spots)), np.int64)
         causes = np.zeros((len(spots), len(SHORTFALLS)))
         sizes = self._layout.clusters.sizes
-        steady = network_work(self._layout, self._setup) + _WORK_OF_A_SPAN * self._one_by_one
-        if self._at_random and self._pipeline.routes:
-            steady += _WORK_OF_A_ROUTE * len(self._layout.sensors)
+        steady = network_work(self._layout, self._setup) + WORK_OF_A_SPAN * self._one_by_one
+        if self._survival.is_random and self._pipeline.routes:
+            steady += WORK_OF_A_ROUTE * len(self._layout.sensors)
         count = 0
         while len(open_ := np.flatnonzero(finding == 0)):
             each = steady + (sizes[spots[open_]] + 1).sum() * (1 + 2 * self._one_by_one)
@@ -134,7 +123,7 @@ class Prober:
             where = None if targets is None else targets[open_]
             batches = list(self._batches(chosen, where, min(count, self._longest)))
             for span, net in self._spans(count):
-                self._work += span.size * each + _WORK_OF_A_SPAN * (not self._one_by_one)
+                self._work += span.size * each + WORK_OF_A_SPAN * (not self._one_by_one)
                 for rows, raised, lost in self._try(
                     span, net, chosen, batches, where is not None, blame
                 ):
@@ -147,41 +136,17 @@ class Prober:
 
     def _spans(self, count: int) -> Iterator[tuple[Span, Topology]]:
         """Moments spread evenly over the time on duty, gathered where the network is the same."""
-        sensor, since, until = self._service.spells.T
-        period = self._setup.options.period
-        timeout = self._setup.network.election_timeout
         shares = (np.arange(count) + uniforms(self._keys[:1], self._drawn, count)[0]) / count
         periods = (shares * self._service.periods).astype(np.int64)
-        times = (periods + 1e-6) * period
-        era = np.searchsorted(np.sort(np.r_[since, since + timeout, until]), times, side="right")
+        era = self._survival.eras(periods)
         cuts = np.union1d(np.flatnonzero(np.diff(era)) + 1, np.r_[0 : count : self._longest, count])
         for first, size in zip(cuts.tolist(), np.diff(cuts).tolist(), strict=False):
-            alive, trusted = self._survivors(times[first])
-            down = (since <= times[first]) & (times[first] < until)
-            alive[sensor[down].astype(int)] = False
-            trusted[sensor[down & (since + timeout <= times[first])].astype(int)] = False
+            period = int(periods[first])
+            net = self._pipeline.links(*self._survival.at(period, self._drawn))
             # Each phase of the duty cycle gets its turn, however short the time on duty.
-            start = (
-                periods[first] - (periods[first] - self._drawn) % self._setup.faults.duty_cycle[1]
-            )
-            yield (
-                Span(int(start), _COUNTER + self._drawn, size),
-                self._pipeline.links(alive, trusted),
-            )
+            start = period - (period - self._drawn) % self._setup.faults.duty_cycle[1]
+            yield Span(start, _COUNTER + self._drawn, size), net
             self._drawn += size
-
-    def _survivors(self, time: float) -> tuple[Bools, Bools]:
-        """Who is alive and who trusted, drawn afresh from the law of the random failures."""
-        faults = self._setup.faults
-        timeout = self._setup.network.election_timeout
-        down = noticed = 0.0
-        if self._at_random and (life := faults.mean_time_to_failure):
-            down, noticed = -np.expm1(-np.maximum([time, time - timeout], 0.0) / life)
-            if repair := faults.mean_time_to_repair:
-                down = repair / (life + repair)
-                noticed = down * np.exp(-timeout / repair)
-        luck = uniforms(self._failure_keys, self._drawn, 1)[:, 0]
-        return luck >= down, luck >= noticed
 
     def _batches(self, spots: Ints, targets: Points | None, periods: int) -> Iterator[_Batch]:
         layout = self._layout

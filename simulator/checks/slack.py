@@ -6,22 +6,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from placement import Layout
 from placement.internal import (
-    CatchTest,
+    PromisedLayout,
+    PromiseTest,
     amplified,
     can_hide,
     crossing_bound,
     from_decibels,
     least_margin,
     louder,
-    probes_of,
     wiring_of,
     working_range,
 )
-from simulator.checks.catch import bound_on_duty
+from simulator.checks.catch import bound_on_duty, survivors_of
+from simulator.checks.check import Check
+from simulator.checks.detection import for_confirmation, probes_for, tried
 from simulator.checks.incidents import Incidents, chances
-from simulator.checks.verdict import Check, Judge
+from simulator.checks.judge import Judge
+from simulator.checks.losses import as_planned
 from simulator.conditions import conditions_of
 from simulator.setup import Setup
 
@@ -51,10 +53,16 @@ def slack_of(judge: Judge, checks: dict[str, Check]) -> Slack:
         return Slack(math.nan, math.nan, math.nan)
     # Clusters and thresholds stay as they are, whatever the world does.
     judge = replace(judge, layout=replace(judge.layout, wiring=wiring_of(judge.layout)))
+    if "confirmation" in checks and not (judge.layout.spares and judge.varies):
+        judge = for_confirmation(judge)
     measured = judge.setup.world.resample
-    signal = math.nan if measured else _quieter_target(judge)
-    noise = math.nan if measured else _louder_noise(judge, checks["false_alarms"])
-    figures = (signal, noise, _misplaced_sensors(judge))
+    # Trials on some paths say nothing of the paths that a worse world would open.
+    is_unbounded = "catch" in checks and checks["catch"].basis == "trials"
+    figures = (
+        math.nan if measured or is_unbounded else _quieter_target(judge),
+        math.nan if measured else _louder_noise(judge, checks["false_alarms"], is_unbounded),
+        math.nan if is_unbounded else _misplaced_sensors(judge),
+    )
     return Slack(*(float(np.floor(100 * figure + 1e-6) / 100) for figure in figures))
 
 
@@ -66,7 +74,7 @@ def _with_world(judge: Judge, **changes: object) -> Judge:
 def _quieter_target(judge: Judge) -> float:
     signal, noise = judge.world
     if judge.computes_detection and judge.layout.model.requirement.catch is None:
-        margin = least_margin(judge.layout, signal, noise, judge.heard)
+        margin = least_margin(judge.layout, signal, noise, judge.heard, judge.layout.spares)
         return float(np.clip(10 * math.log10(margin), 0.0, _MOST_DECIBELS))
 
     def quieter(decibels: float) -> Judge:
@@ -80,7 +88,7 @@ def _quieter_target(judge: Judge) -> float:
 
 def _with_less_gain(judge: Judge) -> Callable[[float], bool]:
     """The catch check for a quieter target, on tables and maps that are made only once."""
-    test = CatchTest()
+    test = PromiseTest()
     conditions = conditions_of(judge.setup, judge.ids)
     return lambda decibels: test(judge.layout, conditions, from_decibels(-decibels))
 
@@ -99,7 +107,7 @@ def _misplaced_sensors(judge: Judge) -> float:
     )
 
 
-def _louder_noise(judge: Judge, check: Check) -> float:
+def _louder_noise(judge: Judge, check: Check, is_unbounded: bool) -> float:
     noise = judge.world[1]
     if louder(noise, 0.0) is None or not (judge.follows_the_law or judge.layout.model.by_value):
         return math.nan
@@ -110,6 +118,8 @@ def _louder_noise(judge: Judge, check: Check) -> float:
     most = _quiet_enough(judge, noisier, check)
     if not (most and can_hide(noise)):
         return most
+    if is_unbounded:
+        return math.nan
     detects = _detects(judge, noisier)
     return most if detects(most) else _last_to_hold(detects, 0.0, most / 2, most, 0.02)
 
@@ -131,7 +141,7 @@ def _quiet_enough(judge: Judge, noisier: Worse, check: Check) -> float:
         return _last_to_hold(holds, 0.0, 0.5, _MOST_DECIBELS, 0.002)
 
     now = formula(judge.setup)
-    share = check.high / now if check.basis == "trials" and now else 1.0
+    share = check.high / now if check.basis in ("trials", "sampled") and now else 1.0
     if hourly and check.basis != "computed" and judge.work and incidents.can_survey(hourly):
         setup = noisier(reaching(_SURVEYED_AT * hourly / share)).setup
         share = Incidents(layout, setup, judge.ids).share_of_bound(hourly)
@@ -139,32 +149,40 @@ def _quiet_enough(judge: Judge, noisier: Worse, check: Check) -> float:
 
 
 def _detects(judge: Judge, worse: Worse) -> Callable[[float], bool]:
-    """A test of the detection or the catch check, for a search."""
-    need = judge.layout.model.requirement
-    if need.catch is not None:
-        test = CatchTest()
+    """A test of the detection or the catch check, and of the spares, for a search."""
+    test = PromiseTest()
+    if judge.layout.model.requirement.catch is not None:
         return lambda step: _catches(worse(step), test)
-    if not judge.computes_detection:
-        return _ByTrials(judge, worse)
+    spares = judge.layout.spares
 
     def computed(step: float) -> bool:
-        tried = worse(step)
-        return least_margin(tried.layout, *tried.world, judge.heard, _MARGIN_CAP) >= 1
+        now = worse(step)
+        return least_margin(now.layout, *now.world, judge.heard, spares, _MARGIN_CAP) >= 1
 
-    return computed
+    def spared(step: float) -> bool:
+        layout = as_planned(worse(step))
+        return (
+            test(layout, layout.conditions)
+            if isinstance(layout, PromisedLayout)
+            else computed(step)
+        )
+
+    if judge.computes_detection:
+        return computed
+    by_trials = _ByTrials(judge, worse)
+    return (lambda step: spared(step) and by_trials(step)) if spares else by_trials
 
 
-def _catches(judge: Judge, test: CatchTest) -> bool:
-    layout = judge.layout
+def _catches(judge: Judge, test: PromiseTest) -> bool:
     conditions = conditions_of(judge.setup, judge.ids)
-    if not judge.has_failures:
-        return test(layout, conditions)
+    if (judge.layout.spares or not judge.has_failures) and not test(judge.layout, conditions):
+        return False
 
-    def bound_of(left: Layout, share: float) -> float:
-        return crossing_bound(left, conditions)
+    def bound_of(dead: tuple[int, ...]) -> float:
+        return crossing_bound(survivors_of(judge, dead), conditions)
 
-    bound = bound_on_duty(layout, judge.setup, judge.service, bound_of)
-    return bound >= layout.model.requirement.chance
+    need = judge.layout.model.requirement.chance
+    return not judge.has_failures or bound_on_duty(judge, bound_of) >= need
 
 
 class _ByTrials:
@@ -173,13 +191,13 @@ class _ByTrials:
     def __init__(self, judge: Judge, worse: Worse) -> None:
         self._worse = worse
         self._need = judge.layout.model.requirement.detection
-        self._points, self._clusters, _, _ = probes_of(judge.layout, *judge.world)
+        self._points, self._clusters, _, _ = probes_for(judge)
 
     def __call__(self, step: float) -> bool:
         judge = self._worse(step)
         judge = replace(judge, work=judge.work * _TRIAL_WORK)
-        tried = judge.tried(self._points, self._clusters)
-        fails = (tried.finding > 0) | ((tried.finding == 0) & (tried.chance < self._need))
+        found = tried(judge, self._points, self._clusters)
+        fails = (found.finding > 0) | ((found.finding == 0) & (found.chance < self._need))
         if fails.any():
             self._points = self._points[fails]
             self._clusters = self._clusters[fails]

@@ -151,7 +151,7 @@ class Heads:
         ballots = self._layout.ballots
         sizes = clusters.sizes[trials.spot]
         entries = clusters.starts[trials.spot].repeat(sizes) + ranks(sizes)
-        periods = trials.offset.repeat(sizes)
+        periods = trials.column.repeat(sizes)
         link = net.link[entries]
         arrived = _arrived(link, fate, periods)
         heard = energy[clusters.members[entries], periods][arrived]

@@ -135,10 +135,11 @@ def decide(
 
 
 class Trials(NamedTuple):
-    """By detection trial."""
+    """By detection trial: a vehicle at a spot in one period, as if it were alone."""
 
     spot: Ints
     offset: Ints
+    column: Ints  # of what is heard of that vehicle
     fused: Ints
     energy: Floats  # the signal in the readings that were fused
     outcome: Ints  # DETECTED, or an index into CAUSES

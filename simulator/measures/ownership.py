@@ -1,23 +1,31 @@
-"""Whose alarm it is: the vehicle that gave the cluster most energy, unless noise alone did it."""
+"""A vehicle's own alarms: those that it would raise alone, and that noise alone would not."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from placement.internal import (
-    Floats,
-    Ints,
-    Points,
-    Propagation,
-    by_reference,
-    compiled,
-    energy_at_squared,
-    inlined,
-)
+from placement.internal import Floats, Ints, by_reference, compiled, inlined
+from simulator.heads.fusion import CAUSES, DETECTED
 from simulator.network.reports import ARRIVED
-from simulator.pipeline import Block, Pipeline
-from simulator.types import Bytes
+from simulator.network.topology import Topology
+from simulator.pipeline import Heard, Pipeline
+from simulator.types import Bytes, Span
 from simulator.world.targets import Presence
+
+# Of a missed pass. Its cause is the last of these that holds for any of its readings.
+PASS_CAUSES = ("never_sampled", *CAUSES, "unconfirmed", "not_at_sink")
+WEAK = PASS_CAUSES.index("weak_signal")
+_UNCONFIRMED = PASS_CAUSES.index("unconfirmed")
+_RAISED = PASS_CAUSES.index("not_at_sink")  # which is the cause, if the pass is still missed
+
+
+class Credit(NamedTuple):
+    """By row of the targets' presence."""
+
+    soonest: Floats  # in how many periods an alarm of its own is known; infinite if none is
+    cause: Ints  # of PASS_CAUSES, if none is
 
 
 class _Wiring(NamedTuple):
@@ -25,6 +33,7 @@ class _Wiring(NamedTuple):
 
     starts: Ints  # of the clusters
     members: Ints
+    heads: Ints
     links: Ints  # by member
     fate: Bytes  # of each link's report; empty if all arrive
     by_noise: Bytes  # `Pipeline.by_noise`
@@ -36,9 +45,7 @@ class _Wiring(NamedTuple):
 
 @inlined
 def _by_noise(wiring: _Wiring, spot: int, i: int) -> int:
-    """1 if this decision would have been the same with no target about."""
-    if not wiring.exceeded[spot, i]:
-        return 0
+    """1 if a decision for a target would have been the same with none about."""
     if len(wiring.by_noise):
         return int(wiring.by_noise[spot, i])
     signal = 0.0
@@ -52,128 +59,115 @@ def _by_noise(wiring: _Wiring, spot: int, i: int) -> int:
 
 
 @inlined
-def _loudest(wiring: _Wiring, heard: Floats, total: Floats, count: int, spot: int, i: int) -> int:
-    for vehicle in range(count):
-        total[vehicle] = 0.0
-    for entry in range(wiring.starts[spot], wiring.starts[spot + 1]):
-        link = wiring.links[entry]
-        if link >= 0 and (not len(wiring.fate) or wiring.fate[link, i] == ARRIVED):
-            for vehicle in range(count):
-                total[vehicle] += heard[wiring.members[entry], vehicle]
-    loudest = 0
-    for vehicle in range(count):
-        loudest = vehicle if total[vehicle] > total[loudest] else loudest
-    return loudest
+def _votes(decisions: np.int64) -> int:
+    count = 0
+    while decisions:
+        decisions &= decisions - 1
+        count += 1
+    return count
 
 
 @compiled
 def _credit(
     wiring: _Wiring,
     confirm: tuple[int, int],
-    alarms: tuple[Ints, Ints, Floats],
-    here: Presence,
-    order: Ints,
-    sensors: Points,
-    law: Propagation,
-    apart: Floats,
-    start: int,
-    state: tuple[Ints, Ints, Floats, Floats],
-    soonest: Floats,
+    columns: Ints,
+    histories: tuple[Ints, Ints],
+    causes: Ints,
+    alarms: Bytes,
 ) -> None:
+    """Note in `causes` how far each row got, and in `alarms`, unless empty, each of its alarms.
+
+    `histories` are the last decisions, as bits: by vehicle, spot, and with the vehicle or without;
+    and each row's vehicle.
+    """
     wiring = by_reference(wiring)
     needed, window = confirm
-    bounds, spots, delays = alarms
-    count = wiring.added.shape[1]
-    noise_history, last_credited, heard, total = state
-    first = 0
-    while first < len(order):
-        i = here.offset[order[first]]
-        last = first + 1
-        while last < len(order) and here.offset[order[last]] == i:
-            last += 1
-        vehicles = last - first
-        if vehicles > 1 and bounds[i] < bounds[i + 1]:
-            for vehicle in range(vehicles):
-                row = order[first + vehicle]
-                for sensor in range(len(sensors)):
-                    if len(apart):
-                        heard[sensor, vehicle] = apart[row, sensor]
-                        continue
-                    across = here.position[row, 0] - sensors[sensor, 0]
-                    up = here.position[row, 1] - sensors[sensor, 1]
-                    energy = energy_at_squared(law, across * across + up * up)
-                    heard[sensor, vehicle] = here.gain[row] * energy
-        for alarm in range(bounds[i], bounds[i + 1]):
-            spot = spots[alarm]
-            delay = delays[alarm] if len(delays) else 0.0
-            row = order[
-                first + (_loudest(wiring, heard, total, vehicles, spot, i) if vehicles > 1 else 0)
-            ]
-            # An alarm that rests on earlier decisions alone may be that of a vehicle now gone.
-            fresh = wiring.exceeded[spot, i] or last_credited[here.track[row]] >= start + i - 1
-            if delay < soonest[row] and fresh:
-                votes = 0
-                for j in range(i - window + 1, i + 1):
-                    if j < 0:
-                        votes += (noise_history[spot] >> (-j - 1)) & 1
-                    else:
-                        votes += _by_noise(wiring, spot, j)
-                if votes < needed:
-                    soonest[row] = delay
-                    if vehicles == 1 and not delay:
-                        break
-        for place in range(first, last):
-            if soonest[order[place]] < np.inf:
-                last_credited[here.track[order[place]]] = start + i
-        first = last
-    for spot in range(len(noise_history) if window > 1 else 0):
-        for j in range(max(count - window + 1, 0), count):
-            vote = _by_noise(wiring, spot, j)
-            noise_history[spot] = (noise_history[spot] << 1 | vote) & ((1 << window) - 1)
+    recent, vehicles = histories
+    spots = len(wiring.heads)
+    mask = (1 << window) - 1
+    first = 0  # the spot that alarmed last, and likely does again
+    for row, i in enumerate(columns):
+        for turn in range(first, first + spots):
+            spot = turn if turn < spots else turn - spots
+            own = np.int64(wiring.exceeded[spot, i])
+            noise = np.int64(_by_noise(wiring, spot, i) if own else 0)
+            if own > noise:
+                causes[row] = max(causes[row], _UNCONFIRMED)
+            if window > 1:
+                own |= (recent[vehicles[row], spot, 0] << 1) & mask
+                noise |= (recent[vehicles[row], spot, 1] << 1) & mask
+                recent[vehicles[row], spot, 0] = own
+                recent[vehicles[row], spot, 1] = noise
+            if own and _votes(own) >= needed > _votes(noise) and wiring.heads[spot] >= 0:
+                causes[row] = _RAISED
+                if len(alarms):
+                    alarms[row, spot] = 1
+                elif window == 1:
+                    first = spot
+                    break
 
 
 class Ownership:
+    """Blocks must come in order, since a vehicle's decisions are confirmed across them."""
+
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
-        self._noise_history = np.zeros(len(pipeline.layout.spots), np.int64)
-        self._last_credited = np.full(len(pipeline.targets.names), -2)
-        most = max(pipeline.targets.most_at_once, 1)
-        self._heard = np.empty((len(pipeline.ids), most))
-        self._total = np.empty(most)
-        self._next: int | None = None
+        self._recent: dict[int, Ints] = {}  # by track
 
-    def soonest(self, block: Block) -> Floats:
-        """For each row of `here`: how soon an alarm of its own is known, in s. Infinite if none."""
+    def credit(
+        self, span: Span, net: Topology, here: Presence, alone: Heard, blame: bool = True
+    ) -> Credit:
+        """Without `blame`, no miss is put down to the network."""
         pipeline = self._pipeline
-        span = block.span
-        raised = block.raised
         clusters = pipeline.layout.clusters
-        if span.counter != self._next:
-            self._noise_history[:] = 0
-        self._next = span.counter + span.size
-        bounds = np.append(0, raised.ends)
-        soonest = np.full(len(block.here.offset), np.inf)
-        _credit(
-            _Wiring(
-                clusters.starts,
-                clusters.members,
-                block.net.link,
-                block.reports.fate,
-                pipeline.by_noise(block),
-                block.decisions.exceeded,
-                block.decisions.mean,
-                block.added,
-                pipeline.heads.table.values,
-            ),
-            pipeline.setup.alarms.confirm,
-            (bounds, raised.spot, block.relayed.delay if block.relayed else np.empty(0)),
-            block.here,
-            np.argsort(block.here.offset, kind="stable"),
-            pipeline.layout.sensors,
-            Propagation.of(pipeline.signal),
-            pipeline.sensing.apart(block.here) if self._heard.shape[1] > 1 else np.empty((0, 0)),
-            span.start,
-            (self._noise_history, self._last_credited, self._heard, self._total),
-            soonest,
+        rows = len(here.track)
+        causes = np.full(rows, WEAK)
+        alarms = np.zeros((rows if pipeline.routes else 0, len(net.head)), np.uint8)
+        wiring = _Wiring(
+            clusters.starts,
+            clusters.members,
+            net.head,
+            net.link,
+            alone.fate,
+            pipeline.by_noise(net, alone),
+            alone.decisions.exceeded,
+            alone.decisions.mean,
+            alone.added,
+            pipeline.heads.table.values,
         )
-        return soonest
+        histories = self._histories(span, here)
+        _credit(wiring, pipeline.setup.alarms.confirm, alone.column, histories, causes, alarms)
+        if blame and (len(alone.fate) or not net.alive.all() or (net.head < 0).any()):
+            self._blame(net, here, alone, causes)
+        if pipeline.routes is None:
+            return Credit(np.where(causes == _RAISED, 0.0, np.inf), causes)
+        row, spot = (np.ascontiguousarray(axis) for axis in np.nonzero(alarms))
+        delay = pipeline.routes.relay(span, net, here.offset[row], spot).delay
+        soonest = np.full(rows, np.inf)
+        np.minimum.at(soonest, row, delay / pipeline.setup.options.period)
+        return Credit(soonest, causes)
+
+    def _histories(self, span: Span, here: Presence) -> tuple[Ints, Ints]:
+        """As `_credit` takes them. Those of the vehicles that stay are kept for the next block."""
+        if self._pipeline.setup.alarms.confirm[1] == 1:
+            return np.zeros((0, 0, 2), np.int64), here.track
+        tracks, vehicles = np.unique(here.track, return_inverse=True)
+        recent = np.zeros((len(tracks), len(self._pipeline.layout.spots), 2), np.int64)
+        for vehicle, track in enumerate(tracks.tolist()):
+            if track in self._recent:
+                recent[vehicle] = self._recent[track]
+        staying = vehicles[here.offset == span.size - 1].tolist()
+        self._recent = {int(tracks[vehicle]): recent[vehicle] for vehicle in staying}
+        return recent, vehicles
+
+    @cached_property
+    def _spots(self) -> KDTree:
+        return KDTree(self._pipeline.layout.spots)
+
+    def _blame(self, net: Topology, here: Presence, alone: Heard, causes: Ints) -> None:
+        """Where no cluster decided, what kept the nearest one from it."""
+        rows = np.flatnonzero(causes == WEAK)
+        spots = self._spots.query(here.position[rows])[1]
+        outcomes = self._pipeline.outcomes(net, alone, spots, rows)[2]
+        causes[rows] += np.where(outcomes == DETECTED, 0, outcomes)

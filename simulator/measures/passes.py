@@ -5,7 +5,7 @@ A vehicle counts as reported for one period from each reading behind an alarm of
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ import pandas as pd
 import shapely
 
 from placement.internal import Bools, Floats, Ints, Points, by_reference, compiled, subroutine
-from simulator.measures.ownership import Ownership
+from simulator.measures.ownership import PASS_CAUSES, WEAK, Credit, Ownership
 from simulator.pipeline import Block, Pipeline, presence_radius
 from simulator.world.stays import Stays, along, find_stays, whole_tracks
 from simulator.world.targets import ON_TIME, Visiting
@@ -43,6 +43,17 @@ class PassCounts:
     grazing: int = 0  # passes that stayed farther off than the plan's promise reaches
     reported_share: float = math.nan  # of the way that the passes travelled
     longest_unreported: Stretch | None = None
+    mean_lead: float = math.nan  # in s from the alarm to the start of the pass; negative if after
+    missed: dict[str, int] = field(default_factory=dict)  # by cause
+
+
+class Judged(NamedTuple):
+    """By pass. An alarm of its track counts in `looks` periods, from the `first` on."""
+
+    caught: Bools
+    track: Ints
+    first: Ints
+    looks: Ints
 
 
 class _Records(NamedTuple):
@@ -60,6 +71,7 @@ class _Records(NamedTuple):
     gap_start: Floats  # the longest unreported stretch
     gap_end: Floats
     gap_metres: Floats
+    cause: Floats  # the latest of PASS_CAUSES that any of its readings had
 
 
 @subroutine
@@ -93,17 +105,21 @@ def _follow(
     paths: tuple[Floats, Floats, Ints],
     tracks: Ints,
     periods: Floats,
-    soonest: Floats,
+    credit: Credit,
 ) -> None:
     """Close the passes that have ended by each row's period, and note the row's alarm, if any."""
     records = by_reference(records)
     time, odometer, starts = paths
+    soonest, causes = credit
     for row in range(len(tracks)):
         track = tracks[row]
         now = periods[row]
         for number in range(cursor[track], stop[track]):
             over = records.due[number] < now - ON_TIME
-            alarmed = not over and soonest[row] < np.inf and records.approach[number] <= now
+            counts = not over and records.approach[number] <= now
+            alarmed = counts and soonest[row] < np.inf
+            if counts and not alarmed:
+                records.cause[number] = max(records.cause[number], causes[row])
             until = min(now, records.end[number])
             if (over or alarmed) and until > records.known_until[number]:
                 first = starts[track]
@@ -156,12 +172,10 @@ class Passes:
         end = along(paths.time, stays.leave)
         self._entered = along(paths.odometer, stays.enter)
         self._way = along(paths.odometer, stays.leave) - self._entered
-        faintest = layout.model.required(1) / layout.best_gain
-        reach = float(np.nan_to_num(pipeline.signal.reach(faintest)))
-        approach = along(paths.time, self._approaches(layout.reach + reach)) - ON_TIME
+        approach = along(paths.time, self._approaches(pipeline.earshot)) - ON_TIME
         due = np.maximum(end, start + (layout.model.requirement.within or 0.0) / self._period)
         never = np.full((2, len(start)), np.inf)
-        nothing = np.zeros((5, len(start)))
+        nothing = np.zeros((6, len(start)))
         self._records = _Records._make((approach, start, end, due, *never, start.copy(), *nothing))
 
     def _approaches(self, earshot: float) -> Floats:
@@ -180,29 +194,42 @@ class Passes:
 
     def add(self, block: Block) -> None:
         here = block.here
-        soonest = self._ownership.soonest(block) / self._period
-        self._advance(here.track, here.offset.astype(float) + block.span.start, soonest)
+        credit = self._ownership.credit(block.span, block.net, here, block.alone)
+        self._advance(here.track, here.offset.astype(float) + block.span.start, credit)
 
-    def _advance(self, tracks: Ints, periods: Floats, soonest: Floats) -> None:
+    def _advance(self, tracks: Ints, periods: Floats, credit: Credit) -> None:
         paths = (self._paths.time, self._paths.odometer, self._paths.starts)
-        _follow(self._records, self._cursor, self._stop, paths, tracks, periods, soonest)
+        _follow(self._records, self._cursor, self._stop, paths, tracks, periods, credit)
 
     def ended(self, now: float) -> Ints:
         """The passes that are over before this period, in the order of their ends."""
         tracks = np.arange(len(self._vehicles))
-        self._advance(tracks, np.full(len(tracks), now), np.full(len(tracks), np.inf))
+        nothing = Credit(np.full(len(tracks), np.inf), np.full(len(tracks), WEAK))
+        self._advance(tracks, np.full(len(tracks), now), nothing)
         over = np.flatnonzero(np.arange(len(self._track)) < self._cursor[self._track])
         return over[np.argsort(self._records.end[over], kind="stable")]
 
-    def judged(self, chosen: Ints) -> Bools:
-        """For each of these passes that the plan answers for, whether it was caught."""
-        return np.isfinite(self._records.alarm[chosen[self._stays.promised[chosen]]])
+    def judged(self, chosen: Ints) -> Judged:
+        """Those of these passes that the plan answers for."""
+        rows = chosen[self._stays.promised[chosen]]
+        records = self._records
+        first = np.ceil(records.approach[rows]).astype(np.int64)
+        last = np.floor(records.due[rows] + ON_TIME).astype(np.int64)
+        return Judged(np.isfinite(records.alarm[rows]), self._track[rows], first, last + 1 - first)
+
+    def _causes(self, rows: Ints) -> Ints:
+        """Why each pass was missed, if it was."""
+        records = self._records
+        causes = records.cause[rows].astype(np.int64)
+        is_sampled = np.ceil(records.start[rows] - ON_TIME) <= records.end[rows] + ON_TIME
+        return np.where((causes == WEAK) & ~is_sampled, PASS_CAUSES.index("never_sampled"), causes)
 
     def counts(self, chosen: Ints) -> PassCounts:
         records = self._records
         way = self._way[chosen].sum()
-        delays = np.maximum(records.alarm - records.start, 0.0)[chosen]
-        delays = delays[np.isfinite(delays)]
+        caught = np.isfinite(records.alarm[chosen])
+        leads = (records.start - records.alarm)[chosen[caught]] * self._period
+        missed = np.bincount(self._causes(chosen[~caught]), minlength=len(PASS_CAUSES))
         longest = None
         if (number := self._longest(chosen)) is not None:
             start = records.gap_start[number]
@@ -214,14 +241,16 @@ class Passes:
             )
         return PassCounts(
             count=len(chosen),
-            detected=len(delays),
-            mean_delay=float(delays.mean() * self._period) if len(delays) else math.nan,
-            reached_sink=len(delays) if self._sink else None,
+            detected=len(leads),
+            mean_delay=float(np.maximum(-leads, 0.0).mean()) if len(leads) else math.nan,
+            reached_sink=len(leads) if self._sink else None,
             vehicles=len(set(self._vehicles)),
             vehicles_never_near=len({*self._vehicles} - {*self._vehicles[np.unique(self._track)]}),
             grazing=len(chosen) - int(self._stays.promised[chosen].sum()),
             reported_share=float(_reported(records.unreported[chosen].sum(), way)),
             longest_unreported=longest,
+            mean_lead=float(leads.mean()) if len(leads) else math.nan,
+            missed=dict(zip(PASS_CAUSES, missed.tolist(), strict=True)),
         )
 
     def _longest(self, chosen: Ints) -> int | None:
@@ -268,6 +297,9 @@ class Passes:
         columns["reported_share"] = _reported(records.unreported, self._way[rows]).round(4)
         columns["unreported_metres"] = records.gap_metres.round(3)
         columns["unreported_seconds"] = seconds(records.gap_end - records.gap_start)
+        columns["lead"] = seconds(records.start - records.alarm)
+        causes = np.where(detected, -1, self._causes(rows))
+        columns["cause"] = pd.Categorical.from_codes(causes, pd.Index(PASS_CAUSES))
         return pd.DataFrame(columns)
 
 

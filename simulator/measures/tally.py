@@ -1,13 +1,15 @@
 """The running counts of a simulation. All are whole numbers, so block sizes cannot change them."""
 
+import math
+
 import numpy as np
 
-from placement.internal import Bools, Floats, Ints, compiled
+from placement.internal import Bools, Floats, Ints, Points, compiled
 from simulator.heads.fusion import DETECTED, Decisions, Trials
 from simulator.measures.rates import Batches
 from simulator.network.reports import ARRIVED, FATES
 from simulator.pipeline import Block, Pipeline
-from simulator.world.targets import Moving
+from simulator.world.targets import Moving, Presence
 
 TIMELINE = ("periods", "trials", "detections", "quiet", "false_alarms", "covered", "alive")
 _TIMELINE_ROWS = 200
@@ -54,6 +56,26 @@ def _count_quiet(
 
 
 @compiled
+def _count_strays(
+    alarms: tuple[Ints, Ints], quiet: Bools, here: Presence, spots: Points, earshot: float
+) -> int:
+    """The alarms that are raised while a vehicle is about, but beyond earshot of every one."""
+    ends, raised = alarms
+    is_stray = np.ones(len(raised), np.bool_)
+    for row in range(len(here.offset)):
+        i = here.offset[row]
+        x, y = here.position[row, 0], here.position[row, 1]
+        for alarm in range(np.uint64(ends[i - 1] if i else 0), np.uint64(ends[i])):
+            spot = np.uint64(raised[alarm])
+            is_stray[alarm] &= (spots[spot, 0] - x) ** 2 + (spots[spot, 1] - y) ** 2 > earshot**2
+    count = 0
+    for i in range(len(quiet)):
+        for alarm in range(np.uint64(ends[i - 1] if i else 0), np.uint64(ends[i])):
+            count += is_stray[alarm] and not quiet[i]
+    return count
+
+
+@compiled
 def _add_to_timeline(timeline: Ints, by_period: Ints, start: int, width: int) -> None:
     row = start // width
     left = width - start % width
@@ -73,6 +95,8 @@ class Tally:
         sizes = pipeline.layout.clusters.sizes
         self._noise = pipeline.noise
         self._heads = pipeline.heads
+        self._spots = pipeline.layout.spots
+        self._earshot = pipeline.earshot
         # With memory, what happens in one period bears on later ones.
         loud = setup.world.variation.loudness_spread and isinstance(pipeline.targets, Moving)
         memory = bool(pipeline.is_recording or setup.changes_with_time or setup.persistence or loud)
@@ -81,7 +105,7 @@ class Tally:
         self._counted = np.array([sizes.argmax()]) if self._heads.decide_alike else np.arange(spots)
         self._quiet_by_size = np.zeros((len(self._counted), sizes.max() + 1), np.int64)
         self.fates = np.zeros(len(FATES), np.int64)
-        self.readings = self.alarms = self.alarms_at_sink = 0
+        self.readings = self.alarms = self.alarms_at_sink = self.stray_alarms = 0
         self.detection = Batches(contiguous=memory)
         self.false_alarm = Batches(contiguous=memory)
         self.false_incidents = Batches(contiguous=True)
@@ -90,6 +114,11 @@ class Tally:
 
     def total(self, column: str) -> int:
         return int(self.timeline[:, TIMELINE.index(column)].sum())
+
+    def stray_alarms_per_hour(self, period: float) -> float:
+        """Of the time with a vehicle about."""
+        busy = self.total("periods") - self.total("quiet")
+        return self.stray_alarms * 3600 / (busy * period) if busy else math.nan
 
     def expected_false_alarms(self) -> float:
         spots, sizes = np.nonzero(self._quiet_by_size[:, 1:])
@@ -114,8 +143,8 @@ class Tally:
         by_period[5] = np.count_nonzero(net.covered)
         by_period[6] = alive
         if len(trials.spot):
-            fate = block.reports.fate
-            chance = self._heads.predicted(self._noise, trials, net, block.energy, fate)
+            alone = block.alone
+            chance = self._heads.predicted(self._noise, trials, net, alone.energy, alone.fate)
             _count_trials(trials, chance, self.outcomes, self.predicted, by_period)
             self.detection.add(by_period[1], by_period[2])
         if block.quiet.any():
@@ -128,6 +157,10 @@ class Tally:
         self._count_fates(block)
         self.readings += int(block.taken().sum() if len(block.silent) else alive * span.size)
         self.alarms += len(raised.spot)
+        here = block.here
+        self.stray_alarms += _count_strays(
+            (raised.ends, raised.spot), block.quiet, here, self._spots, self._earshot
+        )
         if block.relayed:
             self.alarms_at_sink += int(np.isfinite(block.relayed.delay).sum())
             lost = (raised.offset * spots + raised.spot)[np.isinf(block.relayed.delay)]

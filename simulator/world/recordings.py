@@ -234,22 +234,23 @@ class Resampling:
         self._size = (high - low)[stand_in]
         self._uses = np.zeros(len(low), np.int64)
 
-    def read(self, span: Span, here: Presence) -> Floats:
-        distance = np.full((span.size, len(self._sensors)), np.inf)
+    def read(self, here: Presence, luck: Floats, counted: bool) -> Floats:
+        distance = np.full(luck.shape[::-1], np.inf)
         for rows in np.split(np.arange(len(here.track)), np.flatnonzero(np.diff(here.track)) + 1):
             apart = np.linalg.norm(here.position[rows, None] - self._sensors, axis=2)
             distance[here.offset[rows]] = np.minimum(distance[here.offset[rows]], apart)
-        return self.draw(distance.T, self.luck(span))
+        return self.draw(distance.T, luck, counted)
 
     def luck(self, span: Span) -> Floats:
         return uniforms(self._keys, span.counter, span.size)
 
-    def draw(self, distance: Floats, luck: Floats) -> Floats:
-        """A reading at each distance, picked by a uniform draw."""
+    def draw(self, distance: Floats, luck: Floats, counted: bool = False) -> Floats:
+        """A reading at each distance, picked by a uniform draw. `uncovered` has those `counted`."""
         steps = np.log(np.maximum(distance, _NEAREST) / _NEAREST) / np.log(_STEP)
         pool = np.minimum(np.round(steps), len(self._centres) - 1).astype(np.int64, order="C")
         pool[self._quiet_distance < distance] = len(self._centres)
-        self._uses += np.bincount(pool.ravel(), minlength=len(self._uses))
+        if counted:
+            self._uses += np.bincount(pool.ravel(), minlength=len(self._uses))
         pick = (luck * self._size[pool]).astype(np.int64)
         return np.asarray(self._energy[self._low[pool] + pick], dtype=np.float64)
 

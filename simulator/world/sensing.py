@@ -20,7 +20,7 @@ from placement.internal import (
 )
 from simulator.settings import NoiseCorrelation
 from simulator.setup import Setup
-from simulator.types import Span
+from simulator.types import Span, columns
 from simulator.world.streams import normals, stream_keys
 from simulator.world.targets import Presence
 
@@ -129,30 +129,30 @@ class Sensing:
         self._scatter_keys = stream_keys(setup.seed, "scatter", ids)
         self._normals = [_Normals(setup.seed, f"noise {i}", ids, ties) for i in range(2)]
 
-    def energy(self, span: Span, here: Presence, lag: Floats) -> Floats:
-        """The signal alone. `lag` is how late each sensor samples, or empty."""
+    def energy(
+        self, span: Span, here: Presence, lag: Floats, periods: Ints | None = None
+    ) -> Floats:
+        """The signal alone. `lag` is how late each sensor samples, or empty.
+
+        With `periods`, there is a column for each of them, and `here.offset` counts those.
+        """
+        size = span.size if periods is None else len(periods)
+        lag = columns(lag, periods)
         if self._lattice is None:
-            energy = np.zeros((len(self._sensors), span.size))
+            energy = np.zeros((len(self._sensors), size))
             runs = np.flatnonzero(np.diff(here.offset, prepend=-2, append=-2) != 1)
             _signal_energy(self._sensors, here, runs, lag, self._law, energy)
         elif not len(lag):
-            energy = self._lattice.energy(here.position, here.gain, here.offset, span.size).T.copy()
+            energy = self._lattice.energy(here.position, here.gain, here.offset, size).T.copy()
         else:  # each sensor finds the target somewhere else
-            energy = np.zeros((len(lag), span.size))
+            energy = np.zeros((len(lag), size))
             for sensor, late in enumerate(lag):
                 places = here.position + here.velocity * late[here.offset, None]
                 each = self.hearing.between(places, np.full(len(places), sensor))
-                energy[sensor] = np.bincount(here.offset, each * here.gain, span.size)
+                energy[sensor] = np.bincount(here.offset, each * here.gain, size)
         if self._scatter and len(here.track):
-            energy *= self.scatter(span)
+            energy *= columns(self.scatter(span), periods)
         return energy
-
-    def apart(self, here: Presence) -> Floats:
-        """What each sensor gets from each row of `here`. Empty if distance alone tells."""
-        if self._lattice is None:
-            return np.empty((0, 0))
-        rows = np.arange(len(here.gain))
-        return self._lattice.energy(here.position, here.gain, rows, len(rows))
 
     def scatter(self, span: Span) -> Floats:
         """The factor on each sensor's signal."""
@@ -162,10 +162,9 @@ class Sensing:
         """The normal variables that drive the law, by number. Each is drawn once."""
         return cache(lambda number: self._normals[number].draw(span.counter, span.size))
 
-    def readings(self, span: Span, energy: Floats) -> tuple[Floats, Floats]:
+    def readings(self, energy: Floats, drawn: Callable[[int], Floats]) -> tuple[Floats, Floats]:
         """The readings, and how much of each would be gone with no target about."""
         noise = self._noise
-        drawn = self.normals(span)
         if isinstance(noise, _ADDITIVE) or not energy.any():
             return noise.readings(energy, drawn), energy
         readings = noise.readings(energy, lambda number: drawn(number).copy())

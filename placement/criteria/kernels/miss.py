@@ -7,7 +7,10 @@ import numpy as np
 
 from placement.compiling import inlined, subroutine
 from placement.criteria.kernels.tables import MOST_POINTS, Tables
-from placement.landscape.shade import Shade, least_factor
+from placement.landscape.darkest import darkest
+from placement.landscape.hearing import mast_of
+from placement.landscape.screening import Scene
+from placement.landscape.shade import Shade, enclose, least_factor
 from placement.model.propagation import Propagation, energy_at_squared
 from placement.types import Floats, Ints, Points
 
@@ -26,6 +29,8 @@ class ClusterArrays(NamedTuple):
     delivery: Floats  # by cluster
     spares: int
     shade: Shade  # by member
+    scene: Scene
+    sensors: Ints  # by member
     setbacks: Floats  # by member: its install error, and ε in the paper's worst case
     sheets: Ints  # by cluster: the sheet of the tables that has its thresholds
     chance_hit: float = 0.0  # the hits that noise alone would have made, and that count for nothing
@@ -34,6 +39,7 @@ class ClusterArrays(NamedTuple):
     mass: Floats = np.empty(0)  # two layers, by readings fused and lattice point
     ways: Floats = np.empty(0)  # rows of chances, energies and readings fused
     work: Ints = np.zeros(1, np.int64)  # one counter
+    factors: Floats = np.empty(0)  # by sensor: its shade in the cell at hand, or NaN
 
 
 def with_scratch(arrays: ClusterArrays, tables: Tables) -> ClusterArrays:
@@ -44,6 +50,7 @@ def with_scratch(arrays: ClusterArrays, tables: Tables) -> ClusterArrays:
         mass=np.zeros((2, counts + 1, max(points, MOST_POINTS) + 3)),
         ways=np.zeros((3, 3**_MOST_LISTED)),
         work=np.zeros(1, np.int64),
+        factors=np.zeros(arrays.sensors.max(initial=0) + 1),
     )
 
 
@@ -226,9 +233,34 @@ def _cluster_miss(tables: Tables, arrays: ClusterArrays, cluster: int) -> float:
 
 
 @subroutine
+def _find_shade(
+    arrays: ClusterArrays,
+    scene: Scene,
+    clusters: Ints,
+    x: float,
+    y: float,
+    cell: tuple[float, float, float, float],
+) -> None:
+    """Fill in the `factors` of these clusters' members, each of which is traced only once."""
+    corners = enclose(scene, x, y, cell) if scene.walls.columns else 0
+    for cluster in clusters:
+        for member in range(arrays.starts[cluster], arrays.starts[cluster + 1]):
+            arrays.factors[arrays.sensors[member]] = math.nan
+    for cluster in clusters:
+        for member in range(arrays.starts[cluster], arrays.starts[cluster + 1]):
+            if math.isnan(arrays.factors[arrays.sensors[member]]):
+                mast = mast_of(arrays.shade.masts, member)
+                factor = darkest(scene, corners, mast, arrays.shade.errors[member])
+                if arrays.shade.step:
+                    factor *= least_factor(arrays.shade, member, x, y, cell)
+                arrays.factors[arrays.sensors[member]] = factor
+
+
+@subroutine
 def cell_miss(
     tables: Tables,
     arrays: ClusterArrays,
+    scene: Scene,
     clusters: Ints,
     place: tuple[float, float, float],
     cell: tuple[float, float, float, float],
@@ -236,6 +268,7 @@ def cell_miss(
     """No less than the chance that the best of these clusters misses a target in the cell.
 
     `place` is a centre and the target's gain. A cell spans two radii about it, and two angles.
+    `scene` is that of the arrays, once it is `prepared`.
     """
     x, y, gain = place
     inner, outer, start, end = cell
@@ -243,6 +276,9 @@ def cell_miss(
     later_east = math.cos(end)
     later_north = math.sin(end)
     least = 1.0
+    is_shaded = arrays.shade.step or scene.walls.columns
+    if is_shaded:
+        _find_shade(arrays, scene, clusters, x, y, cell)
     for cluster in clusters:
         first = arrays.starts[cluster]
         for member in range(first, arrays.starts[cluster + 1]):
@@ -252,11 +288,12 @@ def cell_miss(
             if east * dy - north * dx > 0 > later_east * dy - later_north * dx:
                 away = math.sqrt(squared)  # the cell holds the direction straight away from it
             squared += max(inner * (inner + 2 * away), outer * (outer + 2 * away))
+            squared += arrays.shade.rise**2
             if arrays.setbacks[member]:
                 squared = (math.sqrt(max(squared, 0.0)) + arrays.setbacks[member]) ** 2
             factor = gain * arrays.shade.gains[member]
-            if arrays.shade.step:
-                factor *= least_factor(arrays.shade, member, x, y, cell)
+            if is_shaded:
+                factor *= arrays.factors[arrays.sensors[member]]
             arrays.energies[member - first] = factor * energy_at_squared(arrays.law, squared)
         hit = max(1 - _cluster_miss(tables, arrays, cluster) - arrays.chance_hit, 0.0)
         least = min(least, 1 - hit * (arrays.delivery[cluster] if len(clusters) > 1 else 1.0))

@@ -9,6 +9,7 @@ from placement.compiling import by_reference, compiled, subroutine
 from placement.criteria.confirmation import Automaton, unconfirmed
 from placement.criteria.kernels.miss import ClusterArrays, cell_miss
 from placement.criteria.kernels.tables import Tables
+from placement.landscape.screening import Scene, prepared
 from placement.types import Floats, Ints, Points
 
 _SILENT = 0.999  # from this chance of a miss on, a wider disc is not worth a look
@@ -36,6 +37,7 @@ class Looks(NamedTuple):
 def _worst_in_discs(
     tables: Tables,
     arrays: ClusterArrays,
+    scene: Scene,
     stopping: Stopping,
     clusters: Ints,
     place: tuple[float, float, float],
@@ -43,7 +45,7 @@ def _worst_in_discs(
     bounds: Floats,
 ) -> None:
     """Bound the chance of a miss within each of the rising radii, by dividing the worst cell."""
-    found = cell_miss(tables, arrays, clusters, place, (0.0, 0.0, 0.0, 0.0))
+    found = cell_miss(tables, arrays, scene, clusters, place, (0.0, 0.0, 0.0, 0.0))
     cells = [(-found, 0.0, 0.0, 0.0, 0.0)]
     inner = 0.0
     turn = 2 * np.pi / _SECTORS
@@ -51,7 +53,7 @@ def _worst_in_discs(
     for ring, outer in enumerate(radii):
         for sector in range(_SECTORS if outer > inner else 0):
             cell = (inner, outer, sector * turn, (sector + 1) * turn)
-            heapq.heappush(cells, (-cell_miss(tables, arrays, clusters, place, cell), *cell))
+            heapq.heappush(cells, (-cell_miss(tables, arrays, scene, clusters, place, cell), *cell))
         inner = outer
         for _ in range(stopping.splits):
             bound, near, far, start, end = cells[0]
@@ -61,12 +63,14 @@ def _worst_in_discs(
             middle = (start + end) / 2
             half = (near + far) / 2
             point = (far, far, middle, middle)
-            found = max(found, cell_miss(tables, arrays, clusters, place, point))
+            found = max(found, cell_miss(tables, arrays, scene, clusters, place, point))
             halves = ((near, far, start, middle), (near, far, middle, end))
             if far - near > 2 * far * (end - start):
                 halves = ((near, half, start, end), (half, far, start, end))
             for cell in halves:
-                heapq.heappush(cells, (-cell_miss(tables, arrays, clusters, place, cell), *cell))
+                heapq.heappush(
+                    cells, (-cell_miss(tables, arrays, scene, clusters, place, cell), *cell)
+                )
         bounds[ring] = -cells[0][0]
         if bounds[ring] > _SILENT:
             break
@@ -76,6 +80,7 @@ def _worst_in_discs(
 def _best_first(
     tables: Tables,
     arrays: ClusterArrays,
+    scene: Scene,
     clusters: Ints,
     place: tuple[float, float, float],
     radii: Floats,
@@ -89,7 +94,7 @@ def _best_first(
         for radius in radii[::3]:
             for direction in range(8):
                 point = (radius, radius, direction * np.pi / 4, direction * np.pi / 4)
-                miss = max(miss, cell_miss(tables, arrays, group, place, point))
+                miss = max(miss, cell_miss(tables, arrays, scene, group, place, point))
             scores[number] += (1 - miss) ** 2 * arrays.delivery[group[0]]
             if miss > _SILENT:
                 break
@@ -118,6 +123,7 @@ def crossing_misses(
     with different heads are known to fail independently, and two of them count.
     """
     tables = by_reference(tables)
+    scene = prepared(arrays.scene)
     arrays = by_reference(arrays)
     worst = np.ones(len(discs))
     bounds = np.ones(len(looks.radii) + 1)
@@ -127,7 +133,7 @@ def crossing_misses(
         known = clusters[disc][clusters[disc] >= 0]
         radii = radius + looks.radii
         if not together and len(known) > 1:
-            known = _best_first(tables, arrays, known, (x, y, gain), radii)
+            known = _best_first(tables, arrays, scene, known, (x, y, gain), radii)
         for tried in range(len(known) if in_pairs else min(len(known), 1)):
             group = known if together else known[tried : tried + 1]
             one = arrays.starts[known[0]]
@@ -135,7 +141,7 @@ def crossing_misses(
             if tried and (arrays.members[one] == arrays.members[other]).all():
                 continue
             delivery = arrays.delivery[group[0]] if len(group) == 1 else 1.0
-            _worst_in_discs(tables, arrays, stopping, group, (x, y, gain), radii, bounds)
+            _worst_in_discs(tables, arrays, scene, stopping, group, (x, y, gain), radii, bounds)
             miss = 0.0
             for rings in looks.schedule:
                 miss = max(miss, unconfirmed(looks.confirmation, bounds[rings], delivery))
@@ -155,13 +161,16 @@ def disc_misses(
     A disc has a row of clusters. Of several, the best counts at each point, with its delivery.
     """
     tables = by_reference(tables)
+    scene = prepared(arrays.scene)
     arrays = by_reference(arrays)
     worst = np.ones(len(discs))
     for disc in range(len(discs)):
         x, y, radius, gain = discs[disc]
         group = clusters[disc]
         bound = worst[disc : disc + 1]
-        _worst_in_discs(tables, arrays, stopping, group, (x, y, gain), np.array([radius]), bound)
+        _worst_in_discs(
+            tables, arrays, scene, stopping, group, (x, y, gain), np.array([radius]), bound
+        )
     return worst
 
 
@@ -169,10 +178,11 @@ def disc_misses(
 def point_misses(tables: Tables, arrays: ClusterArrays, clusters: Ints, points: Points) -> Floats:
     """The chance that the best of each point's row of clusters, padded with -1, misses there."""
     tables = by_reference(tables)
+    scene = prepared(arrays.scene)
     arrays = by_reference(arrays)
     misses = np.empty(len(points))
     for point in range(len(points)):
         known = clusters[point][clusters[point] >= 0]
         place = (points[point, 0], points[point, 1], 1.0)
-        misses[point] = cell_miss(tables, arrays, known, place, (0.0, 0.0, 0.0, 0.0))
+        misses[point] = cell_miss(tables, arrays, scene, known, place, (0.0, 0.0, 0.0, 0.0))
     return misses

@@ -17,7 +17,7 @@ from placement.criteria.promised import Promise, risks_by_spot
 from placement.criteria.standing import Standing
 from placement.model.conditions import Conditions
 from placement.network.coverage import ENOUGH
-from placement.network.layout import Layout, coverage_of, least_energy
+from placement.network.layout import Layout, coverage_of, hears_alike, least_energy
 from placement.network.probing import thinned
 from placement.network.radius import one_sensors_range
 from placement.site.guarded import Guarded
@@ -58,8 +58,8 @@ class Measure(ABC):
         assert guarded
         gap = np.median(KDTree(layout.sensors).query(layout.sensors, k=[2])[0])
         step = max(one_sensors_range(layout.model), float(np.nan_to_num(gap, posinf=0.0))) / _STEPS
-        rims = guarded.points(step / fineness, layout.is_sampled)
-        points = rims if layout.is_sampled else np.vstack((rims, _lattice(layout, guarded, step)))
+        rims = guarded.points(step / fineness, not hears_alike(layout))
+        points = np.vstack((rims, _lattice(layout, guarded, step))) if hears_alike(layout) else rims
         most = fineness * _MOST_SAMPLES * max(len(layout.sensors), len(guarded.spots) // 4, 10)
         return thinned(points, most)
 

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from placement.landscape.witnesses import Witnesses, witnesses_of
 from placement.model.propagation import Propagation, reach_of
 from placement.planning.engines.candidates.cheapest import Chooser
 from placement.planning.engines.candidates.local_search import Limits
 from placement.planning.engines.candidates.offers import Offers, open_positions
 from placement.planning.engines.candidates.table import EnergyTable, Needs
 from placement.planning.problem import Problem
+from placement.site.witnesses import Witnesses, witnesses_of
 from placement.types import Floats, PlacementError, Points
 
 _ACROSS_A_RANGE = 6  # candidates, on open ground

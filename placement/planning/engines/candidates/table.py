@@ -11,9 +11,10 @@ import numpy as np
 
 from placement.arrays import ranks
 from placement.landscape.hearing import Hearing
-from placement.landscape.witnesses import Witnesses
 from placement.model.detection import Model
+from placement.network.shadowed import least_totals
 from placement.planning.problem import required_table
+from placement.site.witnesses import Witnesses
 from placement.types import Bools, Floats, Ints, Points
 
 
@@ -21,8 +22,8 @@ from placement.types import Bools, Floats, Ints, Points
 class Needs:
     """What the spots ask for. Each needs `margins` times the required energy.
 
-    A cluster's total counts at its worst witness. In the paper's worst case, the first of them, on
-    the spot, is also `setback` farther from every member.
+    A cluster's total counts at its worst point. In the paper's worst case, a target on the spot
+    itself is also `setback` farther from every member.
     """
 
     model: Model
@@ -51,7 +52,7 @@ class EnergyTable:
         self._place = np.argsort(self.by_spot)
         self._clusters: list[bytes | None] = [None] * count
         self._totals = np.zeros((needs.spares + 1, count))
-        self._where = np.zeros(self._totals.shape, np.int64)
+        self._where = np.zeros((*self._totals.shape, 2))
         firsts = np.append(0, seen.coarse.cumsum())[seen.starts]
         rows = np.diff(firsts)
         points = seen.points[seen.coarse]
@@ -127,16 +128,16 @@ class EnergyTable:
 
     def weak_points(self, spots: Bools) -> Points:
         """Where each of these spots was weakest at the last check."""
-        seen = self.needs.witnesses
-        return seen.points[self._where[-1, spots]]
+        return self._where[-1, spots]
 
-    def _weakest(self, starts: Ints, members: Ints, needed: Floats) -> tuple[Floats, Ints]:
-        """`Witnesses.weakest`, worked out afresh only for the clusters that have changed."""
+    def _weakest(self, starts: Ints, members: Ints, needed: Floats) -> tuple[Floats, Floats]:
+        """`least_totals`, worked out afresh only for the clusters that have changed."""
         clusters = [cluster.tobytes() for cluster in np.split(members, starts[1:-1])]
         changed = np.array([new != old for new, old in zip(clusters, self._clusters, strict=True)])
         enough = np.where(changed, np.minimum(needed.max(axis=0), 1e300), 0.0)
-        totals, where = self.needs.witnesses.weakest(
-            self.hearing, starts, members, self.needs.spares, enough, self.needs.setback
+        needs = self.needs
+        totals, where = least_totals(
+            needs.witnesses, self.hearing, (starts, members), needs.spares, enough, needs.setback
         )
         self._totals[:, changed] = totals[:, changed]
         self._where[:, changed] = where[:, changed]
@@ -152,11 +153,11 @@ class EnergyTable:
         enough = (totals >= needed.repeat(self.rows, axis=1)).all(axis=0)
         return np.asarray(np.logical_and.reduceat(enough, self.row_firsts[:-1]))
 
-    def _add_rows(self, spots: Bools, witness: Ints) -> None:
-        """One more row for each of these spots, for a target at its witness."""
+    def _add_rows(self, spots: Bools, points: Points) -> None:
+        """One more row for each of these spots, for a target at its point."""
         if spots.any():
             pairs = np.flatnonzero(spots[self.spot])
-            targets = self.needs.witnesses.points[witness[self.spot[pairs]]]
+            targets = points[self.spot[pairs]]
             values = self.hearing.between(targets, self.offer[pairs])
             self._set(self.rows + spots, np.insert(self.energy, self.firsts[pairs + 1], values))
 

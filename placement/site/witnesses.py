@@ -1,6 +1,6 @@
-"""The worst place for a target on real ground. Shadows have no formula, so points are tried."""
+"""The ground of each spot among shadows: points to try, and cells for what lies between them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -11,7 +11,10 @@ from placement.arrays import ranks
 from placement.compiling import compiled
 from placement.landscape.hearing import Hearing, Receivers, least_passing, mast_of, unscreened
 from placement.landscape.landscape import Landscape
+from placement.landscape.obstacles import CLEAR
 from placement.landscape.screening import prepared, source_at
+from placement.site.cells import Cells, fanned
+from placement.site.pieces import Rims
 from placement.types import Bools, Floats, Ints, Points
 
 _INSIDE = 200  # points on a spot's ground
@@ -26,12 +29,15 @@ class Witnesses:
     """Spot `j` answers for a target at each of `points[starts[j]:starts[j + 1]]`, itself first.
 
     They are at most `spacing` apart. The `coarse` ones are few, and a fair first guess.
+    `shapes` are the grounds themselves, unless those are points.
     """
 
     starts: Ints
     points: Points
     coarse: Bools
     spacing: float
+    shapes: Any = None
+    cells: Cells | None = None
 
     @classmethod
     def around(cls, spots: Points, pieces: Any, error: float, landscape: Landscape) -> "Witnesses":
@@ -43,7 +49,8 @@ class Witnesses:
         numbers = np.arange(len(spots))
         if pieces is None and not error:
             return cls(np.arange(len(spots) + 1), spots, np.ones(len(spots), np.bool_), 0.0)
-        points, owner, spacing = _sampled(_grounds(spots, pieces, error, landscape))
+        shapes, cut = _grounds(spots, pieces, error, landscape)
+        points, owner, spacing = _sampled(shapes)
         owner = np.append(numbers, owner)
         order = np.argsort(owner, kind="stable")
         points = np.vstack((spots, points))[order]
@@ -58,7 +65,17 @@ class Witnesses:
             out = (offsets * unit[owner]).real
             outermost = np.flatnonzero(out == np.maximum.reduceat(out, starts[:-1])[owner])
             coarse[outermost[np.unique(owner[outermost], return_index=True)[1]]] = True
-        return cls(starts, points, coarse, spacing)
+        cells = fanned(Rims.of(spots, pieces, error), spots)
+        seen = cls(starts, points, coarse, spacing, shapes, cells)
+        return seen.cut_to(cut, shapes[cut], landscape)
+
+    def cut_to(self, spots: Ints, shapes: Any, landscape: Landscape) -> "Witnesses":
+        """With cells for just these shapes, at these spots. No cell lies across a wall."""
+        if self.cells is None or not len(spots):
+            return self
+        if landscape.obstacles:
+            shapes = landscape.obstacles.beside_walls(shapes)
+        return replace(self, cells=self.cells.with_shapes(spots, shapes))
 
     def weakest(
         self,
@@ -108,7 +125,8 @@ def _remembered(spots: bytes, pieces: Any, error: float, landscape: Landscape) -
     return Witnesses.around(np.frombuffer(spots).reshape(-1, 2).copy(), shapes, error, landscape)
 
 
-def _grounds(spots: Points, pieces: Any, error: float, landscape: Landscape) -> Any:
+def _grounds(spots: Points, pieces: Any, error: float, landscape: Landscape) -> tuple[Any, Ints]:
+    """Each spot's ground, and the spots whose ground has an obstacle in it."""
     own = grounds = shapely.points(spots)
     if pieces is not None:
         own = shapely.geometrycollections(np.column_stack((own, pieces)))
@@ -116,14 +134,15 @@ def _grounds(spots: Points, pieces: Any, error: float, landscape: Landscape) -> 
     if error:
         grounds = shapely.buffer(grounds, error, quad_segs=_AROUND // 4)
     if landscape.obstacles is None:
-        return grounds
+        return grounds, np.empty(0, np.int64)
+    cut = np.unique(shapely.STRtree(landscape.obstacles.shapes).query(grounds, "dwithin", CLEAR)[0])
     parts, spot = landscape.obstacles.outdoor_parts(grounds)
     # A spot that was put inside a building is taken at its word.
     kept = shapely.dwithin(parts, own[spot], 0.01) & ~landscape.indoors(spots)[spot]
     for number in np.unique(spot[kept]):
         mine = slice(*np.searchsorted(spot, [number, number + 1]))
         grounds[number] = shapely.union_all(parts[mine][kept[mine]])
-    return grounds
+    return grounds, np.union1d(cut, spot)
 
 
 def _sampled(grounds: Any) -> tuple[Points, Ints, float]:

@@ -1,0 +1,122 @@
+"""What the checks are given, and what is true of the world that they judge."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from placement import Layout, NoiseLaw, Signal
+from placement.internal import (
+    Bools,
+    Counting,
+    Detections,
+    Survivors,
+    weakest_by_state,
+    wiring_of,
+)
+from simulator.checks.check import Basis
+from simulator.checks.probes import bench
+from simulator.checks.service import Service, State
+from simulator.measures.tally import Tally
+from simulator.network.faults import index_of
+from simulator.pipeline import Pipeline
+from simulator.setup import Setup
+
+
+@dataclass(frozen=True, eq=False)
+class Judge:
+    """`recording` is the tally of a replayed recording, to which no trial can be added."""
+
+    layout: Layout
+    setup: Setup
+    ids: Sequence[str]
+    service: Service
+    work: float  # that each check may spend on trials
+    recording: Tally | None = field(repr=False)
+    guarded: shapely.Geometry | None = None
+
+    def without(self, dead: Sequence[int]) -> "Judge":
+        """The same network with just these sensors down, for good."""
+        layout = replace(self.layout, wiring=wiring_of(self.layout).among(self.alive(dead)))
+        return replace(self, layout=layout, service=Service.without(dead))
+
+    def alive(self, dead: Sequence[int]) -> Bools:
+        return ~np.isin(np.arange(len(self.ids)), dead)
+
+    @property
+    def world(self) -> tuple[Signal, NoiseLaw]:
+        model = self.layout.model
+        return self.setup.world.signal or model.signal, self.setup.world.noise or model.noise
+
+    @property
+    def follows_the_law(self) -> bool:
+        """Whether a cluster's noise is the sum of independent draws from a known law."""
+        world = self.setup.world
+        bent = self.faulty or world.correlation.sensor_correlation
+        model = self.layout.model
+        has_formula = model.by_value or isinstance(model.fusion, Counting)
+        unknown = not has_formula and (world.noise or self.layout.wiring)
+        return not (bent or unknown or world.resample or self.recording)
+
+    @property
+    def faulty(self) -> tuple[int, ...]:
+        """The sensors that are stuck or biased."""
+        faults = self.setup.faults
+        return tuple(index_of(self.ids, name, "faults") for name in (*faults.stuck, *faults.bias))
+
+    @property
+    def wears(self) -> bool:
+        return self.service.wears and bool(self.setup.faults.mean_time_to_failure)
+
+    @property
+    def has_failures(self) -> bool:
+        """Whether the network changes with time."""
+        return self.wears or bool(np.isfinite(self.service.spells[:, 1]).any())
+
+    @property
+    def varies(self) -> bool:
+        variation = self.setup.world.variation
+        return bool(variation.scatter or variation.loudness_spread or not self.setup.reports_arrive)
+
+    @property
+    def computes_detection(self) -> bool:
+        is_steady = not (self.varies or self.has_failures)
+        return is_steady and self.follows_the_law and self.layout.model.by_value
+
+    def proof(self, basis: Basis) -> Basis:
+        """That basis, unless the ground was only sampled."""
+        return "sampled" if self.layout.checked_spacing else basis
+
+    @cached_property
+    def states(self) -> list[State]:
+        return self.service.states(self.setup.options.period)
+
+    @cached_property
+    def outages(self) -> list[tuple[State, Detections]]:
+        """Each state with a sensor down, and its weakest points when every report arrives."""
+        states = [state for state in self.states if state.dead and self.has_failures]
+        found = self.weakest_without([state.dead for state in states])
+        return list(zip(states, found, strict=True))
+
+    def weakest_without(self, losses: Sequence[Sequence[int]]) -> list[Detections]:
+        survivors = (self.survivors(dead) for dead in losses)
+        return list(weakest_by_state(self.layout, *self.world, survivors))
+
+    @cached_property
+    def heard(self) -> Bools:
+        """Whether each cluster's head has a route to the sink, as the network starts."""
+        return self.survivors(self.states[0].dead).heard
+
+    def survivors(self, dead: Sequence[int]) -> Survivors:
+        alive = self.alive(dead)
+        if self.setup.network.sink is None:
+            return Survivors(alive, np.ones(len(self.layout.spots), np.bool_))
+        heads = self._bench.links(alive, alive).head
+        assert self._bench.routes
+        return Survivors(alive, np.asarray(self._bench.routes.parent[heads] >= 0))
+
+    @cached_property
+    def _bench(self) -> Pipeline:
+        return bench(self.layout, self.setup, self.ids)
