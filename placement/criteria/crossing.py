@@ -24,6 +24,8 @@ from placement.types import Floats, Ints, PlacementError, Points
 MOST_LOOKS = 512  # that count, before the touch and after it
 _FEWEST_APPROACHING = 4  # looks
 _RINGS = 40  # in one sensor's range
+_SPLITS = 12  # of the cells of each ring
+_SPLITS_AMONG_WALLS = 36
 _RANGES = 5  # beyond this many, no look counts
 _MOST_PHASES = 64
 _CLUSTERS = 4  # to choose from, besides the spot's own
@@ -54,7 +56,8 @@ class Crossings:
         detail = max(min(_SPOTS_IN_FULL / len(layout.spots), 1) ** 0.5, 0.3)
         self.looks = looks_of(layout, conditions, self.reach / (_RINGS * detail), approach)
         self.finest = self.reach / (2 * _RINGS * detail)
-        self._stopping = Stopping(0.02 / detail, self.allowed / 10, round(12 * detail))
+        splits = _SPLITS_AMONG_WALLS if layout.landscape.obstacles else _SPLITS
+        self._stopping = Stopping(0.02 / detail, self.allowed / 10, round(splits * detail))
         self._enough = enough * self.allowed / (10 if conditions.loudness_spread else 1)
         slip = _SLIP * self.allowed
         each = slip / max(self.looks.schedule.shape[1], 1)

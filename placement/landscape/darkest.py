@@ -10,7 +10,7 @@ import math
 from typing import Any
 
 from placement.compiling import inlined, subroutine
-from placement.landscape.obstacles import Walls
+from placement.landscape.obstacles import CLEAR, Walls
 from placement.landscape.screening import (
     GRAZING,
     SAME_PLACE,
@@ -23,6 +23,7 @@ from placement.landscape.screening import (
 
 _ROUNDING = 1e-9  # m
 
+Range = tuple[float, float]
 Hull = tuple[int, int]  # how many rows of `scene.sides` and of `scene.offsets` are its own
 
 
@@ -52,6 +53,49 @@ def darkest(scene: Scene, corners: Any, mast: Point, error: float) -> float:
     if scene.wavelength == 0 or math.isnan(height):
         return 0.0
     return _diffracted(scene, count, (near, farthest + error, height), mast[2])
+
+
+@subroutine
+def faces(scene: Scene, corners: Any) -> int:
+    """List in `scene.faces` the stretches of outline that run through a cell; 0 if too many.
+
+    A cell that holds a building's corner is in some shadow of nearly every sensor, however small
+    it is. But each outdoor point of it lies `before` one of these, and those parts are not.
+    """
+    within = (scene.corners[0, 0], scene.corners[0, 1], 0.0)
+    count = _gather(
+        scene, scene.outline, (_enclose(scene, corners, within, 0.0), corners), within, 0.0
+    )
+    if count > len(scene.faces):
+        return 0
+    for face in range(count):
+        scene.faces[face] = int(scene.found[face, 5])
+    return count
+
+
+@subroutine
+def before(scene: Scene, corners: int, face: int) -> int:
+    """Cut the cell down to what is in front of one of its `faces`, and count its corners anew."""
+    x, y, east, north, _, _ = scene.outline.stretches[scene.faces[face]]
+    length = math.sqrt(east * east + north * north)
+    kept = 0
+    for corner in range(corners):
+        ax, ay = scene.corners[corner]
+        bx, by = scene.corners[(corner + 1) % corners]
+        here = (north * (ax - x) - east * (ay - y)) / length - CLEAR
+        there = (north * (bx - x) - east * (by - y)) / length - CLEAR
+        if here >= 0:
+            scene.offsets[kept, 0] = ax
+            scene.offsets[kept, 1] = ay
+            kept += 1
+        if (here >= 0) != (there >= 0):
+            scene.offsets[kept, 0] = ax + (bx - ax) * here / (here - there)
+            scene.offsets[kept, 1] = ay + (by - ay) * here / (here - there)
+            kept += 1
+    for corner in range(kept):
+        scene.corners[corner, 0] = scene.offsets[corner, 0]
+        scene.corners[corner, 1] = scene.offsets[corner, 1]
+    return kept
 
 
 @inlined
@@ -105,7 +149,7 @@ def _gather(scene: Scene, walls: Walls, hull: Hull, mast: Point, error: float) -
     """Fill `scene.found` with the walls that meet the hull, and count them.
 
     A row has the least and the greatest distance from the mast, the height of the top, 1 if the
-    wall runs across the whole hull, and how far to its left the mast is.
+    wall runs across the whole hull, how far to its left the mast is, and its row in `walls`.
     """
     stretches, starts, west, south, side, columns, rows = walls
     sides = hull[0]
@@ -125,6 +169,7 @@ def _gather(scene: Scene, walls: Walls, hull: Hull, mast: Point, error: float) -
                     scene.stamps[number] = scene.stamps[-1]
                     start = (stretches[wall, 0] - mast[0], stretches[wall, 1] - mast[1])
                     step = (stretches[wall, 2], stretches[wall, 3], stretches[wall, 4])
+                    scene.found[count, 5] = wall
                     count += _clip(scene, hull, count, start, step, mast, error)
     return count
 
@@ -227,7 +272,7 @@ def _crests(
             scene.found[kept, 0] = low
             scene.found[kept, 1] = max(high, low)
             scene.found[kept, 2] = top
-            scene.found[kept, 3] = scene.found[wall, 3] and top > max(height, mast[2])
+            scene.found[kept, 3] = scene.found[wall, 3]
             kept += 1
     return kept
 
@@ -251,6 +296,18 @@ def _detour(scene: Scene, count: int, source: Point, mast: float) -> float:
     return length - direct + max(far - near, 0.0) * (1 - near / direct)
 
 
+@inlined
+def _slopes(scene: Scene, wall: int, source: Point, mast: float) -> tuple[Range, Range]:
+    """The extremes of the slope up to a wall's top: from the mast, and from the source."""
+    near, far, height = source
+    low = max(scene.found[wall, 0], _ROUNDING)
+    high = max(scene.found[wall, 1], _ROUNDING)
+    over_mast = scene.found[wall, 2] - mast
+    over_source = scene.found[wall, 2] - height
+    behind = over_source / max(near - high, _ROUNDING), over_source / max(far - low, _ROUNDING)
+    return (over_mast / low, over_mast / high), behind
+
+
 @subroutine
 def _diffracted(scene: Scene, count: int, source: Point, mast: float) -> float:
     """With the string's first and last leg as short, and its middle as long, as they may be."""
@@ -259,21 +316,20 @@ def _diffracted(scene: Scene, count: int, source: Point, mast: float) -> float:
     from_mast = from_source = -math.inf
     for wall in range(count):
         if scene.found[wall, 3]:
-            top = scene.found[wall, 2]
-            from_mast = max(from_mast, (top - mast) / scene.found[wall, 1] * (1 - 1e-9))
-            from_source = max(from_source, (top - height) / (far - scene.found[wall, 0] + 1e-9))
+            ahead, behind = _slopes(scene, wall, source, mast)
+            from_mast = max(from_mast, min(ahead))
+            from_source = max(from_source, min(behind))
     first = last = math.inf
     touched = 0
     for wall in range(count):
+        ahead, behind = _slopes(scene, wall, source, mast)
+        may_be_first = max(ahead) >= from_mast
+        may_be_last = max(behind) >= from_source
         top = scene.found[wall, 2]
-        before = max(scene.found[wall, 0], 1e-12)
-        behind = max(near - scene.found[wall, 1], 1e-12)
-        may_be_first = (top - mast) / before >= from_mast
-        may_be_last = (top - height) / behind >= from_source
         if may_be_first:
-            first = min(first, math.hypot(before, top - mast))
+            first = min(first, math.hypot(scene.found[wall, 0], top - mast))
         if may_be_last:
-            last = min(last, math.hypot(behind, top - height))
+            last = min(last, math.hypot(max(near - scene.found[wall, 1], 0.0), top - height))
         touched += may_be_first or may_be_last
     detour = _detour(scene, count, source, mast)
     between = (math.hypot(far, height - mast) + detour - first - last) * (touched > 1)

@@ -20,7 +20,8 @@ _MOST_OVER_SEVERAL = 10**2.5
 GRAZING = 1e-6  # m that a crest must rise, so that rounding blocks nothing on a plane
 SAME_PLACE = 1e-3  # m between edges that are one, and between a wall and what stands on it
 _PIECES = 10  # in which the string follows ground that bulges within one cell
-_MOST_CORNERS = 6  # of a cell
+_MOST_CORNERS = 12  # of a cell
+_MOST_FACES = 6
 
 Point = tuple[float, float, float]  # x, y and z
 
@@ -38,7 +39,8 @@ class Scene(NamedTuple):
     corners: Floats = np.empty((0, 2))
     offsets: Floats = np.empty((0, 2))  # the corners, as seen from a mast
     sides: Floats = np.empty((0, 3))  # of a hull: each one's outward normal, and how far out it is
-    found: Floats = np.empty((0, 5))
+    found: Floats = np.empty((0, 6))
+    faces: Ints = np.empty(0, np.int64)
     stamps: Ints = np.empty(0, np.int64)  # by wall, the last search that met it; then their count
 
 
@@ -58,7 +60,8 @@ def prepared(scene: Scene) -> Scene:
             np.empty((_MOST_CORNERS, 2)),
             np.empty((_MOST_CORNERS, 2)),
             np.empty((4 * _MOST_CORNERS + 7, 3)),
-            np.empty((walls, 5)),
+            np.empty((walls, 6)),
+            np.empty(_MOST_FACES, np.int64),
             np.zeros(walls, np.int64),
         )
     )

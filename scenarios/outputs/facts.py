@@ -33,6 +33,8 @@ CAUSE_NAMES = {
     "dead_members": "dead members",
     "no_head": "no live head",
     "no_sensor": "no sensor",
+}
+_PASS_CAUSE_NAMES = CAUSE_NAMES | {
     "never_sampled": "never sampled",
     "unconfirmed": "not confirmed",
     "not_at_sink": "lost on the way to the sink",
@@ -40,7 +42,7 @@ CAUSE_NAMES = {
 
 
 def facts(run: Run) -> dict[str, str]:
-    """The main figures, by label: first the outage, the slack and the vehicles, and last the readings."""
+    """The main figures, by label: from the worst outage and the slack to the readings."""
     if run.results is None:
         return _plan(run)
     slack = {"Slack": line} if (line := slack_line(run)) else {}
@@ -223,7 +225,9 @@ def _vehicles(run: Run, results: Results) -> dict[str, str]:
 
 
 def _by_cause(counts: dict[str, int]) -> str:
-    return ", ".join(f"{count:,} {CAUSE_NAMES[cause]}" for cause, count in counts.items() if count)
+    return ", ".join(
+        f"{count:,} {_PASS_CAUSE_NAMES[cause]}" for cause, count in counts.items() if count
+    )
 
 
 def _network(results: Results) -> dict[str, str]:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement.compiling import inlined, subroutine
+from placement.compiling import inlined, pasted, subroutine
 from placement.criteria.kernels.tables import MOST_POINTS, Tables
-from placement.landscape.darkest import darkest
+from placement.landscape.darkest import before, darkest, faces
 from placement.landscape.hearing import mast_of
 from placement.landscape.screening import Scene
 from placement.landscape.shade import Shade, enclose, least_factor
@@ -39,7 +39,7 @@ class ClusterArrays(NamedTuple):
     mass: Floats = np.empty(0)  # two layers, by readings fused and lattice point
     ways: Floats = np.empty(0)  # rows of chances, energies and readings fused
     work: Ints = np.zeros(1, np.int64)  # one counter
-    factors: Floats = np.empty(0)  # by sensor: its shade in the cell at hand, or NaN
+    factors: Floats = np.empty(0)  # by sensor: its shade in the cell at hand
 
 
 def with_scratch(arrays: ClusterArrays, tables: Tables) -> ClusterArrays:
@@ -50,7 +50,7 @@ def with_scratch(arrays: ClusterArrays, tables: Tables) -> ClusterArrays:
         mass=np.zeros((2, counts + 1, max(points, MOST_POINTS) + 3)),
         ways=np.zeros((3, 3**_MOST_LISTED)),
         work=np.zeros(1, np.int64),
-        factors=np.zeros(arrays.sensors.max(initial=0) + 1),
+        factors=np.ones(arrays.sensors.max(initial=0) + 1),
     )
 
 
@@ -236,13 +236,12 @@ def _cluster_miss(tables: Tables, arrays: ClusterArrays, cluster: int) -> float:
 def _find_shade(
     arrays: ClusterArrays,
     scene: Scene,
+    corners: int,
     clusters: Ints,
-    x: float,
-    y: float,
+    place: tuple[float, float, float],
     cell: tuple[float, float, float, float],
 ) -> None:
     """Fill in the `factors` of these clusters' members, each of which is traced only once."""
-    corners = enclose(scene, x, y, cell) if scene.walls.columns else 0
     for cluster in clusters:
         for member in range(arrays.starts[cluster], arrays.starts[cluster + 1]):
             arrays.factors[arrays.sensors[member]] = math.nan
@@ -252,7 +251,7 @@ def _find_shade(
                 mast = mast_of(arrays.shade.masts, member)
                 factor = darkest(scene, corners, mast, arrays.shade.errors[member])
                 if arrays.shade.step:
-                    factor *= least_factor(arrays.shade, member, x, y, cell)
+                    factor *= least_factor(arrays.shade, member, place[0], place[1], cell)
                 arrays.factors[arrays.sensors[member]] = factor
 
 
@@ -270,15 +269,37 @@ def cell_miss(
     `place` is a centre and the target's gain. A cell spans two radii about it, and two angles.
     `scene` is that of the arrays, once it is `prepared`.
     """
+    count = 0
+    corners = 0
+    if scene.walls.columns:
+        corners = enclose(scene, place[0], place[1], cell)
+        count = faces(scene, corners) if corners > 1 else 0
+    worst = 0.0
+    for face in range(max(count, 1)):
+        if count:
+            corners = before(scene, enclose(scene, place[0], place[1], cell), face)
+        if corners or not count:
+            if corners or arrays.shade.step:
+                _find_shade(arrays, scene, corners, clusters, place, cell)
+            worst = max(worst, _least_miss(tables, arrays, clusters, place, cell))
+    return worst
+
+
+@pasted
+def _least_miss(
+    tables: Tables,
+    arrays: ClusterArrays,
+    clusters: Ints,
+    place: tuple[float, float, float],
+    cell: tuple[float, float, float, float],
+) -> float:
+    """`cell_miss` once the `factors` are known."""
     x, y, gain = place
     inner, outer, start, end = cell
     east, north = math.cos(start), math.sin(start)
     later_east = math.cos(end)
     later_north = math.sin(end)
     least = 1.0
-    is_shaded = arrays.shade.step or scene.walls.columns
-    if is_shaded:
-        _find_shade(arrays, scene, clusters, x, y, cell)
     for cluster in clusters:
         first = arrays.starts[cluster]
         for member in range(first, arrays.starts[cluster + 1]):
@@ -291,9 +312,7 @@ def cell_miss(
             squared += arrays.shade.rise**2
             if arrays.setbacks[member]:
                 squared = (math.sqrt(max(squared, 0.0)) + arrays.setbacks[member]) ** 2
-            factor = gain * arrays.shade.gains[member]
-            if is_shaded:
-                factor *= arrays.factors[arrays.sensors[member]]
+            factor = gain * arrays.shade.gains[member] * arrays.factors[arrays.sensors[member]]
             arrays.energies[member - first] = factor * energy_at_squared(arrays.law, squared)
         hit = max(1 - _cluster_miss(tables, arrays, cluster) - arrays.chance_hit, 0.0)
         least = min(least, 1 - hit * (arrays.delivery[cluster] if len(clusters) > 1 else 1.0))
