@@ -143,13 +143,28 @@ class Pipeline:
         """For those who do not ask what is covered, which can take far longer."""
         if self.routes:
             self.routes.mend(trusted)
+        return self._topology(alive, trusted)
+
+    def _topology(self, alive: Bools, trusted: Bools) -> Topology:
         starts = self._clusters.starts
         members = self._clusters.members
         return Topology(*connect(starts, members, self._planned, self._required, alive, trusted))
 
     def connect(self, alive: Bools, trusted: Bools) -> Topology:
+        """A spot is covered as the plan says, until its live sensors give it too little energy."""
         net = self.links(alive, trusted)
-        return net._replace(covered=self._covered(alive)) if self._covered else net
+        covered = self.layout.covered
+        if not alive.all():
+            has_energy = self._covered(alive) if self._covered else net.covered
+            is_whole = self._clusters.total(np.where(alive, 0.0, 1.0)[self._clusters.members]) == 0
+            covered = covered & (has_energy | (is_whole & ~self._had_energy))
+        return net._replace(covered=covered)
+
+    @cached_property
+    def _had_energy(self) -> Bools:
+        """With every sensor alive. A plan for crossings may do with less."""
+        alive = np.ones(len(self.ids), np.bool_)
+        return self._covered(alive) if self._covered else self._topology(alive, alive).covered
 
     @cached_property
     def earshot(self) -> float:

@@ -145,7 +145,12 @@ def measured_spots(layout: Layout, setup: Setup, tally: Tally, found: Findings) 
         columns |= {name: _share(hits, total), f"{name}_low": low, f"{name}_high": high}
     missed = detection.spots.finding
     low, high = detection.spots.interval()
-    noisy = np.full(len(trials), -1) if noise is None else noise.finding
+    if noise is None:  # an hourly limit is broken by all but the spots that are clearly quieter
+        is_quieter = columns["false_alarm_high"] < false.mean() / max(quiet[0], 1)
+        finding = VERDICTS.index(found.checks["false_alarms"].verdict) - 1
+        noisy = np.where(is_quieter | (layout.clusters.sizes == 0), -1, finding)
+    else:
+        noisy = noise.finding
     findings = np.maximum(missed, noisy)
     for check in filter(None, map(found.checks.get, ("confirmation", "spares"))):
         findings[check.spot] = max(findings[check.spot], VERDICTS.index(check.verdict) - 1)

@@ -38,26 +38,32 @@ def advice(run: Run) -> list[str]:
     verdicts = {name: check.verdict for name, check in results.checks.items()}
     if results.verdict != "met":
         steps[:0] = _for_a_stored_network(run)
+    elif run.scenario.plans_for_actual:  # the gaps are the bound's, and trials have closed them
+        steps.clear()
     is_short = verdicts.get("catch", verdicts.get("detection")) != "met"
-    if is_short and (error := results.setup.world.install_error) > run.layout.install_error:
+    if is_short and results.location_error > run.layout.model.requirement.location_error:
+        words = "Targets stand farther off than the plan allows for. Plan for that"
+        keys: Settings = {"requirement.location_error": results.location_error}
+        steps.append(_step(words, keys | _replanned(run)))
+    elif is_short and (error := results.setup.world.install_error) > run.layout.install_error:
         words = "Sensors stand farther off than the plan allows for. Plan for that"
         steps.append(_step(words, {"site.install_error": error} | _replanned(run)))
-    elif verdicts.get("catch", "met") != "met":
+    elif verdicts.get("catch") == "not met":
         steps += _for_crossings(run, results)
     elif verdicts.get("detection") == "not met":
         steps += _for_misses(run, results)
+    elif "not met" in (verdicts.get("confirmation"), verdicts.get("spares")):
+        steps += _for_the_promise(run, results)
     elif verdicts.get("passes") == "not met":
         steps += _for_passes(run, results)
     if verdicts["false_alarms"] == "not met" and follows_the_model(run.layout):
         steps += _for_false_alarms(run, results)
-    if "undecided" in (verdicts.get("detection"), verdicts["false_alarms"]) and (
-        results.verdict == "undecided"
-    ):
+    if results.verdict == "undecided":
         steps += _for_evidence(run, results)
     hourly = results.false_incidents_per_hour.rate
     if results.setup.false_alarms_per_hour is None and hourly > _BEARABLE:
         words = f"An operator would see {amount(hourly)} false incidents an hour. To plan for one"
-        keys: Settings = {"requirement.false_alarm": None, "requirement.false_alarms_per_hour": 1}
+        keys = {"requirement.false_alarm": None, "requirement.false_alarms_per_hour": 1}
         keys |= {"alarms.confirm": [2, 3], "alarms.merge_time": 30}
         keys |= {"alarms.merge_distance": 2 * float(run.layout.reach)}
         steps.append(_step(words, keys | _replanned(run)))
@@ -148,8 +154,20 @@ def _for_crossings(run: Run, results: Results) -> Iterator[str]:
             for section, names in _UNBOUNDED.items()
             for key in names & getattr(run.inputs.scenario, section).model_fields_set
         )
-        words = f"No bound allows for {'; '.join(troubles)}. To judge the layout without that"
+        words = f"The plan does not allow for {'; '.join(troubles)}. Do without that"
         yield _step(words, dict(sorted(keys.items())))
+
+
+def _for_the_promise(run: Run, results: Results) -> Iterator[str]:
+    """For a confirmed alarm or the spares, beyond gaps in the layout."""
+    is_confirmed = "confirmation" not in results.checks or (
+        results.checks["confirmation"].verdict != "not met"
+    )
+    if is_confirmed:
+        if _world_differs(run) and not run.scenario.plans_for_actual:
+            yield _plan_for_actual(run, "The spares are too weak for the actual signal and noise")
+    elif run.layout.covered.all():
+        yield from _for_crossings(run, results)
 
 
 def _for_weak_signal(run: Run, results: Results) -> str:
@@ -325,7 +343,7 @@ def _for_passes(run: Run, results: Results) -> Iterator[str]:
     elif results.health.failures:
         yield _for_deaths(run, results)
     elif radius <= error and quietest >= 0:
-        words = "Vehicles are missed behind louder ones, or between the spots. Guard more widely"
+        words = "Vehicles are missed between the spots. Guard more widely"
         wider = max(1.5 * error, model.signal.reference_distance)
         keys: Settings = {"requirement.location_error": wider}
         keys["simulation.presence_radius"] = radius or max(error, model.signal.reference_distance)
@@ -401,12 +419,18 @@ def _for_lingering_noise(run: Run, results: Results) -> str:
 
 def _for_evidence(run: Run, results: Results) -> Iterator[str]:
     checks = results.checks
+    open_ = {name for name, check in checks.items() if check.verdict == "undecided"}
     recorded = bool(run.inputs.ground.replay)
-    if recorded and checks["detection"].verdict == "undecided":
+    if recorded and open_ & {"detection", "passes"}:
         yield "The recording passes some spots too seldom. Record more, or use readings.resample."
     unheard = results.setup.world.resample and not results.false_alarm.trials
-    if checks["false_alarms"].verdict == "undecided" and (recorded or unheard):
+    if "false_alarms" in open_ and (recorded or unheard):
         yield "Record more with no target, or set readings.quiet_distance."
+    elif "false_alarms" in open_ and checks["false_alarms"].basis == "sampled":
+        yield (
+            f"{counted(checks['false_alarms'].trials, 'reading')} of background are too few to "
+            "show the limit on false alarms. Record several times as many, for noise.file."
+        )
     elif not recorded:
         effort = max(10 * results.setup.options.verdict_effort, 1.0)
         yield _step("Let the verdict make more trials", {"simulation.verdict_effort": effort})

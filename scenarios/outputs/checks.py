@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from scenarios.outputs.wording import (
@@ -210,7 +211,9 @@ def touch_of(results: Results) -> str:
 def weakest_spots(run: Run, count: int = 5) -> pd.DataFrame:
     """By the figure that the detection check rests on, and among equals by the least margin."""
     if "planned_catch" in run.spots:
-        return run.spots.nsmallest(count, "planned_catch")
+        failing = run.spots.get("under_detection", False)
+        rows = np.lexsort((run.spots["planned_catch"], ~np.broadcast_to(failing, len(run.spots))))
+        return run.spots.iloc[rows[:count]]
     if run.results is None:
         return run.spots.nsmallest(count, ["planned_detection", "tolerated_error"])
     order = ["under_detection", "worst_detection", "tolerated_error"]

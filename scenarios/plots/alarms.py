@@ -15,35 +15,37 @@ from simulator import Results
 
 @takes_a_layout
 def plot_pass_delays(run: Run, ax: Axes | None = None) -> Axes:
-    """The share of all passes caught within a delay. Missed passes keep it under 100%."""
+    """The share of all passes caught by each time from their start. Misses keep it under 100%."""
     ax = style.axes_or_new(ax)
     if run.results is None or not (total := run.results.pass_counts.count):
         return style.blank(ax, "No passes")
-    curves = _delay_counts(run.results)
-    period = run.results.setup.options.period
-    longest = 1.08 * max([4 * period, *(c.index.max() for c in curves.values() if len(c))])
-    looks = {"delay": ("caught", BLUE, 3.5), "sink_delay": ("known at the sink", GREEN, 1.5)}
+    curves = _alarm_times(run.results)
+    times = np.concatenate([counts.index for counts in curves.values()])
+    latest = 1.08 * times.max(initial=4 * run.results.setup.options.period)
+    earliest = min(1.08 * times.min(initial=0.0), -0.02 * latest)
+    looks = {"lead": ("caught", BLUE, 3.5), "sink_lead": ("known at the sink", GREEN, 1.5)}
     for column, counts in curves.items():
         name, colour, width = looks[column]
         shares = np.r_[0, counts.cumsum()] / total
         text = f"{name}: {int(counts.sum()):,} of {total:,}"
-        if column == "delay" and (at_once := counts.get(0.0, 0)):
-            text += f", {percent(at_once / total)} at once"
-        delays = np.r_[0, counts.index, longest]
-        ax.step(delays, np.r_[shares, shares[-1]], where="post", color=colour, lw=width, label=text)
-    ax.set_xlim(-0.02 * longest, longest)
+        if column == "lead" and (at_once := counts[counts.index <= 0].sum()):
+            text += f", {percent(at_once / total)} by the start"
+        steps = np.r_[earliest, counts.index, latest]
+        ax.step(steps, np.r_[shares, shares[-1]], where="post", color=colour, lw=width, label=text)
+    ax.axvline(0, color=GREY, lw=0.8)
+    ax.set_xlim(earliest, latest)
     style.share_axis(ax.yaxis)
     style.label(ax, "Time since the pass began (s)", "Share of all passes")
     style.legend(ax, 1)
     return ax
 
 
-def _delay_counts(results: Results) -> dict[str, pd.Series]:
-    """How many passes had each delay, to a millisecond. The passes are read a part at a time."""
+def _alarm_times(results: Results) -> dict[str, pd.Series]:
+    """How many passes had each, to a millisecond. The passes are read a part at a time."""
     counts: dict[str, pd.Series] = {}
     for passes in results.pass_tables():
-        for column, delays in passes.filter(["delay", "sink_delay"]).items():
-            part = delays.round(3).value_counts()
+        for column, leads in passes.filter(["lead", "sink_lead"]).items():
+            part = (-leads).round(3).value_counts()
             counts[column] = counts[column].add(part, fill_value=0) if column in counts else part
     return {column: part.sort_index() for column, part in counts.items()}
 

@@ -5,6 +5,7 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, TwoSlopeNorm
@@ -16,6 +17,7 @@ from placement import Layout
 from placement.internal import Bools, Floats, Ints, Points, chance_over, coverage_of, fused
 from scenarios.inputs.spots import outlines
 from scenarios.outputs.checks import weakest_spots
+from scenarios.outputs.headline import outcome
 from scenarios.outputs.wording import amount, duration
 from scenarios.plots import style
 from scenarios.plots.bare import takes_a_layout
@@ -81,10 +83,14 @@ def plot_map(run: Run, ax: Axes | None = None, *, window: Window | None = None) 
     if part:
         side = max(part.width, view.width / 50)  # a smaller box would be lost under the spots
         corner = (part.x - side / 2, part.y - 0.4 * side)
-        box = Rectangle(corner, side, 0.8 * side, fill=False, color=INK, lw=1.3, zorder=8)
-        ax.add_patch(box).set_label("close-up")
+        frame = Rectangle(corner, side, 0.8 * side, fill=False, color=INK, lw=1.3, zorder=8)
+        ax.add_patch(frame).set_label("close-up")
     elif not crossed:
         _draw_weakest(ax, run)
+    if run.results and run.results.verdict != "met":  # the dots speak of one check only
+        box = {"facecolor": "white", "edgecolor": PINK, "linewidth": 0.8, "pad": 3}
+        look: dict[str, Any] = {"fontsize": "small", "va": "top", "zorder": 9, "bbox": box}
+        ax.text(0.02, 0.975, outcome(run), transform=ax.transAxes, **look)
     return finish(ax, view, own_figure=own_figure)
 
 
@@ -208,14 +214,17 @@ def _draw_spots(ax: Axes, run: Run, view: Window) -> None:
     places = spots[["x", "y"]].to_numpy()
     values = spots[column].to_numpy()
     size = float(np.clip(0.65 * spacing(ax, view, places), 3.5, 8))
+    need = run.layout.model.requirement.chance
     untried = np.isnan(values)
-    _mark(
-        ax, places[untried], "spot, no trial", "o", 0.6 * size, color="#b4b9c1", mew=0, zorder=3.2
-    )
+    name = "spot, no trial"
+    if run.results and column == "planned_catch":  # where the bound cannot say, trials have
+        untried = (values < need) & (spots["verdict"] == "met").to_numpy()
+        name = "spot, met by trials"
+    values = np.where(untried, np.nan, values)
+    _mark(ax, places[untried], name, "o", 0.6 * size, color="#b4b9c1", mew=0, zorder=3.2)
     # Where spots overlap, the weakest is the one to be seen.
     cell = size / 3 * view.width / points_across(ax)
-    shown = one_per_cell(places[~untried], cell)[::-1]
-    need = run.layout.model.requirement.chance
+    shown = np.flatnonzero(~untried)[one_per_cell(places[~untried], cell)[::-1]]
     norm = _norm(run)
     short = np.asarray(norm(values[shown]) < 0.5)
     crowded = spacing(ax, view, run.layout.sensors[view.holds(run.layout.sensors)]) < _CROWDED
@@ -227,13 +236,29 @@ def _draw_spots(ax: Axes, run: Run, view: Window) -> None:
     ax.plot([], [], "o", color=_SPOT_SCALE(1.0), markersize=6, markeredgewidth=0, label="spot")
     colour_bar(ax, dots, need, label)
     if run.results:
-        for fault, name, marker, colour in (
-            ("under_detection", "too few detections", "o", "#7a2800"),
-            ("over_false_alarm", "too many false alarms", "D", PINK),
+        _draw_failing(ax, spots, short=values < need, size=size, cell=cell)
+
+
+def _draw_failing(ax: Axes, spots: pd.DataFrame, short: Bools, size: float, cell: float) -> None:
+    """No spot that fails is left blue. Those that are `short` by their colour keep it."""
+    places = spots[["x", "y"]].to_numpy()
+    missing = spots["under_detection"].to_numpy()
+    noisy = spots["over_false_alarm"].to_numpy()
+    other = (spots["verdict"] == "not met").to_numpy() & ~missing & ~noisy
+    for fault, name, marker, colour in (
+        (missing, "too few detections", "o", "#7a2800"),
+        (noisy, "too many false alarms", "D", PINK),
+        (other, "fails another check", "s", "#7a2800"),
+    ):
+        label = name
+        for rows, fill, across in (
+            (fault & ~short, colour, size),
+            (fault & short, "none", size + 3),
         ):
-            failing = places[spots[fault].to_numpy()]
-            ring = {"mfc": "none", "mec": colour, "mew": 0.8, "zorder": 3.6}
-            _mark(ax, failing[one_per_cell(failing, cell)], name, marker, size + 3, **ring)
+            failing = places[rows]
+            look = {"mfc": fill, "mec": colour, "mew": 0.8, "zorder": 3.6}
+            _mark(ax, failing[one_per_cell(failing, cell)], label, marker, across, **look)
+            label = "_" if len(failing) else label
 
 
 def draw_sensors(ax: Axes, run: Run, view: Window) -> None:

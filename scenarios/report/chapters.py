@@ -55,17 +55,32 @@ def _crossings(run: Run) -> list[Panel]:
         f"ground is reported in time: blue from the required {share_text(need.chance)} up, orange "
         "below. The true chance can be well above the bound."
     )
+    if run.results and run.results.checks["catch"].basis == "trials":
+        reading += (
+            " The bound is for every sensor up and awake, on a free channel. Here it could not "
+            "decide, so the verdict rests on trials of the weakest paths."
+        )
+    reading += _of_false_alarms(run)
     panels = [Panel("map", maps.plot_map, "The site", reading, is_large(run))]
     if run.results and (crossing := run.results.crossing):
         caption = (
             f"The weakest path that was found. The vehicle comes in at {need.top_speed:g} m/s, "
             "touches what is guarded, and then turns back or stops where it is heard least. Each "
             f"ring is its position at a reading. It was reported within {need.within:g} s in "
-            f"{percent(crossing.chance)} of {crossing.trials:,} trials, and no path has less than "
-            f"{percent(crossing.bound)}."
+            f"{percent(crossing.chance)} of {crossing.trials:,} trials"
         )
+        if run.results.checks["catch"].basis != "trials":
+            caption += " with every sensor up" * bool(run.results.worst_outage)
+            caption += f", and the bound for every path is {percent(crossing.bound)}"
+        caption += "."
         panels.append(Panel("crossing", plot_crossing, "The weakest crossing", caption))
     return panels
+
+
+def _of_false_alarms(run: Run) -> str:
+    if run.results is None or not run.spots["over_false_alarm"].any():
+        return ""
+    return " Pink diamonds are the spots that raise too many false alarms, whatever they detect."
 
 
 def _maps(run: Run) -> list[Panel]:
@@ -75,6 +90,7 @@ def _maps(run: Run) -> list[Panel]:
         f"Each dot is a spot to guard, coloured by its {kind}: blue from the required "
         f"{need} up, orange below. Where dots overlap, the weakest is on top."
     )
+    reading += _of_false_alarms(run)
     if not guards_only_spots(run):
         reading += " A spot answers for the part of what is guarded that lies around it."
     if run.results and run.results.pass_counts.detected < run.results.pass_counts.count:
@@ -214,8 +230,8 @@ def _alarms(run: Run) -> list[Panel]:
         "pass-delays",
         alarms.plot_pass_delays,
         "How soon a pass is caught",
-        f"{meaning} It is caught by the first alarm that this vehicle causes. Passes that are "
-        "missed keep the curve under 100%.",
+        f"{meaning} It is caught by the first alarm that this vehicle would raise alone, "
+        "which can come before the pass begins. Passes that are missed keep the curve under 100%.",
     )
     hourly = Panel(
         "false-alarms",
@@ -266,7 +282,8 @@ def _health(run: Run) -> list[Panel]:
         network.plot_timeline,
         "Detection and coverage over time",
         "Each dot is the detection measured in a short stretch of the run. A spot counts as "
-        "covered while its live sensors meet the plan, whether or not their reports arrive.",
+        "covered if the plan covers it, while its live sensors suffice, whether or not their "
+        "reports arrive.",
     )
     noise = Panel(
         "false-alarm-timeline",

@@ -16,9 +16,11 @@ def weakest_table(run: Run) -> pd.DataFrame:
     columns = {"Spot": spots["id"].map(lambda name: shortened(name, 60))}
     if "planned_catch" in spots:
         columns["Catch, at least"] = spots["planned_catch"].map(percent)
+        if run.results:
+            columns["Verdict"] = spots["verdict"]
     elif run.results:
         columns |= {"At its worst point": spots["worst_detection"].map(percent)}
-        if run.results.checks["detection"].basis != "computed":
+        if run.results.checks["detection"].basis in ("trials", "replay"):
             low, high = (spots[f"worst_detection_{end}"].map(percent) for end in ("low", "high"))
             columns["95% interval"] = low + " to " + high
         columns |= {

@@ -57,6 +57,6 @@ def _unjudged(layout: Layout, check: Check) -> Detection:
     """Under `catch` no spot owes a chance a reading. The weakest one has the verdict."""
     spots = BySpot.computed(layout.planned_detection, np.zeros(len(layout.spots), np.bool_))
     if check.verdict != "met":
-        spots.finding[~layout.covered] = 0
+        spots.finding[~layout.covered] = 0  # neither the bound nor the trials speak for these
         spots.finding[check.spot] = VERDICTS.index(check.verdict) - 1
     return Detection(spots, layout.spots, np.zeros((len(layout.spots), len(SHORTFALLS))))

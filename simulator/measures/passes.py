@@ -298,6 +298,8 @@ class Passes:
         columns["unreported_metres"] = records.gap_metres.round(3)
         columns["unreported_seconds"] = seconds(records.gap_end - records.gap_start)
         columns["lead"] = seconds(records.start - records.alarm)
+        if self._sink:
+            columns["sink_lead"] = seconds(records.start - records.at_sink)
         causes = np.where(detected, -1, self._causes(rows))
         columns["cause"] = pd.Categorical.from_codes(causes, pd.Index(PASS_CAUSES))
         return pd.DataFrame(columns)

@@ -40,6 +40,14 @@ CAUSES = {
     ),
     "a gap in a given layout": ("placement.sensors=one.csv", "uncovered even on paper"),
     "a budget": ("placement.budget=3", "Raise the budget"),
+    "missing spares": ("placement.sensors=four.csv placement.spares=1 site.grid=[2,2]", "add to"),
+    "an unconfirmed alarm": (
+        "placement.sensors=four.csv site.grid=[2,2] signal.energy=1325 placement.plan_for=actual "
+        "requirement.location_error=7 alarms.confirm=[5,5]",
+        "add to them",
+    ),
+    "displaced targets": ("targets.error=4", "location_error=4"),
+    "a crossing past sleeping sensors": (f"{CATCH} faults.duty_cycle=[1,40]", "sleep"),
     "scatter": ("actual.signal.scatter=3", "plan_for=actual"),
     "a spread of loudness": ("actual.signal.loudness_spread=4", "plan_for=actual"),
     "a faster decay": ("actual.signal.decay=2.5", "plan_for=actual"),
@@ -77,6 +85,7 @@ CAUSES = {
 def test_following_the_advice_ends_at_met(fusewatch, cause):
     Path("yard.toml").write_text(YARD)
     Path("one.csv").write_text("x,y\n10,10\n")
+    Path("four.csv").write_text("x,y\n0,0\n0,30\n30,0\n30,30\n")
     settings, words = CAUSES[cause]
     flags = [f"--set={setting}" for setting in settings.split()]
     outcome = fusewatch("run", "yard.toml", "--no-report", "--check", *flags)
@@ -111,12 +120,24 @@ def test_the_advice_on_an_undecided_run_settles_it(fusewatch):
     assert fusewatch("run", "yard.toml", "--no-report", "--check", *flags).status == 0
 
 
-@pytest.mark.parametrize("name", ["blind-road", "fast-cars", "no-way-to-the-sink", "wide-source"])
-def test_a_known_verdict(shared, name):
-    path = shared / "verdicts" / f"{name}.toml"
-    right = re.match(r"# Right: ([a-z ]+)\.", path.read_text(encoding="utf-8"))[1]
-    run = run_scenario(path)
+KNOWN = {
+    "met": "busy-road planned-shadow refused-hut refused-spares-town wide-source",
+    "not met": "blind-road catch-shed confirm-unchecked dead-sensor-open fast-cars no-pass-caught "
+    "no-way-to-the-sink spares-unchecked",
+    "undecided": "empirical-hourly",
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "right"), [(name, right) for right, names in KNOWN.items() for name in names.split()]
+)
+def test_a_known_verdict(shared, name, right):
+    run = run_scenario(shared / "verdicts" / f"{name}.toml")
     assert run.results.verdict == right
+    if name == "dead-sensor-open":
+        assert run.results.worst_outage.chance == pytest.approx(0.530, abs=0.001)
+    if name == "refused-hut":
+        assert len(run.layout.sensors) <= 5
     if name == "fast-cars":
         crossed = sum(path[:, 1].max() > 0 for path in run.inputs.ground.trace.paths())
         assert run.results.pass_counts.count == crossed > 900
