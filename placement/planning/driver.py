@@ -11,6 +11,7 @@ import math
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from typing import TypeVar
@@ -96,13 +97,28 @@ def engine_for(problem: Problem) -> Engine:
 def _best_layout(goal: Goal) -> Layout:
     """The better of the goal's own layout and that of a narrower one."""
     try:
-        own = _at_best_radius(goal)
+        own = _within_reach_of_the_sink(goal, _at_best_radius(goal))
     except PlacementError:
         if rival := _rival(goal, None):
             return rival
         raise
     layouts = [own, rival] if (rival := _rival(goal, own)) else [own]
     return min(layouts, key=lambda layout: Score.of(layout, goal.holds(layout)))
+
+
+def _within_reach_of_the_sink(goal: Goal, best: Layout) -> Layout:
+    """No relay is placed. But where the sink hears only some heads, another radius may do."""
+    is_free = math.isnan(goal.whole.radius) and not goal.whole.has_budget
+    if not (is_free and isinstance(goal.criterion, UnderConditions)):
+        return best
+    if best.covered.all() or not best.covered.any():
+        return best
+    for radius in _radii(goal)[:_MOST_RADII]:
+        with suppress(PlacementError):
+            is_new = radius != best.fusion_radius
+            if is_new and (other := _at_best_radius(goal.at(radius))).covered.all():
+                return other
+    return best
 
 
 def _rival(goal: Goal, own: Layout | None) -> Layout | None:

@@ -11,6 +11,7 @@ from scipy.stats import chi2
 
 from placement import Layout, Model, Requirement, Signal
 from scenarios import ScenarioError, load_scenario, plot_timeline, run_scenario
+from scenarios.outputs.checks import check_lines
 from simulator import AtSpots, Network, Setup, SimulationOptions, simulate
 from simulator.internal import conditions_of
 
@@ -90,11 +91,13 @@ def test_an_alarm_after_the_stay_counts_if_it_is_in_time(tmp_path):
     assert late.pass_counts.detected > 0.9 * late.pass_counts.count
 
 
-def test_what_no_bound_allows_for_is_named_and_never_met():
+def test_what_no_bound_allows_for_is_named_and_left_to_trials():
     warnings = []
     keys = {"network.mac": "csma", "battery.capacity": 1e5}
     run = run_scenario(load_scenario(FENCE, keys), warn=warnings.append)
-    assert run.results.checks["catch"].verdict == "undecided"
+    check = run.results.checks["catch"]
+    assert (check.verdict, check.basis) == ("met", "trials")
+    assert "no bound allows for contention" in check_lines(run)[0].text
     assert any("network.mac" in text and "battery.capacity" in text for text in warnings)
 
 

@@ -133,5 +133,6 @@ def test_held_out_forest_clips_raise_the_false_alarms_that_pandas_counts(
     halves = [rows["energy"][rows.index // 13 % 2 == half] for half in (0, 1)]
     summaries = benchmark.forest(command, data, tmp_path, law)
     for summary, (learnt, tested) in zip(summaries, (halves, halves[::-1]), strict=True):
-        limit = 6.635 * learnt.mean() if law == "chi-square" else learnt.quantile(0.99, "higher")
+        # Two readings of 624 over it rule out 1.5% with 99% confidence, and three do not.
+        limit = 6.635 * learnt.mean() if law == "chi-square" else learnt.nlargest(3).min()
         assert summary["false_alarm"]["rate"] == pytest.approx((tested > limit).mean(), abs=0.001)

@@ -42,7 +42,7 @@ CAUSES = {
     "a budget": ("placement.budget=3", "Raise the budget"),
     "missing spares": ("placement.sensors=four.csv placement.spares=1 site.grid=[2,2]", "add to"),
     "an unconfirmed alarm": (
-        "placement.sensors=four.csv site.grid=[2,2] signal.energy=1325 placement.plan_for=actual "
+        "placement.sensors=four.csv site.grid=[2,2] signal.energy=1298 placement.plan_for=actual "
         "requirement.location_error=7 alarms.confirm=[5,5]",
         "add to them",
     ),
@@ -115,7 +115,7 @@ def test_following_the_advice_on_a_recording_ends_at_met(fusewatch):
 def test_the_advice_on_an_undecided_run_settles_it(fusewatch):
     Path("yard.toml").write_text(YARD + "simulation.verdict_effort = 0\nnetwork.loss = 0.001\n")
     output = fusewatch("run", "yard.toml", "--no-report").output
-    assert output.startswith("Undecided (detection)")
+    assert output.startswith("Undecided (detection, passes)")
     flags = shlex.split(" ".join(re.findall(r"`(--set [^`]+)`", output)))
     assert fusewatch("run", "yard.toml", "--no-report", "--check", *flags).status == 0
 

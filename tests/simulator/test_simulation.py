@@ -140,6 +140,7 @@ def test_passes_have_their_delay_and_distance(drive):
     options = SimulationOptions(period=1.0, presence_radius=4.0)
     results = simulate(layout, trace, Setup(options=options, world=World(noise=Gaussian(1e-12))))
     caught, missed = results.passes.to_dict("records")
+    assert pd.isna(caught.pop("cause"))
     assert caught == {
         "vehicle": "car",
         "start": 3.0,
@@ -152,6 +153,7 @@ def test_passes_have_their_delay_and_distance(drive):
         "reported_share": 0.5714,
         "unreported_metres": 6.0,
         "unreported_seconds": 3.0,
+        "lead": -3.0,
     }
     assert (missed["start"], missed["end"], missed["detected"]) == (28.0, 32.0, False)
     assert results.spots["trials"].tolist() == [5, 5, 5]
@@ -164,10 +166,10 @@ def test_trials_match_a_brute_force_count(drive):
     times = np.arange(0, 200, 10)
     cars = {name: np.column_stack((times, rng.uniform(-50, 50, (20, 2)))) for name in "abc"}
     options = SimulationOptions(period=0.5, presence_radius=6.0)
-    near = np.zeros((381, 300), dtype=bool)
+    near = np.zeros((381, 300), dtype=int)
     for fixes in cars.values():
         path = np.column_stack([np.interp(np.arange(381) / 2, times, axis) for axis in fixes.T[1:]])
-        near |= np.linalg.norm(path[:, None] - layout.spots, axis=2) <= 6.0
+        near += np.linalg.norm(path[:, None] - layout.spots, axis=2) <= 6.0
     results = simulate(layout, drive(**cars), Setup(options=options))
     assert results.spots["trials"].tolist() == near.sum(axis=0).tolist()
 

@@ -121,16 +121,23 @@ def test_loss_keeps_false_alarms_and_gives_the_exact_sum_over_arrivals(assert_bi
     assert results.misses["lost_reports"] > 0
 
 
-def test_energies_of_two_moving_targets_add(drive):
+def test_energies_of_two_moving_targets_add_and_each_is_judged_by_its_own(drive, tmp_path):
     layout = Layout([[0, 6], [10, -7]], [[5, 0]], 12.0, Model(Signal(decay=2.5), ChiSquare(3.0)))
     trace = drive(a=[[0, -10, 0], [30, 20, 0]], b=[[0, 5, 30], [30, 5, -30]])
-    setup = Setup(options=SimulationOptions(period=1.0, presence_radius=4.5))
-    spot = simulate(layout, trace, setup).spots.iloc[0]
+    options = SimulationOptions(period=1.0, presence_radius=4.5, log="all", quiet_periods=0)
+    spot = simulate(layout, trace, Setup(options=options)).spots.iloc[0]
+    still = Setup(options=options, world=World(noise=ChiSquare(1e-12)))
+    Simulation(layout, trace, still, log_folder=tmp_path).run()
+    readings = pd.read_parquet(tmp_path / "readings.parquet").groupby("period")["reading"].sum()
     chances = []
     for time in range(11, 20):
         targets = np.array([[time - 10, 0], [5, 30 - 2 * time]])
-        distance = np.linalg.norm(targets[:, None] - layout.sensors, axis=2)
-        chances.append(stats.chi2.sf(stats.chi2.isf(0.01, 2) - (400 / distance**2.5).sum() / 3, 2))
+        energy = (400 / np.linalg.norm(targets[:, None] - layout.sensors, axis=2) ** 2.5).sum(
+            axis=1
+        )
+        assert readings[time] == pytest.approx(energy.sum())
+        is_near = np.linalg.norm(targets - layout.spots, axis=1) <= 4.5
+        chances += stats.chi2.sf(stats.chi2.isf(0.01, 2) - energy[is_near] / 3, 2).tolist()
     assert spot["trials"] == len(chances)
     assert spot["predicted_detection"] == pytest.approx(np.mean(chances))
 

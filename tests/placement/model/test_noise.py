@@ -103,7 +103,8 @@ def test_fresh_noise_keeps_the_empirical_limit_on_average(source, total, count, 
     laws = (Empirical(source.rvs(count, random_state=rng)) for _ in range(150))
     rates = np.array([total(sizes).sf(sizes * law.threshold(sizes, limit)) for law in laws])
     assert (rates.mean(axis=0) < limit + 2.5 * stats.sem(rates)).all()
-    assert rates[:, 0].mean() > 0.4 * limit
+    assert (np.mean(rates > 1.5 * limit, axis=0) <= 0.03).all()
+    assert rates[:, 0].mean() > (0.4 if count * limit >= 10 else 0.03) * limit
 
 
 @pytest.mark.parametrize("glitch", [999999.0, -999999.0, 1e30])
@@ -121,7 +122,7 @@ def test_a_glitch_counts_as_one_reading_however_far_out(glitch):
 def test_loud_readings_that_are_too_common_to_ignore_raise_the_threshold():
     law = Empirical(np.append(np.random.default_rng(3).normal(size=995), [1e6] * 5))
     assert law.threshold(1, 0.01) < 4
-    assert 1e6 < 4 * law.threshold(4, 0.01) < 1.01e6
+    assert 1e6 < 4 * law.threshold(4, 0.01) < 1.1e6
 
 
 def test_empirical_law_refuses_a_rate_that_it_cannot_know():

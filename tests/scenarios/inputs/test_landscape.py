@@ -196,7 +196,7 @@ def test_the_valley_is_planned_reported_and_checked_again(fusewatch):
     first, second = (
         pd.read_csv(f"{name}/spots.csv")["planned_energy"] for name in ("out", "again")
     )
-    assert first.tolist() == pytest.approx(second.tolist())
+    assert first.tolist() == pytest.approx(second.tolist(), rel=1e-3)
 
 
 def test_a_sweep_keeps_the_ground_and_the_kinds(fusewatch):

@@ -90,7 +90,9 @@ def test_recorded_traffic_is_detected_as_its_vehicles_are_one_at_a_time(shared, 
     trace = Trace(trace.time - trace.time.min(), trace.position, trace.starts, trace.vehicles, None)
     random = np.random.default_rng(1)
     spots = trace.position[random.choice(len(trace.position), 12)]
-    model = Model(Signal(energy=200), requirement=Requirement(location_error=8.0))
+    model = Model(
+        Signal(energy=100 if "pneuma" in name else 20), requirement=Requirement(location_error=8.0)
+    )
     layout = Layout(spots + random.normal(0, 5, spots.shape), spots, 12.0, model)
     setup = Setup(options=options(quiet_periods=1))
     together = simulate(layout, trace, setup)

@@ -69,11 +69,11 @@ def test_leaving_one_fence_does_not_catch_a_vehicle_at_the_next(drive):
     assert results.passes["detected"].tolist() == [True, False]
 
 
-def test_an_alarm_belongs_to_the_vehicle_that_gives_most_energy(drive):
+def test_a_louder_neighbour_hides_no_vehicle(drive):
     layout = Layout([[0, 0]], [[8, 0]], 9.0, SHARP)
     cars = {"at the spot": [[0, 8, 0], [9, 8, 0]], "at the sensor": [[0, 0, 1], [5, 0, 1]]}
     [caught] = simulate(layout, drive(**cars), setup(1.0, world=STILL)).passes.to_dict("records")
-    assert (caught["vehicle"], caught["delay"]) == ("at the spot", 6.0)
+    assert (caught["vehicle"], caught["delay"]) == ("at the spot", 0.0)
 
 
 @pytest.mark.parametrize("noise", [ChiSquare(), Coherent(), Poisson(5.0)])

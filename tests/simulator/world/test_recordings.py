@@ -192,7 +192,8 @@ def drawn(resample, *targets):
     track, offset = np.divmod(np.arange(500 * len(targets)), 500)
     position = np.column_stack((np.array(targets)[track], 0.0 * track))
     here = Presence(track, offset, position, 0 * position, 1 + 0.0 * track)
-    return resampling.read(Span(0, 0, 500), here)[0], resampling.uncovered()
+    readings = resampling.read(here, resampling.luck(Span(0, 0, 500)), counted=True)
+    return readings[0], resampling.uncovered()
 
 
 def test_a_sensor_draws_at_about_its_distance_from_the_nearest_target():
