@@ -166,11 +166,10 @@ class Pipeline:
         alive = np.ones(len(self.ids), np.bool_)
         return self._covered(alive) if self._covered else self._topology(alive, alive).covered
 
-    @cached_property
-    def earshot(self) -> float:
-        """How far from its spot a cluster may hear a vehicle: a member's range beyond itself."""
+    def earshot(self, ranges: float = 1.0) -> float:
+        """From a spot to its farthest member, and then so many times one sensor's range."""
         faintest = self.layout.model.required(1) / self.layout.best_gain
-        return self.layout.reach + float(np.nan_to_num(self.signal.reach(faintest)))
+        return self.layout.reach + ranges * float(np.nan_to_num(self.signal.reach(faintest)))
 
     def compute(self, span: Span, net: Topology) -> Block:
         here = self.targets.presence(span.start, span.size)

@@ -145,8 +145,9 @@ def measured_spots(layout: Layout, setup: Setup, tally: Tally, found: Findings) 
         columns |= {name: _share(hits, total), f"{name}_low": low, f"{name}_high": high}
     missed = detection.spots.finding
     low, high = detection.spots.interval()
-    if noise is None:  # an hourly limit is broken by all but the spots that are clearly quieter
-        is_quieter = columns["false_alarm_high"] < false.mean() / max(quiet[0], 1)
+    if noise is None:  # an hourly limit is broken by all but the spots that are clearly quiet
+        usual = min(layout.model.requirement.false_alarm, false.mean() / max(quiet[0], 1))
+        is_quieter = columns["false_alarm_high"] < usual
         finding = VERDICTS.index(found.checks["false_alarms"].verdict) - 1
         noisy = np.where(is_quieter | (layout.clusters.sizes == 0), -1, finding)
     else:

@@ -22,6 +22,9 @@ from placement.types import Bools, Floats, Points
 _SAFETY = 0.98  # of the allowed risk: the rest is for the rounding in the tables
 _GAINS = (1.01, 1.03, 1.1, 1.3, 2.0, 4.0)  # that are tried on a spot that falls short
 _LEAST_REPEATED_DELIVERY = 0.3
+# Alarms that are lost on the way to the sink, in times the allowed misses:
+_MOST_FOR_DELIVERY = 0.95
+_HOPELESS_DELIVERY = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,16 +77,20 @@ class UnderConditions(Criterion):
         return approach_of(self.model, self.conditions)
 
     @property
-    def _least_delivery(self) -> float:
-        return 1 - 0.8 * (1 - self.model.requirement.chance)
+    def _deliveries(self) -> tuple[float, float]:
+        """The least that is worth planning for, and the least that a plan can make up for."""
+        allowed = 1 - self.model.requirement.chance
+        return 1 - _HOPELESS_DELIVERY * allowed, 1 - _MOST_FOR_DELIVERY * allowed
 
     @cached_property
     def _with_relays(self) -> Conditions:
         """No relay is placed. So a head that the sink hears too seldom is planned as if heard."""
 
+        hopeless, least = self._deliveries
+
         def delivery(sensors: Points, radius: float) -> Floats:
             chance = self.conditions.deliveries(sensors, radius)
-            return np.where(chance < self._least_delivery, 1.0, chance)
+            return np.where(chance < hopeless, 1.0, np.maximum(chance, least))
 
         return replace(self.conditions, delivery=delivery)
 
@@ -113,6 +120,8 @@ class Catching(UnderConditions):
         return np.isin(np.arange(len(site.spots)), first_touched(unguarded).spot)
 
     @property
-    def _least_delivery(self) -> float:
+    def _deliveries(self) -> tuple[float, float]:
         """A vehicle raises alarm after alarm, unless one burst can swallow them all."""
-        return super()._least_delivery if self.conditions.burst_share else _LEAST_REPEATED_DELIVERY
+        if self.conditions.burst_share:
+            return super()._deliveries
+        return _LEAST_REPEATED_DELIVERY, _LEAST_REPEATED_DELIVERY

@@ -20,6 +20,7 @@ from placement import compatibility
 from placement.criteria.criterion import Criterion
 from placement.criteria.ideal import AsIfByValue, WorstCase
 from placement.criteria.lossy import Catching, UnderConditions
+from placement.criteria.promised import PromisedLayout
 from placement.model.conditions import Conditions
 from placement.model.detection import Model
 from placement.network.layout import Layout
@@ -39,6 +40,7 @@ from placement.types import PlacementError, Progress, no_progress
 _TUNING_SHARE = 0.4  # of a time limit
 _HEAT_SHARE = 0.12  # of the effort, for each finalist among the radii
 _MOST_FOR_HEATS = 0.5  # of the effort. On a large site, the first valid layout takes more
+_UNHEARD = 0.5  # a chance that shows a head to have no way to the sink
 _MOST_RADII = 4  # they are ranked by short searches, so the best can fail in the end
 
 Result = TypeVar("Result")
@@ -109,9 +111,9 @@ def _best_layout(goal: Goal) -> Layout:
 def _within_reach_of_the_sink(goal: Goal, best: Layout) -> Layout:
     """No relay is placed. But where the sink hears only some heads, another radius may do."""
     is_free = math.isnan(goal.whole.radius) and not goal.whole.has_budget
-    if not (is_free and isinstance(goal.criterion, UnderConditions)):
+    if not (is_free and isinstance(best, PromisedLayout)):
         return best
-    if best.covered.all() or not best.covered.any():
+    if not best.covered.any() or best.promised.min() > _UNHEARD:
         return best
     for radius in _radii(goal)[:_MOST_RADII]:
         with suppress(PlacementError):

@@ -41,14 +41,14 @@ def map_axes(ax: Axes | None, view: Window, inches: float = style.SIZE[0]) -> Ax
     return ax
 
 
-def finish(ax: Axes, view: Window, *, own_figure: bool) -> Axes:
+def finish(ax: Axes, view: Window, *, own_figure: bool, title: str = "") -> Axes:
     """Add the legend, and make a figure from `map_axes` just tall enough."""
     width = points_across(ax) / 72
     labels = ax.get_legend_handles_labels()[1]
     columns = _legend_columns(labels, width + _RIGHT)
-    style.legend(ax, columns)
+    style.legend(ax, columns, title)
     if own_figure and (figure := ax.get_figure(root=True)):
-        rows = -(-len(labels) // columns)
+        rows = -(-len(labels) // columns) + bool(title)
         height = width * view.height / view.width
         across = figure.get_figwidth()
         total = _BOTTOM + height + _TOP + rows * _LEGEND_ROW

@@ -87,11 +87,9 @@ def plot_map(run: Run, ax: Axes | None = None, *, window: Window | None = None) 
         ax.add_patch(frame).set_label("close-up")
     elif not crossed:
         _draw_weakest(ax, run)
-    if run.results and run.results.verdict != "met":  # the dots speak of one check only
-        box = {"facecolor": "white", "edgecolor": PINK, "linewidth": 0.8, "pad": 3}
-        look: dict[str, Any] = {"fontsize": "small", "va": "top", "zorder": 9, "bbox": box}
-        ax.text(0.02, 0.975, outcome(run), transform=ax.transAxes, **look)
-    return finish(ax, view, own_figure=own_figure)
+    # The dots speak of one check only.
+    title = outcome(run) if run.results and run.results.verdict != "met" else ""
+    return finish(ax, view, own_figure=own_figure, title=title)
 
 
 @takes_a_layout

@@ -60,12 +60,16 @@ def plot_timeline(run: Run, ax: Axes | None = None) -> Axes:
     need = run.layout.model.requirement.detection
     alive = timeline["sensors_alive"] / len(run.layout.sensors)
     ax.plot(time, alive, color=AMBER, lw=4, label="sensors alive")
-    ax.plot(time, timeline["coverage"], color=GREEN, lw=1.5, label="spots covered")
+    shown = [alive, timeline["detection"]]
+    # A cautious plan may leave uncovered what the verdict finds to hold.
+    if run.layout.covered.all() or run.results.verdict != "met":
+        ax.plot(time, timeline["coverage"], color=GREEN, lw=1.5, label="spots covered")
+        shown.append(timeline["coverage"])
     if run.results.detection.trials:
         ax.plot(time, timeline["detection"], "o", color=BLUE, ms=2.5, label="measured detection")
     if not run.layout.model.requirement.catch:  # which asks nothing of a single reading
         style.bound(ax, need, "required")
-    lowest = pd.concat((alive, timeline["coverage"], timeline["detection"])).min()
+    lowest = pd.concat(shown).min()
     style.share_axis(ax.yaxis, style.floor_under(need, lowest))
     style.label(ax, f"Time from the start ({unit})", "Share")
     style.legend(ax)

@@ -98,12 +98,15 @@ def label(ax: Axes, x: str, y: str = "") -> None:
     ax.set_ylabel(y, fontsize=9.5, color=INK)
 
 
-def legend(ax: Axes, columns: int = 2) -> None:
+def legend(ax: Axes, columns: int = 2, title: str = "") -> None:
     """Put the legend above the axes, where it can hide no data."""
     box = ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1.01),
         ncols=columns,
+        title=title or None,
+        title_fontproperties={"size": 9, "weight": "bold"},
+        alignment="left",
         frameon=False,
         fontsize=9,
         labelcolor=INK,

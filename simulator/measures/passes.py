@@ -48,12 +48,12 @@ class PassCounts:
 
 
 class Judged(NamedTuple):
-    """By pass. An alarm of its track counts in `looks` periods, from the `first` on."""
+    """By pass. An alarm of its track counts `since` and `until` these times, in periods."""
 
     caught: Bools
     track: Ints
-    first: Ints
-    looks: Ints
+    since: Floats
+    until: Floats
 
 
 class _Records(NamedTuple):
@@ -62,7 +62,7 @@ class _Records(NamedTuple):
     approach: Floats
     start: Floats
     end: Floats
-    due: Floats  # the last moment for an alarm: the end, or later under `catch`
+    due: Floats  # the last moment for an alarm
     alarm: Floats
     at_sink: Floats
     known_until: Floats  # up to here, the pass is divided into reported and unreported
@@ -172,8 +172,10 @@ class Passes:
         end = along(paths.time, stays.leave)
         self._entered = along(paths.odometer, stays.enter)
         self._way = along(paths.odometer, stays.leave) - self._entered
-        approach = along(paths.time, self._approaches(pipeline.earshot)) - ON_TIME
-        due = np.maximum(end, start + (layout.model.requirement.within or 0.0) / self._period)
+        approach = along(paths.time, self._approaches(pipeline.earshot())) - ON_TIME
+        due = end + pipeline.setup.alarms.confirm[1] - 1  # its last reading may yet be confirmed
+        if layout.model.requirement.catch:
+            due = np.maximum(end, start + (layout.model.requirement.within or 0.0) / self._period)
         never = np.full((2, len(start)), np.inf)
         nothing = np.zeros((6, len(start)))
         self._records = _Records._make((approach, start, end, due, *never, start.copy(), *nothing))
@@ -213,9 +215,8 @@ class Passes:
         """Those of these passes that the plan answers for."""
         rows = chosen[self._stays.promised[chosen]]
         records = self._records
-        first = np.ceil(records.approach[rows]).astype(np.int64)
-        last = np.floor(records.due[rows] + ON_TIME).astype(np.int64)
-        return Judged(np.isfinite(records.alarm[rows]), self._track[rows], first, last + 1 - first)
+        caught = np.isfinite(records.alarm[rows])
+        return Judged(caught, self._track[rows], records.approach[rows], records.due[rows])
 
     def _causes(self, rows: Ints) -> Ints:
         """Why each pass was missed, if it was."""

@@ -13,6 +13,7 @@ from simulator.world.targets import Moving, Presence
 
 TIMELINE = ("periods", "trials", "detections", "quiet", "false_alarms", "covered", "alive")
 _TIMELINE_ROWS = 200
+_RANGES_TO_A_STRAY = 3  # from nearer than this, one vehicle may well have raised the alarm
 CERTAIN = 2**32  # a probability of 1, in fixed point
 
 
@@ -96,7 +97,7 @@ class Tally:
         self._noise = pipeline.noise
         self._heads = pipeline.heads
         self._spots = pipeline.layout.spots
-        self._earshot = pipeline.earshot
+        self._earshot = pipeline.earshot(_RANGES_TO_A_STRAY)
         # With memory, what happens in one period bears on later ones.
         loud = setup.world.variation.loudness_spread and isinstance(pipeline.targets, Moving)
         memory = bool(pipeline.is_recording or setup.changes_with_time or setup.persistence or loud)

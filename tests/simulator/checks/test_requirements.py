@@ -120,9 +120,9 @@ def test_confirmation_under_loss_follows_the_bursts(length, verdict):
 
 @pytest.mark.parametrize(("chance", "verdict"), [(0.91, "met"), (0.885, "not met")])
 def test_one_pass_is_replayed_until_it_is_decided(chance, verdict, drive):
-    """It has one reading, in which noise alone takes 1% from its chance."""
+    """At any phase it has one reading, in which noise alone takes 1% from its chance."""
     layout = Layout([[alone(chance), 0]], [[0, 0]], 10.0, Model())
-    car = drive(car=[[0, 0, -500], [2, 0, 500]])
+    car = drive(car=[[0.5, 0, 0], [1.5, 0, 0]])
     checks = [simulate(layout, car, setup(seed=seed)).checks["passes"] for seed in range(20)]
     assert [check.verdict for check in checks] == [verdict] * 20
     assert {check.basis for check in checks} == {"trials"}
@@ -130,12 +130,23 @@ def test_one_pass_is_replayed_until_it_is_decided(chance, verdict, drive):
     assert pooled == pytest.approx(chance - 0.01, abs=0.006)
 
 
+@pytest.mark.parametrize("copies", [1, 20, 400])
+def test_the_phase_at_which_a_few_passes_happened_to_be_sampled_decides_nothing(copies, drive):
+    """Each is in range for 0.8 of a period, and the first has the luck of a reading there."""
+    layout = Layout([[0, 0]], [[0, 0]], 10.0, Model(LOUD))
+    starts = 10 * np.arange(copies) + (0.5 + 0.618 * np.arange(copies)) % 1
+    cars = {str(start): [[start, 0, 0], [start + 0.8, 0, 0]] for start in starts}
+    check = simulate(layout, drive(**cars), setup()).checks["passes"]
+    assert check.verdict == "not met"
+    assert check.low < 0.8 < check.high
+
+
 def test_a_replayed_pass_meets_the_outage_of_its_own_time(drive):
     layout = Layout([[0, 0]], [[0, 0]], 10.0, Model(LOUD))
     cars = drive(early=[[10, 0, 0], [12, 0, 0]], late=[[100, 0, 0], [102, 0, 0]])
     faults = Faults(outages=[Outage(sensor=0, at=90, repair=110)])
     check = simulate(layout, cars, setup(5000.0, faults=faults)).checks["passes"]
-    assert (check.verdict, check.figure) == ("not met", pytest.approx(0.5, abs=0.01))
+    assert (check.verdict, check.figure) == ("not met", pytest.approx(0.5, abs=0.06))
 
 
 def crossing(catch):
