@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
 from functools import cache, wraps
 from pathlib import Path
@@ -18,6 +19,7 @@ Fields = TypeVar("Fields", bound=tuple[Any, ...])
 
 # Dividing by zero gives infinity, as in NumPy, so that no loop needs a way out for errors.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+_QUICK = 0.005  # s
 _setting_up = threading.Lock()
 
 
@@ -31,13 +33,19 @@ def compiled(function: Function) -> Function:
     It must return plain tuples: Numba crashes if Ctrl-C comes while it hands back a named one.
     """
 
+    sealed = 0  # signatures
+
     @wraps(function)
     def call(*arguments: Any) -> Any:
+        nonlocal sealed
         with _setting_up:
             dispatcher, folder = _dispatcher_of(function)
-        known = len(dispatcher.signatures)
+        start = time.perf_counter()
         result = dispatcher(*arguments)
-        if folder and len(dispatcher.signatures) > known:
+        # Listing the signatures can take longer than a kernel, and a quick call compiled nothing.
+        is_slow = time.perf_counter() - start > _QUICK
+        if folder and is_slow and len(dispatcher.signatures) > sealed:
+            sealed = len(dispatcher.signatures)
             code_cache.seal(folder)
         return result
 

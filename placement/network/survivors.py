@@ -64,9 +64,9 @@ class _ByOwnCluster:
             live = clusters.members[lives]
             setback = model.requirement.location_error * (not is_exact(model, layout.pieces))
             enough = np.minimum(enough, 1e300)
-            energy = least_totals(layout.witnesses, hearing, (starts, live), 0, enough, setback)[0][
-                0
-            ]
+            energy = least_totals(
+                layout.witnesses, hearing, (starts, live), 0, enough, setback, roughly=True
+            )[0][0]
         else:
             members = self._members[lives]
             signal = hearing.common_signal

@@ -134,15 +134,27 @@ def _bound(
     origin: tuple[float, float],
     enough: float,
 ) -> float:
-    """The best margin that a cluster has all over the cell, or else the first that is `enough`."""
+    """The best margin that a cluster has all over the cell, or else one that is `enough`."""
     search.counter[0] += 1
+    spares = len(search.strongest)
     best = 0.0
     for place in range(search.groups.shape[1]):
         cluster = search.groups[ground, place]
         if cluster >= 0 and best < enough:
+            plenty = 0.0
+            for lost in range(spares + 1):
+                plenty = max(plenty, enough * search.required[cluster, lost])
+            total = loudest = 0.0
             for entry in range(search.starts[cluster], search.starts[cluster + 1]):
-                if search.known_for[search.members[entry]] != search.counter[0]:
-                    _bring(search, ears, search.members[entry], cell, origin)
+                sensor = search.members[entry]
+                if search.known_for[sensor] != search.counter[0]:
+                    _bring(search, ears, sensor, cell, origin)
+                least = min(search.brought[sensor, 0], search.brought[sensor, 1])
+                least = max(min(least, search.brought[sensor, 2]), 0.0)
+                total += least
+                loudest = max(loudest, least)
+                if total - spares * loudest >= plenty:  # which spares tracing the other members
+                    return enough
             best = max(best, _margin(search, cluster))
     return best
 

@@ -134,10 +134,11 @@ class EnergyTable:
         """`least_totals`, worked out afresh only for the clusters that have changed."""
         clusters = [cluster.tobytes() for cluster in np.split(members, starts[1:-1])]
         changed = np.array([new != old for new, old in zip(clusters, self._clusters, strict=True)])
-        enough = np.where(changed, np.minimum(needed.max(axis=0), 1e300), 0.0)
+        enough = np.where(changed, np.minimum(needed, 1e300), 0.0)
         needs = self.needs
+        asked = (needs.spares, enough, needs.setback)
         totals, where = least_totals(
-            needs.witnesses, self.hearing, (starts, members), needs.spares, enough, needs.setback
+            needs.witnesses, self.hearing, (starts, members), *asked, roughly=True
         )
         self._totals[:, changed] = totals[:, changed]
         self._where[:, changed] = where[:, changed]
