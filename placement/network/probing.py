@@ -1,5 +1,6 @@
 """Where the verdict stands its target: the weakest places of a layout, in a world of its own."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from placement.arrays import by_square
 from placement.model.noise import NoiseLaw
 from placement.model.propagation import Signal
 from placement.model.thresholds import chance_over
+from placement.network.clusters import Wiring
 from placement.network.coverage import Coverage, Detections, Places
 from placement.network.layout import (
     Layout,
@@ -35,15 +37,17 @@ _PLACES_A_SPOT = 16  # at most, of a guarded shape
 
 
 class Probes(NamedTuple):
-    """Points, each with a row of clusters that may detect there, the likeliest first.
+    """Points, each with the cluster that is likeliest to detect there.
 
-    Spot `spots[i]` answers for the point in `rows[i]`.
+    Spot `spots[i]` answers for the point in `rows[i]`. `rivals` gives a row of other clusters for
+    each of some points, where those may stand in.
     """
 
     points: Points
     clusters: Ints
     spots: Ints
     rows: Ints
+    rivals: Callable[[Points], Ints] | None = None
 
 
 def least_likely(
@@ -103,12 +107,8 @@ def probes_of(
     """
     probes = _weak_or_outermost(layout, signal, noise)
     coverage = coverage_of(layout, signal, noise)
-    wiring = coverage.wiring
-    heads = wiring.only(np.arange(len(wiring.sizes)), np.minimum(wiring.sizes, 1))
-    more = [
-        fragile(replace(layout, wiring=heads), signal, noise, 0),
-        fragile(layout, signal, noise, 1),
-    ]
+    heads = replace(layout, wiring=_heads_alone(coverage.wiring))
+    more = [fragile(heads, signal, noise, 0), fragile(layout, signal, noise, 1)]
     if weak:
         found = Detections._make(map(np.concatenate, zip(*weak, strict=True)))
         distinct = np.unique(found.points, axis=0, return_index=True)[1]
@@ -118,24 +118,46 @@ def probes_of(
     points, own, _ = Places._make(map(np.concatenate, zip(*more, strict=True)))
     rows = np.append(probes.rows, len(probes.points) + np.arange(len(points)))
     spots = KDTree(layout.spots).query(points)[1] if layout.guarded else own
-    points = np.vstack((probes.points, points))
-    clusters = np.append(probes.clusters[:, 0], own)[:, None]
-    if layout.guarded:
-        left = replace(coverage, wiring=usual.of(wiring))
-        is_whole = usual.alive.all() and usual.heard.all()
-        rivals = [
-            each.rivals(points, _RIVALS) for each in ([coverage] if is_whole else [left, coverage])
-        ]
-        clusters = np.hstack((clusters, *rivals))
-    return Probes(points, clusters, np.append(probes.spots, spots), rows)
+    return Probes(
+        np.vstack((probes.points, points)),
+        np.append(probes.clusters, own),
+        np.append(probes.spots, spots),
+        rows,
+        _rivals(coverage, usual) if layout.guarded else None,
+    )
+
+
+def _heads_alone(wiring: Wiring) -> Wiring:
+    """Each head, with the sum that its whole cluster must pass."""
+    assert wiring.thresholds is not None
+    sizes = wiring.sizes
+    heads = wiring.only(np.arange(len(sizes)), np.minimum(sizes, 1))
+    return replace(
+        heads, thresholds=sizes[sizes > 0] * wiring.thresholds[wiring.starts[1:][sizes > 0] - 1]
+    )
+
+
+def _rivals(whole: Coverage, usual: Survivors) -> Callable[[Points], Ints]:
+    """The best if every report arrives, if only the head's counts, and if the loudest is lost."""
+    wirings = [usual.of(whole.wiring)]
+    wirings += [] if usual.alive.all() and usual.heard.all() else [whole.wiring]
+    ways = []
+    for wiring in wirings:
+        ways += [replace(whole, wiring=each) for each in (wiring, _heads_alone(wiring))]
+        ways.append(replace(whole, wiring=wiring, spares=1))
+
+    def rivals(points: Points) -> Ints:
+        ranked = np.stack([way.rivals(points, _RIVALS) for way in ways], axis=2)
+        return ranked.reshape(len(points), -1)
+
+    return rivals
 
 
 def _weak_or_outermost(layout: Layout, signal: Signal, noise: NoiseLaw) -> Probes:
-    """Each with one cluster."""
     if layout.guarded and shares_points(layout):
         coverage = coverage_of(layout, signal, noise)
         points = _weak_and_spread(coverage, layout.guarded)
-        return Probes(points, coverage.best(points, 1)[0], *spoken_for(layout.spots, points))
+        return Probes(points, coverage.best(points, 1)[0][:, 0], *spoken_for(layout.spots, points))
     own, clusters = by_best_clusters(layout)
     error = own.model.requirement.location_error
     wide = error or own.pieces is not None
@@ -150,7 +172,7 @@ def _weak_or_outermost(layout: Layout, signal: Signal, noise: NoiseLaw) -> Probe
     if layout.guarded:
         spots, grounds = spoken_for(layout.spots, own.spots)
     rows = (each * grounds[:, None] + np.arange(each)).ravel()
-    return Probes(points.reshape(-1, 2), clusters.repeat(each)[:, None], spots.repeat(each), rows)
+    return Probes(points.reshape(-1, 2), clusters.repeat(each), spots.repeat(each), rows)
 
 
 def thinned(points: Points, most: int) -> Points:

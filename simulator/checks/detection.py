@@ -51,7 +51,7 @@ def detection(judge: Judge) -> Detection:
         spots = BySpot.computed(promised, promised < need, judge.proof("computed"))
         return Detection(spots, weakest, causes)
     probes = probes_for(judge)
-    found = tried(judge, probes.points, probes.clusters, closely=True)
+    found = tried(judge, probes, closely=True)
     worst = worst_of(probes.spots, probes.rows, found.merit)
     spots = BySpot.counted(found.alarms[worst], found.trials[worst], found.finding[worst], "trials")
     return Detection(spots, probes.points[worst], found.causes[worst])
@@ -94,34 +94,41 @@ def _promised(judge: Judge) -> Floats | None:
     return chance if chance.min() >= layout.model.requirement.detection else None
 
 
-def tried(judge: Judge, points: Points, clusters: Ints, closely: bool = False) -> Outcomes:
-    """Trials at each point. Where a cluster of its row falls short, the next one is tried.
+def tried(judge: Judge, probes: Probes, closely: bool = False) -> Outcomes:
+    """Trials at each point. Where its cluster falls short, its rivals are tried in turn.
 
     `closely` goes on until the weakest point's figure is that of its best cluster.
     """
     need = judge.layout.model.requirement.detection
     prober = Prober(judge.layout, judge.setup, judge.ids, judge.service)
 
-    def attempt(rows: Ints, rank: int) -> Outcomes:
-        own = clusters[rows, rank]
-        return prober.run(own, points[rows], 1 - need, MISSES_TO_FIND, judge.work)
+    count = len(probes.points)
 
-    found = attempt(np.arange(len(points)), 0)
-    is_untried = ~np.tril(clusters[:, :, None] == clusters[:, None], -1).any(axis=2)
+    def attempt(rows: Ints, clusters: Ints) -> Outcomes:
+        return prober.run(clusters, probes.points[rows], 1 - need, MISSES_TO_FIND, judge.work)
+
+    found = attempt(np.arange(count), probes.clusters)
+    done = [np.arange(count) + count * probes.clusters]  # pairs of a point and a cluster
 
     def improve(among: Bools | bool, level: float) -> None:
-        for rank in range(1, clusters.shape[1]):
-            is_short = (found.finding >= 0) | (found.chance < level)
-            if len(rows := np.flatnonzero(among & is_short & is_untried[:, rank])):
-                is_untried[rows, rank] = False
-                again = attempt(rows, rank)
+        def is_short() -> Bools:
+            return np.asarray(among & ((found.finding >= 0) | (found.chance < level)))
+
+        if probes.rivals is None or not len(short := np.flatnonzero(is_short())):
+            return
+        for rivals in probes.rivals(probes.points[short]).T:
+            pairs = short + count * rivals
+            is_due = is_short()[short] & ~np.isin(pairs, np.concatenate(done))
+            if len(rows := short[is_due]):
+                done.append(pairs[is_due])
+                again = attempt(rows, rivals[is_due])
                 better = again.merit > found.merit[rows]
                 for column, values in zip(found, again, strict=True):
                     column[rows[better]] = values[better]
 
     improve(True, need)
     if closely:
-        weakest = np.arange(len(points)) == found.chance.argmin()
+        weakest = np.arange(count) == found.chance.argmin()
         improve(weakest, 1.0)
         improve(True, float(found.chance[weakest][0]))
     return found

@@ -191,16 +191,16 @@ class _ByTrials:
     def __init__(self, judge: Judge, worse: Worse) -> None:
         self._worse = worse
         self._need = judge.layout.model.requirement.detection
-        self._points, self._clusters, _, _ = probes_for(judge)
+        self._probes = probes_for(judge)
 
     def __call__(self, step: float) -> bool:
         judge = self._worse(step)
         judge = replace(judge, work=judge.work * _TRIAL_WORK)
-        found = tried(judge, self._points, self._clusters)
+        found = tried(judge, self._probes)
         fails = (found.finding > 0) | ((found.finding == 0) & (found.chance < self._need))
         if fails.any():
-            self._points = self._points[fails]
-            self._clusters = self._clusters[fails]
+            points, clusters = self._probes.points[fails], self._probes.clusters[fails]
+            self._probes = self._probes._replace(points=points, clusters=clusters)
         return not fails.any()
 
 

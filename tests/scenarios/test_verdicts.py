@@ -3,11 +3,16 @@
 import json
 import re
 import shlex
+import tomllib
 from pathlib import Path
 
 import pytest
 
-from scenarios import load_scenario, run_scenario
+from scenarios import load_scenario, plot_map, run_scenario
+from scenarios.outputs.advice import advice
+from scenarios.outputs.checks import check_lines
+from scenarios.outputs.facts import facts
+from scenarios.outputs.headline import headline
 
 YARD = """
 site.size = [30.0, 30.0]
@@ -163,3 +168,50 @@ def test_gps_error_moves_the_vehicle_and_not_the_spots():
     clean, noisy = run(0.0), run(20.0)
     assert noisy.layout.spots.tolist() == clean.layout.spots.tolist()
     assert abs(noisy.inputs.ground.trace.position[:, 1]).max() > 10
+
+
+def yard(settings):
+    keys = dict(setting.split("=", 1) for setting in settings.split())
+    values = {key: tomllib.loads(f"v={text}")["v"] if text else None for key, text in keys.items()}
+    return run_scenario(load_scenario(tomllib.loads(YARD), values), report=False)
+
+
+def test_a_storm_of_false_alarms_leaves_no_spot_blue_or_met():
+    run = yard(f"{HOURLY} actual.noise.variance=9 simulation.quiet_periods=3000")
+    assert run.results.checks["detection"].verdict == "met"
+    assert set(run.spots["verdict"]) == {"not met"}
+    ax = plot_map(run)
+    [marks] = [line for line in ax.lines if line.get_label() == "too many false alarms"]
+    assert len(marks.get_xdata()) == len(run.spots)
+    assert marks.get_markerfacecolor() != "none"
+    assert ax.get_legend().get_title().get_text() == "Requirement not met (false alarms)"
+
+
+def test_the_timeline_of_a_budget_covers_what_its_plan_does():
+    run = yard('placement.budget=6 network.loss=0.3 placement.plan_for="actual"')
+    assert 0 < run.layout.covered.mean() < 1
+    assert run.results.timeline["coverage"].unique() == pytest.approx([run.layout.covered.mean()])
+
+
+def test_an_average_over_an_outage_is_called_one_and_has_the_outage_beside_it():
+    run = yard(f"{CATCH} faults.outages=[{{sensor=0,at=50,repair=58}}] simulation.duration=9000")
+    outage = run.summary["worst_outage"]
+    assert (run.results.verdict, outage["start"], outage["seconds"]) == ("met", 50, 8)
+    assert outage["chance"] < 0.9 < run.results.checks["catch"].figure
+    assert "on average over the time on duty" in check_lines(run)[0].text
+    assert "in the worst outage, of 8 s" in headline(run)
+    assert "without sensor 0: for 8 s from 50.0 s on" in facts(run)["Worst outage"]
+
+
+def test_a_recording_that_is_too_short_for_its_limit_says_so(shared):
+    run = run_scenario(shared / "verdicts" / "empirical-hourly.toml")
+    assert "from 1,000 recorded readings" in check_lines(run)[1].text
+    assert "1,000 readings of background are too few" in advice(run)[0]
+
+
+@pytest.mark.parametrize(("speed", "verdict"), [(1, "met"), (25, "not met")])
+def test_twenty_times_the_traffic_does_not_change_the_verdict(speed, verdict):
+    cars = CARS.replace("traffic", '"traffic"') + f" targets.speed={speed} alarms.confirm=[3,3]"
+    runs = [yard(f"{cars} targets.duration=600 targets.arrivals_per_hour={n}") for n in (60, 1200)]
+    assert [run.results.verdict for run in runs] == [verdict] * 2
+    assert runs[1].results.pass_counts.count > 10 * runs[0].results.pass_counts.count

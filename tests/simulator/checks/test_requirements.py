@@ -23,6 +23,7 @@ from placement import (
     choose_clusters,
 )
 from placement.criteria.promised import PromisedLayout
+from placement.site.guarded import Guarded
 from simulator import (
     Alarms,
     AtSpots,
@@ -65,6 +66,20 @@ def test_the_worst_outage_is_named_beside_an_average_that_holds():
     assert results.verdict == "met"
     assert (outage.sensors, outage.start, outage.seconds, outage.x) == (("2",), 500, 30, 100)
     assert outage.chance == pytest.approx(detects(12.0))
+
+
+def test_under_loss_the_cluster_whose_head_hears_stands_in_for_larger_margins():
+    """Four clusters have the near sensor as a member, whose reports are lost one time in five."""
+    sensors = [[30, 0], [0, 90], [0, -90], [-90, 0], [64, 64], [900, 0], [901, 0]]
+    wiring = Wiring.of([[1, 0], [2, 0], [3, 0], [4, 0], [0, 5, 6]])
+    model = Model(
+        Signal(energy=2e4), requirement=Requirement(location_error=1.0, worst_case="exact")
+    )
+    guarded = Guarded.of(Site([[0, 0]]), 1.0)
+    spots = [[0, 1], [0, 2], [0, 3], [0, 4], [0, 500]]
+    layout = Layout(sensors, spots, 9.0, model, wiring=wiring, guarded=guarded)
+    check = simulate(layout, BRIEF, setup(network=Network(loss=0.2))).checks["detection"]
+    assert (check.verdict, check.figure) == ("met", 1.0)
 
 
 def test_spares_hold_if_another_cluster_stands_in():
