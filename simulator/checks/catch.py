@@ -24,8 +24,9 @@ from simulator.measures.rates import RISK, clopper_pearson, significantly_over
 _FAR = 1e7  # m: where a dead sensor is put, so that it relays nothing
 _CLUSTERS = 2  # on which the bound for one crossing rests
 _COSTLIEST = 2  # outages that get a bound, beside the deepest. Each costs as much again
-_PATHS = 4  # that are tried, of the whole network
+_PATHS = 3  # that are tried, of the whole network
 _PATHS_OF_A_STATE = 2
+_MORE_WORK = 1.5  # than another check's, since a trial is a whole path
 
 
 class Catch(NamedTuple):
@@ -66,7 +67,9 @@ def _tried(judge: Judge, paths: list[Crossing], bound: float) -> tuple[Check, Cr
     limit = judge.layout.model.requirement.chance
     drives = [Drive.along(each.path, judge.setup.options.period) for each in paths]
     layouts = [worst_for(judge.layout, each.path) for each in paths]
-    weakest, counted = weakest_of(try_alone(judge, drives, limit, layouts))
+    weakest, counted = weakest_of(
+        try_alone(replace(judge, work=_MORE_WORK * judge.work), drives, limit, layouts)
+    )
     crossing = replace(paths[weakest], bound=min(paths[0].bound, float(np.nan_to_num(bound))))
     if counted.trials:
         crossing = replace(crossing, caught=counted.caught, trials=counted.trials)
