@@ -19,7 +19,7 @@ from placement.model.thresholds import chance_over, energy_needed
 from placement.network.clusters import Clusters, Wiring, find_clusters
 from placement.network.coverage import ENOUGH, Coverage, Detections
 from placement.network.shadowed import least_totals
-from placement.network.weakest import weakest_of_each
+from placement.network.weakest import CLOSELY, weakest_of_each
 from placement.site.guarded import Guarded, spoken_for, worst_of
 from placement.site.pieces import Pieces, Rims, as_pieces
 from placement.site.witnesses import Witnesses, witnesses_of
@@ -366,15 +366,17 @@ class Weakest(NamedTuple):
     energy: Floats
 
 
-def weakest_points(layout: Layout, signal: Signal | None = None, lost: int = 0) -> Weakest:
+def weakest_points(
+    layout: Layout, signal: Signal | None = None, lost: int = 0, tolerance: float = CLOSELY
+) -> Weakest:
     """Where each cluster gets least energy, within ε of its spot or piece, under either worst case.
 
-    No position gives less than `energy`, unless the layout `is_sampled`. The point gives at most a
-    ten-millionth more, or a thousandth if not every sensor hears alike. At each position, the
+    No position gives less than `energy`, unless the layout `is_sampled`. The point gives more by at
+    most the `tolerance`, or a thousandth if not every sensor hears alike. At each position, the
     `lost` strongest members do not count.
     """
     rims = Rims.of(layout.spots, layout.pieces, layout.model.requirement.location_error)
-    return weakest_within(layout, rims, signal or layout.model.signal, lost)
+    return weakest_within(layout, rims, signal or layout.model.signal, lost, tolerance=tolerance)
 
 
 def least_energy(
@@ -411,7 +413,12 @@ def is_exact(model: Model, pieces: Pieces | None) -> bool:
 
 
 def weakest_within(
-    layout: Layout, rims: Rims, signal: Signal, lost: int = 0, enough: Floats | None = None
+    layout: Layout,
+    rims: Rims,
+    signal: Signal,
+    lost: int = 0,
+    enough: Floats | None = None,
+    tolerance: float = CLOSELY,
 ) -> Weakest:
     """`weakest_points` within these outlines, or with `enough`, only whether it is reached."""
     clusters = layout.clusters
@@ -424,5 +431,7 @@ def weakest_within(
         return Weakest(points[lost], energy[lost])
     signal = hearing.common_signal
     members = layout.sensors[clusters.members] - spots[clusters.spots]
-    points, energy = weakest_of_each(signal, clusters.starts, members, rims, lost, enough)
+    points, energy = weakest_of_each(
+        signal, clusters.starts, members, rims, lost, enough, tolerance
+    )
     return Weakest(spots + points, energy)

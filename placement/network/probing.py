@@ -25,6 +25,7 @@ from placement.network.layout import (
     weakest_within,
 )
 from placement.network.states import Survivors, fragile
+from placement.network.weakest import FOR_TRIALS
 from placement.site.guarded import Guarded, spoken_for
 from placement.site.pieces import Rims
 from placement.types import Bools, Ints, Points
@@ -166,7 +167,8 @@ def _weak_or_outermost(layout: Layout, signal: Signal, noise: NoiseLaw) -> Probe
     )
     if not own.landscape.is_open:  # the rim may run through a building
         rim = own.witnesses.nearest(rim)
-    points = np.concatenate((weakest_points(own, signal).points[:, None], rim), axis=1)
+    weakest = weakest_points(own, signal, tolerance=FOR_TRIALS).points
+    points = np.concatenate((weakest[:, None], rim), axis=1)
     each = points.shape[1]
     spots = grounds = np.arange(len(own.spots))
     if layout.guarded:

@@ -14,6 +14,7 @@ from placement.model.thresholds import chance_over
 from placement.network.clusters import Wiring
 from placement.network.coverage import Detections, Places
 from placement.network.layout import Layout, coverage_of, fused, weakest_points, worst_hearing
+from placement.network.weakest import FOR_TRIALS
 from placement.types import Bools, Ints
 
 _REACHES = 3  # from a sensor, beyond which it makes no difference to a point
@@ -85,7 +86,7 @@ def fragile(layout: Layout, signal: Signal, noise: NoiseLaw, lost: int) -> Place
     coverage = replace(coverage_of(layout, signal, noise), spares=lost)
     if layout.guarded:
         return coverage.weakest(layout.guarded)
-    points, energy = weakest_points(layout, signal, lost)
+    points, energy = weakest_points(layout, signal, lost, FOR_TRIALS)
     return Places(points, np.arange(len(points)), energy / coverage.required[:, lost])
 
 

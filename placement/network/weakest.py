@@ -16,7 +16,8 @@ from placement.model.propagation import Propagation, Signal, energy_at, energy_a
 from placement.site.pieces import Rims
 from placement.types import Floats, Ints, Points
 
-_TOLERANCE = 1e-7  # the share by which the least energy may be understated
+CLOSELY = 1e-7  # the share by which the least energy may be understated
+FOR_TRIALS = 1e-3  # the same, where only a point to try is wanted
 _SECANT = 1e-6  # the share of d² over which a tangent's slope is taken
 _CLOSE_ENOUGH = 1e-10  # the share by which a cluster may miss `enough` unnoticed
 _MOST_WAITING = 400  # cells
@@ -271,13 +272,14 @@ def weakest_of_each(
     rims: Rims,
     lost: int = 0,
     enough: Floats | float | None = None,
+    tolerance: float = CLOSELY,
 ) -> tuple[Points, Floats]:
     """Each spot's weakest point and least energy. Its `members` begin at `starts`.
 
     Given `enough`, which is far quicker, the energy says only whether a cluster gets that much.
     """
     cluster = Members(Propagation.of(signal), np.ascontiguousarray(members), len(members), lost)
-    limit, tolerance = (np.inf, _TOLERANCE) if enough is None else (enough * (1 + 1e-9), 1.0)
+    limit, tolerance = (np.inf, tolerance) if enough is None else (enough * (1 + 1e-9), 1.0)
     limits = np.zeros(len(starts) - 1) + limit
     points = np.empty((len(limits), 2))
     bounds = np.empty(len(limits))

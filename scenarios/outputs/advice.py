@@ -1,20 +1,24 @@
 """What to change when the requirement is not met. Each step ends in settings that can be pasted."""
 
-import json
 import math
 from collections.abc import Iterator
-from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import KDTree
 
-from placement import Gaussian, Poisson
 from placement.internal import follows_the_model
+from scenarios.outputs.noise_advice import for_false_alarms
+from scenarios.outputs.steps import (
+    Settings,
+    for_bad_sensors,
+    given_sensors,
+    plan_for_actual,
+    replanned,
+    step,
+)
 from scenarios.outputs.wording import amount, counted
 from scenarios.run import Run
-from scenarios.schema.sections import NoiseSection
 from simulator import Results
 from simulator.internal import left_out
 
@@ -26,8 +30,6 @@ _UNBOUNDED = {
     "network": {"mac"},
     "faults": {"duty_cycle", "clock_offset", "clock_drift", "stuck", "bias"},
 }
-
-Settings = dict[str, object]  # by dotted key; None takes a key out
 
 
 def advice(run: Run) -> list[str]:
@@ -44,10 +46,10 @@ def advice(run: Run) -> list[str]:
     if is_short and results.location_error > run.layout.model.requirement.location_error:
         words = "Targets stand farther off than the plan allows for. Plan for that"
         keys: Settings = {"requirement.location_error": results.location_error}
-        steps.append(_step(words, keys | _replanned(run)))
+        steps.append(step(words, keys | replanned(run)))
     elif is_short and (error := results.setup.world.install_error) > run.layout.install_error:
         words = "Sensors stand farther off than the plan allows for. Plan for that"
-        steps.append(_step(words, {"site.install_error": error} | _replanned(run)))
+        steps.append(step(words, {"site.install_error": error} | replanned(run)))
     elif verdicts.get("catch") == "not met":
         steps += _for_crossings(run, results)
     elif verdicts.get("detection") == "not met":
@@ -57,7 +59,7 @@ def advice(run: Run) -> list[str]:
     elif verdicts.get("passes") == "not met":
         steps += _for_passes(run, results)
     if verdicts["false_alarms"] == "not met" and follows_the_model(run.layout):
-        steps += _for_false_alarms(run, results)
+        steps += for_false_alarms(run, results)
     if results.verdict == "undecided":
         steps += _for_evidence(run, results)
     hourly = results.false_incidents_per_hour.rate
@@ -66,41 +68,15 @@ def advice(run: Run) -> list[str]:
         keys = {"requirement.false_alarm": None, "requirement.false_alarms_per_hour": 1}
         keys |= {"alarms.confirm": [2, 3], "alarms.merge_time": 30}
         keys |= {"alarms.merge_distance": 2 * float(run.layout.reach)}
-        steps.append(_step(words, keys | _replanned(run)))
+        steps.append(step(words, keys | replanned(run)))
     return list(dict.fromkeys(steps))
 
 
-def _step(words: str, keys: Settings) -> str:
-    def flag(key: str, value: object) -> str:
-        text = json.dumps(value, separators=(",", ":"), ensure_ascii=False).strip('"')
-        text = "" if value is None else f"{value:.6g}" if isinstance(value, float) else text
-        return f'--set "{key}={text}"' if set(text) & set(" [(&;'") else f"--set {key}={text}"
-
-    return f"{words}: `{' '.join(flag(*item) for item in keys.items())}`"
-
-
-def _replanned(run: Run) -> Settings:
-    """What lets the planner add to a layout that was given."""
-    if (given := _given_sensors(run)) is None:
-        return {}
-    keys: Settings = {"site.installed": given.as_posix(), "placement.sensors": None}
-    return keys | ({"placement.network": None} if run.inputs.ground.network else {})
-
-
-def _given_sensors(run: Run) -> Path | None:
-    """A file that lists every sensor of a layout that was given."""
-    section = run.scenario.placement
-    surveyed = run.layout.surveyed
-    if section.network is None or (section.sensors and surveyed is not None and surveyed.all()):
-        return section.sensors
-    return section.network / "sensors.csv" if section.network.is_dir() else section.network
-
-
 def _for_a_stored_network(run: Run) -> Iterator[str]:
-    if run.inputs.ground.network and (given := _given_sensors(run)):
+    if run.inputs.ground.network and (given := given_sensors(run)):
         words = "Other clusters and thresholds may do. Leave out --network, and have them chosen"
         keys: Settings = {"placement.network": None, "placement.sensors": given.as_posix()}
-        yield _step(words, keys | {"placement.fusion_radius": "auto"})
+        yield step(words, keys | {"placement.fusion_radius": "auto"})
 
 
 def _for_gaps(run: Run) -> Iterator[str]:
@@ -109,11 +85,11 @@ def _for_gaps(run: Run) -> Iterator[str]:
     words = f"The layout leaves {counted(bare, 'spot')} uncovered"
     words += "" if run.scenario.plans_for_actual else " even on paper"
     if not run.layout.model.by_value and run.scenario.fusion.rule != "nearest":
-        yield _step(f"{words}. Fuse the readings' values, as planned", {"fusion.rule": "value"})
-    elif keys := _replanned(run):
-        yield _step(f"{words}. Keep its sensors, and let `fusewatch run` add to them", keys)
+        yield step(f"{words}. Fuse the readings' values, as planned", {"fusion.rule": "value"})
+    elif keys := replanned(run):
+        yield step(f"{words}. Keep its sensors, and let `fusewatch run` add to them", keys)
     elif run.scenario.placement.budget is not None:
-        yield _step(f"{words}. Raise the budget, or lift it", {"placement.budget": None})
+        yield step(f"{words}. Raise the budget, or lift it", {"placement.budget": None})
     elif run.inputs.ground.replay:
         yield f"{words}. Plan a new layout, and test it with readings.resample."
 
@@ -134,13 +110,6 @@ def _world_differs(run: Run) -> bool:
     return bool(scenario.actual.changes_readings or recorded or bent)
 
 
-def _plan_for_actual(run: Run, words: str) -> str:
-    keys: Settings = {"placement.plan_for": "actual"}
-    if run.scenario.placement.algorithm != "search":
-        keys["placement.algorithm"] = "search"
-    return _step(f"{words}. Plan for the simulated world", keys | _replanned(run))
-
-
 def _for_crossings(run: Run, results: Results) -> Iterator[str]:
     """Beyond gaps in the layout, which have their own step."""
     setup = results.setup
@@ -155,7 +124,7 @@ def _for_crossings(run: Run, results: Results) -> Iterator[str]:
             for key in names & getattr(run.inputs.scenario, section).model_fields_set
         )
         words = f"The plan does not allow for {'; '.join(troubles)}. Do without that"
-        yield _step(words, dict(sorted(keys.items())))
+        yield step(words, dict(sorted(keys.items())))
 
 
 def _for_the_promise(run: Run, results: Results) -> Iterator[str]:
@@ -165,7 +134,7 @@ def _for_the_promise(run: Run, results: Results) -> Iterator[str]:
     )
     if is_confirmed:
         if _world_differs(run) and not run.scenario.plans_for_actual:
-            yield _plan_for_actual(run, "The spares are too weak for the actual signal and noise")
+            yield plan_for_actual(run, "The spares are too weak for the actual signal and noise")
     elif run.layout.covered.all():
         yield from _for_crossings(run, results)
 
@@ -173,17 +142,17 @@ def _for_the_promise(run: Run, results: Results) -> Iterator[str]:
 def _for_weak_signal(run: Run, results: Results) -> str:
     scenario = run.scenario
     if scenario.faults.stuck or scenario.faults.bias:
-        return _for_bad_sensors()
+        return for_bad_sensors()
     if run.inputs.ground.replay:
         words = (
             "Recorded targets stand out less than the plan assumes. Fit the recording with "
             f"`fusewatch calibrate`, or plan for a target {_RECORDING_DECIBELS:g} dB quieter"
         )
         quieter = run.layout.model.signal.energy / 10 ** (_RECORDING_DECIBELS / 10)
-        return _step(words, {"signal.energy": quieter} | _replanned(run))
+        return step(words, {"signal.energy": quieter} | replanned(run))
     if scenario.plans_for_actual or not _world_differs(run):
         return _alone_suffices(run, "Missing readings leave the clusters too weak")
-    return _plan_for_actual(run, "Targets stand out less than the plan assumes")
+    return plan_for_actual(run, "Targets stand out less than the plan assumes")
 
 
 def _for_the_quietest(run: Run, decibels: float) -> str:
@@ -200,7 +169,7 @@ def _for_the_quietest(run: Run, decibels: float) -> str:
         keys = {"actual.signal.energy": quiet}
         keys |= {f"actual.signal.loudness.{name}": own - decibels for name, own in loudness.items()}
         words += ", by taking it as the usual one"
-    return _step(words, keys | _replanned(run))
+    return step(words, keys | replanned(run))
 
 
 def _alone_suffices(run: Run, words: str) -> str:
@@ -209,9 +178,9 @@ def _alone_suffices(run: Run, words: str) -> str:
     reach -= run.layout.install_error
     if not 0 < reach < 1.01 * run.layout.fusion_radius or not run.layout.by_distance_alone:
         spares = run.scenario.placement.spares + 1
-        return _step(f"{words}. Add spare members", {"placement.spares": spares} | _replanned(run))
+        return step(f"{words}. Add spare members", {"placement.spares": spares} | replanned(run))
     words += ". Keep each head so near its spot that its own reading is enough"
-    return _step(words, {"placement.fusion_radius": 0.98 * reach} | _replanned(run))
+    return step(words, {"placement.fusion_radius": 0.98 * reach} | replanned(run))
 
 
 def _for_lost_reports(run: Run, results: Results) -> str:
@@ -219,13 +188,13 @@ def _for_lost_reports(run: Run, results: Results) -> str:
     window = min(results.setup.deadline, results.setup.options.period) / 2
     if network.mac == "csma" and network.send_window is not None and network.send_window < window:
         keys: Settings = {"network.send_window": window, "network.retries": _MOST_RETRIES}
-        return _step("Reports are lost, as senders crowd the channel. Spread them out", keys)
+        return step("Reports are lost, as senders crowd the channel. Spread them out", keys)
     if network.retries == _MOST_RETRIES or network.burst_length or network.loss > 0.5:
         words = "Reports are lost, and sending them again does not help"
         if run.scenario.plans_for_actual or network.mac != "ideal":
             return _alone_suffices(run, words)
-        return _plan_for_actual(run, words)
-    return _step("Reports are lost. Send them again", {"network.retries": _MOST_RETRIES})
+        return plan_for_actual(run, words)
+    return step("Reports are lost. Send them again", {"network.retries": _MOST_RETRIES})
 
 
 def _for_late_reports(run: Run, results: Results) -> str:
@@ -239,11 +208,11 @@ def _for_late_reports(run: Run, results: Results) -> str:
     keys: Settings = {"network.deadline": max(slowest + period, 2 * (network.deadline or 0.0))}
     if network.mac == "csma" and network.send_window is None:
         keys["network.send_window"] = period / 2  # which would otherwise grow with the deadline
-    return _step("Reports come after the deadline. Let the heads wait longer", keys)
+    return step("Reports come after the deadline. Let the heads wait longer", keys)
 
 
 def _for_sleep(run: Run, results: Results) -> str:
-    return _step("Sensors sleep through targets. Keep them awake", {"faults.duty_cycle": [1, 1]})
+    return step("Sensors sleep through targets. Keep them awake", {"faults.duty_cycle": [1, 1]})
 
 
 def _for_deaths(run: Run, results: Results) -> str:
@@ -254,16 +223,16 @@ def _for_deaths(run: Run, results: Results) -> str:
     if results.battery is not None and not results.battery.all():
         lasted = max(results.health.first_death or 0.0, setup.options.period)
         charge = (setup.battery.capacity or 0.0) * results.periods * setup.options.period / lasted
-        return _step(
+        return step(
             "Batteries run out. Fit larger ones", {"battery.capacity": min(1.5 * charge, 1e6)}
         )
     if life and (repair is None or repair > life * (1 - need) / (10 if results.crossing else 1)):
         keys: Settings = {"faults.mean_time_to_repair": life * (1 - need) / 20}
-        return _step("Failed sensors stay down too long. Repair them sooner", keys)
-    keys = {"placement.spares": run.scenario.placement.spares + 1} | _replanned(run)
+        return step("Failed sensors stay down too long. Repair them sooner", keys)
+    keys = {"placement.spares": run.scenario.placement.spares + 1} | replanned(run)
     if life and setup.network.election_timeout > life * (1 - need) / 20:
         keys["network.election_timeout"] = life * (1 - need) / 20
-    return _step("Clusters lose their members or their head. Plan with spares", keys)
+    return step("Clusters lose their members or their head. Plan with spares", keys)
 
 
 def _for_the_sink(run: Run, results: Results) -> str:
@@ -278,15 +247,15 @@ def _for_the_sink(run: Run, results: Results) -> str:
                 radio.reference_loss + 10 * radio.exponent * math.log10(hop) + 3 * radio.shadowing
             )
             keys["network.radio.power"] = max(radio.sensitivity + loss, radio.power)
-        return _step("No route leads to the sink. Move it, or use radios that reach farther", keys)
+        return step("No route leads to the sink. Move it, or use radios that reach farther", keys)
     words = "Alarms are lost on the way to the sink"
     if results.health.failures and not (network.loss or network.path_loss):
         return _for_deaths(run, results)
     if network.retries < _MOST_RETRIES and not network.burst_length:
-        return _step(f"{words}. Send them again", {"network.retries": _MOST_RETRIES})
+        return step(f"{words}. Send them again", {"network.retries": _MOST_RETRIES})
     keys = {"network.loss": network.loss / 4} if network.loss else {}
     keys |= {"network.radio.power": network.radio.power + 10} if network.path_loss else {}
-    return _step(f"{words}. Use better links", keys)
+    return step(f"{words}. Use better links", keys)
 
 
 def _longest_hop(nodes: np.ndarray) -> float:
@@ -312,12 +281,6 @@ _REMEDIES = {
 }
 
 
-def _for_bad_sensors() -> str:
-    return _step(
-        "Replace the stuck and biased sensors", {"faults.stuck": None, "faults.bias": None}
-    )
-
-
 def _for_passes(run: Run, results: Results) -> Iterator[str]:
     setup = results.setup
     model = run.layout.model
@@ -325,12 +288,12 @@ def _for_passes(run: Run, results: Results) -> Iterator[str]:
     error = model.requirement.location_error
     if radius > error:
         words = "Vehicles pass farther from the spots than the plan allows for. Plan for them"
-        yield _step(words, {"requirement.location_error": radius} | _replanned(run))
+        yield step(words, {"requirement.location_error": radius} | replanned(run))
     if (quietest := min(setup.world.variation.loudness.values(), default=0.0)) < 0:
         yield _for_the_quietest(run, quietest)
     if (top := model.requirement.top_speed) and (fastest := _fastest(run)) > top:
         words = "Vehicles drive faster than the plan allows for. Plan for them"
-        yield _step(words, {"requirement.top_speed": math.ceil(fastest)} | _replanned(run))
+        yield step(words, {"requirement.top_speed": math.ceil(fastest)} | replanned(run))
         return
     passes = results.passes
     period = setup.options.period
@@ -339,7 +302,7 @@ def _for_passes(run: Run, results: Results) -> Iterator[str]:
     if (short := stays.quantile(0.25)) < looks * period:
         words = f"Missed vehicles stay {stays.median():.2g} s, too short to be confirmed"
         faster = max(short / looks, period / 20, 0.001)
-        yield _step(f"{words}. Read more often", {"simulation.period": float(f"{faster:.2g}")})
+        yield step(f"{words}. Read more often", {"simulation.period": float(f"{faster:.2g}")})
     elif results.health.failures:
         yield _for_deaths(run, results)
     elif radius <= error and quietest >= 0:
@@ -347,7 +310,7 @@ def _for_passes(run: Run, results: Results) -> Iterator[str]:
         wider = max(1.5 * error, model.signal.reference_distance)
         keys: Settings = {"requirement.location_error": wider}
         keys["simulation.presence_radius"] = radius or max(error, model.signal.reference_distance)
-        yield _step(words, keys | _replanned(run))
+        yield step(words, keys | replanned(run))
 
 
 def _fastest(run: Run) -> float:
@@ -355,66 +318,6 @@ def _fastest(run: Run) -> float:
     trace = run.inputs.ground.trace
     speeds = np.divide(*trace.legs()) if trace else ()
     return float(np.quantile(speeds, 0.99)) if len(speeds) else 0.0
-
-
-def _for_false_alarms(run: Run, results: Results) -> Iterator[str]:
-    scenario = run.scenario
-    world = results.setup.world
-    model = run.layout.model
-    if scenario.faults.stuck or scenario.faults.bias:
-        yield _for_bad_sensors()
-        return
-    actual = scenario.actual.noise.model_dump(
-        mode="json", include=set(NoiseSection.model_fields), exclude_none=True
-    )
-    planned = scenario.noise.model_dump(mode="json")
-    differs = {key: value for key, value in actual.items() if value != planned[key]}
-    ties = world.correlation
-    if ties.sensor_correlation and not scenario.plans_for_actual:
-        yield _plan_for_actual(
-            run, "The sensors' noise is correlated, which needs higher thresholds"
-        )
-        return
-    if scenario.plans_for_actual:
-        yield _for_lingering_noise(run, results)
-        return
-    if differs and not ties.time_correlation:
-        keys: Settings = {f"noise.{key}": value for key, value in differs.items()}
-        words = (
-            "The actual noise is not the planned one (`fusewatch calibrate` fits it). Plan for it"
-        )
-        yield _step(words, keys | _replanned(run))
-        return
-    key = "background" if isinstance(model.noise, Gaussian | Poisson) else "variance"
-    words = "Noise crosses the thresholds more often than its law says"
-    if not hasattr(model.noise, key):
-        yield f"{words}. Record more background on this site, and give it as noise.file."
-        return
-    check = results.checks["false_alarms"]
-    alpha = model.requirement.false_alarm
-    wanted = model.noise.threshold(1, alpha * check.limit / check.high / 2)
-
-    def short(value: float) -> float:
-        return float(replace(model.noise, **{key: value}).threshold(1, alpha) - wanted)  # type: ignore[type-var]
-
-    now = getattr(model.noise, key)
-    from scipy.optimize import brentq  # slow to import
-
-    keys = {f"noise.{key}": float(brentq(short, now, 1e3 * (abs(now) + abs(wanted))))}
-    if not (world.resample or run.inputs.ground.replay):
-        keys[f"actual.noise.{key}"] = actual.get(key, now)
-    yield _step(f"{words}. Raise them by planning for more noise", keys | _replanned(run))
-
-
-def _for_lingering_noise(run: Run, results: Results) -> str:
-    """The thresholds are those of the actual noise already, so only a lower α raises them."""
-    if results.setup.world.resample:
-        return (
-            "The recording has too little background to set thresholds by. Record more, or plan "
-            "for more noise with `fusewatch calibrate`."
-        )
-    words = "Noise lingers from one reading to the next, so confirmation filters little. Drop it"
-    return _step(words, {"alarms.confirm": [1, 1]} | _replanned(run))
 
 
 def _for_evidence(run: Run, results: Results) -> Iterator[str]:
@@ -433,4 +336,4 @@ def _for_evidence(run: Run, results: Results) -> Iterator[str]:
         )
     elif not recorded:
         effort = max(10 * results.setup.options.verdict_effort, 1.0)
-        yield _step("Let the verdict make more trials", {"simulation.verdict_effort": effort})
+        yield step("Let the verdict make more trials", {"simulation.verdict_effort": effort})

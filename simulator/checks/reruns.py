@@ -79,7 +79,7 @@ class Reruns:
         self._service = service
         self._pipeline = bench(layout, setup, ids)
         self._survival = Survival(setup, ids, service)
-        self._keys = stream_keys(setup.seed, "rerun", ("time", "loudness", "order"))
+        self._keys = stream_keys(setup.seed, "rerun", ("time", "loudness", "order", "phase"))
         self._lead = setup.alarms.confirm[1] - 1
         self._gap = math.ceil(3 * setup.persistence / (1 - setup.persistence))
         self._longest = max(_CELLS // max(len(ids), len(layout.spots)), _WHOLE)
@@ -102,7 +102,7 @@ class Reruns:
         """
         trials, caught, _ = known
         drive = cache(drive)
-        order = np.argsort(uniforms(self._keys[2:], 0, count)[0])
+        order = np.argsort(uniforms(self._keys[2:3], 0, count)[0])
         first = self._trials
         spent = self.work
         wanted = _FIRST_ROUND * (work > 0)
@@ -143,9 +143,9 @@ class Reruns:
         return caught
 
     def _starts(self, drives: Sequence[Drive]) -> Ints:
-        """Those that have none are spread over the time on duty, and over the duty cycle."""
+        """Those that have none are spread over the time on duty."""
         luck = uniforms(self._keys[:1], self._trials, len(drives))[0]
-        moments = luck * max(self._service.periods, self._setup.faults.duty_cycle[1])
+        moments = luck * self._service.periods
         stated = [-1 if drive.start is None else drive.start for drive in drives]
         return np.where(np.less(stated, 0), moments, stated).astype(np.int64)
 
@@ -174,11 +174,14 @@ class Reruns:
         """The trials of the stages in which an alarm is known."""
         pipeline = self._pipeline
         trials, periods, looks, lengths = zip(*stages, strict=True)
-        # Each stage keeps its own phase of the duty cycle.
+        # The stages start at every phase of the duty cycle alike.
         cycle = self._setup.faults.duty_cycle[1]
-        rooms = np.add(lengths, min(self._gap, _LONGEST_GAP) + 2 * (cycle - 1)) // cycle * cycle
-        firsts = rooms.cumsum() - rooms + np.subtract(periods, periods[0]) % cycle
-        span = Span(periods[0], self._counter, int(firsts[-1] + lengths[-1]))
+        rooms = np.add(lengths, min(self._gap, _LONGEST_GAP))
+        while (is_locked := np.gcd(rooms, cycle) > 1).any():
+            rooms += is_locked
+        firsts = rooms.cumsum() - rooms
+        phase = int(cycle * uniforms(self._keys[3:], self._counter, 1)[0, 0])
+        span = Span(periods[0] + phase, self._counter, int(firsts[-1] + lengths[-1]))
         self._counter += span.size + self._gap
         offset, position, velocity = map(np.concatenate, zip(*looks, strict=True))
         stage = np.arange(len(stages)).repeat([len(each.offset) for each in looks])

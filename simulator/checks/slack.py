@@ -53,6 +53,7 @@ def slack_of(judge: Judge, checks: dict[str, Check]) -> Slack:
         return Slack(math.nan, math.nan, math.nan)
     # Clusters and thresholds stay as they are, whatever the world does.
     judge = replace(judge, layout=replace(judge.layout, wiring=wiring_of(judge.layout)))
+    # The spares' own bound, where one is used, allows for the confirmation already.
     if "confirmation" in checks and not (judge.layout.spares and judge.varies):
         judge = for_confirmation(judge)
     measured = judge.setup.world.resample
@@ -142,7 +143,12 @@ def _quiet_enough(judge: Judge, noisier: Worse, check: Check) -> float:
 
     now = formula(judge.setup)
     share = check.high / now if check.basis in ("trials", "sampled") and now else 1.0
-    if hourly and check.basis != "computed" and judge.work and incidents.can_survey(hourly):
+    if (
+        hourly
+        and check.basis in ("bound", "trials")
+        and judge.work
+        and incidents.can_survey(hourly)
+    ):
         setup = noisier(reaching(_SURVEYED_AT * hourly / share)).setup
         share = Incidents(layout, setup, judge.ids).share_of_bound(hourly)
     return reaching(check.limit / share)
