@@ -28,15 +28,14 @@ def false_alarms(judge: Judge) -> tuple[Check, BySpot]:
     # The source of a recording is known only as well as its length allows.
     least, most = (_source(judge, level) for level in (DOUBT, 1 - DOUBT))
     own = chances(judge.layout, judge.setup)[1]
-    if spots.basis == "trials":  # what the formula leaves out is taken to act as a factor
-        factor = np.where(own > 0, np.fmax(spots.chance, own) / np.maximum(own, 1e-300), 1.0)
-        least = least * np.minimum(factor, spots.chance / np.maximum(own, 1e-300))
-        most = most * np.where(spots.finding < 0, 1.0, factor)
     is_shown = (spots.finding < 0) & (most <= FALSE_ALARMS_TO_FIND * limit * (1 + _WRITTEN_DIGITS))
-    spots = spots._replace(finding=np.select([least > limit, is_shown], [1, -1], 0))
+    # An excess that trials find, and that the law does not have, is no luck of the recording.
+    is_over = (spots.finding > 0) & ((least > limit) | (own <= limit))
+    spots = spots._replace(finding=np.select([is_over, is_shown], [1, -1], 0))
     check = spots.check(limit, 1)
     low, high = (float(_source(judge, level)[check.spot]) for level in (_SHOWN, 1 - _SHOWN))
-    return _of_a_sample(judge, check, low, high, float(own[check.spot])), spots
+    check = _of_a_sample(judge, check, low, high, float(own[check.spot]))
+    return replace(check, high=min(check.high, 1.0)), spots
 
 
 def _is_a_sample(judge: Judge) -> bool:
@@ -56,9 +55,9 @@ def _of_a_sample(judge: Judge, check: Check, low: float, high: float, own: float
     """The check with an interval that allows for the recording, where a formula gives these."""
     noise = judge.world[1]
     assert isinstance(noise, Empirical)
-    if check.basis == "trials" and own:
-        low *= check.low / own
-        high *= check.high / own
+    if check.basis == "trials":  # what the formula leaves out is taken to act as a factor
+        low = check.low * (low / own if own else 1.0)
+        high = check.high * high / own if own else max(check.high, high)
     low *= check.basis != "bound"
     return replace(check, low=low, high=high, basis="sampled", trials=len(noise.values))
 

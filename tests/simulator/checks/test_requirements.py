@@ -254,6 +254,12 @@ def test_thresholds_from_a_short_recording_hold_for_its_source(size):
     assert sum(check.low <= truth <= check.high for check, truth in checks) >= 37
 
 
+def test_a_stuck_sensor_is_no_luck_of_a_short_recording():
+    layout, _ = recorded(1, 100, 1, 0.01)
+    check = simulate(layout, BRIEF, setup(faults=Faults(stuck={0: 1e4}))).checks["false_alarms"]
+    assert (check.verdict, check.figure, check.high) == ("not met", 1.0, 1.0)
+
+
 @pytest.mark.parametrize("memory", [0.0, 0.01])
 @pytest.mark.parametrize(("count", "verdict"), [(600, "undecided"), (200_000, "met")])
 def test_an_hourly_limit_is_met_only_on_a_recording_that_is_long_enough(count, verdict, memory):
