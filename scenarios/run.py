@@ -116,6 +116,12 @@ class Run:
             return scenario
         return scenario.with_values("placement", fusion_radius=float(layout.fusion_radius))
 
+    @property
+    def is_met_beyond_its_plan(self) -> bool:
+        """Whether the plan's cautious figures leave uncovered what the verdict finds to hold."""
+        is_met = self.results is not None and self.results.verdict == "met"
+        return is_met and not self.layout.covered.all()
+
     @cached_property
     def network(self) -> dict[str, Any]:
         """The content of network.json."""

@@ -57,8 +57,8 @@ def _plan(run: Run) -> dict[str, str]:
     need = layout.model.requirement
     covered = f"{len(layout.spots):,}, of which the plan covers {layout.covered.sum():,}"
     covered += f" with {counted(layout.spares, 'spare')}" * bool(layout.spares)
-    if run.results and run.results.verdict == "met" and not layout.covered.all():
-        covered += "; the verdict finds that the others hold too"
+    if run.is_met_beyond_its_plan:
+        covered += "; the verdict's own checks find no fault at the others"
     if guards_only_spots(run):
         error = need.location_error
         covered += "; nothing is promised " + (

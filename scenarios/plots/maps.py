@@ -215,11 +215,13 @@ def _draw_spots(ax: Axes, run: Run, view: Window) -> None:
     need = run.layout.model.requirement.chance
     untried = np.isnan(values)
     name = "spot, no trial"
+    look = {"color": "#b4b9c1", "mew": 0}
     if run.results and column == "planned_catch":  # where the bound cannot say, trials have
         untried = (values < need) & (spots["verdict"] == "met").to_numpy()
         name = "spot, met by trials"
+        look = {"mfc": "white", "mec": style.BLUE, "mew": 1.3}
     values = np.where(untried, np.nan, values)
-    _mark(ax, places[untried], name, "o", 0.6 * size, color="#b4b9c1", mew=0, zorder=3.2)
+    _mark(ax, places[untried], name, "o", 0.6 * size, zorder=3.2, **look)
     # Where spots overlap, the weakest is the one to be seen.
     cell = size / 3 * view.width / points_across(ax)
     shown = np.flatnonzero(~untried)[one_per_cell(places[~untried], cell)[::-1]]

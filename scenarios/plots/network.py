@@ -61,8 +61,7 @@ def plot_timeline(run: Run, ax: Axes | None = None) -> Axes:
     alive = timeline["sensors_alive"] / len(run.layout.sensors)
     ax.plot(time, alive, color=AMBER, lw=4, label="sensors alive")
     shown = [alive, timeline["detection"]]
-    # A cautious plan may leave uncovered what the verdict finds to hold.
-    if run.layout.covered.all() or run.results.verdict != "met":
+    if not run.is_met_beyond_its_plan:
         ax.plot(time, timeline["coverage"], color=GREEN, lw=1.5, label="spots covered")
         shown.append(timeline["coverage"])
     if run.results.detection.trials:

@@ -172,7 +172,7 @@ def _spending(run: Run) -> list[Panel]:
         "What the money buys" if run.layout.kinds else "What each sensor buys",
         caption,
     )
-    return [] if run.spending is None else [panel]
+    return [] if run.spending is None or run.is_met_beyond_its_plan else [panel]
 
 
 def _detection(run: Run) -> list[Panel]:
