@@ -60,7 +60,7 @@ from placement.planning.saving import exact_saving
 from placement.planning.spending import Spending, spending
 from placement.site.guarded import Guarded, worst_of
 from placement.site.guarding import guard
-from placement.site.pieces import Pieces, Rims
+from placement.site.pieces import GOLDEN, Pieces, Rims
 from placement.types import (
     Bools,
     Floats,
@@ -77,6 +77,7 @@ __all__ = [
     "ALGORITHMS",
     "CONFIDENCE",
     "DOUBT",
+    "GOLDEN",
     "MAX_MEMBERSHIPS",
     "RULES",
     "AlgorithmName",

@@ -81,23 +81,13 @@ class Obstacles:
         blocks = shapely.get_parts(self.built_up)
         if cut_by_walls:
             blocks = np.append(blocks, self.shapes[~self.is_building])
-        blocks = shapely.buffer(blocks, CLEAR, join_style="mitre")
-        shape, block = shapely.STRtree(blocks).query(shapes, "intersects")
-        left = np.array(shapes)
-        turn = ranks(np.bincount(shape))
-        for now in range(turn.max(initial=-1) + 1):
-            these = shape[turn == now]
-            left[these] = shapely.difference(left[these], blocks[block[turn == now]])
-        parts, owner = shapely.get_parts(left[np.unique(shape)], return_index=True)
-        return parts[~shapely.is_empty(parts)], np.unique(shape)[owner][~shapely.is_empty(parts)]
+        left, cut = _clear_of(blocks, shapes)
+        parts, owner = shapely.get_parts(left[cut], return_index=True)
+        return parts[~shapely.is_empty(parts)], cut[owner][~shapely.is_empty(parts)]
 
     def beside_walls(self, shapes: Any) -> Any:
         """Each shape, less the walls that stand free."""
-        walls = shapely.buffer(self.shapes[~self.is_building], CLEAR, join_style="mitre")
-        left = np.array(shapes)
-        for shape, wall in shapely.STRtree(walls).query(shapes, "intersects").T:
-            left[shape] = shapely.difference(left[shape], walls[wall])
-        return left
+        return _clear_of(self.shapes[~self.is_building], shapes)[0]
 
     def near(self, points: Points, distance: float) -> Bools:
         """Whether each point is this near to an obstacle, or in one."""
@@ -119,6 +109,18 @@ class Obstacles:
         rings = shapely.get_rings(shapely.orient_polygons(blocks))
         lines = np.concatenate((rings, walls, shapely.reverse(walls)))
         return _listed(lines, np.zeros(len(lines)))
+
+
+def _clear_of(blocks: Any, shapes: Any) -> tuple[Any, Ints]:
+    """What is left of each shape beside the blocks, and which shapes met one."""
+    blocks = shapely.buffer(blocks, CLEAR, join_style="mitre")
+    shape, block = shapely.STRtree(blocks).query(shapes, "intersects")
+    left = np.array(shapes)
+    turn = ranks(np.bincount(shape))
+    for now in range(turn.max(initial=-1) + 1):
+        these = shape[turn == now]
+        left[these] = shapely.difference(left[these], blocks[block[turn == now]])
+    return left, np.unique(shape)
 
 
 def _listed(lines: Any, heights: Floats) -> Walls:

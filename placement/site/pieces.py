@@ -14,7 +14,7 @@ from placement.types import Floats, Ints, PlacementError, Points
 
 Pieces = NDArray[Any]  # a Shapely geometry for each spot
 _WIDEST_ARC = np.pi / 2.5
-_GOLDEN = 0.618034
+GOLDEN = 0.618034  # steps of this share of a turn never fall near one another
 
 
 def as_pieces(values: Any, spots: Points) -> Pieces | None:
@@ -75,7 +75,7 @@ class Rims(NamedTuple):
         points = np.empty((len(sizes), count, 2))
         for number in range(count):
             # Neighbours look in different directions, and so fill each other's gaps.
-            units = _units((number + np.arange(len(sizes)) * _GOLDEN) * (2 * np.pi / count))
+            units = _units((number + np.arange(len(sizes)) * GOLDEN) * (2 * np.pi / count))
             order = np.lexsort((-(corners * units[spot]).sum(axis=1), spot))
             points[:, number] = corners[order[self.starts[:-1]]] + self.errors[:, None] * units
         return points

@@ -14,14 +14,13 @@ from placement.landscape.landscape import Landscape
 from placement.landscape.obstacles import CLEAR
 from placement.landscape.screening import prepared, source_at
 from placement.site.cells import Cells, fanned
-from placement.site.pieces import Rims
+from placement.site.pieces import GOLDEN, Rims
 from placement.types import Bools, Floats, Ints, Points
 
 _INSIDE = 200  # points on a spot's ground
 _AROUND = 96  # and on its outline, where the worst mostly is
 _FULL_UP_TO = 15_000  # spots; beyond, each gets fewer points
 _DIRECTIONS = 6  # in which the outermost points are coarse
-_GOLDEN = 0.618034
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +60,7 @@ class Witnesses:
         offsets = (points - spots[owner]) @ [1, 1j]
         coarse[starts[:-1]] = True
         for turn in range(_DIRECTIONS):  # neighbours look in different directions
-            unit = np.exp(2j * np.pi * (turn + numbers * _GOLDEN) / _DIRECTIONS)
+            unit = np.exp(2j * np.pi * (turn + numbers * GOLDEN) / _DIRECTIONS)
             out = (offsets * unit[owner]).real
             outermost = np.flatnonzero(out == np.maximum.reduceat(out, starts[:-1])[owner])
             coarse[outermost[np.unique(owner[outermost], return_index=True)[1]]] = True

@@ -40,8 +40,8 @@ def _of_the_plan(run: Run) -> list[str]:
     options = run.scenario.placement
     is_whole = run.inputs.ground.sensors is None and not (options.budget or options.cost_budget)
     has_sink = run.scenario.plans_for_actual and run.inputs.setup.network.sink
-    is_met = run.results and run.results.verdict == "met"
-    if is_whole and has_sink and not is_met and (short := int((~run.layout.covered).sum())):
+    falls_short = is_whole and has_sink and not run.is_met_beyond_its_plan
+    if falls_short and (short := int((~run.layout.covered).sum())):
         notes.append(
             f"The plan leaves {counted(short, 'spot')} short: too few of the alarms there reach "
             "the sink, and no relay is placed. Raise network.range or network.retries, or move "

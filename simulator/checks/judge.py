@@ -68,7 +68,7 @@ class Judge:
 
     @property
     def wears(self) -> bool:
-        return self.service.wears and bool(self.setup.faults.mean_time_to_failure)
+        return self.service.fails_at_random(self.setup)
 
     @property
     def has_failures(self) -> bool:
@@ -101,6 +101,8 @@ class Judge:
         return list(zip(states, found, strict=True))
 
     def weakest_without(self, losses: Sequence[Sequence[int]]) -> list[Detections]:
+        if not losses:  # as in most runs, which then need no coverage
+            return []
         survivors = (self.survivors(dead) for dead in losses)
         return list(weakest_by_state(self.layout, *self.world, survivors))
 

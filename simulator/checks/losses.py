@@ -39,7 +39,7 @@ def _loss(judge: Judge, dead: Sequence[int], chance: float, point: Points) -> Lo
 
 def worst_outage(judge: Judge, found: Catch | None) -> Loss | None:
     """`found` is the catch check's, if there is one. Of outages that are as deep, the longest."""
-    if not judge.outages or judge.recording:
+    if judge.recording or not judge.outages:
         return None
     if found:
         state = min(found.outages, key=lambda state: (found.outages[state].chance, -state.seconds))

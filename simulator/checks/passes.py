@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from placement.internal import GOLDEN
 from simulator.checks.check import MISSES_TO_FIND, Check, Counted
 from simulator.checks.judge import Judge
 from simulator.checks.reruns import Drive, Looks, Reruns
@@ -13,7 +14,6 @@ from simulator.world.stays import Paths
 from simulator.world.targets import ON_TIME, Targets, Visiting
 
 _DRIVES = 1024  # at least: each pass is driven at so many phases of the sampling that they add up
-_GOLDEN = 0.618034
 
 
 def passes(judge: Judge, judged: Judged, targets: Targets) -> Check:
@@ -31,7 +31,7 @@ def passes(judge: Judge, judged: Judged, targets: Targets) -> Check:
         track = int(judged.track[own])
         if isinstance(targets, Visiting):
             return _visit(targets, track)
-        phase = (turn + own * _GOLDEN % 1) / phases
+        phase = (turn + own * GOLDEN % 1) / phases
         decibels = judge.setup.world.variation.loudness.get(targets.names[track], 0.0)
         times = (judged.since[own], judged.until[own], phase, judge.setup.options.period)
         return _drive(targets.paths, track, *times)._replace(decibels=decibels)

@@ -33,6 +33,9 @@ class Service(NamedTuple):
         spells = np.reshape([(sensor, -math.inf, math.inf) for sensor in dead], (-1, 3))
         return cls(1, spells, wears=False)
 
+    def fails_at_random(self, setup: Setup) -> bool:
+        return self.wears and bool(setup.faults.mean_time_to_failure)
+
     def seconds(self, period: float) -> float:
         return max(self.periods, 1) * period
 
@@ -64,7 +67,7 @@ class Survival:
         self._keys = stream_keys(setup.seed, "trial failure", ids)
         _, since, until = service.spells.T
         self._changes = np.sort(np.r_[since, since + setup.network.election_timeout, until])
-        self.is_random = service.wears and bool(setup.faults.mean_time_to_failure)
+        self.is_random = service.fails_at_random(setup)
 
     def _time(self, periods: Ints | int) -> Floats:
         return np.asarray((periods + 1e-6) * self._setup.options.period)
