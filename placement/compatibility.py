@@ -24,6 +24,7 @@ EXACT = 'requirement.worst_case = "exact"'
 CATCH = "requirement.catch"
 ACTUAL = 'placement.plan_for = "actual"'
 OWN_ALGORITHM = "An algorithm of your own"
+OWN_WORLD = "an emission or a background of your own"
 OWN_RULE = "A fusion rule of your own"
 REPLAY = "readings.replay"
 SIMULATED_REPLAY = "A simulation of readings.replay"
@@ -114,7 +115,9 @@ CONFLICTS = (
         "a recording is of one condition",
         "Judge the network on each recording, with `fusewatch simulate --network`",
     ),
-    Conflict((REPLAY, RESAMPLE), (ACTUAL_SECTION,), "both say what sensors read", "Remove one"),
+    Conflict(
+        (REPLAY, RESAMPLE), (OWN_WORLD, ACTUAL_SECTION), "both say what sensors read", "Remove one"
+    ),
     Conflict((REPLAY,), (TARGETS_SECTION,), "it brings its own targets", "Remove [targets]"),
     Conflict(
         (SIMULATED_REPLAY,),

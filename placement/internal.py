@@ -20,7 +20,7 @@ from placement.model.background import Adaptation, Backgrounds
 from placement.model.ballots import vote_chance
 from placement.model.conditions import Pools
 from placement.model.empirical import DOUBT, TAIL_POWER
-from placement.model.fusion import RULES, Counting, name_of, statistics
+from placement.model.fusion import RULES, Counting, check_keeps_no_state, name_of, statistics
 from placement.model.harshest import each_adapted, harshest, laws_in, noisiest
 from placement.model.kinds import needed_at_range
 from placement.model.louder import can_hide, louder
@@ -128,6 +128,7 @@ __all__ = [
     "by_reference",
     "can_hide",
     "chance_over",
+    "check_keeps_no_state",
     "compatibility",
     "compiled",
     "coverage_by_survivors",

@@ -189,9 +189,7 @@ class Run:
             return None
         table = table.rename(columns={"track": "vehicle"}).round(3)
         table["spot"] = self.spots["id"].to_numpy()[table["spot"]]
-        table["vehicle"] = pd.Series(self.results.vehicles, dtype=object).to_numpy()[
-            table["vehicle"]
-        ]
+        table["vehicle"] = table["vehicle"].map(dict(enumerate(self.results.vehicles)))
         if frame := self.inputs.ground.frame:
             table["lon"], table["lat"] = frame.to_lonlat(table[["x", "y"]].to_numpy()).round(8).T
         return table

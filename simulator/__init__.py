@@ -2,6 +2,7 @@
 
 from simulator.checks.check import Check
 from simulator.heads.alarms import false_alarm_for
+from simulator.heads.detector import Detector
 from simulator.measures.rates import Rate
 from simulator.results import Results
 from simulator.settings import (
@@ -26,6 +27,7 @@ __all__ = [
     "AtSpots",
     "Battery",
     "Check",
+    "Detector",
     "Faults",
     "Network",
     "NoiseCorrelation",

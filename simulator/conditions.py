@@ -115,5 +115,6 @@ def left_out(setup: Setup) -> list[str]:
         "clock errors (faults.clock_offset, clock_drift)": faults.clock_offset
         or faults.clock_drift,
         "stuck and biased sensors (faults.stuck, bias)": faults.stuck or faults.bias,
+        "a detector, an emission or a background of your own": setup.has_own_parts,
     }
     return [name for name, present in troubles.items() if present]

@@ -89,7 +89,8 @@ class Results:
     def location_errors(self) -> Errors | None:
         if self.locations is None:
             return None
-        return Errors.of(self.locations["error"].to_numpy(), self.locations["radius"].to_numpy())
+        known = self.locations.dropna(subset="error")  # a false alarm has no truth
+        return Errors.of(known["error"].to_numpy(), known["radius"].to_numpy())
 
     @cached_property
     def passes(self) -> pd.DataFrame:
@@ -157,7 +158,8 @@ def measured_spots(layout: Layout, setup: Setup, tally: Tally, found: Findings) 
         noisy = noise.finding
     findings = np.maximum(missed, noisy)
     for check in filter(None, map(found.checks.get, ("confirmation", "spares"))):
-        findings[check.spot] = max(findings[check.spot], VERDICTS.index(check.verdict) - 1)
+        if check.spot is not None:
+            findings[check.spot] = max(findings[check.spot], VERDICTS.index(check.verdict) - 1)
     columns |= {
         "verdict": np.take(VERDICTS, findings + 1),
         "under_detection": missed > 0,

@@ -7,7 +7,7 @@ import numpy as np
 
 from placement import Layout
 from placement.internal import adaptation_of
-from simulator.pipeline import targets_of
+from simulator.assembly import targets_of
 from simulator.settings import MOST_PERIODS
 from simulator.setup import Setup
 from simulator.types import SimulationError, Span
@@ -55,6 +55,7 @@ class Schedule:
         self._use(np.vstack((targets.stretches, [[self._quiet_start, self.end]])).tolist())
         if setup.changes_with_time or options.duration or adaptation_of(layout.model.noise):
             self.stop_skipping()
+        self._hands_out_gaps = setup.detector is not None and not recorded_only
         if self.total > MOST_PERIODS:
             raise SimulationError(
                 f"This run needs {self.total:,} periods, and the limit is {MOST_PERIODS:,}. "
@@ -89,19 +90,41 @@ class Schedule:
         start, stop = self._ahead[-1]
         return min(start + self._block, stop)
 
-    def spans(self, until: int) -> Iterator[Span]:
-        """The blocks of the periods before `until` that are still to be simulated."""
-        while self._ahead and self._ahead[-1][0] < until:
-            start = self._ahead[-1][0]
-            stop = min(self.next_stop(), until)
-            self._ahead[-1][0] = stop
-            if stop == self._ahead[-1][1]:
+    def first_from(self, period: int) -> int:
+        """The first period from this one on that is to be simulated, or else the end."""
+        starts = (max(start, period) for start, stop in reversed(self._ahead) if stop > period)
+        return next(starts, self.end)
+
+    def next_span(self, most: int) -> Span:
+        """The next block, or so many of its periods."""
+        start = self._ahead[-1][0]
+        return self._span(start, min(self.next_stop(), start + most))
+
+    def spans(self, until: int) -> Iterator[tuple[Span, bool]]:
+        """The blocks of the periods before `until` that are still to come, and whether each counts.
+
+        Those that are skipped do not count. Only a detector of one's own is given them.
+        """
+        until = min(until, self.end)
+        while self.done < until:
+            start = self.first_from(self.done)
+            if start > self.done:
+                gap = self._span(self.done, min(start, until, self.done + self._block))
+                self.done = gap.start + gap.size if self._hands_out_gaps else min(start, until)
+                if self._hands_out_gaps:
+                    yield gap, False
+                continue
+            span = self.next_span(until - start)
+            self.done = self._ahead[-1][0] = start + span.size
+            if self.done == self._ahead[-1][1]:
                 self._ahead.pop()
-            self._simulated += stop - start
-            quiet = start - self._quiet_start
-            counter = _QUIET_COUNTER + quiet if quiet >= 0 else self._origin + start
-            yield Span(start, counter, stop - start)
-        self.done = max(self.done, min(until, self.end))
+            self._simulated += span.size
+            yield span, True
+
+    def _span(self, start: int, stop: int) -> Span:
+        quiet = start - self._quiet_start
+        counter = _QUIET_COUNTER + quiet if quiet >= 0 else self._origin + start
+        return Span(start, counter, stop - start)
 
     def _use(self, stretches: list[list[int]]) -> None:
         self._ahead = [stretch for stretch in reversed(stretches) if stretch[0] < stretch[1]]

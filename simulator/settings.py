@@ -49,9 +49,10 @@ class SimulationOptions(Settings):
         description="A factor on the work that the verdict may spend on trials of its own before "
         "it says `undecided`. 1 is some seconds.",
     )
-    locate: bool = Field(
+    locate: bool | Literal["alarms"] = Field(
         default=False,
-        description="Estimate the position at each detection, from the readings that arrived.",
+        description="Estimate the position from the readings that arrived: at each detection "
+        '(`true`), or at every alarm, the false ones too (`"alarms"`).',
     )
 
 

@@ -1,9 +1,11 @@
 """Everything about a simulation but the layout and the targets."""
 
+import math
 from dataclasses import dataclass, field, replace
 
-from placement import NoiseLaw, Recorded, Signal
+from placement import Layout, NoiseLaw, Recorded, Signal
 from placement.internal import Vehicle, adaptation_of, adapted
+from simulator.heads.detector import Detector
 from simulator.settings import (
     Alarms,
     Battery,
@@ -13,6 +15,8 @@ from simulator.settings import (
     SignalVariation,
     SimulationOptions,
 )
+from simulator.types import SimulationError
+from simulator.world.factors import Background, Emission
 from simulator.world.recordings import Resample
 
 
@@ -23,6 +27,11 @@ class World:
     With an `install_error`, each sensor stands at random within so many metres of its position.
     With a `vehicle`, those of a trace are as loud as their speed. `in_order` has the readings of an
     empirical law in their order of time, in which the false alarms are then counted too.
+
+    `emission(time, position, velocity, sensors)` gives a factor on the signal, and
+    `background(time)` one on the noise. All but `sensors` have a row for each target or period that
+    is asked about, with times in s from the start of the run. The answer has a factor for each row,
+    or a row of them by sensor. It must follow from that row's arguments alone.
     """
 
     signal: Signal | None = None
@@ -33,6 +42,13 @@ class World:
     install_error: float = 0.0
     vehicle: Vehicle | None = None
     in_order: Recorded | None = None
+    emission: Emission | None = None
+    background: Background | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("emission", "background"):
+            if not ((given := getattr(self, name)) is None or callable(given)):
+                raise SimulationError(f"World.{name} must be a function, and not {given!r}.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +57,7 @@ class Setup:
 
     `false_alarms_per_hour` is a limit on false incidents for the verdict to test. `excerpt` keeps a
     stretch of the run in full: its start in s (None for the first trial) and its length in s.
+    A `detector` decides in place of the layout's rule and thresholds.
     """
 
     seed: int = 1
@@ -52,11 +69,25 @@ class Setup:
     alarms: Alarms = field(default_factory=Alarms)
     false_alarms_per_hour: float | None = None
     excerpt: tuple[float | None, float] | None = None
+    detector: Detector | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.detector, Detector | None):
+            raise SimulationError(
+                "Setup.detector must be an instance of a subclass of simulator.Detector, and not "
+                f"{self.detector!r}."
+            )
+
+    @property
+    def has_own_parts(self) -> bool:
+        """Whether it has code of the user's, of which no formula knows."""
+        return self.detector is not None or bool(self.world.emission or self.world.background)
 
     @property
     def changes_with_time(self) -> bool:
         faults = self.faults
-        return bool(faults.outages or faults.mean_time_to_failure or self.battery.capacity)
+        ages = faults.outages or faults.mean_time_to_failure or self.battery.capacity
+        return bool(ages or self.world.background)
 
     @property
     def deadline(self) -> float:
@@ -97,3 +128,14 @@ class Setup:
         if network.burst_length and network.burst_share:
             bursts = 1 - 1 / (network.burst_length * (1 - network.burst_share))
         return max(self.world.correlation.time_correlation, bursts)
+
+    @property
+    def forgetting(self) -> int:
+        """The periods after which little of that correlation is left."""
+        return math.ceil(3 * self.persistence / (1 - self.persistence))
+
+
+def presence_radius(layout: Layout, setup: Setup) -> float:
+    error = layout.model.requirement.location_error
+    signal = layout.model.signal
+    return setup.options.presence_radius or max(error, signal.reference_distance)

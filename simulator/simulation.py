@@ -1,7 +1,6 @@
-"""The SimPy simulation: processes change the network, and blocks of periods fill the time between.
+"""The simulation as its user sees it: a SimPy environment, and what a process may do in it.
 
-Periods are computed late: when a block is due, or just before something changes or is inspected.
-A change takes effect from the first sampling time at or after it.
+A change takes effect from the first sampling time at or after it that is not sampled yet.
 
 >>> from placement import Layout, Model
 >>> layout = Layout([[0, 0], [3, 0]], [[1, 0]], 5.0, Model())
@@ -18,7 +17,7 @@ A change takes effect from the first sampling time at or after it.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -26,9 +25,11 @@ from pathlib import Path
 import numpy as np
 import shapely
 import simpy
+from numpy.typing import ArrayLike
 
 from placement import Layout
-from placement.internal import Bools, Floats, Progress, no_progress, wiring_of
+from placement.internal import Bools, Floats, Points, Progress, no_progress, wiring_of
+from simulator.assembly import assemble, at_the_recorded_pace, move_sensors
 from simulator.checks.check import VERDICTS
 from simulator.checks.incidents import largest_clump
 from simulator.checks.jackknife import allowing_for, margins_of
@@ -37,25 +38,30 @@ from simulator.checks.probes import WORK, network_work
 from simulator.checks.service import Service
 from simulator.checks.slack import slack_of
 from simulator.checks.verdict import findings
+from simulator.heads.detector import Deciding
 from simulator.heads.fusion import CAUSES
+from simulator.measures.cover import Cover
 from simulator.measures.excerpt import Recorder
 from simulator.measures.locating import Locating
 from simulator.measures.logs import Logs
 from simulator.measures.passes import Passes
 from simulator.measures.tally import Tally
 from simulator.network.batteries import Batteries
-from simulator.network.faults import Nodes, Process, index_of
+from simulator.network.faults import Nodes, index_of
 from simulator.network.reports import FATES
-from simulator.network.topology import Topology
-from simulator.pipeline import Pipeline
+from simulator.pipeline import Observer
 from simulator.results import Health, Results, measured_spots, shortfall, timeline
+from simulator.sampling import Sampler
 from simulator.schedule import Schedule
 from simulator.setup import Setup
+from simulator.stepping import Stepper
 from simulator.types import SimulationError
 from simulator.world.misplacing import misplaced
 from simulator.world.recordings import Replay
 from simulator.world.targets import AtSpots
 from traces import Trace
+
+Id = str | int
 
 MOST_SENSORS = 1_000_000
 
@@ -104,45 +110,45 @@ class Simulation:
         _keep_freed_memory()
         self.env = simpy.Environment()
         self._planned = layout
-        self._setup = setup = (setup or Setup()).for_heads(layout.model.noise)
-        self._progress = progress
+        setup = at_the_recorded_pace(layout, targets, setup or Setup())
+        self._setup = setup = setup.for_heads(layout.model.noise)
         self._guarded = guarded
         self._displaced = targets.error if isinstance(targets, AtSpots) else 0.0
         self._period = period = setup.options.period
+        self._is_steered = False
         if isinstance(targets, Replay) and sensor_ids is None:
             sensor_ids = targets.sensor_ids
-        self._ids = _ids(sensor_ids, sensors, "sensors")
-        self._layout = layout = misplaced(layout, setup.world.install_error, self._ids, setup.seed)
-        self._pipeline = pipeline = Pipeline(layout, targets, setup, self._ids)
-        self._schedule = Schedule(layout, pipeline.targets, setup, pipeline.recorded_only)
+        self._ids = ids = _ids(sensor_ids, sensors, "sensors")
+        deciding = None if setup.detector is None else Deciding(setup.detector, layout)
+        self._layout = layout = misplaced(layout, setup.world.install_error, ids, setup.seed)
+        self._pipeline = pipeline = assemble(layout, targets, setup, ids, deciding)
+        self._schedule = Schedule(layout, pipeline.targets, setup, pipeline.reader.recorded_only)
+        timeout = setup.network.election_timeout
+        self._nodes = Nodes(self.env, sensors, timeout, self._before_change, self._record)
+        self._nodes.schedule(setup.faults, ids, setup.seed)
+        net = pipeline.connect(self._nodes.alive, self._nodes.trusted)
+        routes = pipeline.routes
+        heads = np.unique(net.receiver)
+        self._heads_without_route = int((routes.parent[heads] < 0).sum()) if routes else None
+        self._cover = Cover(self._nodes, net.covered)
         self._tally = Tally(pipeline, self._schedule.end)
         self._passes = Passes(pipeline, guarded)
         self._recorder = setup.excerpt and Recorder(*setup.excerpt, period, sensors)
+        self._locating = Locating(self._planned, pipeline) if setup.options.locate else None
         self._batteries = Batteries(setup, sensors) if setup.battery.capacity else None
-        self._start_network()
         self._logs = None
         if log_folder is not None and setup.options.log != "none":
             self._logs = Logs(Path(log_folder), pipeline, _ids(spot_ids, spots, "spots"))
-        self._locating = Locating(self._planned, setup) if setup.options.locate else None
-        self._sampling = self.env.process(self._sample())
-
-    def _start_network(self) -> None:
-        setup = self._setup
-        routes = self._pipeline.routes
-        timeout = self._setup.network.election_timeout
-        self._nodes = Nodes(self.env, len(self._ids), timeout, self._before_change, self._record)
-        self._nodes.schedule(setup.faults, self._ids, setup.seed)
-        self._net: Topology | None = None
-        self._changed, net = self.env.event(), self._topology()
-        self._covered_at_start = net.covered
-        self._last_failure = 0.0
-        self._first_uncovered: float | None = None
-        heads = np.unique(net.receiver)
-        self._heads_without_route = int((routes.parent[heads] < 0).sum()) if routes else None
+        observers: list[Observer] = [self._cover, self._tally, self._passes]
+        observers += filter(None, (self._logs, self._recorder, self._locating, self._batteries))
+        self._sampler = Sampler(
+            self.env, pipeline, self._schedule, self._nodes, self._batteries, observers, progress
+        )
+        self._stepper = Stepper(self.env, self._sampler)
 
     @property
     def finished(self) -> bool:
-        return not self._sampling.is_alive
+        return not self._sampler.process.is_alive
 
     @property
     def alive(self) -> Bools:
@@ -150,23 +156,71 @@ class Simulation:
         return self._nodes.alive.copy()
 
     @property
+    def asleep(self) -> Bools:
+        """Which sensors were put to sleep, and not woken since."""
+        return self._pipeline.reader.faults.asleep.copy()
+
+    @property
+    def positions(self) -> Points:
+        """Where each sensor stands now."""
+        return self._pipeline.sensors.copy()
+
+    @property
     def heads(self) -> list[str | None]:
         """The id of each spot's head now, or None where it has no live one."""
-        return [self._ids[head] if head >= 0 else None for head in self._topology().head]
+        return [self._ids[head] if head >= 0 else None for head in self._sampler.net.head]
 
     @property
     def battery(self) -> Floats | None:
         """The joules that each sensor has left, if batteries are simulated."""
-        self._catch_up()
+        self._sampler.catch_up()
         return self._batteries.joules if self._batteries else None
 
-    def fail(self, sensor: str | int) -> None:
+    def alarm(self) -> simpy.Event:
+        """An event for the next confirmed alarm. Its value has `time`, `spot`, `head` and `mean`.
+
+        It comes at the time of the readings. A process that asks again at once gets every alarm of
+        that period in turn, by spot.
+        """
+        return self._stepper.alarm()
+
+    def sampled(self) -> simpy.Event:
+        """An event for the next period. Its value is each sensor's reading, or NaN for none."""
+        return self._stepper.sampled()
+
+    def fail(self, sensor: Id) -> None:
         """Kill the sensor with this id, now."""
         self._nodes.fail(index_of(self._ids, sensor, "fail()"), "killed")
 
-    def repair(self, sensor: str | int) -> None:
+    def repair(self, sensor: Id) -> None:
         """Bring the sensor with this id back, now, unless its battery is empty."""
         self._nodes.repair(index_of(self._ids, sensor, "repair()"))
+
+    def sleep(self, sensors: Id | Iterable[Id]) -> None:
+        """These sensors neither read nor send until they are woken. As heads they still fuse."""
+        self._set_asleep(sensors, True, "sleep()")
+
+    def wake(self, sensors: Id | Iterable[Id]) -> None:
+        """These sensors read again, as far as their duty cycle lets them."""
+        self._set_asleep(sensors, False, "wake()")
+
+    def move(self, sensor: Id, position: ArrayLike) -> None:
+        """Stand the sensor with this id at (x, y), now. It stays in its clusters."""
+        row = index_of(self._ids, sensor, "move()")
+        place = np.asarray(position, dtype=np.float64)
+        if place.shape != (2,) or not np.isfinite(place).all():
+            raise SimulationError(f"move() needs a position (x, y) in m, and not {position!r}.")
+        if self._pipeline.reader.replaying:
+            raise SimulationError(
+                "move() cannot honour a Replay, whose readings were taken where the sensors stood. "
+                "Use World(resample=...)."
+            )
+        self._layout.landscape.check_known(place[None], "a moved sensor")
+        sensors = self.positions
+        if (sensors[row] != place).any():
+            sensors[row] = place
+            self._steer([row], "moved")
+            move_sensors(self._pipeline, sensors)
 
     def advance(self, until: float) -> None:
         """Run to a time, in s from the start, and pause ahead of whatever happens then."""
@@ -177,7 +231,7 @@ class Simulation:
 
     def step(self, periods: int = 1) -> None:
         """Run this many more periods, and pause."""
-        self.advance((self._periods_before_now() + periods) * self._period)
+        self.advance((self._sampler.next_period + periods) * self._period)
 
     def run(self) -> Results:
         """Run to the end."""
@@ -186,16 +240,17 @@ class Simulation:
 
     def results(self) -> Results:
         """What has been measured so far."""
-        self._catch_up()
+        self._sampler.catch_up()
         layout = self._layout
         setup = self._setup
         tally = self._tally
         passes = self._passes
         pipeline = self._pipeline
+        resampling = pipeline.reader.resampling
         count = len(layout.spots)
         ended = passes.ended(math.inf if self.finished else float(self._schedule.done))
         judge = self._judge()
-        found = findings(judge, passes.judged(ended), pipeline.targets)
+        found = findings(judge, tally, passes.judged(ended), pipeline.targets)
         checks = found.checks
         verdict = max((check.verdict for check in checks.values()), key=VERDICTS.index)
         incidents = tally.false_incidents.clumped(largest_clump(layout, setup), 3600 / self._period)
@@ -216,7 +271,7 @@ class Simulation:
             spots=measured_spots(self._planned, setup, tally, found),
             timeline=timeline(tally, count, self._period),
             battery=self.battery,
-            uncovered_distances=pipeline.resampling.uncovered() if pipeline.resampling else [],
+            uncovered_distances=resampling.uncovered() if resampling else [],
             excerpt=tuple(self._recorder.frames) if self._recorder else (),
             vehicles=tuple(pipeline.targets.names),
             pass_tables=partial(passes.tables, ended),
@@ -248,8 +303,20 @@ class Simulation:
         work = max(WORK, network_work(layout, setup) * tally.total("periods") / 2)
         work *= setup.options.verdict_effort * self.finished
         service = Service(self._schedule.on_duty, np.reshape(self._nodes.spells, (-1, 3)))
-        recording = tally if self._pipeline.is_recording else None
-        return Judge(layout, setup, self._ids, service, work, recording, self._guarded)
+        recording = tally if self._pipeline.reader.replaying else None
+        if deciding := self._pipeline.deciding:  # the run's own has its past, and is the user's
+            setup = replace(setup, detector=deciding.as_started)
+        return Judge(
+            layout=layout,
+            setup=setup,
+            ids=self._ids,
+            service=service,
+            work=work,
+            recording=recording,
+            guarded=self._guarded,
+            periods=self._schedule.end,
+            is_steered=self._is_steered,
+        )
 
     def _health(self) -> Health:
         return Health(
@@ -257,7 +324,7 @@ class Simulation:
             failures=self._nodes.failures,
             alive_at_end=int(self._nodes.alive.sum()),
             first_death=self._nodes.first_death,
-            first_uncovered=self._first_uncovered,
+            first_uncovered=self._cover.first_lost,
             alarms=self._tally.alarms,
             alarms_at_sink=self._tally.alarms_at_sink if self._pipeline.routes else None,
             heads_without_route=self._heads_without_route,
@@ -266,59 +333,31 @@ class Simulation:
     def _finish(self) -> None:
         try:
             if not self.finished:
-                self.env.run(self._sampling)
+                self.env.run(self._sampler.process)
         finally:
             if self._logs:
                 self._logs.close()
                 self._logs = None
 
-    def _sample(self) -> Process:
-        schedule = self._schedule
-        batteries = self._batteries
-        while schedule.done < schedule.end:
-            due = schedule.next_stop()
-            if batteries:
-                safe = batteries.safe_periods(self._topology(), self._pipeline.routes)
-                due = min(due, schedule.done + safe)
-            time = self.env.timeout(max(due * self._period - self.env.now, 0.0))
-            # A change can raise a node's drain, so the safe stretch must be worked out again.
-            yield time | self._changed if batteries else time
-            self._catch_up()
-            if batteries and time.processed:
-                for sensor in batteries.newly_empty():
-                    self._nodes.fail(sensor, "battery empty")
+    def _set_asleep(self, sensors: Id | Iterable[Id], is_asleep: bool, caller: str) -> None:
+        named = [sensors] if isinstance(sensors, str | int | np.integer) else sensors
+        asleep = self.asleep
+        asleep[[index_of(self._ids, name, caller) for name in named]] = is_asleep
+        if len(rows := np.flatnonzero(asleep != self.asleep)):
+            self._steer(rows.tolist(), "asleep" if is_asleep else "awake")
+            self._pipeline.reader.faults.asleep = asleep
 
-    def _periods_before_now(self) -> int:
-        return math.ceil(self.env.now / self._period - 1e-6)
-
-    def _topology(self) -> Topology:
-        if self._net is None:
-            self._net = self._pipeline.connect(self._nodes.alive, self._nodes.trusted)
-        return self._net
-
-    def _catch_up(self) -> None:
-        for span in self._schedule.spans(self._periods_before_now()):
-            block = self._pipeline.compute(span, self._topology())
-            if self._first_uncovered is None and (self._covered_at_start > block.net.covered).any():
-                self._first_uncovered = self._last_failure
-            for observer in (self._tally, self._passes, self._logs, self._recorder, self._locating):
-                if observer:
-                    observer.add(block)
-            if self._batteries:
-                self._batteries.drain(block)
-            self._progress("Simulating", self._schedule.share_done)
+    def _steer(self, sensors: list[int], event: str) -> None:
+        """Ahead of a change that the verdict's trials know nothing of."""
+        self._before_change()
+        self._is_steered = True
+        for sensor in sensors:
+            self._record(sensor, event)
 
     def _before_change(self) -> None:
-        self._catch_up()
-        self._net = None
-        self._schedule.stop_skipping()
-        if self._batteries:
-            self._changed.succeed()
-            self._changed = self.env.event()
+        self._sampler.before_change()
 
     def _record(self, sensor: int, event: str) -> None:
-        if event != "replaced":
-            self._last_failure = round(self.env.now, 6)
         if self._logs:
             self._logs.add_event(self.env.now, sensor, event)
 
@@ -329,6 +368,7 @@ def simulate(
     setup: Setup | None = None,
     *,
     progress: Progress = no_progress,
+    guarded: shapely.Geometry | None = None,
 ) -> Results:
     """Replay the targets through the layout. By default a target stands at each spot in turn."""
-    return Simulation(layout, targets or AtSpots(), setup, progress=progress).run()
+    return Simulation(layout, targets or AtSpots(), setup, progress=progress, guarded=guarded).run()

@@ -5,11 +5,14 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from placement.internal import Ints
+from placement.internal import Floats, Ints
 
 Keys = NDArray[np.uint64]
 Bytes = NDArray[np.uint8]
 Array = TypeVar("Array", bound=NDArray[Any])
+
+NO_BYTES: Bytes = np.empty((0, 0), np.uint8)
+NO_FLOATS: Floats = np.empty((0, 0))
 
 SHORT_BLOCK = 12  # periods; under this, loops over a block's periods are too short to vectorise
 
@@ -20,6 +23,10 @@ class Span(NamedTuple):
     start: int
     counter: int
     size: int
+
+    def times(self, period: float) -> Floats:
+        """In s from the start of the run."""
+        return np.arange(self.start, self.start + self.size, dtype=np.float64) * period
 
 
 def columns(values: Array, periods: Ints | None) -> Array:

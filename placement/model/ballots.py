@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from placement.arrays import ranks
 from placement.compiling import compiled
-from placement.model.fusion import Counting, FusionRule, drawn, statistics
+from placement.model.fusion import Counting, FusionRule, check_keeps_no_state, drawn, statistics
 from placement.model.noise import NoiseLaw
 from placement.types import Floats, Ints, PlacementError
 
@@ -62,6 +62,7 @@ def ballots(
     arrived = np.arange(sizes.max(initial=0) + 1)
     shape = (len(sizes), len(arrived))
     if not isinstance(rule, Counting):
+        check_keeps_no_state(rule, noise, sizes.max(initial=1))
         limits = [np.inf, *(rule.threshold(n, noise, false_alarm) for n in arrived[1:].tolist())]
         return Ballots(np.broadcast_to(1, shape), np.broadcast_to(limits, shape))
 

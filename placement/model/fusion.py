@@ -25,6 +25,7 @@ _FEWEST_FALSE_ALARMS = 100
 _MOST_READINGS = 10**8
 _AT_ONCE = 2**20
 _EVERY_QUORUM = 32
+_ASKED = 256  # decisions, on which a rule shows that it keeps no state
 
 
 class FusionRule(ABC):
@@ -36,7 +37,8 @@ class FusionRule(ABC):
 
         A column is one decision. The simulator, the verdict and `threshold` call this with many
         at once, of any clusters and times and in any order. So it must keep no state, and each
-        figure must follow from its own column alone. None may be NaN.
+        figure must follow from its own column alone. None may be NaN. A decision with memory is
+        a `simulator.Detector`.
         """
 
     def threshold(self, size: int, noise: NoiseLaw, false_alarm: float) -> float:
@@ -82,6 +84,25 @@ def statistics(rule: FusionRule, readings: Floats) -> Floats:
             f"For an array of shape {readings.shape} it gave one of shape {values.shape}."
         )
     return values
+
+
+def check_keeps_no_state(rule: FusionRule, noise: NoiseLaw, size: int) -> None:
+    """Refuse a rule whose figures depend on what else it is asked about, or was before."""
+    random = np.random.default_rng(0)
+    loudest = float(noise.required(1, 0.01, 0.9)) * 100
+    readings = drawn(noise, np.tile(loudest * random.random(_ASKED) ** 8, (size, 1)), random)
+    figures = statistics(rule, readings.copy()).copy()
+    scale = np.abs(figures[np.isfinite(figures)]).max(initial=0.0)
+    order = random.permutation(_ASKED)
+    for columns in (np.arange(_ASKED), order, order[:7], order[:1], order[1:2]):
+        if not np.allclose(
+            statistics(rule, readings[:, columns]), figures[columns], atol=1e-9 * scale
+        ):
+            raise PlacementError(
+                f"{name_of(rule)}.statistic gave two figures for the same readings. A fusion rule "
+                "may keep no state and draw no numbers, since it is asked about many clusters and "
+                "times at once. For a decision with memory, use a simulator.Detector."
+            )
 
 
 @dataclass(frozen=True)

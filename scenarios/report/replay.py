@@ -77,7 +77,7 @@ def _estimates(run: Run, frames: Sequence[Snapshot]) -> pd.DataFrame | None:
     """For each vehicle in each frame, the estimate of the head that is surest."""
     if run.results is None or (table := run.results.locations) is None:
         return None
-    table = table[table["time"].between(frames[0].time, frames[-1].time)]
+    table = table[table["time"].between(frames[0].time, frames[-1].time)].dropna()
     return table.sort_values(["time", "radius"], kind="stable").drop_duplicates(["time", "track"])
 
 

@@ -34,6 +34,10 @@ class Check:
     trials: int = 0
     spot: int | None = None
 
+    @classmethod
+    def unknown(cls, limit: float, basis: Basis) -> "Check":
+        return cls("undecided", limit, np.nan, np.nan, np.nan, basis)
+
 
 class Counted(NamedTuple):
     """Trials of something that ought to succeed. `finding` is as `weigh` gives it."""

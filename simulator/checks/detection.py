@@ -20,6 +20,7 @@ from placement.internal import (
 )
 from simulator.checks.check import MISSES_TO_FIND, Basis, BySpot, Check, weakest_of
 from simulator.checks.judge import Judge
+from simulator.checks.own_trials import OwnProber
 from simulator.checks.probes import SHORTFALLS, Outcomes, Prober
 from simulator.checks.reruns import Drive, try_alone
 from simulator.conditions import conditions_of, left_out
@@ -100,8 +101,11 @@ def tried(judge: Judge, probes: Probes, closely: bool = False) -> Outcomes:
     `closely` goes on until the weakest point's figure is that of its best cluster.
     """
     need = judge.layout.model.requirement.detection
-    prober = Prober(judge.layout, judge.setup, judge.ids, judge.service)
-
+    prober = (
+        OwnProber(judge)
+        if judge.needs_own_trials
+        else Prober(judge.layout, judge.setup, judge.ids, judge.service)
+    )
     count = len(probes.points)
 
     def attempt(rows: Ints, clusters: Ints) -> Outcomes:

@@ -148,11 +148,13 @@ class Incidents:
         sensors = np.arange(len(self._ids))
 
         def read(span: Span) -> Floats:
-            if resampling := pipeline.resampling:
+            if resampling := pipeline.reader.resampling:
                 far = np.full((len(sensors), 1), np.inf)
                 return resampling.draw(far, resampling.luck(span))
             nothing = np.zeros((len(sensors), span.size))
-            return pipeline.sensing.readings(nothing, pipeline.sensing.normals(span))[0]
+            return pipeline.reader.sensing.readings(nothing, pipeline.reader.sensing.normals(span))[
+                0
+            ]
 
         if (adaptation := adaptation_of(noise)) is None:
             return read
@@ -173,7 +175,7 @@ class Incidents:
         whole = pipeline.intact()
         # Noise does not depend on what becomes of the reports, so one block of those serves all.
         span = Span(0, _COUNTER, size)
-        sensor_faults = pipeline.sensor_faults
+        sensor_faults = pipeline.reader.faults
         fate = pipeline.delivery.send(
             span, whole, sensor_faults.silent(span), sensor_faults.lag(span)
         ).fate

@@ -39,8 +39,8 @@ class Margins:
 
 
 def margins_of(judge: Judge, targets: Targets, weakest: Points) -> Margins | None:
-    """None if there is no resampling, or no work to spend."""
-    if not (resample := judge.setup.world.resample) or not judge.work:
+    """None if there is no resampling, no work to spend, or no way to repeat the run."""
+    if not (resample := judge.setup.world.resample) or not judge.work or judge.is_open:
         return None
     spots, places = _some_trials(targets)
     found = []

@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from placement import Layout, NoiseLaw, Recorded, Signal
+from placement import Empirical, Layout, NoiseLaw, Recorded, Signal
 from placement.internal import (
     Bools,
     Counting,
     Detections,
     Survivors,
+    adaptation_of,
     weakest_by_state,
     wiring_of,
 )
@@ -27,7 +28,10 @@ from simulator.setup import Setup
 
 @dataclass(frozen=True, eq=False)
 class Judge:
-    """`recording` is the tally of a replayed recording, to which no trial can be added."""
+    """`recording` is the tally of a replayed recording, to which no trial can be added.
+
+    The run has so many `periods`. It `is_steered` if a process put sensors to sleep or moved them.
+    """
 
     layout: Layout
     setup: Setup
@@ -36,9 +40,14 @@ class Judge:
     work: float  # that each check may spend on trials
     recording: Tally | None = field(repr=False)
     guarded: shapely.Geometry | None = None
+    periods: int = 0
+    is_steered: bool = False
 
     def without(self, dead: Sequence[int]) -> "Judge":
         """The same network with just these sensors down, for good."""
+        if self.setup.has_own_parts:  # which count on the run's own clusters and times
+            service = Service.without(dead)._replace(periods=self.service.periods)
+            return replace(self, service=service)
         layout = replace(self.layout, wiring=wiring_of(self.layout).among(self.alive(dead)))
         return replace(self, layout=layout, service=Service.without(dead))
 
@@ -59,7 +68,30 @@ class Judge:
         model = self.layout.model
         has_formula = model.by_value or isinstance(model.fusion, Counting)
         unknown = not has_formula and (world.noise or self.layout.wiring)
-        return not (bent or unknown or world.resample or self.recording)
+        return not (bent or unknown or self.needs_own_trials or world.resample or self.recording)
+
+    @property
+    def needs_own_trials(self) -> bool:
+        """Whether what noise alone does may depend on the time, or on the past."""
+        return self.setup.detector is not None or self.setup.world.background is not None
+
+    @property
+    def rests_on_the_replay(self) -> bool:
+        """Whether the user's own code did what no trial can do again.
+
+        Trials have no processes, and do not know how a target must move to be at its quietest.
+        Nor have those for own parts the margins that measured noise needs.
+        """
+        world = self.setup.world
+        noise = self.world[1]
+        is_measured = self.recording or world.resample or isinstance(noise, Empirical | Recorded)
+        is_plain = not (is_measured or adaptation_of(noise))
+        return self.is_steered or bool(world.emission) or (self.needs_own_trials and not is_plain)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the user's own code had a part in the run, other than by failures."""
+        return self.setup.has_own_parts or self.is_steered
 
     @property
     def background(self) -> Recorded | None:

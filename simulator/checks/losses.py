@@ -39,7 +39,7 @@ def _loss(judge: Judge, dead: Sequence[int], chance: float, point: Points) -> Lo
 
 def worst_outage(judge: Judge, found: Catch | None) -> Loss | None:
     """`found` is the catch check's, if there is one. Of outages that are as deep, the longest."""
-    if judge.recording or not judge.outages:
+    if judge.recording or judge.is_open or not judge.outages:
         return None
     if found:
         state = min(found.outages, key=lambda state: (found.outages[state].chance, -state.seconds))
@@ -76,8 +76,11 @@ def spares(judge: Judge) -> tuple[Check, Loss | None]:
     layout = as_planned(judge)
     need = layout.model.requirement.chance
     is_proved = bool(layout.covered.all())
-    judge = replace(judge, service=NEW_NETWORK, recording=None)
-    if not isinstance(layout, PromisedLayout):
+    periods = judge.service.periods
+    judge = replace(judge, service=NEW_NETWORK._replace(periods=periods), recording=None)
+    if judge.is_open:  # no proof speaks for it
+        is_proved = False
+    elif not isinstance(layout, PromisedLayout):
         world = World(signal=judge.setup.world.signal, noise=judge.setup.world.noise)
         judge = replace(judge, setup=Setup(seed=judge.setup.seed, world=world))
     elif is_proved:

@@ -1,6 +1,7 @@
 """Whether noise alone stays within the limit: at each spot, or in incidents an hour."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from simulator.checks.check import FALSE_ALARMS_TO_FIND, Basis, BySpot, Check, V
 from simulator.checks.in_order import Counts, InOrder
 from simulator.checks.incidents import Incidents, chances, largest_clump
 from simulator.checks.judge import Judge
+from simulator.checks.own_trials import false_alarms_by_spot, false_incidents
 from simulator.checks.probes import Prober, bench
 from simulator.checks.service import NEW_NETWORK
 from simulator.measures.rates import RISK, Batches, weigh
@@ -100,6 +102,8 @@ def _by_spot(judge: Judge) -> BySpot:
         trials = np.full(len(spots), tally.total("quiet"))
         finding = weigh(hits, trials, limit, FALSE_ALARMS_TO_FIND, len(spots))
         return BySpot.counted(hits, trials, finding, "replay")
+    if judge.needs_own_trials:
+        return false_alarms_by_spot(judge)
     if judge.follows_the_law:
         least, most = chances(layout, judge.setup)
         over = most > limit * (1 + _WRITTEN_DIGITS)
@@ -113,13 +117,15 @@ def _by_spot(judge: Judge) -> BySpot:
 
 def _quiet_work(judge: Judge) -> float:
     resampled = judge.setup.world.resample and bench(judge.layout, judge.setup, judge.ids)
-    return 0.0 if resampled and resampled.recorded_only else judge.work
+    return 0.0 if resampled and resampled.reader.recorded_only else judge.work
 
 
 def _false_incidents(judge: Judge, limit: float) -> Check:
     """For an hourly limit."""
     if judge.recording:
         return _weigh(judge, judge.recording.false_incidents, limit, "replay")[0]
+    if judge.needs_own_trials:
+        return _until_final(judge, false_incidents(judge), limit)
     incidents = Incidents(judge.layout, judge.setup, judge.ids)
     if not _is_a_sample(judge):
         return _by_formula(judge, incidents, limit) or _by_trials(judge, incidents, limit)
@@ -154,8 +160,15 @@ def _by_formula(judge: Judge, incidents: Incidents, limit: float) -> Check | Non
 def _by_trials(
     judge: Judge, incidents: Incidents, limit: float, doubt: tuple[float, float] = (1.0, 1.0)
 ) -> Check:
-    check = Check("undecided", limit, math.nan, math.nan, math.nan, "trials")
-    for counts in incidents.trials(_quiet_work(judge) / incidents.work_an_hour):
+    hours = _quiet_work(judge) / incidents.work_an_hour
+    return _until_final(judge, incidents.trials(hours), limit, doubt)
+
+
+def _until_final(
+    judge: Judge, growing: Iterable[Batches], limit: float, doubt: tuple[float, float] = (1.0, 1.0)
+) -> Check:
+    check = Check.unknown(limit, "trials")
+    for counts in growing:
         check, final = _weigh(judge, counts, limit, "trials", doubt)
         if final:
             break

@@ -7,7 +7,7 @@ import numpy as np
 from placement.internal import GOLDEN
 from simulator.checks.check import MISSES_TO_FIND, Check, Counted
 from simulator.checks.judge import Judge
-from simulator.checks.reruns import Drive, Looks, Reruns
+from simulator.checks.reruns import Drive, Looks, reruns_for
 from simulator.measures.passes import Judged
 from simulator.measures.rates import weigh
 from simulator.world.stays import Paths
@@ -37,7 +37,7 @@ def passes(judge: Judge, judged: Judged, targets: Targets) -> Check:
         return _drive(targets.paths, track, *times)._replace(decibels=decibels)
 
     vehicle = None if isinstance(targets, Visiting) else judge.setup.world.vehicle
-    reruns = Reruns(judge.layout, judge.setup, judge.ids, judge.service, vehicle)
+    reruns = reruns_for(judge, vehicle)
     return reruns.decide(drive, count * phases, counted, limits, judge.work).check(need, "trials")
 
 
@@ -45,7 +45,7 @@ def _visit(targets: Visiting, track: int) -> Drive:
     start, last = targets.paths.time[2 * track : 2 * track + 2].astype(int).tolist()
 
     def looks(first: int, count: int) -> Looks:
-        early = max(-first, 0)
+        early = min(max(-first, 0), count)
         here = targets.presence(start + first + early, count - early)
         return Looks(here.offset + early, here.position, here.velocity)
 

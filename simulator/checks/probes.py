@@ -12,6 +12,7 @@ import numpy as np
 
 from placement import Layout
 from placement.internal import Floats, Ints, Points, open_distance, worst_hearing
+from simulator.assembly import assemble
 from simulator.checks.service import Service, Survival
 from simulator.heads.fusion import CAUSES, DETECTED, judge
 from simulator.measures.rates import weigh
@@ -68,7 +69,7 @@ def bench(layout: Layout, setup: Setup, ids: Sequence[str]) -> Pipeline:
     """The run's network and world, without its vehicles."""
     variation = setup.world.variation.model_copy(update={"loudness": {}})
     setup = replace(setup, world=replace(setup.world, variation=variation))
-    return Pipeline(layout, AtSpots(), setup, ids, for_trials=True)
+    return assemble(layout, AtSpots(), setup, ids, for_trials=True)
 
 
 def network_work(layout: Layout, setup: Setup) -> float:
@@ -161,9 +162,9 @@ class Prober:
                 places = targets[rows].repeat(np.diff(starts), axis=0)
                 distance = np.hypot(*(layout.sensors[sensors] - places).T)
                 distance += layout.errors[sensors]
-                signal = worst_hearing(layout, pipeline.signal).between(places, sensors)
+                signal = worst_hearing(layout, pipeline.reader.signal).between(places, sensors)
                 if not layout.by_distance_alone:
-                    distance = open_distance(pipeline.signal, signal)
+                    distance = open_distance(pipeline.reader.signal, signal)
             yield _Batch(rows, starts, entries, sensors, distance[:, None], signal[:, None])
 
     def _try(
@@ -172,14 +173,15 @@ class Prober:
         """Some probes at a time: their rows, their alarms, and their misses by cause."""
         pipeline = self._pipeline
         variation = self._setup.world.variation
-        sensor_faults = pipeline.sensor_faults
+        sensor_faults = pipeline.reader.faults
         fate = pipeline.delivery.send(
             span, net, sensor_faults.silent(span), sensor_faults.lag(span)
         ).fate
         loudness = variation.loudness_spread * normals(self._keys[1:], span.counter, span.size)
-        gain = pipeline.sensing.scatter(span) * from_decibels(loudness)
-        drawn = pipeline.sensing.normals(span)
-        resampling = pipeline.resampling
+        gain = pipeline.reader.sensing.scatter(span) * from_decibels(loudness)
+        drawn = pipeline.reader.sensing.normals(span)
+        noise = pipeline.reader.noise
+        resampling = pipeline.reader.resampling
         luck = resampling.luck(span) if resampling else gain
         heard = self._heard(span, net, spots) if sink else None
         for rows, starts, entries, sensors, distance, signal in batches:
@@ -188,7 +190,7 @@ class Prober:
             if resampling:
                 readings = resampling.draw(distance, luck[sensors])
             else:
-                readings = pipeline.noise.readings(energy, lambda n, own=sensors: drawn(n)[own])  # type: ignore[misc]
+                readings = noise.readings(energy, lambda n, own=sensors: drawn(n)[own])  # type: ignore[misc]
             sensor_faults.distort(readings, sensors)
             part = net._replace(head=net.head[spots[rows]], link=net.link[entries])
             heads = pipeline.heads

@@ -7,6 +7,7 @@ trouble a replay troubles them too.
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ import numpy as np
 
 from placement import Layout
 from placement.internal import Bools, Floats, Ints, Points, Vehicle
+from simulator.checks.branches import Branches
 from simulator.checks.check import MISSES_TO_FIND, Counted
 from simulator.checks.judge import Judge
 from simulator.checks.probes import WORK_OF_A_ROUTE, WORK_OF_A_SPAN, bench, network_work
@@ -91,7 +93,7 @@ class Reruns:
         self._survival = Survival(setup, ids, service)
         self._keys = stream_keys(setup.seed, "rerun", ("time", "loudness", "order", "phase"))
         self._lead = setup.alarms.confirm[1] - 1
-        self._gap = math.ceil(3 * setup.persistence / (1 - setup.persistence))
+        self._gap = setup.forgetting
         self._longest = max(_CELLS // max(len(ids), len(layout.spots)), _WHOLE)
         self._each = network_work(layout, setup) + 2 * len(ids) + len(layout.spots)
         self._trials = 0
@@ -118,20 +120,19 @@ class Reruns:
         wanted = _FIRST_ROUND * (work > 0)
         while not (finding := int(weigh(trials - caught, trials, *limits))) and wanted >= 1:
             turns = self._trials - first + np.arange(int(wanted))
-            caught += int(self.caught([drive(number) for number in order[turns % count]]).sum())
-            trials += len(turns)
+            tried = self.caught([drive(number) for number in order[turns % count]], work)
+            caught += int(tried.sum())
+            trials += len(tried)
             each = (self.work - spent) / (self._trials - first)
             wanted = int(min(max(trials // 2, _FIRST_ROUND), (work - self.work) / each))
         return Counted(trials, caught, finding)
 
-    def caught(self, drives: Sequence[Drive]) -> Bools:
-        """One trial of each."""
+    def caught(self, drives: Sequence[Drive], work: float = math.inf) -> Bools:
+        """One trial of each. Trials that are dear may stop early, once `work` is spent."""
         count = len(drives)
         starts = self._starts(drives)
         lengths = np.array([drive.length for drive in drives])
-        spread = self._setup.world.variation.loudness_spread
-        decibels = spread * normals(self._keys[1:2], self._trials, count)[0]
-        gains = from_decibels(decibels + [drive.decibels for drive in drives])
+        gains = self._gains(drives)
         looks = cache(lambda drive, first, size: drive.looks(first, size))
         caught = np.zeros(count, np.bool_)
         done = np.zeros(count, np.int64)
@@ -151,6 +152,11 @@ class Reruns:
             done[left] += sizes
         self._trials += count
         return caught
+
+    def _gains(self, drives: Sequence[Drive]) -> Floats:
+        spread = self._setup.world.variation.loudness_spread
+        decibels = spread * normals(self._keys[1:2], self._trials, len(drives))[0]
+        return from_decibels(decibels + [drive.decibels for drive in drives])
 
     def _starts(self, drives: Sequence[Drive]) -> Ints:
         """Those that have none are spread over the time on duty."""
@@ -206,6 +212,52 @@ class Reruns:
         return np.asarray(trial[np.isfinite(soonest) & (offset >= self._lead)])
 
 
+class _OwnReruns(Reruns):
+    """For a detector or a background of one's own: each trial at its own time, after its past."""
+
+    def __init__(self, judge: Judge, vehicle: Vehicle | None) -> None:
+        super().__init__(judge.layout, judge.setup, judge.ids, judge.service, vehicle)
+        self._branches = Branches(judge)
+        self._least_work = judge.work / 4  # for a first round, which shows a gross shortfall
+
+    def caught(self, drives: Sequence[Drive], work: float = math.inf) -> Bools:
+        work = max(work, self._least_work)
+        caught = []
+        trials = zip(drives, self._starts(drives).tolist(), self._gains(drives), strict=True)
+        for trial in trials:
+            if (found := self._catches(*trial, work)) is not None:
+                caught.append(found)
+            if self._branches.work >= work:
+                break
+        self._trials += len(drives)
+        self.work = self._branches.work
+        return np.array(caught, np.bool_)
+
+    def _catches(self, drive: Drive, start: int, gain: float, work: float) -> bool | None:
+        """None if the work did not suffice to try."""
+        branches = self._branches
+        ownership = Ownership(branches.pipeline)
+        caught = None
+        if drive.start is None:  # it may come at any moment, so leave it time to be confirmed
+            start = max(start, self._lead)
+        for draws, copies in branches.trial(start, start + drive.length, work, self._lead):
+            span = draws.luck.span
+            offset, position, velocity = drive.looks(span.start - start, span.size)
+            here = Presence(0 * offset, offset, position, velocity, np.full(len(offset), gain))
+            heard = branches.pipeline.hear_each(draws, by_speed(here, self._vehicle), copies)
+            branches.work += len(offset) * branches.of_a_period
+            soonest = ownership.credit(span, draws.net, here, heard, blame=False).soonest
+            if caught := bool(np.isfinite(soonest[span.start + offset >= start]).any()):
+                break
+        return caught
+
+
+def reruns_for(judge: Judge, vehicle: Vehicle | None = None) -> Reruns:
+    if judge.needs_own_trials:
+        return _OwnReruns(judge, vehicle)
+    return Reruns(judge.layout, judge.setup, judge.ids, judge.service, vehicle)
+
+
 def try_alone(
     judge: Judge, drives: Sequence[Drive], need: float, layouts: Sequence[Layout] = ()
 ) -> list[Counted]:
@@ -214,7 +266,7 @@ def try_alone(
     counts: list[Counted] = []
     work = judge.work
     for drive, layout in zip(drives, layouts or [judge.layout] * len(drives), strict=True):
-        reruns = Reruns(layout, judge.setup, judge.ids, judge.service)
+        reruns = reruns_for(replace(judge, layout=layout))
         # Once one has failed, the others get a first round, in case they do far worse.
         is_settled = any(each.finding > 0 for each in counts)
         share = min(judge.work, 1.0) if is_settled else max(work, min(judge.work, 1.0))

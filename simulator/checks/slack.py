@@ -53,7 +53,7 @@ class Slack:
 
 def slack_of(judge: Judge, checks: dict[str, Check]) -> Slack:
     """For a verdict of `met`. Each figure is rounded down. The replay's passes have no say."""
-    if judge.recording or not (judge.work or judge.computes_detection):
+    if judge.recording or judge.is_open or not (judge.work or judge.computes_detection):
         return Slack(math.nan, math.nan, math.nan)
     # Clusters and thresholds stay as they are, whatever the world does.
     judge = replace(judge, layout=replace(judge.layout, wiring=wiring_of(judge.layout)))

@@ -1,5 +1,6 @@
 """The checks behind the verdict: one for each thing that the scenario requires."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from simulator.checks.noise import false_alarms
 from simulator.checks.passes import passes
 from simulator.checks.probes import SHORTFALLS
 from simulator.measures.passes import Judged
+from simulator.measures.tally import Tally
 from simulator.world.targets import Targets
 
 
@@ -30,7 +32,9 @@ class Findings(NamedTuple):
     in_order: Counts | None
 
 
-def findings(judge: Judge, judged: Judged, targets: Targets) -> Findings:
+def findings(judge: Judge, tally: Tally, judged: Judged, targets: Targets) -> Findings:
+    if judge.rests_on_the_replay:
+        return _from_the_replay(judge, tally, judged, targets)
     layout = judge.layout
     need = layout.model.requirement
     caught = loss = None
@@ -52,10 +56,42 @@ def findings(judge: Judge, judged: Judged, targets: Targets) -> Findings:
     return Findings(checks, found, noise, crossing, worst_outage(judge, caught), loss, counts)
 
 
+def _from_the_replay(judge: Judge, tally: Tally, judged: Judged, targets: Targets) -> Findings:
+    """One run can show a shortfall. It cannot show that there is none where no target went."""
+    layout = judge.layout
+    need = layout.model.requirement
+    replayed = replace(judge, recording=tally)
+    if need.catch is None:
+        found = detection(replayed)
+        found = found._replace(spots=_unproved(found.spots))
+        checks = {"detection": found.spots.check(need.detection, -1)}
+    else:
+        checks = {"catch": Check.unknown(need.catch, "replay")}
+        found = _unjudged(layout, checks["catch"])
+    if layout.spares:
+        checks["spares"] = Check.unknown(need.chance, "replay")
+    if judge.is_steered or judge.needs_own_trials:
+        check, noise, counts = false_alarms(replayed)
+        check = replace(check, verdict=max(check.verdict, VERDICTS[1], key=VERDICTS.index))
+        noise = noise and _unproved(noise)
+    else:  # an emission leaves the noise as it is
+        check, noise, counts = false_alarms(judge)
+    checks["false_alarms"] = check
+    if len(judged.caught):
+        checks["passes"] = passes(replayed, judged, targets)
+    return Findings(checks, found, noise, None, None, None, counts)
+
+
+def _unproved(spots: BySpot) -> BySpot:
+    return spots._replace(finding=np.maximum(spots.finding, 0))
+
+
 def _unjudged(layout: Layout, check: Check) -> Detection:
     """Under `catch` no spot owes a chance a reading. The weakest one has the verdict."""
     spots = BySpot.computed(layout.planned_detection, np.zeros(len(layout.spots), np.bool_))
-    if check.verdict != "met":
+    if check.spot is None:
+        spots = _unproved(spots)
+    elif check.verdict != "met":
         spots.finding[~layout.covered] = 0  # neither the bound nor the trials speak for these
         spots.finding[check.spot] = VERDICTS.index(check.verdict) - 1
     return Detection(spots, layout.spots, np.zeros((len(layout.spots), len(SHORTFALLS))))

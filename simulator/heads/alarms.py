@@ -105,6 +105,25 @@ def _merge(
     return incident, opens
 
 
+class Confirmation:
+    """An alarm takes `needed` of a spot's last `window` decisions."""
+
+    def __init__(self, spots: int, needed: int, window: int) -> None:
+        self._needed = needed
+        self._window = window
+        self._history = np.zeros(spots, np.int64)
+        self._next = 0
+
+    def alarms(self, start: int, exceeded: Bytes, head: Ints) -> Bytes:
+        """By spot and period, from `start` on. Periods that were skipped decided nothing."""
+        if self._window == 1:
+            return exceeded
+        if skipped := min(start - self._next, self._window):
+            self._history = (self._history & ((1 << self._window - skipped) - 1)) << skipped
+        self._next = start + exceeded.shape[1]
+        return _confirm(exceeded, head, self._history, self._needed, self._window)
+
+
 class AlarmStage:
     """Confirms decisions and merges alarms.
 
@@ -114,11 +133,11 @@ class AlarmStage:
 
     def __init__(self, spots: Points, alarms: Alarms, period: float) -> None:
         self._spots = spots
-        self._needed, self._window = alarms.confirm
+        self.confirmation = Confirmation(len(spots), *alarms.confirm)
+        self._window = alarms.confirm[1]
         self._merges = alarms.merges
         self._grid = spot_grid(spots, alarms.merge_distance)
         self._lasting = alarms.lasting(period)
-        self._history = np.zeros(len(spots), np.int64)
         self._open_until, self._open_incident = np.full((2, len(spots)), -1)
         self._incidents = 0
         self._next = 0
@@ -128,14 +147,12 @@ class AlarmStage:
         self, span: Span, exceeded: Bytes, head: Ints, quiet: Bools, awake: Bools | None = None
     ) -> Raised:
         """Periods that were skipped, and those that are not `awake`, pass with no alarm."""
-        if skipped := min(span.start - self._next, self._window):
-            self._history = (self._history & ((1 << self._window - skipped) - 1)) << skipped
+        if span.start != self._next:
             self._last_unquiet = span.start - 1
         self._next = span.start + span.size
-        grid = exceeded
+        grid = self.confirmation.alarms(span.start, exceeded, head)
         all_quiet = quiet
         if self._window > 1:
-            grid = _confirm(exceeded, head, self._history, self._needed, self._window)
             periods = span.start + np.arange(span.size)
             unquiet = np.maximum.accumulate(np.where(quiet, self._last_unquiet, periods))
             self._last_unquiet = int(unquiet[-1])

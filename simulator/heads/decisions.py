@@ -13,15 +13,16 @@ from placement.internal import (
     Floats,
     Ints,
     chance_over,
+    check_keeps_no_state,
     compiled,
     ranks,
     statistics,
     vote_chance,
 )
 from simulator.heads.fusion import Decisions, Thresholds, Trials, decide
-from simulator.network.reports import ARRIVED, NO_BYTES
+from simulator.network.reports import ARRIVED
 from simulator.network.topology import Topology
-from simulator.types import Bytes
+from simulator.types import NO_BYTES, Bytes
 
 
 @compiled
@@ -73,6 +74,10 @@ class Heads:
         self._rule = layout.model.fusion
         self.by_value = layout.model.by_value
         self.predicts = self.by_value or isinstance(self._rule, Counting)
+        if not self.predicts:  # its thresholds may have been given, and so it was never tried
+            check_keeps_no_state(
+                self._rule, layout.model.noise, layout.clusters.sizes.max(initial=1)
+            )
         self.table = Thresholds(layout.clusters.starts[:-1], np.append(np.inf, layout.thresholds))
         self.of_whole = self.thresholds(np.arange(len(layout.spots)), layout.clusters.sizes)
 

@@ -16,10 +16,11 @@ from placement.internal import (
     amplified,
     estimate,
     ranks,
+    wiring_of,
 )
 from simulator.network.reports import ARRIVED
-from simulator.pipeline import Block, presence_radius
-from simulator.setup import Setup
+from simulator.pipeline import Block, Pipeline
+from simulator.setup import Setup, presence_radius
 from simulator.world.nearby import pairs_near, spot_grid
 
 _MOST_READINGS = 32  # of a larger cluster, those from nearest the spot
@@ -54,30 +55,43 @@ def _steady(noise: NoiseLaw) -> NoiseLaw:
 
 
 class Locating:
-    """Makes an estimate for each detection: a target at a spot, and a head over its threshold."""
+    """Makes an estimate for each detection: a target at a spot, and a head over its threshold.
 
-    def __init__(self, layout: Layout, setup: Setup) -> None:
-        self._layout = layout
-        self._locator = locator_for(layout, setup)
-        self._period = setup.options.period
+    Or for each alarm. Its truth is then the nearest target, if that is within earshot of the spot.
+    """
+
+    def __init__(self, planned: Layout, pipeline: Pipeline) -> None:
+        setup = pipeline.setup
+        self._layout = planned
+        self._setup = setup
+        self._stood = pipeline.sensors
+        self._locator = locator_for(planned, setup)
+        self._of_alarms = setup.options.locate == "alarms"
+        self._earshot = pipeline.earshot() if self._of_alarms else np.inf
         self._along = None
-        if layout.pieces is not None:
-            reach = Rims.of(
-                layout.spots, layout.pieces, presence_radius(layout, setup)
-            ).extents.max()
-            self._along = spot_grid(layout.spots, reach)
+        if planned.pieces is not None:
+            rims = Rims.of(planned.spots, planned.pieces, presence_radius(planned, setup))
+            self._along = spot_grid(planned.spots, rims.extents.max())
         self._rows = [np.empty((0, len(_COLUMNS)))]
 
     def add(self, block: Block) -> None:
-        spot, offset = self._detections(block)
+        raised = block.raised
+        spot, offset = (raised.spot, raised.offset) if self._of_alarms else self._detections(block)
         if not len(spot):
             return
+        self._follow(block.sensors)
         count, position, radius = self._estimates(block, spot, offset)
-        row = _nearest_target(block, self._layout.spots[spot], offset)
-        track = block.here.track[row]
-        truth = block.here.position[row]
+        track, truth = _nearest_target(block, self._layout.spots[spot], offset, self._earshot)
         period = block.span.start + offset
         self._rows.append(np.column_stack((period, spot, track, count, position, radius, truth)))
+
+    def _follow(self, sensors: Points) -> None:
+        """Heads know where a sensor was moved to, and nothing of an installer's error."""
+        if (moved := (sensors != self._stood).any(axis=1)).any():
+            known = np.where(moved[:, None], sensors, self._layout.sensors)
+            self._layout = replace(self._layout, sensors=known, wiring=wiring_of(self._layout))
+            self._locator = locator_for(self._layout, self._setup)
+            self._stood = sensors
 
     def _detections(self, block: Block) -> tuple[Ints, Ints]:
         """Spots and offsets, by period. A spot with a piece detects anywhere along it."""
@@ -99,12 +113,12 @@ class Locating:
         if len(fate):
             arrived &= fate[link, offset[owner]] == ARRIVED
         members = clusters.members[entry[arrived]]
-        count = np.bincount(owner[arrived])
+        count = np.bincount(owner[arrived], minlength=len(spot))
         first = np.cumsum(count) - count
         count = np.minimum(count, _MOST_READINGS)
-        position = np.empty((len(spot), 2))
-        radius = np.empty(len(spot))
-        for size in np.unique(count):
+        position = np.full((len(spot), 2), np.nan)
+        radius = np.full(len(spot), np.nan)
+        for size in np.unique(count[count > 0]):  # an alarm may rest on earlier readings alone
             rows = np.flatnonzero(count == size)
             sensor = members[first[rows, None] + np.arange(size)]
             reading = block.readings[sensor, offset[rows, None], None]
@@ -113,19 +127,27 @@ class Locating:
         return count, position, radius
 
     def table(self) -> pd.DataFrame:
-        """A row for each detection. `spot` and `track` are indexes, and `time` is the run's."""
+        """`spot` and `track` are indexes, -1 for no target, and `time` is the run's."""
         table = pd.DataFrame(np.concatenate(self._rows), columns=_COLUMNS)
         table = table.astype(dict.fromkeys(("spot", "track", "readings"), np.int64))
-        table.insert(0, "time", (table.pop("period") * self._period).round(6))
+        table.insert(0, "time", (table.pop("period") * self._setup.options.period).round(6))
         return table.assign(error=np.hypot(table.x - table.true_x, table.y - table.true_y))
 
 
-def _nearest_target(block: Block, places: Points, offset: Ints) -> Ints:
-    """For each place and period, the row of the target that is nearest."""
+def _nearest_target(
+    block: Block, places: Points, offset: Ints, within: float
+) -> tuple[Ints, Points]:
+    """For each place and period, the nearest target's track and position, or -1 and NaN."""
     here = block.here
     order = np.argsort(here.offset, kind="stable")
     low, high = (np.searchsorted(here.offset[order], offset + step) for step in (0, 1))
     owner = np.repeat(np.arange(len(offset)), high - low)
     rows = order[low[owner] + ranks(high - low)]
     apart = np.linalg.norm(here.position[rows] - places[owner], axis=1)
-    return np.asarray(rows[np.lexsort((apart, owner))[np.cumsum(high - low) - (high - low)]])
+    nearest = np.lexsort((apart, owner))[ranks(high - low) == 0]
+    nearest = nearest[apart[nearest] <= within]
+    track = np.full(len(offset), -1)
+    truth = np.full((len(offset), 2), np.nan)
+    track[owner[nearest]] = here.track[rows[nearest]]
+    truth[owner[nearest]] = here.position[rows[nearest]]
+    return track, truth

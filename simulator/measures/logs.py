@@ -17,7 +17,10 @@ from simulator.pipeline import Block, Pipeline
 Columns = dict[str, NDArray[Any]]
 
 LOGS = ("alarms", "targets", "readings", "reports", "decisions", "events")
-EVENTS = ("failed", "outage", "battery empty", "killed", "replaced", "repaired")
+EVENTS = (
+    *("failed", "outage", "battery empty", "killed", "replaced", "repaired"),
+    *("asleep", "awake", "moved"),
+)
 _GROUP_ROWS = 2**18
 _ALARM = {"spot": np.int32, "head": np.int32, "mean": np.float32, "quiet": np.bool_}
 

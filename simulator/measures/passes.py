@@ -14,7 +14,8 @@ import shapely
 
 from placement.internal import Bools, Floats, Ints, Points, by_reference, compiled, subroutine
 from simulator.measures.ownership import PASS_CAUSES, WEAK, Credit, Ownership
-from simulator.pipeline import Block, Pipeline, presence_radius
+from simulator.pipeline import Block, Pipeline
+from simulator.setup import presence_radius
 from simulator.world.stays import Stays, along, find_stays, whole_tracks
 from simulator.world.targets import ON_TIME, Visiting
 

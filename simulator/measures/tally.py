@@ -94,13 +94,15 @@ class Tally:
         setup = pipeline.setup
         spots = len(pipeline.layout.spots)
         sizes = pipeline.layout.clusters.sizes
-        self._noise = pipeline.noise
+        self._noise = pipeline.reader.noise
         self._heads = pipeline.heads
         self._spots = pipeline.layout.spots
         self._earshot = pipeline.earshot(_RANGES_TO_A_STRAY)
         # With memory, what happens in one period bears on later ones.
         loud = setup.world.variation.loudness_spread and isinstance(pipeline.targets, Moving)
-        memory = bool(pipeline.is_recording or setup.changes_with_time or setup.persistence or loud)
+        lingers = setup.changes_with_time or setup.persistence or setup.has_own_parts
+        memory = bool(pipeline.reader.replaying or lingers or loud)
+        self._has_formula = setup.detector is None and setup.world.background is None
         self.outcomes = np.zeros((spots, DETECTED + 1), np.int64)
         self.predicted, self.false_alarms, self.not_at_sink = np.zeros((3, spots), np.int64)
         self._counted = np.array([sizes.argmax()]) if self._heads.decide_alike else np.arange(spots)
@@ -122,14 +124,15 @@ class Tally:
         return self.stray_alarms * 3600 / (busy * period) if busy else math.nan
 
     def expected_false_alarms(self) -> float:
+        if not self._has_formula:
+            return math.nan
         spots, sizes = np.nonzero(self._quiet_by_size[:, 1:])
         chance = self._heads.false_alarm(self._noise, self._counted[spots], sizes + 1)
         return float(chance @ self._quiet_by_size[spots, sizes + 1])
 
     def predicted_detections(self) -> Floats:
-        return np.asarray(
-            self.predicted / CERTAIN if self._heads.predicts else self.predicted * np.nan
-        )
+        predicts = self._heads.predicts and self._has_formula
+        return np.asarray(self.predicted / CERTAIN if predicts else self.predicted * np.nan)
 
     def add(self, block: Block) -> None:
         span = block.span

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from placement.internal import Floats, Ints
+from placement.internal import Bools, Floats, Ints
 from simulator.network.routes import Routes
 from simulator.network.topology import Topology
 from simulator.pipeline import Block
@@ -36,14 +36,16 @@ class Batteries:
         self._given_up[found] = True
         return list(map(int, found))
 
-    def _standing_cost(self, net: Topology) -> Ints:
+    def _standing_cost(self, net: Topology, asleep: Bools) -> Ints:
+        """A head listens unless all its other members were put to sleep."""
         cost = net.alive * self._idle
-        cost[net.receiver[net.sender != net.receiver]] += self._listening
+        cost[net.receiver[(net.sender != net.receiver) & ~asleep[net.sender]]] += self._listening
         return cost
 
     def safe_periods(self, net: Topology, routes: Routes | None) -> int:
         """How many periods can pass before any live node might have run out."""
-        worst = self._standing_cost(net) + float(self._sensing + self._attempts * self._sending)
+        standing = self._standing_cost(net, np.zeros_like(net.alive))
+        worst = standing + float(self._sensing + self._attempts * self._sending)
         if routes:
             alarm_frames = np.ones(len(net.alive) + 1)
             alarm_frames[routes.parent] = len(net.alive)
@@ -51,7 +53,7 @@ class Batteries:
         periods = self._left[net.alive] / np.maximum(worst[net.alive], 1.0)
         return int(np.clip(np.ceil(periods.min(initial=2.0**31) * (1 - 1e-12)), 0, 2**31))
 
-    def drain(self, block: Block) -> None:
+    def add(self, block: Block) -> None:
         net = block.net
         periods = block.span.size
         if len(block.reports.frames):
@@ -60,7 +62,7 @@ class Batteries:
             frames = np.zeros(len(net.alive), np.int64)
             frames[net.sender[net.sender != net.receiver]] = periods
         taken = block.taken().sum(axis=1) if len(block.silent) else net.alive * periods
-        self._left -= self._standing_cost(net) * periods
+        self._left -= self._standing_cost(net, block.asleep) * periods
         self._left -= self._sensing * taken + self._sending * frames
         if relayed := block.relayed:
             self._left -= self._sending * relayed.sent + self._receiving * relayed.received

@@ -8,16 +8,16 @@ import numpy as np
 import simpy
 
 from placement.internal import Floats, Ints
-from simulator.network.reports import ASLEEP, NO_BYTES, NO_FLOATS
+from simulator.network.reports import ASLEEP
 from simulator.settings import Faults
-from simulator.types import Bytes, SimulationError, Span
+from simulator.types import NO_BYTES, NO_FLOATS, Bytes, SimulationError, Span
 from simulator.world.streams import normals, stream_keys, uniform, uniforms
 
-Process = Generator[simpy.Event, None, None]
+Process = Generator[simpy.Event, object, None]
 _AT_RANDOM = "failed"
 
 
-def index_of(ids: Sequence[str], sensor: str | int, key: str) -> int:
+def index_of(ids: Sequence[str], sensor: object, key: str) -> int:
     if str(sensor) not in ids:
         raise SimulationError(
             f"{key} names the sensor {str(sensor)!r}, which the layout does not have. "
@@ -39,22 +39,22 @@ class SensorFaults:
         self._drift = faults.clock_drift * 1e-6 * drift[:, None]
         phase = uniforms(stream_keys(seed, "duty", ids), 0, 1) * faults.duty_cycle[1]
         self._phase = phase.astype(np.int64) * faults.stagger
+        self.asleep = np.zeros(len(ids), np.bool_)  # by order, and until they are woken
 
     def lag(self, span: Span) -> Floats:
         """How late each sensor acts in each period, in s. Empty if all clocks are true."""
         if not (self._faults.clock_offset or self._faults.clock_drift):
             return NO_FLOATS
-        time = (span.start + np.arange(span.size)) * self._period
-        unsynchronised = time % (self._faults.clock_sync or math.inf)
+        unsynchronised = span.times(self._period) % (self._faults.clock_sync or math.inf)
         return np.asarray(self._offset + self._drift * unsynchronised)
 
     def silent(self, span: Span) -> Bytes:
-        """ASLEEP where a sensor takes no reading. Empty if none ever sleeps."""
+        """ASLEEP where a sensor takes no reading. Empty if none sleeps."""
         awake, cycle = self._faults.duty_cycle
-        if awake == cycle:
+        if awake == cycle and not self.asleep.any():
             return NO_BYTES
         asleep = (span.start + np.arange(span.size) + self._phase) % cycle >= awake
-        return np.asarray(asleep * np.uint8(ASLEEP))
+        return np.asarray((asleep | self.asleep[:, None]) * np.uint8(ASLEEP))
 
     def distort(self, readings: Floats, sensors: Ints) -> None:
         """`sensors` says whose each row is."""
@@ -89,6 +89,7 @@ class Nodes:
         self.failures = 0
         self.spells: list[list[float]] = []  # sensor, from, to: failures that were not at random
         self.first_death: float | None = None
+        self.last_change = 0.0  # the time of the latest failure or repair
         self._env = env
         self._timeout = timeout
         self._before_change = before_change
@@ -114,8 +115,9 @@ class Nodes:
             self._before_change()
             self.alive[sensor] = False
             self.failures += 1
+            self.last_change = round(self._env.now, 6)
             if self.first_death is None:
-                self.first_death = round(self._env.now, 6)
+                self.first_death = self.last_change
             self._record(sensor, cause)
             self._env.process(self._replace(sensor, causes))
 
@@ -132,6 +134,7 @@ class Nodes:
             self._before_change()
             del self._causes[sensor]
             self.alive[sensor] = self.trusted[sensor] = True
+            self.last_change = round(self._env.now, 6)
             self._record(sensor, "repaired")
 
     def _replace(self, sensor: int, causes: list[str]) -> Process:

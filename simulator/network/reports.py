@@ -15,14 +15,11 @@ from simulator.network.channel import Channel
 from simulator.network.radio import JITTER, distance_loss, erasures, link_key, link_model
 from simulator.network.topology import Topology
 from simulator.setup import Setup
-from simulator.types import Bytes, Keys, Span
+from simulator.types import NO_BYTES, NO_FLOATS, Bytes, Keys, Span
 from simulator.world.streams import bits, stream_keys, uniform
 
 FATES = ("arrived", "lost", "late", "asleep")
 ARRIVED, LOST, LATE, ASLEEP = range(4)
-
-NO_BYTES: Bytes = np.empty((0, 0), np.uint8)
-NO_FLOATS: Floats = np.empty((0, 0))
 
 
 class Reports(NamedTuple):

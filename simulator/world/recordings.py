@@ -221,7 +221,7 @@ class Resampling:
     """Draws a resampling's readings block by block, for the sensors of a layout."""
 
     def __init__(self, resample: Resample, sensors: Points, ids: Sequence[str], seed: int) -> None:
-        self._sensors = sensors
+        self.sensors = sensors
         self._keys = stream_keys(seed, "resample", ids)
         order = np.argsort(resample.readings.distance, kind="stable")
         distance = resample.readings.distance[order]
@@ -256,9 +256,9 @@ class Resampling:
 
     def distances(self, here: Presence, periods: int) -> Floats:
         """By sensor and period: how far off the nearest target is."""
-        distance = np.full((periods, len(self._sensors)), np.inf)
+        distance = np.full((periods, len(self.sensors)), np.inf)
         for rows in np.split(np.arange(len(here.track)), np.flatnonzero(np.diff(here.track)) + 1):
-            apart = np.linalg.norm(here.position[rows, None] - self._sensors, axis=2)
+            apart = np.linalg.norm(here.position[rows, None] - self.sensors, axis=2)
             distance[here.offset[rows]] = np.minimum(distance[here.offset[rows]], apart)
         return distance.T
 
@@ -271,7 +271,7 @@ class Resampling:
         pool = np.minimum(np.round(steps), len(self._centres) - 1).astype(np.int64, order="C")
         pool[self._quiet_distance < distance] = len(self._centres)
         if counted:
-            self._uses += np.bincount(pool.ravel(), minlength=len(self._uses))
+            self._uses = self._uses + np.bincount(pool.ravel(), minlength=len(self._uses))
         pick = (luck * self._size[pool]).astype(np.int64)
         return np.asarray(self._energy[self._low[pool] + pick])
 

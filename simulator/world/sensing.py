@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from placement import ChiSquare, Empirical, Gaussian, Layout, NoiseLaw, Signal
+from placement import ChiSquare, Empirical, Gaussian, Layout, NoiseLaw, Poisson, Signal
 from placement.internal import (
     Floats,
     Ints,
@@ -20,11 +21,13 @@ from placement.internal import (
 )
 from simulator.settings import NoiseCorrelation
 from simulator.setup import Setup
-from simulator.types import Span, columns
+from simulator.types import NO_FLOATS, Span, columns
+from simulator.world.factors import Factors
 from simulator.world.streams import normals, stream_keys
 from simulator.world.targets import Presence
 
 _ADDITIVE = (ChiSquare, Gaussian, Empirical)  # a reading is the signal plus the noise
+_SILENCE = 1e-12  # stands for a factor of 0 on the noise, which could not be divided by
 
 
 def from_decibels(decibels: Floats) -> Floats:
@@ -95,7 +98,7 @@ class _Normals:
         memory = self._ties.time_correlation
         if memory and counter != self._next:
             # Start early enough to forget the starting value, as if no period had been skipped.
-            self._state[:] = 0.0
+            self._state = np.zeros(len(self._keys))
             chunks = math.ceil(-40 / math.log(memory) / 64)
             for earlier in range(counter - 64 * chunks, counter, 64):
                 self._next = earlier
@@ -105,6 +108,7 @@ class _Normals:
             values *= math.sqrt(1 - share)
             values += math.sqrt(share) * normals(self._shared_key, counter, count)
         if memory:
+            self._state = self._state.copy()  # a fork shares the old one
             _autoregress(values, self._state, memory)
         self._next = counter + count
         return values
@@ -116,18 +120,35 @@ class Sensing:
     def __init__(
         self, layout: Layout, ids: Sequence[str], signal: Signal, noise: NoiseLaw, setup: Setup
     ) -> None:
-        self._sensors = layout.sensors
+        self._signal = signal
         self._law = Propagation.of(signal)
         self._noise = noise
-        self.hearing = replace(layout.hearing, signal=signal)
+        self.stand(layout)
+        world = setup.world
+        self._period = setup.options.period
+        self._scatter = world.variation.scatter
+        self._scatter_keys = stream_keys(setup.seed, "scatter", ids)
+        self._normals = [
+            _Normals(setup.seed, f"noise {number}", ids, world.correlation) for number in range(3)
+        ]
+        self._emission = world.emission and Factors("emission", world.emission, len(ids))
+        self._background = world.background and Factors("background", world.background, len(ids))
+        self.loudness(Span(0, 0, 1))  # so that a function which changes its mind is found out
+
+    def stand(self, layout: Layout) -> None:
+        """From now on, the sensors are where this layout has them."""
+        self._sensors = layout.sensors
+        self.hearing = replace(layout.hearing, signal=self._signal)
         self._lattice = None
         if not layout.by_distance_alone:
             faintest = min(layout.model.signal.at(layout.fusion_radius), layout.model.required(1))
             self._lattice = Lattice(self.hearing, max(float(faintest), 1e-300))
-        self._scatter = setup.world.variation.scatter
-        ties = setup.world.correlation
-        self._scatter_keys = stream_keys(setup.seed, "scatter", ids)
-        self._normals = [_Normals(setup.seed, f"noise {i}", ids, ties) for i in range(3)]
+
+    def fork(self) -> "Sensing":
+        """One that draws what this one would, and leaves this one as it is."""
+        twin = copy(self)
+        twin._normals = [copy(each) for each in self._normals]
+        return twin
 
     def energy(
         self, span: Span, here: Presence, lag: Floats, periods: Ints | None = None
@@ -138,6 +159,20 @@ class Sensing:
         """
         size = span.size if periods is None else len(periods)
         lag = columns(lag, periods)
+        if self._emission and len(here.track):
+            offset = here.offset if periods is None else periods[here.offset]
+            rows = (span.times(self._period)[offset], here.position, here.velocity)
+            each = self._arriving(here.one_by_one(), columns(lag, here.offset), len(offset))
+            each *= self._emission.at(rows, self._sensors)
+            energy = np.zeros((len(self._sensors), size))
+            np.add.at(energy.T, here.offset, each.T)
+        else:
+            energy = self._arriving(here, lag, size)
+        if self._scatter and len(here.track):
+            energy *= columns(self.scatter(span), periods)
+        return energy
+
+    def _arriving(self, here: Presence, lag: Floats, size: int) -> Floats:
         if self._lattice is None:
             energy = np.zeros((len(self._sensors), size))
             runs = np.flatnonzero(np.diff(here.offset, prepend=-2, append=-2) != 1)
@@ -150,8 +185,6 @@ class Sensing:
                 places = here.position + here.velocity * late[here.offset, None]
                 each = self.hearing.between(places, np.full(len(places), sensor))
                 energy[sensor] = np.bincount(here.offset, each * here.gain, size)
-        if self._scatter and len(here.track):
-            energy *= columns(self.scatter(span), periods)
         return energy
 
     def scatter(self, span: Span) -> Floats:
@@ -162,10 +195,25 @@ class Sensing:
         """The normal variables that drive the law, by number. Each is drawn once."""
         return cache(lambda number: self._normals[number].draw(span.counter, span.size))
 
-    def readings(self, energy: Floats, drawn: Callable[[int], Floats]) -> tuple[Floats, Floats]:
+    def loudness(self, span: Span) -> Floats:
+        """The world's factor on each sensor's noise. Empty if it has none."""
+        if not self._background:
+            return NO_FLOATS
+        return np.maximum(self._background.at((span.times(self._period),)), _SILENCE)
+
+    def readings(
+        self, energy: Floats, drawn: Callable[[int], Floats], loudness: Floats = NO_FLOATS
+    ) -> tuple[Floats, Floats]:
         """The readings, and how much of each would be gone with no target about."""
+        if type(self._noise) in _ADDITIVE or not energy.any():
+            return self._noisy(energy, drawn, loudness), energy
+        readings = self._noisy(energy, lambda number: drawn(number).copy(), loudness)
+        return readings, readings - self._noisy(np.zeros_like(energy), drawn, loudness)
+
+    def _noisy(self, energy: Floats, drawn: Callable[[int], Floats], loudness: Floats) -> Floats:
         noise = self._noise
-        if isinstance(noise, _ADDITIVE) or not energy.any():
-            return noise.readings(energy, drawn), energy
-        readings = noise.readings(energy, lambda number: drawn(number).copy())
-        return readings, readings - noise.readings(np.zeros_like(energy), drawn)
+        if not len(loudness):
+            return noise.readings(energy, drawn)
+        if isinstance(noise, Poisson):  # counts stay whole
+            return noise.readings(energy + (loudness - 1) * noise.background, drawn)
+        return loudness * noise.readings(energy / loudness, drawn)

@@ -51,6 +51,10 @@ class Presence(NamedTuple):
     velocity: Points
     gain: Floats  # the target's energy over the signal's
 
+    def one_by_one(self) -> "Presence":
+        """With each row in a period of its own."""
+        return self._replace(offset=np.arange(len(self.offset)))
+
 
 def by_speed(here: Presence, vehicle: Vehicle | None) -> Presence:
     """With each target as loud as this vehicle is at its speed."""

@@ -6,8 +6,8 @@ from scipy import stats
 from placement import ChiSquare, Gaussian, Layout, Model, Signal, location_bound
 from placement.internal import Errors
 from simulator import AtSpots, Network, Setup, SimulationOptions
+from simulator.assembly import assemble
 from simulator.measures.locating import Locating, locator_for
-from simulator.pipeline import Pipeline
 from simulator.world.sensing import Span
 from traces import Trace
 
@@ -17,9 +17,13 @@ TRIALS = AtSpots(periods_per_spot=600, error=3, error_model="disc")
 
 def observed(layout, targets, setup, periods, block=None):
     """The observer and the blocks of a run in which every sensor lives."""
-    pipeline = Pipeline(layout, targets, setup, [str(i) for i in range(len(layout.sensors))])
+    pipeline = assemble(layout, targets, setup, [str(i) for i in range(len(layout.sensors))])
     alive = np.ones(len(layout.sensors), bool)
-    net, observer, size = pipeline.connect(alive, alive), Locating(layout, setup), block or periods
+    net, observer, size = (
+        pipeline.connect(alive, alive),
+        Locating(layout, pipeline),
+        block or periods,
+    )
     blocks = [pipeline.compute(Span(start, start, size), net) for start in range(0, periods, size)]
     for each in blocks:
         observer.add(each)
@@ -69,5 +73,6 @@ def test_of_two_vehicles_each_is_compared_with_its_own_estimate():
 
 
 def test_no_detection_gives_no_rows_and_no_figures():
-    observer = Locating(ring(800, Gaussian()), Setup())
+    layout = ring(800, Gaussian())
+    observer = Locating(layout, assemble(layout, AtSpots(), Setup(), "abcde"))
     assert len(observer.table()) == 0

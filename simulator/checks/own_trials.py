@@ -1,0 +1,152 @@
+"""Trials of detection and of false alarms, with a detector or a background of one's own."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from placement.internal import GOLDEN, Floats, Ints, Points, worst_hearing
+from simulator.checks.branches import Branches
+from simulator.checks.check import FALSE_ALARMS_TO_FIND, BySpot
+from simulator.checks.judge import Judge
+from simulator.checks.probes import SHORTFALLS, Outcomes, entries_of
+from simulator.checks.service import NEW_NETWORK
+from simulator.heads.alarms import AlarmStage
+from simulator.heads.detector import Copies
+from simulator.heads.fusion import DETECTED
+from simulator.measures.rates import Batches, weigh
+from simulator.pipeline import Draws
+from simulator.types import Bytes
+from simulator.world.sensing import from_decibels
+from simulator.world.streams import normals, stream_keys
+from simulator.world.targets import Presence
+
+_IN_A_ROW = 16  # periods that serve as trials after one lead-up
+_PROBES_AT_ONCE = 24
+_STRETCH = 256  # periods. How the counts of neighbouring ones differ tells how alarms clump
+
+
+class OwnProber:
+    """As `Prober`, of the first reading after a target appears. The weakest probes come first."""
+
+    def __init__(self, judge: Judge) -> None:
+        self._judge = judge
+        self._branches = Branches(judge)
+        self._pipeline = self._branches.pipeline
+        self._key = stream_keys(judge.setup.seed, "own trial", ("loudness",))
+        self._moments = 0
+        # Periods that follow one another are worth as many trials only if little ties them.
+        is_tied = judge.has_failures or judge.setup.persistence or judge.setup.world.background
+        self._in_a_row = 1 if is_tied else min(_IN_A_ROW, judge.service.periods)
+
+    def run(
+        self, spots: Ints, targets: Points, limit: float, excess: float, work: float
+    ) -> Outcomes:
+        hearing = worst_hearing(self._judge.layout, self._pipeline.reader.signal)
+        counts = np.zeros((len(spots), len(SHORTFALLS) + 1), np.int64)  # the last are the alarms
+        finding = np.zeros(len(spots), np.int64)
+        order = np.argsort(self._margins(spots, targets), kind="stable")
+        for some in np.array_split(order, math.ceil(len(order) / _PROBES_AT_ONCE)):
+            energy = hearing.energy(targets[some])
+            while (is_open := finding[some] == 0).any() and self._branches.work < work:
+                rows = some[is_open]
+                start = self._next_moment()
+                for draws, copies in self._branches.trial(start, start + self._in_a_row, work):
+                    probes = (spots[rows], targets[rows], energy[:, is_open])
+                    probe, outcome = self._try(draws, copies, start, *probes)
+                    np.add.at(counts, (rows[probe], outcome), 1)
+                trials = counts[rows].sum(axis=1)
+                finding[rows] = weigh(trials - counts[rows, -1], trials, limit, excess, len(spots))
+        trials = counts.sum(axis=1)
+        causes = counts[:, :-1] / np.maximum(trials, 1)[:, None]
+        return Outcomes(trials, counts[:, -1].copy(), finding, causes)
+
+    def _next_moment(self) -> int:
+        """However many are taken, they are spread evenly over the time on duty."""
+        self._moments += 1
+        return int(self._moments * GOLDEN % 1 * (self._judge.service.periods - self._in_a_row + 1))
+
+    def _margins(self, spots: Ints, targets: Points) -> Floats:
+        """The energy that each cluster gets from its target, over what value fusion needs."""
+        layout = self._judge.layout
+        clusters = layout.clusters
+        starts, entries = entries_of(clusters.starts, spots)
+        owner = np.arange(len(spots)).repeat(np.diff(starts))
+        energy = layout.hearing.between(targets[owner], clusters.members[entries])
+        total = np.bincount(owner, energy, len(spots))
+        return np.asarray(total / layout.model.required(clusters.sizes[spots]))
+
+    def _try(
+        self,
+        draws: Draws,
+        copies: Copies | None,
+        start: int,
+        spots: Ints,
+        targets: Points,
+        energy: Floats,
+    ) -> tuple[Ints, Ints]:
+        """A new target at each probe in each period from `start` on: its probe, and its outcome."""
+        pipeline = self._pipeline
+        span = draws.luck.span
+        offsets = np.arange(max(start - span.start, 0), span.size)
+        probe = np.tile(np.arange(len(spots)), len(offsets))
+        offset = offsets.repeat(len(spots))
+        track = (span.start + offset) * len(spots) + probe
+        spread = self._judge.setup.world.variation.loudness_spread
+        gain = from_decibels(spread * normals(self._key, span.counter, span.size)[0, offset])
+        here = Presence(track, offset, targets[probe], np.zeros((len(probe), 2)), gain)
+        arriving = energy[:, probe] * gain * pipeline.reader.sensing.scatter(span)[:, offset]
+        heard = pipeline.hear_each(draws, here, copies, np.ascontiguousarray(arriving))
+        self._branches.work += len(probe) * (self._branches.of_a_period + self._branches.of_a_copy)
+        outcome = pipeline.outcomes(draws.net, heard, spots[probe], np.arange(len(probe)))[2]
+        is_known = outcome == DETECTED  # which is also the place of `not_at_sink` among the causes
+        if pipeline.routes:
+            rows = np.flatnonzero(is_known)
+            relayed = pipeline.routes.relay(span, draws.net, offset[rows], spots[probe[rows]])
+            is_known[rows] = np.isfinite(relayed.delay)
+        return probe, outcome + is_known
+
+
+def _quiet_runs(judge: Judge) -> Iterator[Iterator[tuple[Draws, Bytes]]]:
+    """The whole run again and again, on noise alone and with every sensor alive: its decisions."""
+    branches = Branches(replace(judge, service=NEW_NETWORK))
+    while branches.work < judge.work:
+        blocks = branches.trial(0, judge.periods, judge.work)
+        yield ((draws, branches.pipeline.hear_noise(draws, copies)) for draws, copies in blocks)
+
+
+def false_alarms_by_spot(judge: Judge) -> BySpot:
+    """Alarms that come in clumps are worth fewer trials."""
+    limit = judge.layout.model.requirement.false_alarm
+    spots = len(judge.layout.spots)
+    hits, trials, finding = np.zeros((3, spots), np.int64)
+    stretch = max(judge.periods // 64, min(_STRETCH, judge.periods // 4), 1)
+    scatter = usual = 0.0
+    for run in _quiet_runs(judge):
+        counts = np.zeros((spots, judge.periods // stretch + 1))
+        for draws, exceeded in run:
+            spot, offset = np.nonzero(exceeded)
+            np.add.at(counts, (spot, (draws.luck.span.start + offset) // stretch), 1)
+        hits += counts.sum(axis=1).astype(np.int64)
+        trials += judge.periods
+        whole = counts[:, :-1]
+        scatter += float((np.diff(whole) ** 2).sum())
+        usual += float((whole[:, 1:] + whole[:, :-1]).sum())
+        clump = max(scatter / usual, 1.0) if usual else 1.0
+        found = weigh(hits / clump, trials / clump, limit, FALSE_ALARMS_TO_FIND, spots)
+        if (finding := np.where(finding, finding, found)).all():
+            break
+    return BySpot.counted(hits, trials, finding, "trials")
+
+
+def false_incidents(judge: Judge) -> Iterator[Batches]:
+    """Those of all the runs so far, after each."""
+    counts = Batches(contiguous=True)
+    for run in _quiet_runs(judge):
+        stage = AlarmStage(judge.layout.spots, judge.setup.alarms, judge.setup.options.period)
+        for draws, exceeded in run:
+            span = draws.luck.span
+            raised = stage.raise_alarms(span, exceeded, draws.net.head, np.ones(span.size, bool))
+            counts.add(raised.all_quiet * 1, raised.opened)
+        yield counts
