@@ -61,7 +61,7 @@ from placement.network.survivors import coverage_by_survivors
 from placement.planning.clustering.choosing import margin_under
 from placement.planning.clustering.sparing import HourlyLimit, with_fewer_sensors
 from placement.planning.engines.continuous.algorithms import ALGORITHMS
-from placement.planning.options import AlgorithmName
+from placement.planning.options import AlgorithmName, SpotOrder
 from placement.planning.problem import MAX_MEMBERSHIPS
 from placement.planning.saving import exact_saving
 from placement.planning.spending import Spending, spending
@@ -116,6 +116,7 @@ __all__ = [
     "Propagation",
     "Rims",
     "Settings",
+    "SpotOrder",
     "Spending",
     "Survivors",
     "Vehicle",

@@ -1,10 +1,10 @@
 """The settings of a placement: a scenario's `[placement]` table."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from numpy.typing import ArrayLike
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from placement.types import Settings, or_own
 
@@ -13,6 +13,7 @@ MAX_FUSION_RADIUS = 1e7  # m
 AlgorithmName = Literal[
     "search", "global", "divide-and-conquer", "clustered", "greedy", "grid", "random"
 ]
+SpotOrder = Literal["farthest", "input"]
 # From a site, a model and a fusion radius to new sensors. The planner calls it once for the layout,
 # and under `auto` first for each radius that it tries, maybe with a part of the spots.
 OwnAlgorithm = Callable[..., ArrayLike]
@@ -88,3 +89,15 @@ class PlacementOptions(Settings):
         description="With `[[kinds]]`: cover as many spots as possible with new sensors that cost "
         "at most this sum of money.",
     )
+    order: SpotOrder = Field(
+        default="farthest",
+        description="How `divide-and-conquer` visits the spots. `farthest` starts in the middle, "
+        "and goes on to the spot farthest from all before it. `input` takes them as listed, as "
+        "Algorithm 2 does. No other algorithm has this choice, so they refuse `input`.",
+    )
+
+    @model_validator(mode="after")
+    def _order_applies(self) -> Self:
+        if self.order == "input" and self.algorithm != "divide-and-conquer":
+            raise ValueError('order = "input" is for divide-and-conquer alone; leave order out')
+        return self

@@ -38,6 +38,8 @@ def plan_for_actual(run: Run, words: str) -> str:
     keys: Settings = {"placement.plan_for": "actual"}
     if run.scenario.placement.algorithm != "search":
         keys["placement.algorithm"] = "search"
+    if run.scenario.placement.order == "input":
+        keys["placement.order"] = None
     return step(f"{words}. Plan for the simulated world", keys | replanned(run))
 
 

@@ -21,7 +21,7 @@ from placement import (
     random_spots,
     sensor_density,
 )
-from placement.internal import AlgorithmName, Progress
+from placement.internal import AlgorithmName, Progress, SpotOrder
 from scenarios.studies.study import follow
 from scenarios.sweeps.pool import Workers
 
@@ -49,6 +49,7 @@ class Case:
     fusion_radius: float = RADIUS
     impact_radius: float | None = None
     model: Model = field(default_factory=Model)
+    order: SpotOrder = "farthest"  # of divide-and-conquer
 
     @property
     def site(self) -> Site:
@@ -70,6 +71,7 @@ def place_case(case: Case, effort: float, timed: bool) -> Placed:
         algorithm=case.algorithm,
         fusion_radius=case.fusion_radius,
         impact_radius=case.impact_radius,
+        order=case.order,
         effort=effort if case.algorithm == "search" else 1.0,
     )
     try:
@@ -115,11 +117,12 @@ class Bench:
 def _row(case: Case, placed: Placed) -> dict[str, object]:
     layout = placed.layout
     bound = layout.lower_bound if layout else None
-    return {name: value for name, value in asdict(case).items() if name != "model"} | {
+    return {key: value for key, value in asdict(case).items() if key not in ("model", "order")} | {
         "decay": case.model.signal.decay,
         "sensors": len(layout.sensors) if layout else np.nan,
         "lower_bound": np.nan if bound is None else bound,
         "spots_covered": layout.covered.sum() if layout else np.nan,
         "seconds": round(placed.seconds, 4),
         "error": placed.error,
+        "order": case.order if case.algorithm == "divide-and-conquer" else None,
     }

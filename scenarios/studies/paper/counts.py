@@ -5,7 +5,7 @@ from itertools import product
 import pandas as pd
 
 from placement import Model, Signal
-from placement.internal import AlgorithmName
+from placement.internal import AlgorithmName, SpotOrder
 from scenarios.plots.style import BLACK, new_figure
 from scenarios.studies.paper.cases import RADIUS, Bench, Case, advised_radius
 from scenarios.studies.paper.claims import (
@@ -21,6 +21,11 @@ from scenarios.studies.paper.drawing import COLOUR, finish, mean_counts, plot_co
 from scenarios.studies.study import Chapter
 
 _PRINTED_COUNTS = {3.0: 37, 7.6: 7, 12.0: 17}  # by fusion radius
+_ORDERS: dict[SpotOrder, str] = {"input": "input order", "farthest": "farthest first"}
+_NO_RISE = (
+    "The count rises beyond 7.6 m when Algorithm 2 takes the spots in input order. Taking the "
+    "farthest first avoids that, and so does our reconstruction of the clustering."
+)
 
 
 def _spots(bench: Bench) -> str:
@@ -36,25 +41,45 @@ def fusion_radius(bench: Bench) -> Experiment:
         Case(algorithm, "random", 45, draw, fusion_radius=float(radius))
         for algorithm, radius, draw in product(algorithms, radii, bench.draws)
     ]
+    cases += [
+        Case("divide-and-conquer", "random", 45, draw, float(radius), order=order)
+        for order, radius, draw in product(_ORDERS, radii, bench.draws)
+    ]
     table, _ = bench.place("F.1", cases)
-    figure, [ax] = new_figure()
-    plot_counts(ax, table, "fusion_radius", "Fusion radius (m)")
-    ax.plot(*zip(*_PRINTED_COUNTS.items(), strict=True), "x", color=BLACK, label="as printed")
-    finish(ax)
+    lines = table.assign(algorithm=table["order"].map(_ORDERS).fillna(table["algorithm"]))
+    figure, panels = new_figure(1, 2, (9, 3.4))
+    titles = {"With clustering, and search": algorithms, "Algorithm 2": tuple(_ORDERS.values())}
+    for ax, (title, names) in zip(panels, titles.items(), strict=True):
+        plot_counts(ax, lines[lines["algorithm"].isin(names)], "fusion_radius", "Fusion radius (m)")
+        ax.plot(*zip(*_PRINTED_COUNTS.items(), strict=True), "x", color=BLACK, label="as printed")
+        ax.set_title(title, size=10)
+        ax.legend(fontsize=9, ncols=3)  # in a frame, so that its cross is not taken for a count
+    panels[1].sharey(panels[0])
+    panels[0].set_ylim(0, 1.25 * max(*_PRINTED_COUNTS.values(), table["sensors"].max()))
 
-    means = mean_counts(table, "fusion_radius")
+    means = mean_counts(lines, "fusion_radius")
+    counts = _by_draw(lines, "algorithm", "fusion_radius")
     claims = [
-        count_claim("F.1", f"Sensors at R = {radius:g} m", paper, ours, search, UNKNOWN_SPOTS)
+        count_claim("F.1", f"Sensors at R = {radius:g} m", paper, ours, search, why)
         for radius, paper in _PRINTED_COUNTS.items()
         for ours, search in [means.loc[radius, list(algorithms)]]
+        for why in [_NO_RISE if radius > 7.6 else UNKNOWN_SPOTS]
     ]
     ours, search = (_least_at(means[name]) for name in algorithms)
-    counts = _by_draw(table, "algorithm", "fusion_radius")["clustered"]
-    agrees = unanimous(counts[7.6] == counts.min(axis=1))
+    agrees = unanimous(counts["clustered", 7.6] == counts["clustered"].min(axis=1))
     quantity = "R that needs the fewest sensors (m)"
-    claims.append(Claim("F.1", quantity, "7.6", ours, agrees, UNKNOWN_SPOTS, search))
-    chapter = Chapter("F.1 Fusion radius", _spots(bench), {"F1": figure}, {"F1": table})
-    return Experiment(chapter, claims)
+    claims.append(Claim("F.1", quantity, "7.6", ours, agrees, _NO_RISE, search))
+    for name in _ORDERS.values():
+        quantity = f"More sensors at R = 12 m than at 7.6 m, {name}"
+        why = UNKNOWN_SPOTS if name == _ORDERS["input"] else _NO_RISE
+        claims.append(trend("F.1", quantity, counts[name, 12], counts[name, 7.6], why))
+    text = (
+        f"{_spots(bench)} Algorithm 2 is divide-and-conquer without clustering. It takes the spots "
+        "in input order, as the supplement writes it, or farthest first, which is our default "
+        "(placement.order). The supplement prints its counts for the clustered algorithm, of "
+        "which ours is a reconstruction."
+    )
+    return Experiment(Chapter("F.1 Fusion radius", text, {"F1": figure}, {"F1": table}), claims)
 
 
 def _least_at(counts: pd.Series) -> str:

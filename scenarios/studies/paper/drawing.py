@@ -9,6 +9,8 @@ from scenarios.plots.style import AMBER, BLUE, GREEN, PINK, RED
 COLOUR = {
     "clustered": RED,
     "divide-and-conquer": AMBER,
+    "input order": PINK,
+    "farthest first": AMBER,
     "greedy": GREEN,
     "global": PINK,
     "search": BLUE,

@@ -7,8 +7,9 @@ import pytest
 from scipy.spatial.distance import cdist
 from scipy.stats import chi2
 
+from placement import PlacementOptions
 from scenarios.cli import main
-from scenarios.studies.paper.cases import Bench
+from scenarios.studies.paper.cases import Bench, Case, place_case
 from scenarios.studies.paper.claims import comparison, count_claim, trend, with_notes
 from scenarios.studies.paper.detection import detection, recorded_source
 from scenarios.studies.paper.drawing import mean_counts
@@ -63,6 +64,36 @@ def test_the_counts_compared_are_those_of_valid_layouts(out, algorithm):
     assert (energy >= required(members.sum(axis=1)) - 1e-9).all()
     claims = pd.read_csv(out / "comparison.csv", index_col="quantity")
     assert claims.loc[f"Sensors for 225 regular spots, {algorithm}", "ours"] == str(len(sensors))
+
+
+def test_f1_shows_both_orders(out):
+    table = (
+        pd.read_csv(out / "F1.csv").set_index(["order", "fusion_radius"])["sensors"].sort_index()
+    )
+    claims = pd.read_csv(out / "comparison.csv", index_col="quantity")
+    for order, name, verdict in (
+        ("input", "input order", "same"),
+        ("farthest", "farthest first", "differs"),
+    ):
+        claim = claims.loc[f"More sensors at R = 12 m than at 7.6 m, {name}"]
+        assert claim["ours"].endswith(f"{table[order, 12]} against {table[order, 7.6]}")
+        assert claim["verdict"] == verdict
+
+
+def test_input_order_gives_the_rise_that_the_supplement_prints():
+    def mean(order, radius):
+        cases = (
+            Case("divide-and-conquer", "random", 45, n, radius, order=order) for n in range(1, 6)
+        )
+        return np.mean([len(place_case(case, 1.0, False).layout.sensors) for case in cases])
+
+    assert [mean("input", 7.6), mean("input", 12.0)] == pytest.approx([7, 17], rel=0.3)
+    assert mean("farthest", 12.0) < mean("farthest", 7.6)
+
+
+def test_an_algorithm_with_no_order_refuses_one():
+    with pytest.raises(ValueError, match="for divide-and-conquer alone"):
+        PlacementOptions(algorithm="clustered", order="input")
 
 
 def test_a_difference_is_called_one_and_explained():

@@ -29,14 +29,16 @@ class _Unit(NamedTuple):
 
 
 def divide_and_conquer(problem: Problem) -> Solution:
-    return _conquer(problem, map(_single, _farthest_first(problem.site.spots)))
+    spots = problem.site.spots
+    order = range(len(spots)) if problem.options.order == "input" else _farthest_first(spots)
+    return _conquer(problem, map(_single, order))
 
 
 def _farthest_first(spots: Points) -> Iterator[int]:
     """The spots from the middle one on, each as far as can be from all before it.
 
-    The supplement fixes no order. Going from neighbour to neighbour is the worst: each step meets
-    a new spot almost 2R away, and spends a sensor that can reach little else.
+    Algorithm 2 takes them as listed. Then a step often meets a new spot almost 2R away, and spends
+    a sensor that can reach little else.
     """
     spot = int(np.linalg.norm(spots - spots.mean(axis=0), axis=1).argmin())
     x, y = spots.T.copy()
