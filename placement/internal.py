@@ -78,6 +78,7 @@ from placement.types import (
     Settings,
     no_progress,
     or_own,
+    own_mark,
 )
 
 __all__ = [
@@ -116,8 +117,8 @@ __all__ = [
     "Propagation",
     "Rims",
     "Settings",
-    "SpotOrder",
     "Spending",
+    "SpotOrder",
     "Survivors",
     "Vehicle",
     "VehicleName",
@@ -165,6 +166,7 @@ __all__ = [
     "on_site",
     "open_distance",
     "or_own",
+    "own_mark",
     "probes_of",
     "ranks",
     "required_by_entry",

@@ -12,6 +12,8 @@ Bools = NDArray[np.bool_]
 Points = NDArray[np.float64]  # shape (n, 2), in metres
 Progress = Callable[[str, float], None]  # what is being done, and the share of it that is done
 
+_OWN = "python:"
+
 
 class PlacementError(ValueError):
     """The input is unusable, or the requirement cannot be met. The message says why."""
@@ -35,13 +37,30 @@ def no_progress(task: str, share: float) -> None:
     """Report progress to nobody."""
 
 
+def own_mark(value: object) -> str:
+    """What a file says in place of an object from Python. No built-in name looks like it."""
+    return _OWN + getattr(value, "__name__", type(value).__name__)
+
+
 def or_own(is_own: Callable[[object], bool]) -> tuple[WrapValidator, PlainSerializer]:
-    """Lets Python give an object of its own for a key that files set by name."""
+    """Lets Python give an object of its own for a key that files set by name, or not at all.
 
-    def name(value: object) -> str:
-        return value if isinstance(value, str) else getattr(value, "__name__", type(value).__name__)
+    The object is written as its mark, and a mark is refused when it is read.
+    """
 
-    return (
-        WrapValidator(lambda value, check: value if is_own(value) else check(value)),
-        PlainSerializer(name, return_type=str),
-    )
+    def checked(value: object, check: Callable[[object], object]) -> object:
+        if is_own(value):
+            return value
+        if isinstance(value, type):
+            raise ValueError(f"give an instance, such as {value.__name__}(), and not the class")
+        if isinstance(value, str) and value.startswith(_OWN):
+            raise ValueError(
+                "a file cannot hold this object. Give it again from Python, under this key in "
+                "the overrides of load_scenario"
+            )
+        return check(value)
+
+    def written(value: object) -> str | None:
+        return value if value is None or isinstance(value, str) else own_mark(value)
+
+    return WrapValidator(checked), PlainSerializer(written, return_type=str | None)

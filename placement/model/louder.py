@@ -13,10 +13,14 @@ from placement.model.noise import ChiSquare, Coherent, Gaussian, NoiseLaw, Poiss
 from placement.model.propagation import from_decibels
 from placement.model.recorded import Recorded
 
+_KNOWN = (ChiSquare, Coherent, Gaussian, Poisson, Empirical, Recorded, Correlated, Adapted)
+
 
 def louder(noise: NoiseLaw, decibels: float) -> NoiseLaw | None:
     """With more variance, more counts or higher readings. None for a law of one's own."""
     factor = from_decibels(decibels)
+    if type(noise) not in _KNOWN:  # a subclass may do anything with the parameters
+        return None
     if isinstance(noise, Recorded):
         return replace(noise, values=noise.values * factor)
     if isinstance(noise, Correlated | Adapted):

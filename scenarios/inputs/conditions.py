@@ -6,13 +6,14 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from placement import Model
+from placement import Model, NoiseLaw
 from placement.internal import Settings, compatibility, harshest
 from scenarios.errors import ScenarioError
-from scenarios.inputs.noise import parameters_of
+from scenarios.inputs.noise import check_change, parameters_of
 from scenarios.schema.datasheet import RIVALS
+from scenarios.schema.own import own_label
 from scenarios.schema.sections import Scenario
-from scenarios.schema.world import ConditionSection
+from scenarios.schema.world import LAW_KEYS, ConditionSection
 from simulator import Network, NoiseCorrelation, Setup, SignalVariation
 from simulator.internal import conditions_of
 
@@ -38,6 +39,7 @@ def under(scenario: Scenario, condition: ConditionSection) -> Scenario:
     if "install_error" in condition.actual.model_fields_set:
         world["install_error"] = condition.actual.install_error
     noise = _with(scenario.noise, condition.noise)
+    check_change(scenario.noise.law, condition.noise, "noise")
     for section in (condition.noise, condition.actual.noise):
         _check_effect(section, world["noise"].law or noise.law)
     network = scenario.network.model_dump() | condition.network.model_dump(exclude_unset=True)
@@ -73,17 +75,20 @@ def _with(section: Section, given: Settings) -> Section:
 
 def _without(actual: Section, given: Settings) -> Section:
     keys = _displaced(given) & set(type(actual).model_fields)
+    if isinstance(getattr(given, "law", None), NoiseLaw):  # which has all its parameters
+        keys |= set(LAW_KEYS)
     return actual.model_copy(update=dict.fromkeys(keys))
 
 
-def _check_effect(noise: Settings, law: str) -> None:
+def _check_effect(noise: Settings, law: str | NoiseLaw) -> None:
     """A key that did nothing would leave a storm as quiet as the day."""
     effective = parameters_of(law) | set(NoiseCorrelation.model_fields)
     if "variance" in effective:
         effective.add("level")
     if idle := sorted(noise.model_fields_set - effective):
+        name = f"the {law} law" if isinstance(law, str) else own_label(law)
         raise ScenarioError(
-            f"noise.{idle[0]} has no effect under the {law} law. Give the condition a noise.law "
+            f"noise.{idle[0]} has no effect under {name}. Give the condition a noise.law "
             "that has it, or set that law's own keys."
         )
 

@@ -1,6 +1,6 @@
 """Features of a scenario that cannot work together."""
 
-from placement import Empirical, Model, Recorded
+from placement import Empirical, Model, NoiseLaw, Recorded
 from placement.internal import compatibility
 from scenarios.errors import ScenarioError
 from scenarios.schema.sections import Scenario
@@ -11,6 +11,10 @@ def refuse_conflicts(scenario: Scenario, *further: str) -> None:
         raise ScenarioError(message)
 
 
+def _is(law: str | NoiseLaw | None, kind: type[NoiseLaw]) -> bool:
+    return isinstance(law, kind) or law == kind.name
+
+
 def features_of(scenario: Scenario) -> set[str]:
     """What it asks for, as far as its keys tell, in the words of the table of conflicts."""
     site = scenario.site
@@ -18,8 +22,8 @@ def features_of(scenario: Scenario) -> set[str]:
     ties = scenario.actual.noise
     asked = {
         compatibility.ADAPT: scenario.fusion.adapt,
-        compatibility.EMPIRICAL: Empirical.name in laws,
-        compatibility.RECORDED: (ties.law or scenario.noise.law) == Recorded.name,
+        compatibility.EMPIRICAL: any(_is(law, Empirical) for law in laws),
+        compatibility.RECORDED: _is(ties.law or scenario.noise.law, Recorded),
         compatibility.CORRELATION: ties.time_correlation or ties.sensor_correlation,
         compatibility.BAD_SENSORS: scenario.faults.stuck or scenario.faults.bias,
         compatibility.CONDITIONS: scenario.conditions,

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from placement import Model, Wiring
-from placement.internal import RULES, Bools, Points, name_of
+from placement.internal import RULES, Bools, Points
 from scenarios.errors import ScenarioError
 from scenarios.inputs.frames import local_points
 from scenarios.outputs.wording import counted, some
-from scenarios.schema.network import ClusterEntry, NetworkFile, SensorEntry
+from scenarios.schema.network import ClusterEntry, NetworkFile, SensorEntry, stored_name
+from scenarios.schema.own import is_object, own_label
 from scenarios.schema.sections import Scenario
 from traces import Frame, PointTable
 
@@ -42,7 +43,7 @@ def with_its_rules(
     scenario: Scenario, network: NetworkFile, warn: Callable[[str], None]
 ) -> Scenario:
     """The scenario, with all that is the network's own to say."""
-    own_rule = name_of(Model(rule=scenario.fusion.rule).fusion)
+    own_rule = stored_name(Model(rule=scenario.fusion.rule).fusion)
     if network.rule not in (*RULES, own_rule):
         raise ScenarioError(
             f"{KEY}: rule: there is no fusion rule {network.rule!r}. Choose from "
@@ -62,6 +63,7 @@ def with_its_rules(
         name, field = key.split(".")
         section = getattr(scenario, name)
         if field in section.model_fields_set and (stated := getattr(section, field)) != value:
+            stated = own_label(stated) if is_object(stated) else stated
             warn(f"The network has its own {key}, {value}, so the scenario's {stated} is not used.")
         scenario = scenario.with_values(name, **{field: value})
     return scenario

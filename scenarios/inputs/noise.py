@@ -12,7 +12,8 @@ from placement import LAWS, Empirical, NoiseLaw, PlacementError, Poisson, Record
 from placement.internal import DAY, Floats, ranks
 from scenarios.errors import ScenarioError, naming
 from scenarios.outputs.wording import counted, some
-from scenarios.schema.world import NoiseSection
+from scenarios.schema.own import own_label
+from scenarios.schema.world import LAW_KEYS, ActualNoise, NoiseSection
 from traces import InputError, ReadingOptions, Readings, read_readings
 from traces.internal import Log, id_of, log_of
 
@@ -23,11 +24,52 @@ _TOGETHER = 0.6  # the share of its readings that a log of several meters must h
 _MOST_CELLS = 10**8  # of meters by periods
 
 
-def parameters_of(law: str) -> set[str]:
+def parameters_of(law: str | NoiseLaw) -> set[str]:
     """The keys that have an effect under it."""
+    if isinstance(law, NoiseLaw):
+        return {"law"}
     if law in FROM_FILES:
         return {"law", "file", "quiet_distance"}
     return {"law", *(field.name for field in fields(LAWS[law]))}  # type: ignore[arg-type]
+
+
+def check_change(law: str | NoiseLaw, change: NoiseSection | ActualNoise, key: str) -> None:
+    """A section that changes a law which is an object can neither set nor inherit its keys."""
+    if isinstance(law, str):
+        return
+    given = {name: value for name, value in change if name in change.model_fields_set}
+    keys = [name for name in LAW_KEYS if given.get(name) is not None]
+    other = given.get("law")
+    if keys and other is None:
+        raise ScenarioError(
+            f"{key}.{keys[0]} cannot apply to {own_label(law)}. Give another object as {key}.law."
+        )
+    if other and "variance" in parameters_of(other) and not {"variance", "level"} & set(keys):
+        raise ScenarioError(
+            f"The {other} law cannot take its variance from {own_label(law)}. Set {key}.variance."
+        )
+
+
+def check_correlated(law: NoiseLaw) -> None:
+    """The sum of correlated sensors is worked out for a signal plus a function of one normal."""
+    scores = np.linspace(-3.0, 3.0, 7)
+    quiet = law.readings(np.zeros(7), lambda number: scores.copy())
+    energy = np.full(7, 1.0 + np.ptp(quiet))
+    loud = law.readings(energy.copy(), lambda number: scores + number)
+    if not np.allclose(loud - quiet, energy):
+        raise ScenarioError(
+            f"actual.noise.sensor_correlation cannot apply to {own_label(law)}: it needs readings "
+            "that are the energy plus a noise drawn from normals(0) alone. Leave it out."
+        )
+
+
+def _at_its_pace(law: NoiseLaw, key: str, period: float) -> NoiseLaw:
+    if isinstance(law, Recorded) and not 1 / SAME_PERIOD <= law.period / period <= SAME_PERIOD:
+        raise ScenarioError(
+            f"{key}.law has a reading every {law.period:g} s, and simulation.period is "
+            f"{period:g} s. Make them the same."
+        )
+    return law
 
 
 class NoiseReader:
@@ -43,6 +85,8 @@ class NoiseReader:
         self._laws: dict[object, NoiseLaw] = {}
 
     def law(self, section: NoiseSection, key: str, period: float) -> NoiseLaw:
+        if isinstance(section.law, NoiseLaw):
+            return _at_its_pace(section.law, key, period)
         if section.law == Poisson.name and section.background is None:
             raise ScenarioError(f"The poisson law needs {key}.background: the mean count of noise.")
         if section.law not in FROM_FILES:
@@ -61,6 +105,8 @@ class NoiseReader:
 
     def cadence(self, section: NoiseSection, key: str) -> float | None:
         """The time between a recorded law's readings."""
+        if isinstance(section.law, Recorded):
+            return section.law.period
         if section.law != Recorded.name:
             return None
         quiet = self._background(section, key)

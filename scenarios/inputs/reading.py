@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from placement import Model, NoiseLaw, Recorded, Requirement
-from placement.internal import Adaptation, adapted, median_of
+from placement.internal import Adaptation, Points, adapted, median_of
 from scenarios.errors import ScenarioError, naming
 from scenarios.inputs.conditions import (
     Condition,
@@ -82,7 +82,7 @@ def read_inputs(scenario: Scenario) -> Inputs:
     with _hinting_at_decibels(written, noise):
         laying = _model_for_spots(scenario, noise, world, required)
         ground = read_ground(scenario, laying, warnings.append, network)
-    warnings += decibel_hints(written, noise, ground.site.spots)
+    warnings += _decibel_hints(written, noise, ground.site.spots)
     warnings += _unused_noise_keys(scenario)
     if ground.replay:
         warnings += _replay_warnings(ground.replay, ground.period)
@@ -133,8 +133,13 @@ def _hinting_at_decibels(written: Scenario, noise: NoiseLaw) -> Iterator[None]:
     try:
         yield
     except ScenarioError as problem:
-        hints = decibel_hints(written, noise) if "signal.energy" in str(problem) else []
+        hints = _decibel_hints(written, noise) if "signal.energy" in str(problem) else []
         raise ScenarioError(" ".join([str(problem), *hints])) from None
+
+
+def _decibel_hints(written: Scenario, noise: NoiseLaw, spots: Points | None = None) -> list[str]:
+    """They are about noise.level, which a law that is given as an object does not take."""
+    return decibel_hints(written, noise, spots) if isinstance(written.noise.law, str) else []
 
 
 def _unused_noise_keys(scenario: Scenario) -> list[str]:

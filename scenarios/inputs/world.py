@@ -1,7 +1,7 @@
 """The signal and the noise that a scenario plans for, and those of its simulated world."""
 
 from placement import NoiseLaw, Signal
-from scenarios.errors import naming
+from scenarios.errors import ScenarioError, naming
 from scenarios.inputs.datasheet import (
     check_vehicle,
     plain_signal,
@@ -9,17 +9,18 @@ from scenarios.inputs.datasheet import (
     without_levels,
     without_ranges,
 )
-from scenarios.inputs.noise import NoiseReader
+from scenarios.inputs.noise import NoiseReader, check_change, check_correlated
 from scenarios.inputs.recordings import read_placed
+from scenarios.schema.own import is_own
 from scenarios.schema.sections import Scenario
 from scenarios.schema.world import NoiseSection
 from simulator import Resample, World
 
 
 def _actual_noise(scenario: Scenario) -> NoiseSection | None:
-    keys = scenario.actual.noise.model_dump(
-        include=set(NoiseSection.model_fields), exclude_none=True
-    )
+    actual = scenario.actual.noise
+    check_change(scenario.noise.law, actual, "actual.noise")
+    keys = {k: value for k, value in actual if k in NoiseSection.model_fields and value is not None}
     return scenario.noise.model_copy(update=keys) if keys else None
 
 
@@ -40,6 +41,11 @@ def in_linear_units(
     """With energies for levels, ranges and vehicles; and its planned noise."""
     linear = without_levels(scenario)
     noise = reader.law(linear.noise, "noise", scenario.simulation.period)
+    if vehicle_of(scenario) and isinstance(scenario.noise.law, NoiseLaw):
+        raise ScenarioError(
+            "signal.vehicle is in dB(A), and a law that is given as an object states no scale. "
+            "Give signal.level or signal.energy, on the law's own scale."
+        )
     check_vehicle(scenario, noise, reader.in_decibels(scenario.noise), warnings.append)
     return without_ranges(linear, noise), noise
 
@@ -50,6 +56,9 @@ def world_in(scenario: Scenario, reader: NoiseReader, warnings: list[str]) -> Wo
     readings = scenario.readings
     signal = actual.signal.model_dump(include=set(Signal.model_fields), exclude_none=True)
     noise = _actual_noise(scenario)
+    law = (noise or scenario.noise).law
+    if actual.noise.sensor_correlation and isinstance(law, NoiseLaw) and is_own(law):
+        check_correlated(law)
     resample = None
     if readings.resample:
         with naming("readings.resample", "readings.files"):

@@ -14,6 +14,7 @@ from scenarios.adapting import USUAL_ADAPT, cost_of_adapting
 from scenarios.inputs.datasheet import vehicle_of
 from scenarios.outputs.wording import counted, duration
 from scenarios.run import Run
+from scenarios.schema.own import is_own
 
 _STEADY_SAMPLES = 40  # at which readings swing by 1 dB
 
@@ -61,7 +62,7 @@ def _noise(run: Run) -> str | None:
         hour = noise.hardest_hour(lowest, run.layout.model.requirement.detection)
         return f"{text}; detection is for the hardest hour, from {hour:02}:00"
     law = adapted(laws_in(run.inputs.model.noise)[0], None)
-    if not (run.inputs.in_decibels and isinstance(law, ChiSquare | Coherent)):
+    if not (run.inputs.in_decibels and isinstance(law, ChiSquare | Coherent)) or is_own(law):
         return None
     alpha = run.layout.model.requirement.false_alarm
 

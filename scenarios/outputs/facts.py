@@ -9,7 +9,6 @@ from placement.internal import (
     follows_the_model,
     follows_the_radius,
     fused,
-    name_of,
 )
 from scenarios.outputs.background import background_lines
 from scenarios.outputs.building import cluster_line, slack_line, tolerance_line
@@ -24,6 +23,7 @@ from scenarios.outputs.wording import (
     percent,
 )
 from scenarios.run import Run
+from scenarios.schema.network import stored_name
 from simulator import Alarms, AtSpots, Rate, Results
 
 CAUSE_NAMES = {
@@ -77,7 +77,7 @@ def _plan(run: Run) -> dict[str, str]:
         "Alarms": _alarms(run),
     }
     if not layout.model.by_value:
-        rule = name_of(layout.model.fusion)
+        rule = stored_name(layout.model.fusion)
         planned = "the sensors were placed for value fusion, which may not be enough"
         if layout.model.by_head:
             planned = "every spot was given a sensor that detects alone"

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from placement import Layout
-from placement.internal import Ints, Points, adaptation_of, name_of, wiring_of
-from scenarios.schema.network import FORMAT
+from placement.internal import Ints, Points, adaptation_of, wiring_of
+from scenarios.schema.network import FORMAT, stored_name
 from scenarios.schema.sections import Scenario
 from traces import Frame
 
@@ -36,7 +36,7 @@ def described(
     return {
         "format": FORMAT,
         "period": scenario.simulation.period,
-        "rule": name_of(layout.model.fusion),
+        "rule": stored_name(layout.model.fusion),
         "confirm": list(alarms.confirm),
         "merge_distance": alarms.merge_distance,
         "merge_time": alarms.merge_time,
@@ -83,7 +83,7 @@ def _decisions(layout: Layout, ids: Sequence[str], in_decibels: bool) -> list[En
     }
     if in_decibels and (layout.thresholds > 0).all():
         columns["thresholds_db"] = (10 * np.log10(layout.thresholds)).round(4)
-    if wiring.quorums is not None and name_of(layout.model.fusion) == "vote":
+    if wiring.quorums is not None and stored_name(layout.model.fusion) == "vote":
         columns["quorums"] = wiring.quorums
     spans = zip(wiring.starts[:-1], wiring.starts[1:], strict=True)
     return [

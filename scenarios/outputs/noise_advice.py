@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from placement import Gaussian, Poisson, Recorded
+from placement import Gaussian, NoiseLaw, Poisson, Recorded
 from placement.internal import DAY
 from scenarios.adapting import USUAL_ADAPT, cost_of_adapting
 from scenarios.layouts import recordings
 from scenarios.outputs.steps import Settings, for_bad_sensors, plan_for_actual, replanned, step
 from scenarios.outputs.wording import amount, duration
 from scenarios.run import Run
+from scenarios.schema.own import own_label
 from scenarios.schema.world import NoiseSection
 from simulator import Results
 
@@ -42,7 +43,14 @@ def for_false_alarms(run: Run, results: Results) -> Iterator[str]:
     if scenario.plans_for_actual:
         yield _for_lingering_noise(run, results)
         return
-    if differs and not ties.time_correlation:
+    if isinstance(law := scenario.actual.noise.law, NoiseLaw):
+        if law != scenario.noise.law and not ties.time_correlation:
+            yield (
+                "The actual noise is not the planned one. Plan for it: give "
+                f"{own_label(law)} as noise.law too, from Python."
+            )
+            return
+    elif differs and not ties.time_correlation:
         keys: Settings = {f"noise.{key}": value for key, value in differs.items()}
         words = (
             "The actual noise is not the planned one (`fusewatch calibrate` fits it). Plan for it"
@@ -53,6 +61,9 @@ def for_false_alarms(run: Run, results: Results) -> Iterator[str]:
     words = "Noise crosses the thresholds more often than its law says"
     if scenario.fusion.adapt or run.inputs.harshest:
         yield _for_lingering_noise(run, results)
+        return
+    if isinstance(law, NoiseLaw) or isinstance(scenario.noise.law, NoiseLaw):
+        yield f"{words}. Plan for more noise, and check that the law's readings fit its threshold."
         return
     if not hasattr(model.noise, key):
         yield f"{words}. Record more background on this site, and give it as noise.file."
@@ -79,7 +90,11 @@ def for_a_recording(run: Run, results: Results) -> str:
     assert counts
     scenario = run.scenario
     file = scenario.actual.noise.file or scenario.noise.file
-    if scenario.noise.law != Recorded.name or file != scenario.noise.file:
+    actual = scenario.actual.noise.law
+    if isinstance(actual, NoiseLaw) and actual != scenario.noise.law:
+        return "This background raises too many alarms. Give it as noise.law too, from Python."
+    is_recorded = isinstance(scenario.noise.law, Recorded) or scenario.noise.law == Recorded.name
+    if not is_recorded or file != scenario.noise.file:
         words = "In its order of time, this background raises too many alarms"
         words += ". Let `fusewatch run` plan on it"
         keys: Settings = {"noise.law": Recorded.name, "noise.file": file and file.as_posix()}

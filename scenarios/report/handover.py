@@ -6,10 +6,12 @@ import pandas as pd
 from pydantic import BaseModel
 
 from placement import Requirement
+from placement.internal import adapted, laws_in
 from scenarios.outputs.facts import alpha_text
 from scenarios.outputs.ground import money
 from scenarios.outputs.wording import amount, counted, duration, limit_text
 from scenarios.run import Run
+from scenarios.schema.own import is_object, is_own, own_label
 from scenarios.schema.world import NoiseSection
 from simulator import AtSpots
 
@@ -32,7 +34,7 @@ def assumptions(run: Run) -> dict[str, str]:
         + f" and by {signal.absorption:g} dB per km"
         * bool(signal.absorption),
         "Range": _range(run),
-        "Noise": f"The {model.noise.name} law. {_noise(scenario.noise)}",
+        "Noise": _noise(run),
         "Readings": f"One every {scenario.simulation.period:g} s, with false alarms of "
         f"{alpha_text(run.layout)} a reading at each spot",
     }
@@ -93,8 +95,15 @@ def _targets(run: Run) -> str:
     )
 
 
-def _noise(section: NoiseSection) -> str:
-    return _stated(section.model_copy(update={"law": NoiseSection().law})) or "variance = 1"
+def _noise(run: Run) -> str:
+    section = run.scenario.noise
+    if not isinstance(section.law, str):
+        return f"{own_label(section.law)}, given from Python"
+    law = adapted(laws_in(run.layout.model.noise)[0], None)
+    if is_own(law):  # the plan is for the actual noise
+        return f"{own_label(law)}, given from Python"
+    keys = _stated(section.model_copy(update={"law": NoiseSection().law}))
+    return f"The {law.name} law. {keys or 'variance = 1'}"
 
 
 def _stated(section: BaseModel, prefix: str = "") -> str:
@@ -112,7 +121,7 @@ def _written(section: BaseModel, prefix: str = "") -> str:
     """The keys that were given, also those at their defaults."""
     return "; ".join(
         _written(value, f"{prefix}{key}.")
-        if isinstance(value, BaseModel)
+        if isinstance(value, BaseModel) and not is_own(value)
         else f"{prefix}{key} = {_text(value)}"
         for key, value in section
         if key in section.model_fields_set
@@ -120,6 +129,8 @@ def _written(section: BaseModel, prefix: str = "") -> str:
 
 
 def _text(value: object) -> str:
+    if is_object(value):
+        return own_label(value)
     if isinstance(value, tuple | list):
         items = [_text(item) for item in value[:_SHORT_LIST]] + ["…"] * (len(value) > _SHORT_LIST)
         return f"[{', '.join(items)}]"

@@ -2,22 +2,26 @@
 
 import tomllib
 from collections.abc import Iterable, Mapping
-from copy import deepcopy
 from glob import glob
 from pathlib import Path
 from typing import Any
 
 import tomli_w
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
+from placement import NoiseLaw
 from scenarios.errors import ScenarioError
 from scenarios.examples import example_names, example_path
 from scenarios.schema.datasheet import RIVALS
 from scenarios.schema.messages import explain, line_of, misplaced_truth
+from scenarios.schema.own import is_own
 from scenarios.schema.sections import SPOT_SOURCES, Scenario
+from scenarios.schema.world import LAW_KEYS
 from traces.internal import open_file
 
 MOST_BYTES = 10_000_000
+
+Source = Scenario | str | Path | Mapping[str, Any]
 
 NAMED = {"kinds": "kind", "conditions": "condition"}  # lists of tables that go by their names
 _FILE_KEYS = {
@@ -43,10 +47,8 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
     return {key.strip(): parse_value(value) for key, _, value in pairs}
 
 
-def load_scenario(
-    source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
-) -> Scenario:
-    """Read a scenario from a file, a bundled example's name, or nested dictionaries.
+def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a scenario from a file, a bundled example's name, nested dictionaries, or another.
 
     `overrides` has dotted keys. A value of None restores the default.
 
@@ -54,11 +56,11 @@ def load_scenario(
     900.0
     """
     overrides = overrides or {}
-    if isinstance(source, Mapping):
+    if isinstance(source, Scenario | Mapping):
         name = "The scenario"
         text = ""
         folder = Path()
-        data = deepcopy(dict(source))
+        data = _as_data(_given(source) if isinstance(source, Scenario) else source)
     else:
         path = _find(source)
         name = str(source)
@@ -67,7 +69,7 @@ def load_scenario(
         data = _parse(name, text)
     _drop_other_targets(data, overrides)
     for key, value in overrides.items():
-        _override(data, key, value)
+        _override(data, key, _as_data(value), overrides)
     try:
         scenario = Scenario.model_validate(data, context={"folder": folder})
     except ValidationError as problem:
@@ -91,6 +93,8 @@ def scenario_text(scenario: Scenario) -> str:
         if {"range", "level", "vehicle"} & set(section):  # which stand in place of these
             for key in ("energy", "variance", "gain"):
                 section.pop(key, None)
+    if isinstance(scenario.noise.law, NoiseLaw):
+        data["noise"] = {"law": data["noise"]["law"]}
     data["conditions"] = [
         {key: value for key, value in condition.items() if value != {}}
         for condition in data["conditions"]
@@ -99,6 +103,25 @@ def scenario_text(scenario: Scenario) -> str:
         if not data[key]:  # so that such a table can be added
             del data[key]
     return tomli_w.dumps(data)
+
+
+def _given(section: BaseModel) -> dict[str, Any]:
+    """Only the keys that were given, since a default that is spelt out can mean something else."""
+    keys = {key: value for key, value in section if key in section.model_fields_set}
+    if keys.get("vehicle"):  # for which a run's scenario has the energy filled in
+        keys.pop("energy", None)
+    return keys
+
+
+def _as_data(value: Any) -> Any:
+    """A copy in dictionaries and lists, for overrides to change. Objects of one's own stay."""
+    if isinstance(value, BaseModel) and not is_own(value):
+        value = _given(value)
+    if isinstance(value, Mapping):
+        return {key: _as_data(part) for key, part in value.items()}
+    if type(value) in (list, tuple):
+        return [_as_data(part) for part in value]
+    return value
 
 
 def _find(source: str | Path) -> Path:
@@ -136,12 +159,21 @@ def _drop_other_targets(data: dict[str, Any], overrides: Mapping[str, Any]) -> N
     """A trace in place of a model, or the reverse, starts `[targets]` afresh."""
     targets = data.get("targets")
     if isinstance(targets, dict):
-        other = "targets.model" if "trace" in targets else "targets.trace"
+        other = "targets.model" if targets.get("trace") is not None else "targets.trace"
         if overrides.get(other):
             targets.clear()
 
 
-def _override(data: dict[str, Any], key: str, value: Any) -> None:
+def _overrides_in(section: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A law that is an object must not displace these, which are to be honoured or refused."""
+    return {
+        key.removeprefix(f"{section}."): value
+        for key, value in overrides.items()
+        if key.startswith(f"{section}.") and value is not None
+    }
+
+
+def _override(data: dict[str, Any], key: str, value: Any, overrides: Mapping[str, Any]) -> None:
     *sections, name = key.split(".")
     if len(sections) >= 2 and (what := NAMED.get(sections[0])):
         tables = [table for table in data.get(sections[0], ()) if isinstance(table, dict)]
@@ -152,6 +184,8 @@ def _override(data: dict[str, Any], key: str, value: Any) -> None:
         if what == "kind":
             data.pop({"gain": "range", "range": "gain"}.get(name, name), None)
     for section in sections:
+        if section == "noise" and isinstance(data.get(section), NoiseLaw):
+            data[section] = {"law": data[section]}
         data = data.setdefault(section, {})
         if not isinstance(data, dict):
             raise ScenarioError(f"--set {key}: {section} is a value, not a section. Set it whole.")
@@ -162,6 +196,11 @@ def _override(data: dict[str, Any], key: str, value: Any) -> None:
         for rivals in RIVALS:
             for rival in rivals if name in rivals else ():
                 data.pop(rival, None)
+    if name == "noise" and isinstance(value, NoiseLaw):
+        value = _overrides_in(key, overrides) | {"law": value}
+    if name == "law" and isinstance(value, NoiseLaw):  # the old law's keys go with it
+        for old in LAW_KEYS - _overrides_in(key.removesuffix(".law"), overrides).keys():
+            data.pop(old, None)
     # A path typed on the command line is meant from the current folder, if something is there.
     is_path = name in _FILE_KEYS and isinstance(value, str | Path)
     if is_path and (Path(value).exists() or glob(str(value))):  # noqa: PTH207

@@ -21,7 +21,8 @@ from pydantic import (
     model_validator,
 )
 
-from placement import Wiring
+from placement import FusionRule, Wiring
+from placement.internal import RULES, name_of, own_mark
 from scenarios.errors import ScenarioError
 from scenarios.schema.sections import LonLat
 from traces.internal import open_file
@@ -125,6 +126,12 @@ class NetworkFile(_Entry):
             [cluster.thresholds for cluster in clusters],
             [cluster.quorums or () for cluster in clusters] if self.rule == "vote" else None,
         )
+
+
+def stored_name(rule: FusionRule) -> str:
+    """A rule of one's own may bear, or inherit, the name of a built-in one."""
+    name = name_of(rule)
+    return name if name not in RULES or RULES[name] == rule else own_mark(rule)
 
 
 def _repeated(names: Iterable[str]) -> str | None:

@@ -1,13 +1,15 @@
 """The sections that say what sensors read: the noise, the simulated world, and its conditions."""
 
-from typing import Annotated, Any, Self
+from dataclasses import fields, is_dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, SerializationInfo, field_serializer, model_validator
 
-from placement import LAWS, Recorded
-from placement.internal import Settings
+from placement import LAWS, NoiseLaw, Recorded
+from placement.internal import Settings, or_own
 from scenarios.errors import InputPath
-from scenarios.schema.datasheet import Decibels, SignalSection, only_one
+from scenarios.schema.datasheet import Decibels, Section, SignalSection, only_one
+from scenarios.schema.own import cached_properties, own_label
 from simulator import NoiseCorrelation, SignalVariation
 
 _LAW_NAMES = (*LAWS, Recorded.name)
@@ -19,13 +21,50 @@ def _known_law(name: str) -> str:
     return name
 
 
-LawName = Annotated[str, AfterValidator(_known_law)]
+def _is_a_law(law: object) -> bool:
+    """Answers are kept by the law, so two that differ must not count as equal."""
+    if not isinstance(law, NoiseLaw):
+        return False
+    kind = type(law)
+    remedy = "Make it a @dataclass(frozen=True), with eq=False if it holds arrays or lists"
+    try:
+        hash(law)
+    except TypeError:
+        raise ValueError(f"{kind.__name__} must be hashable. {remedy}") from None
+    inherits_equality = not {"__eq__", "__dataclass_fields__"} & set(vars(kind))
+    if is_dataclass(law) and inherits_equality and kind.__eq__ is not object.__eq__:
+        compared = {field.name for field in fields(law)}
+        if unseen := sorted(set(vars(law)) - compared - set(cached_properties(kind))):
+            raise ValueError(f"{kind.__name__} inherits an == that ignores {unseen[0]}. {remedy}")
+    return True
+
+
+def _as_section(given: object) -> object:
+    is_law = issubclass(given if isinstance(given, type) else type(given), NoiseLaw)
+    return {"law": given} if is_law else given
+
+
+if TYPE_CHECKING:
+    AnyLaw = str | NoiseLaw
+else:
+    AnyLaw = Annotated[str, AfterValidator(_known_law), *or_own(_is_a_law)]
+
+# The keys from which a law is built by its name. One that is given as an object has no use for any.
+LAW_KEYS = ("variance", "samples", "background", "file", "quiet_distance", "level")
+
+
+def _without_law_keys(section: Section) -> Section:
+    given = [key for key, value in section if key in section.model_fields_set and value is not None]
+    idle = [key for key in given if key in LAW_KEYS]
+    if idle and isinstance(law := dict(section)["law"], NoiseLaw):
+        raise ValueError(f"{idle[0]} cannot apply to {own_label(law)}; set it in the object")
+    return section
 
 
 class NoiseSection(Settings):
     """The noise law that the plan assumes."""
 
-    law: LawName = Field(
+    law: AnyLaw = Field(
         default="chi-square", description=f"One of {', '.join(f'`{law}`' for law in _LAW_NAMES)}."
     )
     variance: float = Field(
@@ -56,9 +95,14 @@ class NoiseSection(Settings):
         default=None, description="The noise in dB, in place of `variance` = 10^(level / 10)."
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _or_a_law(cls, given: object) -> object:
+        return _as_section(given)
+
     @model_validator(mode="after")
-    def _one_strength(self) -> Self:
-        return only_one(self, "variance", "level")
+    def _keys_apply(self) -> Self:
+        return only_one(_without_law_keys(self), "variance", "level")
 
 
 _PLANNED = "As in the plan, if not given."
@@ -85,7 +129,7 @@ class ActualNoise(NoiseCorrelation):
     unless `placement.plan_for` is `actual`.
     """
 
-    law: LawName | None = Field(default=None, description=_PLANNED)
+    law: AnyLaw | None = Field(default=None, description=_PLANNED)
     variance: float | None = Field(default=None, gt=0, description=_PLANNED)
     samples: int | None = Field(default=None, ge=1, le=1_000_000, description=_PLANNED)
     background: float | None = Field(default=None, description=_PLANNED)
@@ -93,9 +137,14 @@ class ActualNoise(NoiseCorrelation):
     quiet_distance: float | None = Field(default=None, gt=0, description=_PLANNED)
     level: Decibels | None = Field(default=None, description="In dB, in place of `variance`.")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _or_a_law(cls, given: object) -> object:
+        return _as_section(given)
+
     @model_validator(mode="after")
-    def _one_strength(self) -> Self:
-        return only_one(self, "variance", "level")
+    def _keys_apply(self) -> Self:
+        return only_one(_without_law_keys(self), "variance", "level")
 
 
 class ActualSection(Settings):
