@@ -13,6 +13,7 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from scenarios.errors import ScenarioError
+from scenarios.sweeps.packing import packed
 from scenarios.sweeps.pool import ATTEMPTS, MOST_WORKERS, Pool, Value, unpacked
 
 _LARGE = 100_000  # bytes; more would weigh on the scheduler, which keeps every task's arguments
@@ -101,7 +102,7 @@ class Cluster(AbstractContextManager["Cluster"]):
                 arrays.append(array.raw().tobytes())
             return array.raw().nbytes < _LARGE
 
-        call = pickle.dumps((function, arguments), 5, buffer_callback=is_small)
+        call = packed((function, arguments), is_small)
         return self._threads.submit(lambda: unpacked(self._ask(call, *arrays)))
 
     def _ask(self, *call: bytes) -> bytes | None:

@@ -12,6 +12,8 @@ import shapely
 from pydantic import BaseModel
 
 from scenarios.inputs.reading import Inputs
+from scenarios.schema.own import is_own
+from scenarios.sweeps.fingerprint import fingerprint
 from scenarios.sweeps.settings import Sweep
 from traces import InputError
 from traces.internal import find_files
@@ -22,6 +24,8 @@ def _digest(value: object) -> str:
 
 
 def _plain(value: Any) -> object:
+    if is_own(value):
+        return fingerprint(value)
     if isinstance(value, BaseModel):
         # Only what the user wrote, so that a release with more keys gives the same digest.
         return {key: getattr(value, key) for key in value.model_fields_set}

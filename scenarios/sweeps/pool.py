@@ -15,6 +15,7 @@ from contextlib import AbstractContextManager, suppress
 from typing import Any, Protocol, TypeVar
 
 from scenarios.errors import ScenarioError
+from scenarios.sweeps.packing import packed
 
 ATTEMPTS = 4  # as under Dask: a call that ends this many workers is to blame for it
 MOST_WORKERS = 1024
@@ -75,7 +76,7 @@ class Pool(AbstractContextManager["Pool"]):
         return self._size + 1
 
     def submit(self, function: Callable[..., Value], *arguments: Any) -> Future[Value]:
-        call = pickle.dumps((function, arguments))
+        call = packed((function, arguments))
         return self._threads.submit(lambda: unpacked(self.ask(call)))
 
     def ask(self, *call: bytes) -> bytes | None:

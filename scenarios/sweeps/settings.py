@@ -3,17 +3,20 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from copy import deepcopy
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from pathlib import Path
 from typing import Any, NamedTuple
 
+from pydantic import BaseModel
+
 from scenarios.errors import ScenarioError
-from scenarios.schema.loading import NAMED, load_scenario, parse_value
+from scenarios.schema.loading import NAMED, Source, load_scenario, parse_value
 from scenarios.schema.messages import scenario_keys, unknown_key
+from scenarios.schema.own import is_object, objects_in, own_label
 from scenarios.schema.sections import Scenario
+from scenarios.sweeps.fingerprint import fingerprint
 
 MOST_RUNS = 250_000
 
@@ -33,7 +36,13 @@ class Sweep:
 
     @property
     def labels(self) -> dict[str, list[str]]:
-        return {key: [label(value) for value in values] for key, values in self.varied.items()}
+        return {key: _labels(values) for key, values in self.varied.items()}
+
+    @property
+    def objects(self) -> Iterator[tuple[str, object]]:
+        """Those of one's own, by their keys."""
+        for scenario in self.scenarios:
+            yield from objects_in(scenario)
 
     @property
     def runs(self) -> list[RunId]:
@@ -58,13 +67,24 @@ def replication_seed(seed: int, replication: int) -> int:
     return seed if replication == 1 else int.from_bytes(digest[:6])
 
 
-def label(value: Any) -> str:
+def label(value: Any, of_object: Callable[[object], str] = own_label) -> str:
     """A varied value as text, for tables and plots."""
     if value is None:
         return "default"
+    if is_object(value):
+        return of_object(value)
     if isinstance(value, bool | list | tuple | dict):
-        return json.dumps(value, default=str, ensure_ascii=False)
+        return json.dumps(value, default=lambda part: label(part, of_object), ensure_ascii=False)
+    if isinstance(value, BaseModel) and any(objects_in(value)):  # a section
+        return label({key: part for key, part in value if key in value.model_fields_set}, of_object)
     return str(value)
+
+
+def _labels(values: Sequence[Any]) -> list[str]:
+    """Objects that look alike are told apart by their places in the list."""
+    texts = [label(value) for value in values]
+    counts = Counter(texts)
+    return [text if counts[text] == 1 else f"{text} #{n}" for n, text in enumerate(texts, 1)]
 
 
 def parse_varied(options: Iterable[str]) -> dict[str, list[Any]]:
@@ -100,7 +120,7 @@ def parse_varied(options: Iterable[str]) -> dict[str, list[Any]]:
 
 
 def cross(
-    source: str | Path | Mapping[str, Any],
+    source: Source,
     varied: Mapping[str, Iterable[Any]],
     replications: int,
     overrides: Mapping[str, Any],
@@ -115,7 +135,7 @@ def cross(
         )
     scenarios: list[Scenario | str] = []
     for values in product(*lists.values()):
-        setting = deepcopy({**overrides, **dict(zip(lists, values, strict=True))})
+        setting = {**overrides, **dict(zip(lists, values, strict=True))}
         try:
             scenarios.append(load_scenario(source, setting))
         except ScenarioError as problem:
@@ -134,6 +154,6 @@ def _values(key: str, given: Iterable[Any], overrides: Mapping[str, Any]) -> lis
     if key in overrides:
         raise ScenarioError(f"{key} has both --set and --vary. Remove one.")
     values = [value.tolist() if hasattr(value, "tolist") else value for value in given]
-    if len(set(map(label, values))) < len(values):
+    if len({label(value, fingerprint) for value in values}) < len(values):
         raise ScenarioError(f"--vary {key} has a value twice. For repeats, use --replications.")
     return values

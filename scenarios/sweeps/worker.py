@@ -7,6 +7,8 @@ import threading
 from queue import SimpleQueue
 from typing import BinaryIO
 
+from scenarios.errors import ScenarioError
+
 
 def answer(call: bytes, *arrays: bytes) -> bytes:
     """Carry out a pickled call, whose large arrays may come apart from it.
@@ -15,6 +17,13 @@ def answer(call: bytes, *arrays: bytes) -> bytes:
     """
     try:
         function, arguments = pickle.loads(call, buffers=map(bytearray, arrays))
+    except Exception as problem:
+        message = (
+            f"A worker cannot load its work ({type(problem).__name__}: {problem}). It needs the "
+            "same Python, and every module that your own objects use."
+        )
+        return pickle.dumps((None, ScenarioError(message)))
+    try:
         return pickle.dumps((function(*arguments), None))
     except Exception as problem:
         return pickle.dumps((None, problem))

@@ -12,10 +12,12 @@ from placement.internal import Progress, no_progress
 from scenarios.errors import ScenarioError
 from scenarios.examples import example_names
 from scenarios.outputs.folder import check_folder, staged, write_csv, write_summary
+from scenarios.schema.loading import Source
 from scenarios.sweeps.cluster import Cluster
 from scenarios.sweeps.dispatch import carry_out
 from scenarios.sweeps.identity import scenario_digest, sweep_identity
 from scenarios.sweeps.journal import Journal, header_in
+from scenarios.sweeps.packing import sending
 from scenarios.sweeps.pool import Pool
 from scenarios.sweeps.settings import cross
 from scenarios.sweeps.tables import TIMES, means_table, runs_table
@@ -35,7 +37,7 @@ class SweepResults:
 
 
 def run_sweep(
-    scenario: str | Path | Mapping[str, Any],
+    scenario: Source,
     vary: Mapping[str, Iterable[Any]],
     out: str | Path,
     *,
@@ -63,7 +65,10 @@ def run_sweep(
     if invalid := [entry for entry in sweep.scenarios if isinstance(entry, str)]:
         warn(f"{len(invalid)} of {len(sweep.scenarios)} settings cannot run. {invalid[0]}")
     check_folder(out, [*_TABLES, *(_PICTURES if report else ())])
-    with Pool(workers) if scheduler is None else Cluster(scheduler, warn) as pool:
+    with (
+        sending(sweep.objects, warn),
+        Pool(workers) if scheduler is None else Cluster(scheduler, warn) as pool,
+    ):
         journal = Journal(out, sweep_identity(sweep), warn)
         runs = sweep.runs
         rows = {run: journal.rows[run] for run in runs if run in journal.rows}

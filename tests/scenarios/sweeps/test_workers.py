@@ -195,6 +195,12 @@ def test_dask_agrees_with_one_worker_though_one_is_killed(tmp_path, expected, cl
             call.result(300)
 
 
+def test_dask_runs_a_function_that_no_worker_can_import(tmp_path, cluster):
+    vary = {"placement.algorithm": [lambda site, model, radius: site.spots]}
+    options = {"overrides": SETTINGS, "report": False, "scheduler": cluster[0]}
+    assert run_sweep("starter", vary, tmp_path, **options).results["sensors"].tolist() == [12]
+
+
 def test_on_dask_a_call_that_kills_every_worker_fails_alone(cluster):
     address, processes = cluster
     with Cluster(address, print) as workers:
