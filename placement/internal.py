@@ -61,7 +61,7 @@ from placement.network.survivors import coverage_by_survivors
 from placement.planning.clustering.choosing import margin_under
 from placement.planning.clustering.sparing import HourlyLimit, with_fewer_sensors
 from placement.planning.engines.continuous.algorithms import ALGORITHMS
-from placement.planning.options import AlgorithmName
+from placement.planning.options import AlgorithmName, SpotOrder
 from placement.planning.problem import MAX_MEMBERSHIPS
 from placement.planning.saving import exact_saving
 from placement.planning.spending import Spending, spending
@@ -78,6 +78,7 @@ from placement.types import (
     Settings,
     no_progress,
     or_own,
+    own_mark,
 )
 
 __all__ = [
@@ -117,6 +118,7 @@ __all__ = [
     "Rims",
     "Settings",
     "Spending",
+    "SpotOrder",
     "Survivors",
     "Vehicle",
     "VehicleName",
@@ -165,6 +167,7 @@ __all__ = [
     "on_site",
     "open_distance",
     "or_own",
+    "own_mark",
     "probes_of",
     "ranks",
     "required_by_entry",
