@@ -1,6 +1,6 @@
 """Readings a second: `fusewatch simulate` beside a plain SimPy model of the same network.
 
-Usage: python benchmarks/replay.py [speed] [memory] [large]
+Usage: python benchmarks/replay.py [speed] [stepping] [memory] [large]
 
 The network has 100 sensors on a 10 m grid and 100 spots on them, with a fusion radius of 15 m.
 One target drives to and fro across it. Start-up is taken out by subtracting a very short run.
@@ -15,8 +15,14 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import simpy
 from scipy.stats import chi2
+
+from placement import Layout, Model
+from simulator import Detector, Setup, Simulation, SimulationOptions
+from traces import read_trace
 
 PERIOD, RADIUS, SPEED = 0.75, 15.0, 5.0
 REPEATS = 3
@@ -115,6 +121,54 @@ def speed() -> None:
         )
 
 
+class Cusum(Detector):
+    def start(self, layout: Layout) -> None:
+        self.sums = np.zeros(len(layout.spots))
+
+    def decide(self, time: float, readings: np.ndarray) -> np.ndarray:
+        self.sums = np.maximum(self.sums + np.nanmean(readings, axis=1) - 2.0, 0.0)
+        alarm = self.sums > 8.0
+        self.sums[alarm] = 0.0
+        return alarm
+
+
+def from_python(periods: int, detector: Detector | None, event: str | None) -> float:
+    """Readings a second, with a process that waits for this event again and again."""
+    turns = np.arange(periods * PERIOD // (90 / SPEED) + 1)
+    fixes = pd.DataFrame({"time": turns * 90 / SPEED, "x": turns % 2 * 90, "y": 40})
+    options = SimulationOptions(quiet_periods=0, verdict_effort=0)
+    layout = Layout(grid(10), grid(10), RADIUS, Model())
+    simulation = Simulation(layout, read_trace(fixes), Setup(options=options, detector=detector))
+
+    def listener(wait):
+        while True:
+            yield wait()
+
+    if event:
+        simulation.env.process(listener(getattr(simulation, event)))
+    start = time.perf_counter()
+    readings = simulation.run().readings
+    return readings / (time.perf_counter() - start)
+
+
+def stepping() -> None:
+    print("| Detector | A process waits for | Readings a second | Plain SimPy | Ratio |")
+    print("|---|---|--:|--:|--:|")
+    for periods, detector, event in (
+        (1_000_000, None, None),
+        (100_000, None, "sampled"),
+        (100_000, None, "alarm"),
+        (30_000, Cusum(), None),
+        (30_000, Cusum(), "sampled"),
+        (30_000, Cusum(), "alarm"),
+    ):
+        turns = [(plain_simpy(), from_python(periods, detector, event)) for _ in range(REPEATS)]
+        plain, rate = np.max(turns, axis=0)
+        kind = "CUSUM in Python" if detector else "Built in"
+        figures = f"{rate:,.0f} | {plain:,.0f} | {rate / plain:.3g}"
+        print(f"| {kind} | {event or 'nothing'} | {figures} |", flush=True)
+
+
 def memory() -> None:
     print("| Periods | Peak memory |\n|--:|--:|")
     for periods in (100_000, 1_000_000, 10_000_000):
@@ -130,7 +184,7 @@ def large() -> None:
 
 if __name__ == "__main__":
     fusewatch(10, LOSS_AND_FAILURES)  # fills the compiler's cache
-    for part in (speed, memory, large):
+    for part in (speed, stepping, memory, large):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()
             print()

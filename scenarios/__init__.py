@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from scenarios.inputs.from_trace import scenario_for_trace as scenario_for_trace
     from scenarios.plots.alarms import plot_false_alarms as plot_false_alarms
     from scenarios.plots.alarms import plot_pass_delays as plot_pass_delays
+    from scenarios.plots.comparison import plot_comparison as plot_comparison
     from scenarios.plots.detection import plot_detection as plot_detection
     from scenarios.plots.detection import plot_detection_cdf as plot_detection_cdf
     from scenarios.plots.detection import plot_tolerated_error as plot_tolerated_error
@@ -31,6 +32,7 @@ _HOMES = {
     "ScenarioError": "errors",
     "Window": "plots.window",
     "load_scenario": "schema.loading",
+    "plot_comparison": "plots.comparison",
     "plot_detection": "plots.detection",
     "plot_detection_cdf": "plots.detection",
     "plot_false_alarms": "plots.alarms",

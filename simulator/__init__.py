@@ -1,6 +1,7 @@
 """Replays targets through a layout, and counts what happened."""
 
 from simulator.checks.check import Check
+from simulator.comparing import compare
 from simulator.heads.alarms import false_alarm_for
 from simulator.heads.detector import Detector
 from simulator.measures.rates import Rate
@@ -43,6 +44,7 @@ __all__ = [
     "SimulationError",
     "SimulationOptions",
     "World",
+    "compare",
     "false_alarm_for",
     "simulate",
 ]

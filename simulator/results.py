@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from placement import Crossing, Layout
-from placement.internal import Errors, Floats, Ints, Points, PromisedLayout, fused, name_of
+from placement.internal import RULES, Errors, Floats, Ints, Points, PromisedLayout, fused
 from simulator.checks.check import VERDICTS, Check, Verdict
 from simulator.checks.detection import Detection
 from simulator.checks.in_order import Counts
@@ -107,7 +107,7 @@ def planned_spots(layout: Layout) -> pd.DataFrame:
     sizes = layout.clusters.sizes
     threshold = fused(layout)[1]
     quorum = {}
-    if name_of(layout.model.fusion) == "vote":
+    if RULES["vote"] == layout.model.fusion:
         quorum = {"quorum": layout.ballots.at(np.arange(len(sizes)), sizes)[0]}
     table = pd.DataFrame(
         {

@@ -36,8 +36,8 @@ def under(scenario: Scenario, condition: ConditionSection) -> Scenario:
         name: _with(_without(getattr(actual, name), getattr(condition, name)), own)
         for name, own in (("signal", condition.actual.signal), ("noise", condition.actual.noise))
     }
-    if "install_error" in condition.actual.model_fields_set:
-        world["install_error"] = condition.actual.install_error
+    for key in condition.actual.model_fields_set - world.keys():
+        world[key] = getattr(condition.actual, key)
     noise = _with(scenario.noise, condition.noise)
     check_change(scenario.noise.law, condition.noise, "noise")
     for section in (condition.noise, condition.actual.noise):

@@ -35,6 +35,7 @@ def features_of(scenario: Scenario) -> set[str]:
         compatibility.REPLAY: scenario.readings.replay,
         compatibility.RESAMPLE: scenario.readings.resample,
         compatibility.ACTUAL_SECTION: scenario.actual.changes_readings,
+        compatibility.OWN_WORLD: scenario.actual.emission or scenario.actual.background,
         compatibility.LOUDNESS: scenario.actual.signal.loudness,
         compatibility.TARGETS_SECTION: scenario.targets != type(scenario.targets)(),
     }

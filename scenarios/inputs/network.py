@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from placement import Model, Wiring
+from placement import Wiring
 from placement.internal import RULES, Bools, Points
 from scenarios.errors import ScenarioError
 from scenarios.inputs.frames import local_points
 from scenarios.outputs.wording import counted, some
-from scenarios.schema.network import ClusterEntry, NetworkFile, SensorEntry, stored_name
+from scenarios.schema.network import ClusterEntry, NetworkFile, SensorEntry, way_of_deciding
 from scenarios.schema.own import is_object, own_label
 from scenarios.schema.sections import Scenario
 from traces import Frame, PointTable
@@ -43,11 +43,16 @@ def with_its_rules(
     scenario: Scenario, network: NetworkFile, warn: Callable[[str], None]
 ) -> Scenario:
     """The scenario, with all that is the network's own to say."""
-    own_rule = stored_name(Model(rule=scenario.fusion.rule).fusion)
+    own_rule = way_of_deciding(scenario.fusion)
     if network.rule not in (*RULES, own_rule):
         raise ScenarioError(
             f"{KEY}: rule: there is no fusion rule {network.rule!r}. Choose from "
-            f"{', '.join(RULES)}, or give your own as fusion.rule from Python."
+            f"{', '.join(RULES)}, or give your own as fusion.rule or fusion.detector from Python."
+        )
+    if scenario.fusion.detector is not None and network.rule not in ("value", own_rule):
+        raise ScenarioError(
+            f"{KEY}: its rule is {network.rule!r}, and fusion.detector takes the place of `value` "
+            "alone. Give its sensors as placement.sensors."
         )
     keys: dict[str, object] = {
         "simulation.period": network.period,

@@ -246,4 +246,5 @@ def _setup(scenario: Scenario, network: NetworkSection, ground: Ground, world: W
         battery=scenario.battery,
         alarms=scenario.alarms,
         false_alarms_per_hour=scenario.requirement.false_alarms_per_hour,
+        detector=scenario.fusion.detector,
     )

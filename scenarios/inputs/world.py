@@ -76,4 +76,6 @@ def world_in(scenario: Scenario, reader: NoiseReader, warnings: list[str]) -> Wo
         install_error=actual.install_error,
         vehicle=None if resample else vehicle_of(scenario),
         in_order=reader.in_order(noise or scenario.noise, "noise"),
+        emission=actual.emission,
+        background=actual.background,
     )

@@ -44,6 +44,8 @@ def advice(run: Run) -> list[str]:
     steps = list(_for_gaps(run))
     if (results := run.results) is None:
         return steps
+    if results.setup.has_own_parts:  # the other remedies take the plan's word for what they do
+        return [*steps, *_for_own_parts(results), *_for_conditions(run)]
     verdicts = {name: check.verdict for name, check in results.checks.items()}
     is_noisy = results.in_order and verdicts["false_alarms"] != "met"  # which clusters do not mend
     if results.verdict != "met" and not is_noisy:
@@ -83,6 +85,35 @@ def advice(run: Run) -> list[str]:
     return list(dict.fromkeys(steps))
 
 
+def _for_own_parts(results: Results) -> Iterator[str]:
+    checks = results.checks
+    failing = {name for name, check in checks.items() if check.verdict == "not met"}
+    if failing - {"false_alarms", "conditions"}:
+        yield (
+            "The plan knows nothing of your own detector, emission or background. Plan for a "
+            "quieter target than actual.signal has, or let your detector decide sooner."
+        )
+    if "false_alarms" in failing:
+        yield (
+            "Your own detector or background raises too many false alarms. Raise the detector's "
+            "limit, or plan for the loudest noise and give the background as factors under 1."
+        )
+    if results.verdict != "undecided":
+        return
+    if next(iter(checks.values())).basis == "replay":
+        yield (
+            "Trials cannot repeat an emission of your own, nor your own parts on measured or "
+            "adapted noise. So such a run is never met: go by its measured rates."
+        )
+    else:
+        yield _more_trials(results)
+
+
+def _more_trials(results: Results) -> str:
+    effort = max(10 * results.setup.options.verdict_effort, 1.0)
+    return step("Let the verdict make more trials", {"simulation.verdict_effort": effort})
+
+
 def _for_conditions(run: Run) -> Iterator[str]:
     for name, results in run.required.items():
         if results.verdict != "not met":
@@ -91,7 +122,7 @@ def _for_conditions(run: Run) -> Iterator[str]:
         words = f"In {name}, {line.name.lower()} is not met: {line.text}"
         if keys := replanned(run):
             yield step(f"{words}. Keep the sensors, and let `fusewatch run` add to them", keys)
-        elif not run.layout.covered.all():
+        elif results.setup.has_own_parts or not run.layout.covered.all():
             yield f"{words}."
         elif not run.scenario.plans_for_actual:
             yield plan_for_actual(run, words)
@@ -367,5 +398,4 @@ def _for_evidence(run: Run, results: Results) -> Iterator[str]:
             "show the limit on false alarms. Record several times as many, for noise.file."
         )
     elif not recorded and not (open_ == {"conditions"} and recordings(run.inputs)):
-        effort = max(10 * results.setup.options.verdict_effort, 1.0)
-        yield step("Let the verdict make more trials", {"simulation.verdict_effort": effort})
+        yield _more_trials(results)

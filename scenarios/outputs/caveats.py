@@ -72,7 +72,8 @@ def _of_the_replay(run: Run, results: Results) -> list[str]:
     level = VERDICT_LEVEL / len(spots)
     short = significantly_over(missed, spots["trials"], 1 - need.detection, level)
     placed = isinstance(run.inputs.targets, AtSpots) or results.setup.options.presence_radius
-    if placed and not need.catch and (count := int((short & ~spots["under_detection"]).sum())):
+    is_as_planned = not (need.catch or results.setup.has_own_parts)
+    if placed and is_as_planned and (count := int((short & ~spots["under_detection"]).sum())):
         notes.append(
             f"At {counted(count, 'spot')}, the replayed targets were detected in fewer readings "
             f"than required. The detection check is for a target within {need.location_error:g} m, "

@@ -24,6 +24,7 @@ from scenarios.outputs.wording import (
 )
 from scenarios.run import Run
 from scenarios.schema.network import stored_name
+from scenarios.schema.own import own_label
 from simulator import Alarms, AtSpots, Rate, Results
 
 CAUSE_NAMES = {
@@ -82,6 +83,11 @@ def _plan(run: Run) -> dict[str, str]:
         if layout.model.by_head:
             planned = "every spot was given a sensor that detects alone"
         rows["Fusion rule"] = rule + f"; {planned}" * (run.inputs.ground.sensors is None)
+    if (detector := run.scenario.fusion.detector) is not None:
+        rows["Detector"] = (
+            f"{own_label(detector)}, given from Python. What is planned or computed here is for "
+            "value fusion, and what is measured or checked is the detector's"
+        )
     if saved := run.exact_saving:
         rows["Fewer sensors"] = (
             f"{saved:,} or more could go with `--set requirement.worst_case=exact`, which holds "

@@ -8,7 +8,7 @@ import numpy as np
 
 from placement import Layout
 from placement.internal import Ints, Points, adaptation_of, wiring_of
-from scenarios.schema.network import FORMAT, stored_name
+from scenarios.schema.network import FORMAT, stored_name, way_of_deciding
 from scenarios.schema.sections import Scenario
 from traces import Frame
 
@@ -36,7 +36,7 @@ def described(
     return {
         "format": FORMAT,
         "period": scenario.simulation.period,
-        "rule": stored_name(layout.model.fusion),
+        "rule": way_of_deciding(scenario.fusion),
         "confirm": list(alarms.confirm),
         "merge_distance": alarms.merge_distance,
         "merge_time": alarms.merge_time,

@@ -21,10 +21,10 @@ from pydantic import (
     model_validator,
 )
 
-from placement import FusionRule, Wiring
+from placement import FusionRule, Model, Wiring
 from placement.internal import RULES, name_of, own_mark
 from scenarios.errors import ScenarioError
-from scenarios.schema.sections import LonLat
+from scenarios.schema.sections import FusionSection, LonLat
 from traces.internal import open_file
 
 NETWORK = "network.json"
@@ -132,6 +132,13 @@ def stored_name(rule: FusionRule) -> str:
     """A rule of one's own may bear, or inherit, the name of a built-in one."""
     name = name_of(rule)
     return name if name not in RULES or RULES[name] == rule else own_mark(rule)
+
+
+def way_of_deciding(fusion: FusionSection) -> str:
+    """A network's `rule`. Its thresholds are of no use without its detector, if it has one."""
+    if fusion.detector is not None:
+        return own_mark(fusion.detector)
+    return stored_name(Model(rule=fusion.rule).fusion)
 
 
 def _repeated(names: Iterable[str]) -> str | None:

@@ -1,7 +1,7 @@
 """The scenario file's sections. Most keys are declared by the package that uses them."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
     Field,
@@ -21,6 +21,7 @@ from scenarios.schema.world import ActualSection, ConditionSection, NoiseSection
 from simulator import (
     Alarms,
     Battery,
+    Detector,
     Faults,
     Network,
     SimulationOptions,
@@ -35,6 +36,10 @@ LonLat = tuple[Annotated[float, Field(ge=-180, le=180)], Annotated[float, Field(
 
 RuleName = Literal["value", "vote", "any", "nearest"]
 
+if TYPE_CHECKING:
+    OwnDetector = Detector | None
+else:
+    OwnDetector = Annotated[None, *or_own(lambda detector: isinstance(detector, Detector))]
 
 _LAYER = "The layer or KML folder for this role. Default: `site.files.layer`."
 
@@ -173,6 +178,17 @@ class FusionSection(Settings):
         description="Each sensor measures against its own background: the median of its readings "
         "of the last so many seconds.",
     )
+    detector: OwnDetector = Field(
+        default=None,
+        description="From Python only: a `Detector`, which decides in place of the rule. The "
+        "sensors are placed as for `value`.",
+    )
+
+    @model_validator(mode="after")
+    def _one_way_to_decide(self) -> Self:
+        if self.detector is not None and self.rule != "value":
+            raise ValueError("a detector takes the place of the rule; leave rule out")
+        return self
 
 
 class RequirementSection(Requirement):

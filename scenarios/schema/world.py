@@ -1,5 +1,6 @@
 """The sections that say what sensors read: the noise, the simulated world, and its conditions."""
 
+from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
@@ -46,8 +47,10 @@ def _as_section(given: object) -> object:
 
 if TYPE_CHECKING:
     AnyLaw = str | NoiseLaw
+    OwnFunction = Callable[..., Any] | None
 else:
     AnyLaw = Annotated[str, AfterValidator(_known_law), *or_own(_is_a_law)]
+    OwnFunction = Annotated[None, *or_own(callable)]
 
 # The keys from which a law is built by its name. One that is given as an object has no use for any.
 LAW_KEYS = ("variance", "samples", "background", "file", "quiet_distance", "level")
@@ -158,6 +161,15 @@ class ActualSection(Settings):
         le=1e5,
         description="Stand each sensor at random within this distance of its position, in m, and "
         "judge that one installation.",
+    )
+    emission: OwnFunction = Field(
+        default=None,
+        description="From Python only: a function of `time, position, velocity, sensors` that "
+        "gives a factor on the signal.",
+    )
+    background: OwnFunction = Field(
+        default=None,
+        description="From Python only: a function of `time` that gives a factor on the noise.",
     )
 
     @property

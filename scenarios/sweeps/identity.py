@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
@@ -19,13 +19,14 @@ from traces import InputError
 from traces.internal import find_files
 
 
-def _digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True, default=_plain).encode()).hexdigest()
+def _digest(value: object, sees_code: bool = True) -> str:
+    def plain(part: object) -> object:
+        return fingerprint(part) if sees_code and is_own(part) else _plain(part)
+
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=plain).encode()).hexdigest()
 
 
 def _plain(value: Any) -> object:
-    if is_own(value):
-        return fingerprint(value)
     if isinstance(value, BaseModel):
         # Only what the user wrote, so that a release with more keys gives the same digest.
         return {key: getattr(value, key) for key in value.model_fields_set}
@@ -108,15 +109,23 @@ def _content(file: Path) -> str:
         return "unreadable"
 
 
-def scenario_digest(sweep: Sweep) -> str:
-    return _digest([_digest(None if isinstance(one, str) else one) for one in sweep.scenarios])
+def scenario_digest(sweep: Sweep, sees_code: bool = True) -> str:
+    scenarios = (None if isinstance(one, str) else one for one in sweep.scenarios)
+    return _digest([_digest(one, sees_code) for one in scenarios])
 
 
-def sweep_identity(sweep: Sweep) -> dict[str, Any]:
-    """What must stay the same for a sweep to resume. The number of replications need not."""
+def sweep_identity(sweep: Sweep, begun: Mapping[str, Any]) -> dict[str, Any]:
+    """What must stay the same for a sweep to resume. The number of replications need not.
+
+    `begun` is the header of the journal that is there, if any.
+    """
     files = [[(file, _content(file)) for file in _files(path)] for path in input_paths(sweep)]
-    return {
+    identity: dict[str, Any] = {
         "varied": [[key, labels] for key, labels in sweep.labels.items()],
         "scenario": scenario_digest(sweep),
         "files": _digest(files),
     }
+    if any(sweep.objects) and begun.get("scenario") == scenario_digest(sweep, sees_code=False):
+        # Earlier releases knew an object by its fields alone, and labelled it otherwise.
+        identity |= {key: begun.get(key) for key in ("scenario", "varied")}
+    return identity

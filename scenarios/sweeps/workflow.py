@@ -69,7 +69,7 @@ def run_sweep(
         sending(sweep.objects, warn),
         Pool(workers) if scheduler is None else Cluster(scheduler, warn) as pool,
     ):
-        journal = Journal(out, sweep_identity(sweep), warn)
+        journal = Journal(out, sweep_identity(sweep, header_in(out)), warn)
         runs = sweep.runs
         rows = {run: journal.rows[run] for run in runs if run in journal.rows}
         resumed = len(rows)
