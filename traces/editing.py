@@ -40,8 +40,14 @@ class Selection(Settings):
         return self
 
 
-def select(trace: Trace, selection: Selection, timezone: str | None = None) -> Trace:
-    """Filter and crop a trace. Legs are cut exactly where they cross a limit."""
+def select(
+    trace: Trace, selection: Selection, timezone: str | None = None, *, recentre: bool = False
+) -> Trace:
+    """Filter and crop a trace. Legs are cut exactly where they cross a limit.
+
+    The part keeps the frame of the whole, and so its positions.
+    With ``recentre``, a part of a geographic trace gets a frame around itself, as in a scenario.
+    """
     source = trace.origin.source if trace.origin else "The trace"
     start = _moment(trace, selection.start, timezone, "start", -np.inf)
     end = _moment(trace, selection.end, timezone, "end", np.inf)
@@ -69,7 +75,8 @@ def select(trace: Trace, selection: Selection, timezone: str | None = None) -> T
                 f"{source}: nothing is left inside {setting('crop')}. The trace lies in [{box}]."
             )
     if trace is not whole and trace.frame:
-        trace = trace.in_frame(Frame.around(trace.frame.to_lonlat(trace.position)))
+        if recentre:
+            trace = trace.in_frame(Frame.around(trace.frame.to_lonlat(trace.position)))
         if trace.origin and np.abs(trace.position).max() <= TRUE_WITHIN:
             # The advice to crop has been taken.
             warnings = tuple(w for w in trace.origin.warnings if setting("crop") not in w)

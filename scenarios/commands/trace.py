@@ -66,7 +66,7 @@ def trace(
         if path and path.resolve() in inputs:
             raise ScenarioError(f"{path} is the trace itself. Write to another file.")
 
-    read = select(read_trace(source, options), selection, options.timezone)
+    read = select(read_trace(source, options), selection, options.timezone, recentre=True)
     summary = summarise(read)
     for warning in summary["warnings"]:
         warn(warning)

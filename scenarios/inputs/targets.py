@@ -26,7 +26,7 @@ def recorded_trace(section: TargetsSection) -> Trace | None:
     """The section's trace, cropped and filtered, in its own frame."""
     if section.trace is None:
         return None
-    return select(read_trace(section.trace, section), section, section.timezone)
+    return select(read_trace(section.trace, section), section, section.timezone, recentre=True)
 
 
 def moving_targets(

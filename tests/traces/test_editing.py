@@ -11,6 +11,7 @@ from traces import (
     Selection,
     generate,
     select,
+    shifted,
     trace_geojson,
     with_gps_error,
     write_csv,
@@ -55,7 +56,7 @@ def test_a_time_window_cuts_legs(start, end):
 
 def test_dates_degrees_and_names_select(read):
     trace = read(BUSES)
-    across = select(trace, Selection(crop=(179.999, 0, -179.999, 2)))
+    across = select(trace, Selection(crop=(179.999, 0, -179.999, 2)), recentre=True)
     assert (across.duration, abs(across.frame.lon)) == pytest.approx((20, 180))
     late = select(trace, Selection(start="2024-05-21T10:30:00"), "Europe/Berlin")
     assert late.time.tolist() == [trace.time.max()]
@@ -63,6 +64,42 @@ def test_dates_degrees_and_names_select(read):
     for nothing in ({"vehicles": ["c"]}, {"start": 9999}, {"crop": (0, 0, 1, 1)}):
         with pytest.raises(InputError, match=f"targets.{next(iter(nothing))}"):
             select(trace, Selection(**nothing))
+
+
+VANS = """vehicle,time,lon,lat
+west,0,10.000,50
+west,100,10.002,50
+east,200,10.020,50
+east,300,10.022,50
+"""
+
+
+@pytest.mark.parametrize(
+    "part", [{"vehicles": ["east"]}, {"start": 150}, {"crop": (10.01, 49, 11, 51)}]
+)
+def test_a_part_stays_where_it_is_in_the_whole(read, part):
+    whole = read(VANS)
+    east = select(whole, Selection(**part))
+    assert east.frame == whole.frame
+    assert east.position.tolist() == whole.position[2:].tolist()
+    # At 50° north, a degree of longitude is 71,696 m. The whole's middle is at 10.011.
+    assert east.position[:, 0] == pytest.approx([645.3, 788.7], abs=0.1)
+    alone = select(whole, Selection(**part), recentre=True)
+    assert alone.position[:, 0] == pytest.approx([-71.7, 71.7], abs=0.1)
+
+
+def test_other_edits_keep_the_frame_too(read):
+    whole = read(VANS)
+    for edited in (shifted(whole, (0, 0)), with_gps_error(whole, 0.0, seed=1)):
+        assert edited.frame == whole.frame
+        assert edited.position.tolist() == whole.position.tolist()
+
+
+def test_a_part_far_from_the_middle_keeps_the_warning_until_it_is_recentred(read):
+    whole = read(VANS.replace("10.02", "40.02"))
+    east = Selection(vehicles=["east"])
+    assert "stretches distances" in select(whole, east).origin.warnings[0]
+    assert select(whole, east, recentre=True).origin.warnings == ()
 
 
 def test_gps_error_has_the_stated_size():
