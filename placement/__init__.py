@@ -1,5 +1,8 @@
 """Where the fewest sensors go: the sensing model, sites, algorithms and lower bounds."""
 
+from contextlib import suppress
+from importlib import metadata
+
 from placement.criteria.paths import Crossing, weakest_crossing
 from placement.inference.calibration import Calibration, Held, calibrate
 from placement.inference.locating.bound import location_bound
@@ -31,6 +34,9 @@ from placement.planning.options import PlacementOptions
 from placement.site.site import Site
 from placement.site.spots import grid_spots, random_spots, spots_along, spots_over
 from placement.types import PlacementError
+
+with suppress(metadata.PackageNotFoundError):  # a checkout that is not installed has none
+    __version__ = metadata.version("fusewatch")
 
 __all__ = [
     "LAWS",

@@ -1,5 +1,6 @@
 """The front door: scenario files, runs, sweeps, studies, the report and the command line."""
 
+from contextlib import suppress
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -50,6 +51,11 @@ __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        from importlib import metadata
+
+        with suppress(metadata.PackageNotFoundError):  # a checkout that is not installed has none
+            return metadata.version("fusewatch")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

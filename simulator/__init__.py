@@ -1,5 +1,8 @@
 """Replays targets through a layout, and counts what happened."""
 
+from contextlib import suppress
+from importlib import metadata
+
 from simulator.checks.check import Check
 from simulator.heads.alarms import false_alarm_for
 from simulator.measures.rates import Rate
@@ -20,6 +23,9 @@ from simulator.simulation import Simulation, simulate
 from simulator.types import SimulationError
 from simulator.world.recordings import Replay, Resample
 from simulator.world.targets import AtSpots
+
+with suppress(metadata.PackageNotFoundError):  # a checkout that is not installed has none
+    __version__ = metadata.version("fusewatch")
 
 __all__ = [
     "Alarms",

@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import tomllib
 from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -131,6 +132,13 @@ def test_public_names_exist_and_are_typed(package):
     module = importlib.import_module(package)
     assert [name for name in module.__all__ if not hasattr(module, name)] == []
     assert (ROOT / package / "py.typed").exists()
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_each_package_has_the_projects_version(package, fusewatch):
+    stated = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+    assert importlib.import_module(package).__version__ == stated
+    assert fusewatch("--version").output == f"fusewatch {stated}\n"
 
 
 @pytest.mark.parametrize("package", ["placement", "simulator"])

@@ -1,5 +1,8 @@
 """Everything read from the world (traces, sites, points, readings), and synthetic motion."""
 
+from contextlib import suppress
+from importlib import metadata
+
 from traces.base import InputError
 from traces.editing import Selection, select, shifted, with_gps_error
 from traces.files.formulas import plain_cell
@@ -17,6 +20,9 @@ from traces.sites.shapes import Shape, read_shape
 from traces.synthetic.models import generate
 from traces.synthetic.motion import Motion
 from traces.trace import Origin, Trace
+
+with suppress(metadata.PackageNotFoundError):  # a checkout that is not installed has none
+    __version__ = metadata.version("fusewatch")
 
 __all__ = [
     "FileOptions",
