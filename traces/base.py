@@ -1,18 +1,25 @@
 """Types that every module of the package uses."""
 
+import os
 import unicodedata
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Ints = NDArray[np.int64]
 Points = NDArray[np.float64]  # shape (n, 2)
+Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
 WGS84 = "EPSG:4326"  # longitude first, as everywhere here
 LOCAL = "local"  # in place of a coordinate system: plain metres, which are on no map
+DATAFRAME = "DataFrame"  # in messages, in place of a file's name
 
 
 class InputError(ValueError):
@@ -23,6 +30,15 @@ class Settings(BaseModel):
     """A frozen group of checked options, which a scenario file sets under the same names."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+def is_path(source: object) -> TypeGuard[str | os.PathLike[str]]:
+    return isinstance(source, str | os.PathLike)
+
+
+def source_name(source: Source) -> str:
+    """What messages call a file or a DataFrame."""
+    return os.fspath(source) if is_path(source) else DATAFRAME
 
 
 def setting(name: str) -> str:

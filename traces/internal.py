@@ -5,9 +5,10 @@ from traces.files.opening import find_files, open_file
 from traces.geography.systems import transformed
 from traces.readings.clock import Clock
 from traces.readings.ids import id_of
-from traces.readings.joining import check_same_clock, placed
+from traces.readings.joining import check_same_clock
 from traces.readings.log import Log, log_of, open_log
 from traces.readings.order import check_clock
+from traces.readings.reader import read_placed, read_positions, read_truth
 from traces.sites.obstacles import read_obstacles
 from traces.sound import LevelOptions, Notes, find_recordings, measure, tally, written
 from traces.synthetic.models import MODELS
@@ -31,8 +32,10 @@ __all__ = [
     "measure",
     "open_file",
     "open_log",
-    "placed",
     "read_obstacles",
+    "read_placed",
+    "read_positions",
+    "read_truth",
     "tally",
     "transformed",
     "written",

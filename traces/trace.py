@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from traces.base import Flags, Floats, Ints, Points
+from traces.base import Flags, Floats, Ints, Points, counted
 from traces.geography.frame import Frame, reprojected
 
 
@@ -45,6 +45,17 @@ class Trace:
     def __post_init__(self) -> None:
         for name, kind in (("time", np.float64), ("position", np.float64), ("starts", np.int64)):
             object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name), dtype=kind))
+
+    def __repr__(self) -> str:
+        facts = [
+            counted(len(set(self.vehicles)), "vehicle"),
+            f"{len(self.time):,} {'fix' if len(self.time) == 1 else 'fixes'}",
+            f"{round(self.duration, 3):,.12g} s",
+            f"in {self.frame or 'plain metres'}",
+        ]
+        if self.origin and self.origin.warnings:
+            facts.append(counted(len(self.origin.warnings), "warning"))
+        return f"<Trace: {', '.join(facts)}>"
 
     @classmethod
     def from_segments(

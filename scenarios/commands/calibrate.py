@@ -59,8 +59,8 @@ def calibrate(
     """Fit the signal and the noise to measured readings, and print them as scenario sections."""
     stated = {key: value for key, value in locals().items() if value is not None}
     import placement
-    from scenarios.errors import ScenarioError
-    from scenarios.inputs.recordings import fit_recording, read_recordings
+    from scenarios.errors import ScenarioError, naming
+    from scenarios.inputs.recordings import read_recordings
     from scenarios.outputs.calibration import NOTHING_SAFE, in_words, summarise
     from scenarios.terminal import say, warn
     from traces import ReadingOptions
@@ -74,16 +74,16 @@ def calibrate(
             "Leave out --law, and give a log with no target as noise.file."
         )
     (readings,) = read_recordings([file], options, sensors, truth)
-    fit = fit_recording(
-        file,
-        readings,
-        law,
-        held=held,
-        quiet_distance=quiet_distance,
-        false_alarm=false_alarm,
-        detection=detection,
-        fit_absorption=fit_absorption,
-    )
+    with naming(str(file)):
+        fit = placement.calibrate(
+            readings,
+            law=law,
+            held=held,
+            quiet_distance=quiet_distance,
+            false_alarm=false_alarm,
+            detection=detection,
+            fit_absorption=fit_absorption,
+        )
     summary = summarise(fit, readings, file, quiet_distance, options)
     for warning in summary["warnings"]:
         warn(warning)

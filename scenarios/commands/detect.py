@@ -52,12 +52,11 @@ def detect(
     from scenarios.detecting import incidents, matching
     from scenarios.errors import ScenarioError
     from scenarios.inputs.network import built_elsewhere
-    from scenarios.inputs.recordings import read_positions, read_truth
     from scenarios.outputs.folder import staged, write_csv, write_summary
     from scenarios.schema.network import NETWORK, load_network
     from scenarios.terminal import progress_bars, say, warn
     from traces import ReadingOptions
-    from traces.internal import open_log
+    from traces.internal import open_log, read_positions, read_truth
 
     if near is not None and not 0 < near < math.inf:
         raise ScenarioError("--near must be above 0 m.")

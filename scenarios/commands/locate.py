@@ -59,8 +59,8 @@ def locate(
     """Estimate where the target was in each period of a recording, and how well that is known."""
     stated = {key: value for key, value in locals().items() if value is not None}
     import placement
-    from scenarios.errors import ScenarioError
-    from scenarios.inputs.recordings import fit_recording, read_recordings
+    from scenarios.errors import ScenarioError, naming
+    from scenarios.inputs.recordings import read_recordings
     from scenarios.locating import Survey, can_be_located, locate_recording
     from scenarios.outputs.folder import without_nan, write_csv
     from scenarios.terminal import say, warn
@@ -88,7 +88,8 @@ def locate(
             f"Only one of {file} and {calibration} is in decibels. Give both in the same unit."
         )
     clock = [*check_clock(readings), *check_clock(known)]
-    fit = fit_recording(calibration, known, law, held=held, quiet_distance=quiet_distance)
+    with naming(str(calibration)):
+        fit = placement.calibrate(known, law=law, held=held, quiet_distance=quiet_distance)
     if fit.signal is None:
         raise ScenarioError(
             f"{calibration}: a survey needs rows with target_x and target_y, or --truth."

@@ -21,7 +21,6 @@ from scenarios.inputs.frames import (
     local_points,
     own_frame,
 )
-from scenarios.inputs.recordings import read_placed
 from scenarios.inputs.targets import recorded_trace
 from scenarios.schema.network import is_network, load_network
 from scenarios.schema.sections import Scenario, SiteSection
@@ -35,7 +34,7 @@ from traces import (
     read_points,
     read_shape,
 )
-from traces.internal import read_obstacles
+from traces.internal import read_obstacles, read_placed
 
 # The files that say where the site is, in the order in which they may give it a frame.
 _OUTLINE = ("site.spots", "site.route", "site.area", "site.boundary")

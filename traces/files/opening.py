@@ -4,6 +4,7 @@ import codecs
 import glob
 import gzip
 import io
+import os
 import re
 import zipfile
 import zlib
@@ -13,7 +14,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Literal, cast
 
-from traces.base import InputError, quoted, setting
+from traces.base import InputError, is_path, quoted, setting
 from traces.files import limits
 from traces.files.foreign import refuse_foreign
 
@@ -136,15 +137,21 @@ def find_files(source: str | Path) -> list[Path]:
     return sorted(found)
 
 
+def as_path(source: object) -> Path:
+    if not is_path(source):
+        raise InputError(f"This needs the path of a file, and got a {type(source).__name__}.")
+    return Path(source)
+
+
 def open_file(
-    source: str | Path,
+    source: str | os.PathLike[str],
     encoding: str | None = None,
     layer: str | None = None,
     *,
     streamed: bool = False,
 ) -> File:
     """Look through a file once, for its kind, its unpacked size and its encoding."""
-    path = Path(source)
+    path = as_path(source)
     with _unpacked(path, layer, streamed) as stream:
         start = stream.read(HEAD)
         refuse_foreign(path, start)

@@ -17,10 +17,10 @@ from traces.formats.datasets import known_layout
 from traces.formats.fixes import Fixes
 from traces.options import TraceOptions
 from traces.tables.columns import find_column, marked_void
+from traces.tables.dataframes import from_dataframe
 from traces.tables.positions import Positions, find_geometry, find_globe, find_plane
 from traces.tables.reader import read_table
 from traces.tables.table import Table
-from traces.tables.typed import from_dataframe
 from traces.tables.vehicles import tracks, vehicle_by_content, vehicle_column
 from traces.times.columns import table_times
 

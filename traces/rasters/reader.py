@@ -9,8 +9,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from traces.base import LOCAL, WGS84, Floats, InputError, Points, quoted
-from traces.files.opening import open_file
+from traces.base import LOCAL, WGS84, Floats, InputError, Points, counted, quoted
+from traces.files.opening import as_path, open_file
 from traces.geography.frame import Frame, wrapped
 from traces.geography.systems import is_projected, transformed
 from traces.rasters import esri_ascii, geotiff
@@ -38,6 +38,11 @@ class Raster:
     cells: Points
     warnings: tuple[str, ...] = ()
 
+    def __repr__(self) -> str:
+        rows, columns = self.elevations.shape
+        warnings = counted(len(self.warnings), "warning")
+        return f"<Raster: {counted(rows, 'row')} by {counted(columns, 'column')}, {warnings}>"
+
 
 def read_raster(
     path: str | Path,
@@ -51,7 +56,7 @@ def read_raster(
     `crs` and the elevations' `unit` serve a file that states none. With no coordinate system, or
     with "local", the grid is in the site's own metres.
     """
-    path = Path(path)
+    path = as_path(path)
     notes = list[str]()
     grid = _open(path)
     crs = grid.crs or crs

@@ -7,25 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from traces.base import InputError, Ints
+from traces.base import InputError, Ints, Source, is_path, source_name
 from traces.files import limits
 from traces.options import ReadingOptions
 from traces.readings.order import repeated_warning
-from traces.readings.parts import Part, read_parts
+from traces.readings.parts import Part, dataframe_parts, read_parts
 from traces.readings.places import distances, one_name_a_sensor, places
 from traces.readings.seen import Seen
 from traces.readings.values import Readings
 
 
-def gathered(path: str | Path, options: ReadingOptions, names: Sequence[str]) -> Readings:
-    seen = Seen(str(Path(path)))
+def gathered(source: Source, options: ReadingOptions, names: Sequence[str]) -> Readings:
+    seen = Seen(str(Path(source_name(source))))
+    if is_path(source):
+        parts = read_parts(seen, options, names, streamed=False)
+    else:
+        parts = dataframe_parts(source, seen, options, names)
     files = {}
     count = 0
-    for part in read_parts(seen, options, names, streamed=False):
+    for part in parts:
         count += part.energy.size
         if count > limits.MAX_FIXES:
             raise InputError(
-                f"{path}: more than the limit of {limits.MAX_FIXES:,} readings. Keep a part."
+                f"{seen.source}: more than the limit of {limits.MAX_FIXES:,} readings. Keep a part."
             )
         files[part.table.source] = _readings(part, options)
     readings = _joined(files)

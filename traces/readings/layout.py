@@ -50,7 +50,8 @@ def find_layout(
     table: Table, options: ReadingOptions, names: Sequence[str], streamed: bool
 ) -> Layout:
     sensor = find_column(table, "sensor")
-    if table.names == SIMULATED and table.format == "parquet" and not options.reading_column:
+    is_typed = table.format in ("parquet", "dataframe")
+    if table.names == SIMULATED and is_typed and not options.reading_column:
         return Layout((SIMULATED.index("reading"),), sensor=sensor, exact=True)
     column = _reading_column(table, options)
     if sensor is None and column is not None and (names or streamed):

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress, zip_longest
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from traces.base import Floats, InputError, Ints, setting
-from traces.files.opening import File, find_files, open_file
+from traces.files.opening import find_files, open_file
 from traces.options import ReadingOptions
 from traces.readings.ids import id_of
 from traces.readings.layout import Layout, find_layout
@@ -18,6 +19,7 @@ from traces.readings.seen import Seen
 from traces.readings.timing import clock_of, is_near_a_change, on_one_day
 from traces.recorded.reader import COMPANIONS
 from traces.tables.columns import find_column
+from traces.tables.dataframes import from_dataframe
 from traces.tables.reader import read_table, table_parts
 from traces.tables.table import Table
 from traces.tables.vehicles import tracks
@@ -52,11 +54,19 @@ def read_parts(
     owners = [""] if Path(seen.source).is_file() else _owners(paths, names)
     for path, owner in zip(paths, owners, strict=True):
         file = open_file(path, options.encoding, streamed=streamed)
-        for part in _file_parts(file, owner, seen, options, names):
-            yield part
-            seen.note(*part.table.warnings)
+        tables = table_parts(file, options) if file.streamed else iter([read_table(file, options)])
+        yield from _parts(tables, seen, options, names, file.head, owner, file.streamed)
     if not seen.readings:
         raise InputError(f"{seen.source}: every reading is empty. Export the file again.")
+
+
+def dataframe_parts(
+    frame: Any, seen: Seen, options: ReadingOptions, names: Sequence[str]
+) -> Iterator[Part]:
+    """The same for a DataFrame, which is one part."""
+    yield from _parts(iter([from_dataframe(frame, options)]), seen, options, names)
+    if not seen.readings:
+        raise InputError(f"{seen.source}: every reading is empty. Check how it was filtered.")
 
 
 def _log_files(seen: Seen) -> list[Path]:
@@ -67,21 +77,27 @@ def _log_files(seen: Seen) -> list[Path]:
     return logs or paths
 
 
-def _file_parts(
-    file: File, owner: str, seen: Seen, options: ReadingOptions, names: Sequence[str]
+def _parts(
+    tables: Iterator[Table],
+    seen: Seen,
+    options: ReadingOptions,
+    names: Sequence[str],
+    head: str = "",
+    owner: str = "",
+    streamed: bool = False,
 ) -> Iterator[Part]:
-    tables = table_parts(file, options) if file.streamed else iter([read_table(file, options)])
+    """``head`` is the text with which the file starts, and ``owner`` the sensor in its name."""
     layout = None
     for count, table in enumerate(tables):
-        layout = layout or find_layout(table, options, names, file.streamed)
+        layout = layout or find_layout(table, options, names, streamed)
         if layout.exact:
             options = options.model_copy(update={"time_unit": "s"})
-        rows = _rows(table, layout, options, names, file.streamed)
+        rows = _rows(table, layout, options, names, streamed)
         # Only the order of the rows tells the two rounds of a repeated hour apart.
         while rows.ends_in_doubt(options) and (more := next(tables, None)):
             table = table.followed_by(more)
-            rows = _rows(table, layout, options, names, file.streamed)
-        energy = energies(table, layout, file.head, options, seen)
+            rows = _rows(table, layout, options, names, streamed)
+        energy = energies(table, layout, head, options, seen)
         kept = ~np.isnan(energy).all(axis=0)
         if rows.sensor is not None and layout.sensor is not None and "" in rows.sensor_names:
             unnamed = kept & (rows.sensor == rows.sensor_names.index(""))
@@ -94,12 +110,13 @@ def _file_parts(
             seen.agree_on_clock(table, clock, rows.times.clock)
             if count and rows.times.clock == OF_DAY:
                 raise InputError(
-                    f"{file}: a log of this size needs dates beside its times of day. Add them, "
-                    f"or name their column with {setting('date_column')}."
+                    f"{table.source}: a log of this size needs dates beside its times of day. "
+                    f"Add them, or name their column with {setting('date_column')}."
                 )
         time = rows.times.seconds if rows.times else None
         own = rows.sensor_names or layout.names or ((owner,) if owner else ())
         yield Part(table, layout, energy, time, rows.sensor, own, rows.run, rows.run_names)
+        seen.note(*table.warnings)
 
 
 @dataclass(frozen=True, eq=False)

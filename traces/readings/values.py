@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from traces.base import Flags, Floats, InputError, Ints, Points, setting
+from traces.base import Flags, Floats, InputError, Ints, Points, counted, setting
 from traces.geography.frame import Frame, reprojected
 from traces.readings.clock import Clock
 
@@ -28,6 +28,18 @@ class Readings:
     stated_distance: Floats | None = None  # in place of the positions; NaN where it is absent
     is_count_rate: bool = False  # such as a Geiger counter's counts a minute
     clock: Clock | None = None  # None without times
+
+    def __repr__(self) -> str:
+        facts = [
+            counted(len(self.energy), "reading") + (" from decibels" if self.in_decibels else ""),
+            f"{np.isfinite(self.distance).sum():,} with a target",
+            counted(len(np.unique(self.run)), "run"),
+        ]
+        if self.sensor is not None:
+            facts.append(counted(len(np.unique(self.sensor)), "sensor"))
+        if self.warnings:
+            facts.append(counted(len(self.warnings), "warning"))
+        return f"<Readings: {', '.join(facts)}>"
 
     @property
     def distance(self) -> Floats:

@@ -5,11 +5,10 @@ import re
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from traces.base import InputError, distinct_names, setting
+from traces.base import InputError, Source, distinct_names, is_path, setting, source_name
 from traces.files import limits
 from traces.files.opening import find_files, open_file
 from traces.formats.fixes import Fixes
@@ -18,9 +17,6 @@ from traces.options import TraceOptions
 from traces.recorded.cleaning import Counts, clean
 from traces.recorded.units import with_standard_units
 from traces.trace import Origin, Trace
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # What data sets ship beside their traces.
 COMPANIONS = re.compile(
@@ -31,9 +27,7 @@ COMPANIONS = re.compile(
 MOST_WARNINGS = 10
 
 
-def read_trace(
-    source: "str | os.PathLike[str] | pd.DataFrame", options: TraceOptions | None = None
-) -> Trace:
+def read_trace(source: Source, options: TraceOptions | None = None) -> Trace:
     """Read and clean a file, a folder, a glob pattern or a DataFrame.
 
     >>> import pandas as pd
@@ -42,14 +36,13 @@ def read_trace(
     (50.0, 10.0, 'm')
     """
     options = options or TraceOptions()
+    name = source_name(source)
     with np.errstate(all="ignore"):  # absurd values become infinite, and are refused as such
-        if isinstance(source, str | os.PathLike):
-            name = os.fspath(source)
+        if is_path(source):
             parts, notes = _read_files(name, options)
         else:
             from traces.formats.tabular import read_dataframe
 
-            name = "DataFrame"
             notes = []
             parts = {name: with_standard_units(read_dataframe(source, options), options, name)}
         fixes = _merged({label: part for label, (part, _) in parts.items()}, name)

@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from traces.base import InputError, Points, counted, folded
+from traces.base import InputError, Points, Source, counted, folded, source_name
 from traces.geography.systems import (
     NARROWEST_SITE,
     checked_positions,
@@ -35,11 +34,19 @@ class PointTable:
     names: tuple[str, ...] | None = None  # as written, even if some are empty or repeated
     kinds: tuple[str, ...] | None = None  # from a column or a property called "kind"
 
+    def __repr__(self) -> str:
+        given = {"metres": self.xy, "degrees": self.lonlat}
+        counts = {unit: len(points) for unit, points in given.items() if points is not None}
+        places = counted(max(counts.values(), default=0), "point")
+        ids = "with ids" if self.ids else "no ids"
+        warnings = counted(len(self.warnings), "warning")
+        return f"<PointTable: {places} in {' and '.join(counts)}, {ids}, {warnings}>"
 
-def read_points(path: str | Path, options: FileOptions | None = None) -> PointTable:
-    """Read the points of a table or a drawing. One without a position is refused."""
+
+def read_points(path: Source, options: FileOptions | None = None) -> PointTable:
+    """Read the points of a table, a drawing or a DataFrame. One without a position is refused."""
     options = options or FileOptions()
-    source = str(path)
+    source = source_name(path)
     with np.errstate(all="ignore"):  # absurd values become infinite, and are refused as such
         content = open_site(path, options)
         if isinstance(content, Layer) or _is_drawing(content, options):

@@ -1,12 +1,11 @@
 """The one way in for geometry: any site file, as features in metres or in WGS 84 degrees."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from traces.base import InputError, Points, setting
+from traces.base import InputError, Points, Source, is_path, setting
 from traces.files.geojson import is_geojson, is_json, load_json
 from traces.files.markup import root_name
 from traces.files.opening import open_file
@@ -43,8 +42,12 @@ class Drawing:
     is_geojson: bool
 
 
-def open_site(path: str | Path, options: FileOptions) -> "Layer | Table":
+def open_site(path: Source, options: FileOptions) -> "Layer | Table":
     """Recognise a file by its content. What is no drawing is taken for a table."""
+    if not is_path(path):
+        from traces.tables.dataframes import from_dataframe
+
+        return from_dataframe(path, options)
     file = open_file(path, options.encoding, options.layer)
     reader = gis if file.kind == "gis" else {"kml": kml, "gpx": gpx}.get(root_name(file) or "")
     if reader:

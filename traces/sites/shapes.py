@@ -2,12 +2,11 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
-from traces.base import InputError, Points, counted, quoted
+from traces.base import InputError, Points, Source, counted, quoted, source_name
 from traces.geography.frame import Frame
 from traces.geography.systems import is_projected
 from traces.options import METRES_IN, FileOptions
@@ -52,7 +51,7 @@ class Shape:
 
 
 def read_shape(
-    path: str | Path,
+    path: Source,
     options: FileOptions | None = None,
     use: Literal["area", "lines"] | None = None,
 ) -> Shape:
@@ -64,7 +63,7 @@ def read_shape(
     import shapely
 
     options = options or FileOptions()
-    source = str(path)
+    source = source_name(path)
     with np.errstate(all="ignore"):  # absurd values become infinite, and are refused as such
         drawing = as_drawing(open_site(path, options), options, source)
         features = drawing.features

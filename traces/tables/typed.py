@@ -1,4 +1,4 @@
-"""Tables whose cells have types: Parquet, xlsx and DataFrames."""
+"""Tables whose cells have types: Parquet and xlsx."""
 
 import datetime
 import io
@@ -24,7 +24,6 @@ from traces.tables.header import (
     is_data,
     is_filler,
 )
-from traces.tables.records import json_cells
 from traces.tables.table import Table, in_hexadecimal
 
 Sheet = list[tuple[int, list[str]]]
@@ -81,7 +80,7 @@ def _from_arrow(file: File, table: pa.Table, options: FileOptions) -> Table:
     while any(pa.types.is_struct(kind) for kind in table.schema.types):
         table = table.flatten()
     columns = [column.combine_chunks() for column in table.columns]
-    return _typed_table(str(file), "parquet", table.column_names, columns, options)
+    return typed_table(str(file), "parquet", table.column_names, columns, options)
 
 
 def _stated_geometry(file: File, parquet: Any) -> tuple[str, str | None] | None:
@@ -101,41 +100,7 @@ def _stated_geometry(file: File, parquet: Any) -> tuple[str, str | None] | None:
     return None
 
 
-def from_dataframe(frame: Any, options: FileOptions) -> Table:
-    import pandas as pd
-
-    if not isinstance(frame, pd.DataFrame):
-        raise TypeError(f"expected a path or a pandas DataFrame, not {type(frame).__name__}")
-    if frame.empty:
-        raise InputError("The DataFrame has no rows. Pass one with a row for each fix.")
-    limits.check_fixes(len(frame), "DataFrame")
-    series = [(str(name), values) for name, values in frame.items()]
-    for level, name in enumerate(frame.index.names):
-        values = frame.index.get_level_values(level)
-        label = name or ("time" if values.dtype.kind in "mM" else None)
-        if label is not None and label not in frame.columns:
-            series.append((str(label), values))
-    columns = [_arrow(values) for _, values in series]
-    table = _typed_table("DataFrame", "dataframe", [name for name, _ in series], columns, options)
-    if "crs" not in frame.columns and (crs := getattr(frame, "crs", None)):
-        name = getattr(frame, "active_geometry_name", "geometry")
-        return replace(table, geometry=(name, str(crs)))
-    return table
-
-
-def _arrow(values: Any) -> pa.Array:
-    try:
-        # Arrow would give objects with different zones the zone of the first, or none.
-        if values.dtype != object:
-            cells = pa.array(values, from_pandas=True)
-            return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
-    except (pa.ArrowException, TypeError, ValueError):
-        pass
-    missing = values.isna().tolist()
-    return json_cells([None if gone else v for v, gone in zip(values, missing, strict=True)])
-
-
-def _typed_table(
+def typed_table(
     source: str, kind: str, names: list[str], columns: list[pa.Array], options: FileOptions
 ) -> Table:
     def plain(cells: pa.Array) -> pa.Array:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import fields, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from placement.inference.calibration.values import (
     Estimate,
     Held,
     LawFit,
+    Measured,
     Sample,
     Values,
     signal_values,
@@ -38,6 +40,7 @@ _BATCHES = 20
 _FEWEST_RUNS = 4  # fewer say next to nothing about how runs differ
 _CLOSE = 4.0  # a difference in AIC that does not tell two laws apart
 _NOTABLE_SCATTER = 1.0  # in dB
+_COUNTERS_LAWS = ("poisson", "gaussian")
 
 
 class _Fit(NamedTuple):
@@ -58,7 +61,7 @@ class _Fitted(NamedTuple):
 
 
 def calibrate(
-    energy: ArrayLike,
+    energy: ArrayLike | Measured,
     distance: ArrayLike | None = None,
     *,
     law: str | None = None,
@@ -79,7 +82,58 @@ def calibrate(
     between the sensors that `sensor` labels, or else for drift along the readings' order, and
     between the passes that `run` labels. The `safe` settings are for `detection` at `false_alarm`.
     The air absorbs nothing, unless `held` says how much, or with `fit_absorption`.
+
+    In place of `energy`, give what `traces.read_readings` returns. It brings its own distances,
+    sensors, runs and unit, and the fit is that of `fusewatch calibrate`.
     """
+    is_count_rate = False
+    if isinstance(energy, Measured):
+        if not (distance is None and sensor is None and run is None):
+            raise PlacementError(
+                "These readings bring their own distance, sensor and run. Leave those out, or "
+                "give readings.energy in place of the readings."
+            )
+        distance = energy.distance
+        sensor = energy.sensor
+        run = energy.run
+        decibels = decibels or energy.in_decibels
+        is_count_rate = energy.is_count_rate
+        energy = energy.energy
+    under = partial(
+        _calibration,
+        energy,
+        distance,
+        held=held,
+        decibels=decibels,
+        quiet_distance=quiet_distance,
+        sensor=sensor,
+        false_alarm=false_alarm,
+        run=run,
+        detection=detection,
+        fit_absorption=fit_absorption,
+    )
+    fit = under(law=law)
+    # The laws of squared amplitudes are not a counter's, however well they happen to rank.
+    laws = [row.law for row in fit.ranking if row.law in _COUNTERS_LAWS]
+    if is_count_rate and law is None and laws and fit.law not in laws:
+        return under(law=laws[0])
+    return fit
+
+
+def _calibration(
+    energy: ArrayLike,
+    distance: ArrayLike | None,
+    *,
+    law: str | None,
+    held: Held | None,
+    decibels: bool,
+    quiet_distance: float | None,
+    sensor: ArrayLike | None,
+    false_alarm: float,
+    run: ArrayLike | None,
+    detection: float,
+    fit_absorption: bool,
+) -> Calibration:
     known = (held or Held()).model_dump(exclude_none=True)
     _check_options(law, known, quiet_distance, false_alarm, detection)
     sample = _sample(energy, distance, quiet_distance or math.inf, sensor, run)

@@ -4,11 +4,13 @@ import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from pydantic import Field
 
 from placement.arrays import floats
+from placement.display import count_of, one_line
 from placement.model.noise import NoiseLaw
 from placement.model.propagation import Propagation, Signal, energy_at
 from placement.types import Bools, Floats, Ints, Settings
@@ -17,6 +19,29 @@ Values = dict[str, float]  # parameters, by their keys in a scenario
 
 SIGNAL_KEYS = Propagation._fields
 DECIBEL = math.log(10) / 10  # as a natural logarithm
+
+
+@runtime_checkable
+class Measured(Protocol):
+    """Readings with all that a fit needs to know of them, as `traces.read_readings` gives."""
+
+    @property
+    def energy(self) -> Floats: ...
+
+    @property
+    def distance(self) -> Floats: ...
+
+    @property
+    def sensor(self) -> Ints | None: ...
+
+    @property
+    def run(self) -> Ints: ...
+
+    @property
+    def in_decibels(self) -> bool: ...
+
+    @property
+    def is_count_rate(self) -> bool: ...
 
 
 class Held(Settings):
@@ -95,6 +120,15 @@ class Calibration:
     @property
     def law(self) -> str | None:
         return self.noise.name if self.noise else None
+
+    def __repr__(self) -> str:
+        return one_line(
+            self,
+            self.law or "no noise law",
+            *(f"{name} {estimate.value:.4g}" for name, estimate in self.estimates.items()),
+            count_of(self.readings, "reading"),
+            count_of(len(self.warnings), "warning"),
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from placement.arrays import as_points, floats
+from placement.display import count_of, one_line
 from placement.inference.calibration.moments import Moments, moments
 from placement.inference.calibration.offsets import least_offset
 from placement.model.noise import NoiseLaw
@@ -68,6 +69,15 @@ class Locator:
         if self.background is not None and (self.background < least_offset(self.noise)).any():
             raise PlacementError("A sensor's background is lower than the noise law can read.")
 
+    def __repr__(self) -> str:
+        return one_line(
+            self,
+            count_of(len(self.sensors), "sensor"),
+            self.noise.name if self.noise else "no noise law",
+            f"scatter {self.scatter:.3g} dB",
+            f"speed {self.speed:.3g} m/s",
+        )
+
     @cached_property
     def moments(self) -> Moments:
         return moments(self.noise) if self.noise else Moments(0.0, 0.0, 0.0)
@@ -113,6 +123,10 @@ class Locations:
     time: Floats
     position: Points
     radius: Floats
+
+    def __repr__(self) -> str:
+        radius = f"median radius {np.median(self.radius):.3g} m" if len(self.radius) else ""
+        return one_line(self, count_of(len(self.time), "estimate"), radius)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import pytest
 from pyproj import Geod
 
 from traces import InputError, read_points, read_readings, read_trace
-from traces.internal import placed
+from traces.readings.joining import placed
 
 LOG = "time,a_db,b_db\n" + "".join(f"{time},40,50\n" for time in range(10))
 DATED = "time,a_db,b_db\n2024-05-01 10:00:05,40,50\n"
