@@ -7,6 +7,7 @@ from placement.criteria.lossy_network import in_world
 from placement.criteria.paths import PromiseTest, crossing_bound, weak_crossings
 from placement.criteria.promised import PromisedLayout
 from placement.criteria.trials import worst_for
+from placement.display import count_of, figure_beside, html_table, one_line
 from placement.inference.calibration.offsets import with_own_gains
 from placement.inference.calibration.values import Offset
 from placement.inference.locating.bound import has_bound
@@ -130,6 +131,7 @@ __all__ = [
     "chance_over",
     "compatibility",
     "compiled",
+    "count_of",
     "coverage_by_survivors",
     "coverage_of",
     "crossing_bound",
@@ -139,6 +141,7 @@ __all__ = [
     "estimate",
     "exact_saving",
     "extents",
+    "figure_beside",
     "follows_the_model",
     "follows_the_radius",
     "from_decibels",
@@ -147,6 +150,7 @@ __all__ = [
     "harshest",
     "has_bound",
     "hears_alike",
+    "html_table",
     "in_world",
     "inlined",
     "is_inverse_square",
@@ -162,6 +166,7 @@ __all__ = [
     "noisiest",
     "nominal_radius",
     "on_site",
+    "one_line",
     "open_distance",
     "or_own",
     "probes_of",

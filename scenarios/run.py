@@ -16,10 +16,13 @@ from placement.internal import (
     Points,
     Progress,
     at_the_spots,
+    count_of,
     exact_saving,
     extents,
     hears_alike,
+    html_table,
     no_progress,
+    one_line,
     spending,
 )
 from scenarios.inputs.reading import Inputs
@@ -105,6 +108,30 @@ class Run:
     layout: Layout
     results: Results | None = None
     conditions: dict[str, "Run"] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        warnings = self.inputs.warnings
+        return one_line(
+            self,
+            repr(self.results) if self.results else f"not simulated, {self.layout!r}",
+            count_of(len(self.conditions), "condition") if self.conditions else "",
+            count_of(len(warnings), "warning") if warnings else "",
+        )
+
+    def _repr_html_(self) -> str:
+        """For a notebook."""
+        tables = [each._repr_html_() for each in (self.results, self.layout) if each]
+        conditions = [
+            (name, run.results.verdict, "required" if name in self.required else "not required")
+            for name, run in self.conditions.items()
+            if run.results
+        ]
+        if conditions:
+            tables.append(html_table("Conditions", conditions))
+        if warnings := self.inputs.warnings:
+            rows = [(str(number), text) for number, text in enumerate(warnings, 1)]
+            tables.append(html_table("Warnings", rows))
+        return "".join(tables)
 
     @cached_property
     def scenario(self) -> Scenario:

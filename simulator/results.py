@@ -7,9 +7,22 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from placement import Crossing, Layout
-from placement.internal import Errors, Floats, Ints, Points, PromisedLayout, fused, name_of
+from placement.internal import (
+    Errors,
+    Floats,
+    Ints,
+    Points,
+    PromisedLayout,
+    count_of,
+    figure_beside,
+    fused,
+    html_table,
+    name_of,
+    one_line,
+)
 from simulator.checks.check import VERDICTS, Check, Verdict
 from simulator.checks.detection import Detection
 from simulator.checks.in_order import Counts
@@ -23,6 +36,9 @@ from simulator.measures.passes import PassCounts
 from simulator.measures.rates import Rate, clopper_pearson
 from simulator.measures.tally import TIMELINE, Tally
 from simulator.setup import Setup
+from simulator.world.recordings import Replay
+from simulator.world.targets import AtSpots
+from traces import Trace
 
 
 @dataclass(frozen=True)
@@ -43,7 +59,8 @@ class Health:
 class Results:
     """`spots`, `passes` and `timeline` are tables; the manual describes their columns.
 
-    `layout` has the sensors where they stood in the simulation.
+    `layout` has the sensors where they stood in the simulation, and `planned` is the layout
+    as it was given. They differ under an install error.
     """
 
     layout: Layout
@@ -79,6 +96,32 @@ class Results:
     stray_alarms_per_hour: float = math.nan  # of the time with a vehicle about
     in_order: Counts | None = None  # the false alarms of a recorded background
     recorded_parts: int = 0  # of a resampled recording, for whose differences the intervals allow
+    planned: Layout | None = None
+    targets: Trace | AtSpots | Replay | None = None
+    sensor_ids: tuple[str, ...] = ()
+    spot_ids: tuple[str, ...] = ()
+    guarded: shapely.Geometry | None = None  # the route or area that the spots stand for
+
+    def __repr__(self) -> str:
+        return one_line(self, *_key_facts(self))
+
+    def _repr_html_(self) -> str:
+        """For a notebook. The slack takes a search, and is left out."""
+        need = self.layout.model.requirement
+        passes = self.pass_counts
+        rows = {
+            "Sensors": f"{len(self.layout.sensors):,}",
+            "Spots": f"{len(self.layout.spots):,}",
+            "Periods": f"{self.periods:,}",
+            "Detection, over all trials": _with_interval(self.detection, need.detection, 1),
+            "False alarms per spot and period": _with_interval(self.false_alarm, need.false_alarm),
+            "False incidents an hour, as counted": _with_interval(self.false_incidents_per_hour),
+            "Passes caught": f"{passes.detected:,} of {passes.count:,}",
+        }
+        checks = [_check_row(name, check) for name, check in self.checks.items()]
+        headings = ("Check", "Verdict", "Figure", "Limit", "Basis")
+        measured = html_table(f"Results: {self.verdict}", rows.items())
+        return measured + html_table("What the verdict rests on", checks, headings)
 
     @cached_property
     def slack(self) -> Slack | None:
@@ -99,6 +142,43 @@ class Results:
     def false_alarms_per_hour(self) -> float:
         """For the whole network, before confirmation and merging."""
         return self.false_alarm.rate * len(self.layout.spots) * 3600 / self.setup.options.period
+
+
+def _key_facts(results: Results) -> list[str]:
+    """The verdict with the checks that stand in its way, the counts, and the pooled rates."""
+    need = results.layout.model.requirement
+    verdict = results.verdict
+    causes = [name for name, check in results.checks.items() if check.verdict == verdict != "met"]
+    passes = results.pass_counts
+    return [
+        f"{verdict} ({', '.join(causes)})" if causes else verdict,
+        count_of(len(results.layout.sensors), "sensor"),
+        count_of(len(results.layout.spots), "spot"),
+        f"mean detection {figure_beside(results.detection.rate, need.detection, 1)}",
+        f"mean false alarm {figure_beside(results.false_alarm.rate, need.false_alarm)}",
+        f"{passes.detected:,} of {passes.count:,} passes caught",
+    ]
+
+
+def _with_interval(rate: Rate, *limits: float) -> str:
+    return _figure_within(rate.rate, rate.low, rate.high, *limits)
+
+
+def _figure_within(figure: float, low: float, high: float, *limits: float) -> str:
+    shown, least, most = (figure_beside(each, *limits) for each in (figure, low, high))
+    return f"{shown} (95%: {least} to {most})" if low < high and not math.isnan(figure) else shown
+
+
+def _check_row(name: str, check: Check) -> tuple[str, ...]:
+    label = name.replace("_", " ")
+    if name == "false_alarms" and check.spot is None:
+        label = "false incidents an hour"
+    elif check.spot is not None:
+        label += ", where it is worst"
+    figure = figure_beside(check.figure, check.limit, 1)
+    if check.trials:  # without any, its ends are no 95% interval
+        figure = _figure_within(check.figure, check.low, check.high, check.limit, 1)
+    return label, check.verdict, figure, figure_beside(check.limit, check.figure, 1), check.basis
 
 
 def planned_spots(layout: Layout) -> pd.DataFrame:

@@ -232,6 +232,9 @@ class Simulation:
             stray_alarms_per_hour=tally.stray_alarms_per_hour(self._period),
             find_slack=partial(slack_of, judge, checks),
             in_order=found.in_order,
+            planned=self._planned,
+            sensor_ids=self._ids,
+            guarded=self._guarded,
         )
         weakest = found.detection.weakest[[next(iter(checks.values())).spot or 0]]
         margins = margins_of(judge, pipeline.targets, weakest)

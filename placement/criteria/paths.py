@@ -1,7 +1,7 @@
 """The weakest crossing: the bound for all of them, and one real path that is tried by itself."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -31,8 +31,8 @@ class Crossing:
     """
 
     bound: float
-    path: Points
-    times: Floats
+    path: Points = field(repr=False)
+    times: Floats = field(repr=False)
     touch: Points
     spot: int
     caught: int

@@ -35,7 +35,7 @@ def risks_by_spot(promise: Promise) -> Floats:
     return risks
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class PromisedLayout(Layout):
     """Its `model` has the signal and the noise of the `conditions`."""
 

@@ -1,6 +1,7 @@
 """A layout: sensors, the spots that they guard, and the clusters with their thresholds."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
@@ -8,6 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from placement.arrays import as_points, ranks
+from placement.display import count_of, html_table, one_line
 from placement.landscape.hearing import Hearing
 from placement.landscape.landscape import OPEN, Landscape
 from placement.model.ballots import Ballots, alarm_chance, ballots, listed_ballots
@@ -87,6 +89,33 @@ class Layout:
             self.landscape.check_known(self.spots, "a spot")
         elif self.guarded.error != error:
             object.__setattr__(self, "guarded", replace(self.guarded, error=error))
+
+    def __repr__(self) -> str:
+        return one_line(
+            self,
+            count_of(len(self.sensors), "sensor"),
+            "" if self.lower_bound is None else f"lower bound {self.lower_bound:,}",
+            "" if self.cost is None else f"cost {self.cost:,.10g}",
+            count_of(len(self.spots), "spot"),
+            f"fusion radius {self.fusion_radius:.4g} m",
+        )
+
+    def _repr_html_(self) -> str:
+        """For a notebook. Whether the spots are covered can take a search, and is left out."""
+        need = self.model.requirement
+        kinds = Counter(kind.name for kind in self.kinds)
+        rows = {
+            "Sensors": f"{len(self.sensors):,}",
+            "Already installed": f"{self.installed:,}" if self.installed else "",
+            "Kinds": ", ".join(f"{count:,} × {name}" for name, count in kinds.items()),
+            "Lower bound": "" if self.lower_bound is None else f"{self.lower_bound:,}",
+            "Cost of the new ones": "" if self.cost is None else f"{self.cost:,.10g}",
+            "Spots": f"{len(self.spots):,}",
+            "Fusion radius": f"{self.fusion_radius:.4g} m",
+            f"Required {'catch' if need.catch else 'detection'}": f"{need.chance:.10g}",
+            "False alarms per spot and period, set for": f"{need.false_alarm:.4g}",
+        }
+        return html_table("Layout", rows.items())
 
     @property
     def cost(self) -> float | None:

@@ -7,17 +7,19 @@ from matplotlib.axes import Axes
 from scenarios.outputs.facts import hourly_decisions, shows_incidents
 from scenarios.outputs.wording import amount, percent
 from scenarios.plots import style
-from scenarios.plots.bare import takes_a_layout
+from scenarios.plots.bare import takes_bare
 from scenarios.plots.style import AMBER, BLUE, GREEN, GREY, INK
 from scenarios.run import Run
 from simulator import Results
 
 
-@takes_a_layout
+@takes_bare
 def plot_pass_delays(run: Run, ax: Axes | None = None) -> Axes:
     """The share of all passes caught by each time from their start. Misses keep it under 100%."""
     ax = style.axes_or_new(ax)
-    if run.results is None or not (total := run.results.pass_counts.count):
+    if run.results is None:
+        return style.blank(ax, style.NOT_SIMULATED)
+    if not (total := run.results.pass_counts.count):
         return style.blank(ax, "No passes")
     curves = _alarm_times(run.results)
     times = np.concatenate([counts.index for counts in curves.values()])
@@ -50,7 +52,7 @@ def _alarm_times(results: Results) -> dict[str, pd.Series]:
     return {column: part.sort_index() for column, part in counts.items()}
 
 
-@takes_a_layout
+@takes_bare
 def plot_false_alarms(run: Run, ax: Axes | None = None) -> Axes:
     """False alarms an hour for the whole network, and the incidents that they come to."""
     ax = style.axes_or_new(ax)

@@ -9,18 +9,20 @@ from matplotlib.axes import Axes
 from placement.internal import Floats
 from scenarios.outputs.wording import counted, percent
 from scenarios.plots import style
-from scenarios.plots.bare import takes_a_layout
+from scenarios.plots.bare import takes_bare
 from scenarios.plots.style import AMBER, BLUE, INK, RED, SKY
 from scenarios.run import Run
 
 _MOST_INTERVALS = 250
 
 
-@takes_a_layout
+@takes_bare
 def plot_detection(run: Run, ax: Axes | None = None) -> Axes:
     """Each spot's measured detection and its 95% interval, beside the model's prediction."""
     ax = style.axes_or_new(ax)
-    if run.results is None or not run.results.detection.trials:
+    if run.results is None:
+        return style.blank(ax, style.NOT_SIMULATED)
+    if not run.results.detection.trials:
         return style.blank(ax, "No detection trials")
     spots = run.spots[run.spots["trials"] > 0].sort_values(["predicted_detection", "trials"])
     need = run.layout.model.requirement.detection
@@ -50,7 +52,7 @@ def plot_spot_false_alarms(run: Run, ax: Axes | None = None) -> Axes:
     return ax
 
 
-@takes_a_layout
+@takes_bare
 def plot_detection_cdf(run: Run, ax: Axes | None = None) -> Axes:
     """The distribution of detection over the spots, with the share that reach the requirement."""
     ax = style.axes_or_new(ax)
@@ -88,7 +90,7 @@ def plot_detection_cdf(run: Run, ax: Axes | None = None) -> Axes:
     return ax
 
 
-@takes_a_layout
+@takes_bare
 def plot_tolerated_error(run: Run, ax: Axes | None = None) -> Axes:
     """The share of spots that still meet the requirement as the target strays from them."""
     ax = style.axes_or_new(ax)

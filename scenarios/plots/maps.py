@@ -20,7 +20,7 @@ from scenarios.outputs.checks import weakest_spots
 from scenarios.outputs.headline import outcome
 from scenarios.outputs.wording import amount, duration
 from scenarios.plots import style
-from scenarios.plots.bare import takes_a_layout
+from scenarios.plots.bare import takes_bare
 from scenarios.plots.frame import colour_bar, finish, map_axes, points_across, scale_bar, spacing
 from scenarios.plots.landscape import (
     DEEPEST,
@@ -60,7 +60,7 @@ def heads(layout: Layout) -> Bools:
     return np.isin(np.arange(len(layout.sensors)), nearest)
 
 
-@takes_a_layout
+@takes_bare
 def plot_map(run: Run, ax: Axes | None = None, *, window: Window | None = None) -> Axes:
     """The site: spots by their worst detection (planned, if not simulated), sensors and misses."""
     view = window or whole_site(run)
@@ -92,7 +92,7 @@ def plot_map(run: Run, ax: Axes | None = None, *, window: Window | None = None) 
     return finish(ax, view, own_figure=own_figure, title=title)
 
 
-@takes_a_layout
+@takes_bare
 def plot_heat_map(run: Run, ax: Axes | None = None, *, window: Window | None = None) -> Axes:
     """The planned model's chance that a target at each point is detected."""
     if not run.layout.model.by_value:
@@ -119,7 +119,7 @@ def plot_heat_map(run: Run, ax: Axes | None = None, *, window: Window | None = N
     return finish(ax, view, own_figure=own_figure)
 
 
-@takes_a_layout
+@takes_bare
 def plot_shadows(run: Run, ax: Axes | None = None, *, window: Window | None = None) -> Axes:
     """The relief and the buildings, and how much they hide each point from the sensors."""
     view = window or whole_site(run)
@@ -172,7 +172,7 @@ def draw_site(ax: Axes, run: Run, view: Window, *, filled: bool) -> None:
     ground = run.inputs.ground
     draw_landscape(ax, ground.site.landscape, view, shaded=filled)
     guarded = ground.guarded if ground.guarded and ground.guarded.length else None
-    is_area = guarded is not None and run.scenario.site.area
+    is_area = guarded is not None and guarded.area
     areas: list[tuple[shapely.Geometry | None, str, dict[str, Any]]] = [
         (guarded if is_area else None, "guarded area", {"fc": (GREEN, 0.11), "ec": GREEN}),
         (ground.site.boundary, "boundary", {"fc": "none", "ec": MUTED}),
@@ -193,7 +193,7 @@ def draw_site(ax: Axes, run: Run, view: Window, *, filled: bool) -> None:
 
 
 def _draw_route(ax: Axes, run: Run, **look: Any) -> None:
-    if (guarded := run.inputs.ground.guarded) and guarded.length and not run.scenario.site.area:
+    if (guarded := run.inputs.ground.guarded) and guarded.length and not guarded.area:
         line = np.vstack([np.vstack((part, [np.nan, np.nan])) for part in outlines(guarded)])
         ax.plot(*line.T, color=GREEN, zorder=1.2, label="guarded route", **look)
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from scenarios.outputs.facts import CAUSE_NAMES
 from scenarios.outputs.wording import percent
 from scenarios.plots import style
-from scenarios.plots.bare import takes_a_layout
+from scenarios.plots.bare import takes_bare
 from scenarios.plots.maps import heads
 from scenarios.plots.style import AMBER, BLUE, GREEN, GREY, RED
 from scenarios.run import Run
@@ -49,12 +49,12 @@ def _count_text(count: int, total: int) -> str:
     return f"{count:,} ({percent(count / total)})" if count else "0"
 
 
-@takes_a_layout
+@takes_bare
 def plot_timeline(run: Run, ax: Axes | None = None) -> Axes:
     """Detection, the share of spots covered and the share of sensors alive, as the run goes."""
     ax = style.axes_or_new(ax)
     if run.results is None:
-        return style.blank(ax, "Not simulated")
+        return style.blank(ax, style.NOT_SIMULATED)
     timeline, unit = _timeline(run.results)
     time = timeline["time"]
     need = run.layout.model.requirement.detection

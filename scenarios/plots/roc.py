@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from placement import Empirical, Layout, NoiseLaw
 from placement.internal import Floats, Ints, serving
 from scenarios.plots import style
-from scenarios.plots.bare import takes_a_layout
+from scenarios.plots.bare import takes_bare
 from scenarios.plots.style import AMBER, BLUE, GREEN, INK, MUTED
 from scenarios.run import Run
 from simulator import Results
@@ -14,7 +14,7 @@ from simulator import Results
 _ENERGY_STEP = 0.002  # spots whose energies differ by less than this share are computed as one
 
 
-@takes_a_layout
+@takes_bare
 def plot_roc(run: Run, ax: Axes | None = None) -> Axes:
     """Planned detection against false alarms, with the operating point and the measured one."""
     ax = style.axes_or_new(ax)

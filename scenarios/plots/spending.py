@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 
 from scenarios.plots import style
-from scenarios.plots.bare import takes_a_layout
+from scenarios.plots.bare import takes_bare
 from scenarios.plots.style import BLUE, INK, MUTED
 from scenarios.run import Run
 
@@ -14,10 +14,12 @@ _UNITS = {
 }
 
 
-@takes_a_layout
+@takes_bare
 def plot_spending(run: Run, ax: Axes | None = None) -> Axes:
     """The layout's sensors in the best order found, and beyond a budget, what more would buy."""
     ax = style.axes_or_new(ax)
+    if run.inputs.ground.sensors is not None:
+        return style.blank(ax, "This plot needs the run of a scenario that places its sensors")
     if (curve := run.spending) is None:
         return style.blank(ax, "This run has no prices, budget or real ground to plan for")
     across = "cost" if "cost" in curve else "sensors"

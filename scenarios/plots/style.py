@@ -22,6 +22,8 @@ FAINT = "#e4e7ec"
 DPI = 150
 SIZE = (5.2, 3.6)  # inches: half of a page, or the whole of a phone
 
+NOT_SIMULATED = "Not simulated: this plot needs the results of a simulation"
+
 _UNDATED: dict[str, dict[str, str | None]] = {
     ".png": {"Software": None},
     ".svg": {"Date": None},
