@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, PlainSerializer, WrapValidator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, WrapValidator
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -64,3 +64,13 @@ def or_own(is_own: Callable[[object], bool]) -> tuple[WrapValidator, PlainSerial
         return value if value is None or isinstance(value, str) else own_mark(value)
 
     return WrapValidator(checked), PlainSerializer(written, return_type=str | None)
+
+
+def only_own(is_own: Callable[[object], bool], what: str) -> tuple[object, ...]:
+    """The same for a key that no file can set. `what` it takes goes into the refusal."""
+
+    def refused(value: object) -> None:
+        if value is not None:
+            raise ValueError(f"this takes {what}, which must be given from Python")
+
+    return BeforeValidator(refused), *or_own(is_own)

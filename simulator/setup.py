@@ -77,6 +77,17 @@ class Setup:
                 "Setup.detector must be an instance of a subclass of simulator.Detector, and not "
                 f"{self.detector!r}."
             )
+        parts = {
+            "options": SimulationOptions,
+            "world": World,
+            "network": Network,
+            "faults": Faults,
+            "battery": Battery,
+            "alarms": Alarms,
+        }
+        for name, kind in parts.items():
+            if not isinstance(given := getattr(self, name), kind):
+                raise SimulationError(f"Setup.{name} must be a {kind.__name__}, and not {given!r}.")
 
     @property
     def has_own_parts(self) -> bool:

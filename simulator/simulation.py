@@ -112,13 +112,14 @@ class Simulation:
         self._planned = layout
         setup = at_the_recorded_pace(layout, targets, setup or Setup())
         self._setup = setup = setup.for_heads(layout.model.noise)
+        self._targets = targets
         self._guarded = guarded
-        self._displaced = targets.error if isinstance(targets, AtSpots) else 0.0
         self._period = period = setup.options.period
         self._is_steered = False
         if isinstance(targets, Replay) and sensor_ids is None:
             sensor_ids = targets.sensor_ids
         self._ids = ids = _ids(sensor_ids, sensors, "sensors")
+        self._spot_ids = _ids(spot_ids, spots, "spots")
         deciding = None if setup.detector is None else Deciding(setup.detector, layout)
         self._layout = layout = misplaced(layout, setup.world.install_error, ids, setup.seed)
         self._pipeline = pipeline = assemble(layout, targets, setup, ids, deciding)
@@ -138,7 +139,7 @@ class Simulation:
         self._batteries = Batteries(setup, sensors) if setup.battery.capacity else None
         self._logs = None
         if log_folder is not None and setup.options.log != "none":
-            self._logs = Logs(Path(log_folder), pipeline, _ids(spot_ids, spots, "spots"))
+            self._logs = Logs(Path(log_folder), pipeline, self._spot_ids)
         observers: list[Observer] = [self._cover, self._tally, self._passes]
         observers += filter(None, (self._logs, self._recorder, self._locating, self._batteries))
         self._sampler = Sampler(
@@ -287,6 +288,11 @@ class Simulation:
             stray_alarms_per_hour=tally.stray_alarms_per_hour(self._period),
             find_slack=partial(slack_of, judge, checks),
             in_order=found.in_order,
+            planned=self._planned,
+            targets=self._targets,
+            sensor_ids=self._ids,
+            spot_ids=self._spot_ids,
+            guarded=self._guarded,
         )
         weakest = found.detection.weakest[[next(iter(checks.values())).spot or 0]]
         margins = margins_of(judge, pipeline.targets, weakest)
@@ -297,8 +303,9 @@ class Simulation:
         layout = self._layout
         setup = self._setup
         tally = self._tally
-        if self._displaced > layout.model.requirement.location_error:
-            model = layout.model.with_requirement(location_error=self._displaced)
+        displaced = self._targets.error if isinstance(self._targets, AtSpots) else 0.0
+        if displaced > layout.model.requirement.location_error:
+            model = layout.model.with_requirement(location_error=displaced)
             layout = replace(layout, model=model, wiring=wiring_of(layout))
         work = max(WORK, network_work(layout, setup) * tally.total("periods") / 2)
         work *= setup.options.verdict_effort * self.finished

@@ -10,11 +10,11 @@ from scenarios.inputs.datasheet import (
     without_ranges,
 )
 from scenarios.inputs.noise import NoiseReader, check_change, check_correlated
-from scenarios.inputs.recordings import read_placed
 from scenarios.schema.own import is_own
 from scenarios.schema.sections import Scenario
 from scenarios.schema.world import NoiseSection
 from simulator import Resample, World
+from traces.internal import read_placed
 
 
 def _actual_noise(scenario: Scenario) -> NoiseSection | None:

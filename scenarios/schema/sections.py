@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 from placement import FusionRule, PlacementOptions, Requirement, Signal
-from placement.internal import Settings, or_own
+from placement.internal import Settings, only_own, or_own
 from scenarios.errors import InputPath
 from scenarios.schema.datasheet import KindSection, SignalSection
 from scenarios.schema.targets import TargetsSection
@@ -39,7 +39,9 @@ RuleName = Literal["value", "vote", "any", "nearest"]
 if TYPE_CHECKING:
     OwnDetector = Detector | None
 else:
-    OwnDetector = Annotated[None, *or_own(lambda detector: isinstance(detector, Detector))]
+    OwnDetector = Annotated[
+        None, *only_own(lambda given: isinstance(given, Detector), "a Detector")
+    ]
 
 _LAYER = "The layer or KML folder for this role. Default: `site.files.layer`."
 

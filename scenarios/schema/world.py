@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import AfterValidator, Field, SerializationInfo, field_serializer, model_validator
 
 from placement import LAWS, NoiseLaw, Recorded
-from placement.internal import Settings, or_own
+from placement.internal import Settings, only_own, or_own
 from scenarios.errors import InputPath
 from scenarios.schema.datasheet import Decibels, Section, SignalSection, only_one
 from scenarios.schema.own import cached_properties, own_label
@@ -50,7 +50,7 @@ if TYPE_CHECKING:
     OwnFunction = Callable[..., Any] | None
 else:
     AnyLaw = Annotated[str, AfterValidator(_known_law), *or_own(_is_a_law)]
-    OwnFunction = Annotated[None, *or_own(callable)]
+    OwnFunction = Annotated[None, *only_own(callable, "a function")]
 
 # The keys from which a law is built by its name. One that is given as an object has no use for any.
 LAW_KEYS = ("variance", "samples", "background", "file", "quiet_distance", "level")
