@@ -1,4 +1,4 @@
-"""The examples of an open simulator: short, on public names, and with the results that they tell."""
+"""The examples of an open simulator: short, on public names, and with the right results."""
 
 import ast
 import runpy
@@ -31,7 +31,8 @@ def test_each_is_short_and_keeps_to_public_names(path):
 def test_cusum_catches_more_at_the_same_false_alarms():
     value, cusum = run("cusum")["table"].itertuples()
     each = stats.norm.sf(stats.norm.isf(0.001) - 1)  # four readings of 0.5, each in a noise of 1
-    assert value.caught_low < 1 - (1 - each) ** 20 < value.caught_high < cusum.caught_low
+    assert value.detection_low < each < value.detection_high
+    assert value.caught_high < cusum.caught_low
     for row in (value, cusum):
         assert row.false_alarm_low < 0.001 < row.false_alarm_high
 

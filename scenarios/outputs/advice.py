@@ -93,6 +93,8 @@ def _for_own_parts(results: Results) -> Iterator[str]:
             "The plan knows nothing of your own detector, emission or background. Plan for a "
             "quieter target than actual.signal has, or let your detector decide sooner."
         )
+    if "detection" in failing and results.setup.detector is not None:
+        yield "If your detector takes several readings, ask for requirement.catch within a time."
     if "false_alarms" in failing:
         yield (
             "Your own detector or background raises too many false alarms. Raise the detector's "

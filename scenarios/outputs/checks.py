@@ -55,8 +55,10 @@ def check_lines(run: Run) -> list[CheckLine]:
 
 def _detection(run: Run, results: Results, check: Check) -> str:
     where = _allowing(results, results.location_error) * (check.basis != "replay")
+    remembers = results.setup.detector is not None and check.basis == "trials"
+    when = "in the first reading of a target" if remembers else "a reading"
     return (
-        f"{_shown(check)} a reading at {place_of(run, check)}{where}{_as_counted(results)}; "
+        f"{_shown(check)} {when} at {place_of(run, check)}{where}{_as_counted(results)}; "
         f"{_required(check)}{_failing(results, 'under_detection')}"
     )
 

@@ -108,8 +108,9 @@ def _measurements(run: Run, results: Results) -> dict[str, str]:
         count = len(resample.readings.energy)
         rows["Readings"] = f"resampled from a recording of {count:,}; {doubt}"
     if (errors := results.location_errors) and errors.count:
+        what = "true alarm" if results.setup.options.locate == "alarms" else "detection"
         rows["Located"] = (
-            f"{counted(errors.count, 'detection')}, half within {amount(errors.median)} m and 90% "
+            f"{counted(errors.count, what)}, half within {amount(errors.median)} m and 90% "
             f"within {amount(errors.percentile_90)} m; the 95% radius (median "
             f"{amount(errors.median_radius)} m) held the target in {errors.within_radius:.0%}"
         )

@@ -66,13 +66,14 @@ def key_figures(run: Run) -> list[tuple[str, str]]:
         rows[-1] = ("No", "vehicle came near")
     if check := results.checks.get("catch"):
         chance = f"{'at least ' * (check.basis != 'trials')}{percent(check.figure)}"
-        rows.append((chance, f"catch at the weakest crossing, {touch_of(results)}"))
+        found = (chance, f"catch at the weakest crossing, {touch_of(results)}")
+        rows.append(found if results.crossing else ("unknown", "catch at the weakest crossing"))
     else:
         check = results.checks["detection"]
         rows.append(
             (percent_beside(check.figure, check.limit), f"{weakest}, {place_of(run, check)}")
         )
-    if worst := worst_condition(run, "catch" if results.crossing else "detection", -1):
+    if worst := worst_condition(run, "catch" if "catch" in results.checks else "detection", -1):
         figure = percent_beside(worst[1].figure, check.limit)
         rows[-1] = (rows[-1][0], f"{rows[-1][1]} ({figure} in {worst[0]})")
     if outage := results.worst_outage:

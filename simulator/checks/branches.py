@@ -21,6 +21,7 @@ _COUNTER = 7 * 2**59
 _LEAD_UP = 32  # periods of fresh noise before a trial, at least
 _MOST_FORKS = 512  # of the run on noise, from which trials can branch off
 _CELLS = 2**17
+_FIRST_BLOCK = 96  # periods. Later ones grow, since a long trial mostly ends early
 _WORK_OF_A_CALL = 4e3  # to the detector
 _WORK_OF_A_COPY = 6e3
 _WORK_OF_AN_ITEM = 300  # in a copy
@@ -37,7 +38,7 @@ class Branches:
         self.of_a_period = network_work(layout, judge.setup) + 2 * len(judge.ids)
         self._layout = layout
         self._survival = Survival(judge.setup, judge.ids, judge.service)
-        self._longest = int(np.clip(_CELLS // max(len(judge.ids), len(layout.spots)), 64, 4096))
+        self._longest = int(np.clip(_CELLS // max(len(judge.ids), len(layout.spots)), 128, 4096))
         self._apart = max(math.ceil(judge.service.periods / _MOST_FORKS), _LEAD_UP)
         self._forks = []
         if detector is not None:
@@ -84,8 +85,10 @@ class Branches:
         """In blocks within which the network is the same."""
         self._trials += 1
         self._counter += self._gap  # in which noise and bursts forget the last trial
+        size = _FIRST_BLOCK
         while start < stop:
-            end = int(min(stop, start + self._longest, self._survival.ends(np.array([start]))[0]))
+            end = int(min(stop, start + size, self._survival.ends(np.array([start]))[0]))
+            size = min(2 * size, self._longest)
             span = Span(start, self._counter, end - start)
             self._counter += span.size
             net = self.pipeline.links(*self._survival.at(start, self._trials))

@@ -53,8 +53,10 @@ def detection(judge: Judge) -> Detection:
         return Detection(spots, weakest, causes)
     probes = probes_for(judge)
     found = tried(judge, probes, closely=True)
-    worst = worst_of(probes.spots, probes.rows, found.merit)
-    spots = BySpot.counted(found.alarms[worst], found.trials[worst], found.finding[worst], "trials")
+    finding = found.finding[worst_of(probes.spots, probes.rows, found.merit)]
+    # A point that was not tried leaves its spot undecided, and has no figure to show.
+    worst = worst_of(probes.spots, probes.rows, np.where(found.trials, found.merit, np.inf))
+    spots = BySpot.counted(found.alarms[worst], found.trials[worst], finding, "trials")
     return Detection(spots, probes.points[worst], found.causes[worst])
 
 
@@ -100,12 +102,10 @@ def tried(judge: Judge, probes: Probes, closely: bool = False) -> Outcomes:
 
     `closely` goes on until the weakest point's figure is that of its best cluster.
     """
+    if judge.needs_own_trials:
+        return OwnProber(judge).run(probes)
     need = judge.layout.model.requirement.detection
-    prober = (
-        OwnProber(judge)
-        if judge.needs_own_trials
-        else Prober(judge.layout, judge.setup, judge.ids, judge.service)
-    )
+    prober = Prober(judge.layout, judge.setup, judge.ids, judge.service)
     count = len(probes.points)
 
     def attempt(rows: Ints, clusters: Ints) -> Outcomes:

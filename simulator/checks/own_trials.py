@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from placement.internal import GOLDEN, Floats, Ints, Points, worst_hearing
+from placement.internal import GOLDEN, Floats, Ints, Points, Probes, worst_hearing
 from simulator.checks.branches import Branches
-from simulator.checks.check import FALSE_ALARMS_TO_FIND, BySpot
+from simulator.checks.check import FALSE_ALARMS_TO_FIND, MISSES_TO_FIND, BySpot
 from simulator.checks.judge import Judge
 from simulator.checks.probes import SHORTFALLS, Outcomes, entries_of
 from simulator.checks.service import NEW_NETWORK
@@ -16,7 +16,7 @@ from simulator.heads.alarms import AlarmStage
 from simulator.heads.detector import Copies
 from simulator.heads.fusion import DETECTED
 from simulator.measures.rates import Batches, weigh
-from simulator.pipeline import Draws
+from simulator.pipeline import Draws, Heard
 from simulator.types import Bytes
 from simulator.world.sensing import from_decibels
 from simulator.world.streams import normals, stream_keys
@@ -28,7 +28,7 @@ _STRETCH = 256  # periods. How the counts of neighbouring ones differ tells how 
 
 
 class OwnProber:
-    """As `Prober`, of the first reading after a target appears. The weakest probes come first."""
+    """Tries the first reading after a target appears. The weakest points come first."""
 
     def __init__(self, judge: Judge) -> None:
         self._judge = judge
@@ -40,27 +40,39 @@ class OwnProber:
         is_tied = judge.has_failures or judge.setup.persistence or judge.setup.world.background
         self._in_a_row = 1 if is_tied else min(_IN_A_ROW, judge.service.periods)
 
-    def run(
-        self, spots: Ints, targets: Points, limit: float, excess: float, work: float
-    ) -> Outcomes:
-        hearing = worst_hearing(self._judge.layout, self._pipeline.reader.signal)
-        counts = np.zeros((len(spots), len(SHORTFALLS) + 1), np.int64)  # the last are the alarms
-        finding = np.zeros(len(spots), np.int64)
-        order = np.argsort(self._margins(spots, targets), kind="stable")
+    def run(self, probes: Probes) -> Outcomes:
+        """Each point's figures are those of the best of its cluster and that cluster's rivals."""
+        judge = self._judge
+        points = probes.points
+        clusters = probes.clusters[:, None]
+        if probes.rivals:
+            clusters = np.column_stack((clusters, probes.rivals(points)))
+        limits = (1 - judge.layout.model.requirement.detection, MISSES_TO_FIND, len(points))
+        hearing = worst_hearing(judge.layout, self._pipeline.reader.signal)
+        counts = np.zeros((*clusters.shape, len(SHORTFALLS) + 1), np.int64)  # last, the alarms
+        finding = np.zeros(len(points), np.int64)
+        order = np.argsort(self._margins(probes.clusters, points), kind="stable")
         for some in np.array_split(order, math.ceil(len(order) / _PROBES_AT_ONCE)):
-            energy = hearing.energy(targets[some])
-            while (is_open := finding[some] == 0).any() and self._branches.work < work:
+            energy = hearing.energy(points[some])
+            while (is_open := finding[some] == 0).any() and self._branches.work < judge.work:
                 rows = some[is_open]
-                start = self._next_moment()
-                for draws, copies in self._branches.trial(start, start + self._in_a_row, work):
-                    probes = (spots[rows], targets[rows], energy[:, is_open])
-                    probe, outcome = self._try(draws, copies, start, *probes)
-                    np.add.at(counts, (rows[probe], outcome), 1)
-                trials = counts[rows].sum(axis=1)
-                finding[rows] = weigh(trials - counts[rows, -1], trials, limit, excess, len(spots))
-        trials = counts.sum(axis=1)
-        causes = counts[:, :-1] / np.maximum(trials, 1)[:, None]
-        return Outcomes(trials, counts[:, -1].copy(), finding, causes)
+                counts[rows] += self._moment(clusters[rows], points[rows], energy[:, is_open])
+                trials = counts[rows, 0].sum(axis=1)
+                finding[rows] = weigh(trials - counts[rows, :, -1].max(axis=1), trials, *limits)
+        best = counts[np.arange(len(points)), counts[..., -1].argmax(axis=1)]
+        trials = best.sum(axis=1)
+        return Outcomes(trials, best[:, -1], finding, best[:, :-1] / np.maximum(trials, 1)[:, None])
+
+    def _moment(self, clusters: Ints, points: Points, energy: Floats) -> Ints:
+        """The outcomes of the trials after one lead-up, by point and cluster."""
+        counts = np.zeros((*clusters.shape, len(SHORTFALLS) + 1), np.int64)
+        start = self._next_moment()
+        for draws, copies in self._branches.trial(start, start + self._in_a_row, self._judge.work):
+            probe, here, heard = self._hear(draws, copies, start, points, energy)
+            for rival, own in enumerate(clusters.T):
+                outcomes = self._outcomes(draws, here, heard, own[probe])
+                np.add.at(counts[:, rival], (probe, outcomes), 1)
+        return counts
 
     def _next_moment(self) -> int:
         """However many are taken, they are spread evenly over the time on duty."""
@@ -77,35 +89,36 @@ class OwnProber:
         total = np.bincount(owner, energy, len(spots))
         return np.asarray(total / layout.model.required(clusters.sizes[spots]))
 
-    def _try(
-        self,
-        draws: Draws,
-        copies: Copies | None,
-        start: int,
-        spots: Ints,
-        targets: Points,
-        energy: Floats,
-    ) -> tuple[Ints, Ints]:
-        """A new target at each probe in each period from `start` on: its probe, and its outcome."""
+    def _hear(
+        self, draws: Draws, copies: Copies | None, start: int, targets: Points, energy: Floats
+    ) -> tuple[Ints, Presence, Heard]:
+        """A new target at each point in each period from `start` on, and which point each has."""
         pipeline = self._pipeline
         span = draws.luck.span
         offsets = np.arange(max(start - span.start, 0), span.size)
-        probe = np.tile(np.arange(len(spots)), len(offsets))
-        offset = offsets.repeat(len(spots))
-        track = (span.start + offset) * len(spots) + probe
+        probe = np.tile(np.arange(len(targets)), len(offsets))
+        offset = offsets.repeat(len(targets))
+        track = (span.start + offset) * len(targets) + probe
         spread = self._judge.setup.world.variation.loudness_spread
         gain = from_decibels(spread * normals(self._key, span.counter, span.size)[0, offset])
         here = Presence(track, offset, targets[probe], np.zeros((len(probe), 2)), gain)
         arriving = energy[:, probe] * gain * pipeline.reader.sensing.scatter(span)[:, offset]
         heard = pipeline.hear_each(draws, here, copies, np.ascontiguousarray(arriving))
         self._branches.work += len(probe) * (self._branches.of_a_period + self._branches.of_a_copy)
-        outcome = pipeline.outcomes(draws.net, heard, spots[probe], np.arange(len(probe)))[2]
+        return probe, here, heard
+
+    def _outcomes(self, draws: Draws, here: Presence, heard: Heard, clusters: Ints) -> Ints:
+        """For each target at its cluster: a place in SHORTFALLS, or the one after for an alarm."""
+        pipeline = self._pipeline
+        outcome = pipeline.outcomes(draws.net, heard, clusters, np.arange(len(clusters)))[2]
         is_known = outcome == DETECTED  # which is also the place of `not_at_sink` among the causes
         if pipeline.routes:
             rows = np.flatnonzero(is_known)
-            relayed = pipeline.routes.relay(span, draws.net, offset[rows], spots[probe[rows]])
+            relayed = pipeline.routes.relay(
+                draws.luck.span, draws.net, here.offset[rows], clusters[rows]
+            )
             is_known[rows] = np.isfinite(relayed.delay)
-        return probe, outcome + is_known
+        return np.asarray(outcome + is_known)
 
 
 def _quiet_runs(judge: Judge) -> Iterator[Iterator[tuple[Draws, Bytes]]]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 from scipy import stats
 
 from placement import (
@@ -14,7 +15,9 @@ from placement import (
     PlacementError,
     Requirement,
     Signal,
+    Site,
     Wiring,
+    choose_clusters,
 )
 from simulator import (
     Alarms,
@@ -230,3 +233,15 @@ class Summed(FusionRule):
 def test_a_fusion_rule_with_memory_is_refused(rule, wiring):
     with pytest.raises(PlacementError, match=r"keep no state.*simulator\.Detector"):
         simulate(Layout([[0, 0]], [[5, 0]], 9.0, Model(rule=rule), wiring=wiring))
+
+
+def test_on_a_route_any_cluster_may_detect_and_a_blind_detector_fails(by_value):
+    model = Model(Signal(energy=900), requirement=Requirement(worst_case="exact"))
+    pieces = [shapely.LineString([(x, 0), (x + 15, 0)]) for x in (0, 15)]
+    site = Site([[7.5, 0], [22.5, 0]], pieces=pieces, shape=shapely.LineString([(0, 0), (30, 0)]))
+    layout = choose_clusters([[5, 0], [15, 0], [25, 0]], site, model)
+    blind = Stated(lambda time, readings: np.zeros(len(readings), bool))
+    assert layout.guarded
+    for detector, verdict in ((by_value, "met"), (blind, "not met")):
+        results = simulate(layout, AtSpots(periods_per_spot=50), Setup(detector=detector))
+        assert results.checks["detection"].verdict == verdict
