@@ -132,11 +132,15 @@ class Cusum(Detector):
         return alarm
 
 
-def from_python(periods: int, detector: Detector | None, event: str | None) -> float:
-    """Readings a second, with a process that waits for this event again and again."""
+def from_python(periods: int, detector: Detector | None, event: str | None, laps: int = 0) -> float:
+    """Readings a second, the verdict's time included, with a process that waits for this event.
+
+    With `laps`, a new vehicle takes over after so many.
+    """
     turns = np.arange(periods * PERIOD // (90 / SPEED) + 1)
     fixes = pd.DataFrame({"time": turns * 90 / SPEED, "x": turns % 2 * 90, "y": 40})
-    options = SimulationOptions(quiet_periods=0, verdict_effort=0)
+    fixes["vehicle"] = turns // (2 * laps) if laps else 0
+    options = SimulationOptions(quiet_periods=0)
     layout = Layout(grid(10), grid(10), RADIUS, Model())
     simulation = Simulation(layout, read_trace(fixes), Setup(options=options, detector=detector))
 
@@ -152,21 +156,22 @@ def from_python(periods: int, detector: Detector | None, event: str | None) -> f
 
 
 def stepping() -> None:
-    print("| Detector | A process waits for | Readings a second | Plain SimPy | Ratio |")
-    print("|---|---|--:|--:|--:|")
-    for periods, detector, event in (
-        (1_000_000, None, None),
-        (100_000, None, "sampled"),
-        (100_000, None, "alarm"),
-        (30_000, Cusum(), None),
-        (30_000, Cusum(), "sampled"),
-        (30_000, Cusum(), "alarm"),
+    print("| Model | Periods | Readings a second | Plain SimPy | Ratio |\n|---|--:|--:|--:|--:|")
+    for label, periods, *parts in (
+        ("Nothing of one's own", 1_000_000, None, None),
+        ("A process reads every period", 200_000, None, "sampled"),
+        ("A process hears every alarm", 200_000, None, "alarm"),
+        ("CUSUM; a process reads every period", 200_000, Cusum(), "sampled"),
+        ("CUSUM; a process hears every alarm", 200_000, Cusum(), "alarm"),
+        ("The same, in a short run", 20_000, Cusum(), "alarm"),
+        ("The same, with one vehicle after another", 200_000, Cusum(), "alarm", 50),
     ):
-        turns = [(plain_simpy(), from_python(periods, detector, event)) for _ in range(REPEATS)]
+        turns = [(plain_simpy(), from_python(periods, *parts)) for _ in range(REPEATS)]
         plain, rate = np.max(turns, axis=0)
-        kind = "CUSUM in Python" if detector else "Built in"
-        figures = f"{rate:,.0f} | {plain:,.0f} | {rate / plain:.3g}"
-        print(f"| {kind} | {event or 'nothing'} | {figures} |", flush=True)
+        print(
+            f"| {label} | {periods:,} | {rate:,.0f} | {plain:,.0f} | {rate / plain:.3g} |",
+            flush=True,
+        )
 
 
 def memory() -> None:

@@ -14,7 +14,7 @@ from placement.internal import (
 )
 from simulator.heads.alarms import AlarmStage
 from simulator.heads.decisions import Heads
-from simulator.heads.detector import Deciding
+from simulator.heads.twins import Deciding
 from simulator.network.connections import Connections
 from simulator.network.faults import SensorFaults
 from simulator.network.radio import hearing_range

@@ -11,8 +11,9 @@ from placement import Layout
 from placement.internal import Backgrounds, Bools, Floats, Ints, Points
 from simulator.heads.alarms import AlarmStage, Raised
 from simulator.heads.decisions import Heads
-from simulator.heads.detector import Copies, Deciding, Inboxes
+from simulator.heads.detector import Inboxes
 from simulator.heads.fusion import Decisions, Trials, judge
+from simulator.heads.twins import Copies, Deciding
 from simulator.network.connections import Connections
 from simulator.network.reports import Delivery, Reports
 from simulator.network.routes import Relayed, Routes
@@ -131,7 +132,7 @@ class Pipeline:
             # The only vehicle of a run is alone already, and needs no copy of the detector.
             is_alone = alone is heard and len(self.targets.names) == 1
             alone = alone._replace(decisions=decisions) if is_alone else alone
-            alone = self._by_copies(self.deciding.copies, draws, noise, here, alone, is_alone)
+            alone = self._by_copies(self.deciding.past, draws, noise, here, alone, is_alone)
         raised = self.alarm_stage.raise_alarms(span, decisions.exceeded, net.head, quiet)
         relayed = self.routes.relay(span, net, raised.offset, raised.spot) if self.routes else None
         return Block(

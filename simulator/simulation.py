@@ -38,8 +38,8 @@ from simulator.checks.probes import WORK, network_work
 from simulator.checks.service import Service
 from simulator.checks.slack import slack_of
 from simulator.checks.verdict import findings
-from simulator.heads.detector import Deciding
 from simulator.heads.fusion import CAUSES
+from simulator.heads.twins import Deciding
 from simulator.measures.cover import Cover
 from simulator.measures.excerpt import Recorder
 from simulator.measures.locating import Locating
@@ -311,8 +311,7 @@ class Simulation:
         work *= setup.options.verdict_effort * self.finished
         service = Service(self._schedule.on_duty, np.reshape(self._nodes.spells, (-1, 3)))
         recording = tally if self._pipeline.reader.replaying else None
-        if deciding := self._pipeline.deciding:  # the run's own has its past, and is the user's
-            setup = replace(setup, detector=deciding.as_started)
+        deciding = self._pipeline.deciding
         return Judge(
             layout=layout,
             setup=setup,
@@ -323,6 +322,7 @@ class Simulation:
             guarded=self._guarded,
             periods=self._schedule.end,
             is_steered=self._is_steered,
+            past=deciding.past if deciding else None,
         )
 
     def _health(self) -> Health:

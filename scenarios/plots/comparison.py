@@ -32,8 +32,10 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None = None, *, y: str = "de
     is_number = table[along].dtype.kind in "if" and table[along].notna().all()
     if is_number:
         x = table[along].to_numpy(float)
+        apart = _APART * np.ptp(x)
     else:
         x, names = pd.factorize(table[along].map(_named))
+        apart = 3 * _APART * len(names)
         ax.set_xticks(range(len(names)), map(style.plain, names))
         ax.set_xlim(-0.5, len(names) - 0.5)
     lines = [
@@ -46,7 +48,7 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None = None, *, y: str = "de
     for number, (name, rows) in enumerate(groups):
         rows = rows.sort_values("x")
         ax.errorbar(
-            rows["x"] + (number - (len(groups) - 1) / 2) * _APART * np.ptp(x),
+            rows["x"] + (number - (len(groups) - 1) / 2) * apart,
             rows[y],
             np.abs(rows[[f"{y}_low", f"{y}_high"]].to_numpy().T - rows[y].to_numpy()),
             marker=_MARKERS[number % len(_MARKERS)],
@@ -55,7 +57,11 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None = None, *, y: str = "de
             markerfacecolor="none",
             label=style.plain(name),
         )
-    style.share_axis(ax.yaxis)
+    if y == "false_alarm":
+        ax.set_ylim(0, None)
+        ax.yaxis.set_major_formatter(style.share_text)
+    else:
+        style.share_axis(ax.yaxis)
     style.label(ax, style.plain(along), _FIGURES[y])
     if keys:
         style.legend(ax, 2 if len(keys) > 1 else 3)

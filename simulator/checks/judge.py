@@ -20,6 +20,7 @@ from placement.internal import (
 from simulator.checks.check import Basis
 from simulator.checks.probes import bench
 from simulator.checks.service import Service, State
+from simulator.heads.twins import Past
 from simulator.measures.tally import Tally
 from simulator.network.faults import index_of
 from simulator.pipeline import Pipeline
@@ -42,6 +43,7 @@ class Judge:
     guarded: shapely.Geometry | None = None
     periods: int = 0
     is_steered: bool = False
+    past: Past | None = field(default=None, repr=False)  # of a detector of one's own
 
     def without(self, dead: Sequence[int]) -> "Judge":
         """The same network with just these sensors down, for good."""

@@ -1,7 +1,7 @@
 """Trials of detection and of false alarms, with a detector or a background of one's own."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,11 +13,11 @@ from simulator.checks.judge import Judge
 from simulator.checks.probes import SHORTFALLS, Outcomes, entries_of
 from simulator.checks.service import NEW_NETWORK
 from simulator.heads.alarms import AlarmStage
-from simulator.heads.detector import Copies
 from simulator.heads.fusion import DETECTED
+from simulator.heads.twins import Copies
 from simulator.measures.rates import Batches, weigh
 from simulator.pipeline import Draws, Heard
-from simulator.types import Bytes
+from simulator.types import Bytes, Span
 from simulator.world.sensing import from_decibels
 from simulator.world.streams import normals, stream_keys
 from simulator.world.targets import Presence
@@ -67,7 +67,7 @@ class OwnProber:
         """The outcomes of the trials after one lead-up, by point and cluster."""
         counts = np.zeros((*clusters.shape, len(SHORTFALLS) + 1), np.int64)
         start = self._next_moment()
-        for draws, copies in self._branches.trial(start, start + self._in_a_row, self._judge.work):
+        for draws, copies in self._branches.trial(start, start + self._in_a_row):
             probe, here, heard = self._hear(draws, copies, start, points, energy)
             for rival, own in enumerate(clusters.T):
                 outcomes = self._outcomes(draws, here, heard, own[probe])
@@ -121,12 +121,21 @@ class OwnProber:
         return np.asarray(outcome + is_known)
 
 
-def _quiet_runs(judge: Judge) -> Iterator[Iterator[tuple[Draws, Bytes]]]:
-    """The whole run again and again, on noise alone and with every sensor alive: its decisions."""
+def _quiet_runs(judge: Judge) -> Iterator[Iterator[tuple[Span, Bytes]]]:
+    """The decisions of the whole run on noise alone, again and again, with every sensor alive."""
+    if judge.past and judge.work and not (judge.wears or len(judge.service.spells)):
+        yield _numbered(judge.past.decisions())
     branches = Branches(replace(judge, service=NEW_NETWORK))
     while branches.work < judge.work:
-        blocks = branches.trial(0, judge.periods, judge.work)
-        yield ((draws, branches.pipeline.hear_noise(draws, copies)) for draws, copies in blocks)
+        blocks = branches.trial(0, judge.periods)
+        yield _numbered(branches.pipeline.hear_noise(draws, copies) for draws, copies in blocks)
+
+
+def _numbered(blocks: Iterable[Bytes]) -> Iterator[tuple[Span, Bytes]]:
+    start = 0
+    for exceeded in blocks:
+        yield Span(start, start, exceeded.shape[1]), exceeded
+        start += exceeded.shape[1]
 
 
 def false_alarms_by_spot(judge: Judge) -> BySpot:
@@ -138,9 +147,9 @@ def false_alarms_by_spot(judge: Judge) -> BySpot:
     scatter = usual = 0.0
     for run in _quiet_runs(judge):
         counts = np.zeros((spots, judge.periods // stretch + 1))
-        for draws, exceeded in run:
+        for span, exceeded in run:
             spot, offset = np.nonzero(exceeded)
-            np.add.at(counts, (spot, (draws.luck.span.start + offset) // stretch), 1)
+            np.add.at(counts, (spot, (span.start + offset) // stretch), 1)
         hits += counts.sum(axis=1).astype(np.int64)
         trials += judge.periods
         whole = counts[:, :-1]
@@ -156,10 +165,10 @@ def false_alarms_by_spot(judge: Judge) -> BySpot:
 def false_incidents(judge: Judge) -> Iterator[Batches]:
     """Those of all the runs so far, after each."""
     counts = Batches(contiguous=True)
+    heads = np.zeros(len(judge.layout.spots), np.int64)  # any will do, since all are alive
     for run in _quiet_runs(judge):
         stage = AlarmStage(judge.layout.spots, judge.setup.alarms, judge.setup.options.period)
-        for draws, exceeded in run:
-            span = draws.luck.span
-            raised = stage.raise_alarms(span, exceeded, draws.net.head, np.ones(span.size, bool))
+        for span, exceeded in run:
+            raised = stage.raise_alarms(span, exceeded, heads, np.ones(span.size, bool))
             counts.add(raised.all_quiet * 1, raised.opened)
         yield counts

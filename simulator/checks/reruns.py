@@ -225,31 +225,28 @@ class _OwnReruns(Reruns):
         caught = []
         trials = zip(drives, self._starts(drives).tolist(), self._gains(drives), strict=True)
         for trial in trials:
-            if (found := self._catches(*trial, work)) is not None:
-                caught.append(found)
+            caught.append(self._catches(*trial))
             if self._branches.work >= work:
                 break
         self._trials += len(drives)
         self.work = self._branches.work
         return np.array(caught, np.bool_)
 
-    def _catches(self, drive: Drive, start: int, gain: float, work: float) -> bool | None:
-        """None if the work did not suffice to try."""
+    def _catches(self, drive: Drive, start: int, gain: float) -> bool:
         branches = self._branches
         ownership = Ownership(branches.pipeline)
-        caught = None
         if drive.start is None:  # it may come at any moment, so leave it time to be confirmed
             start = max(start, self._lead)
-        for draws, copies in branches.trial(start, start + drive.length, work, self._lead):
+        for draws, copies in branches.trial(start, start + drive.length, self._lead):
             span = draws.luck.span
             offset, position, velocity = drive.looks(span.start - start, span.size)
             here = Presence(0 * offset, offset, position, velocity, np.full(len(offset), gain))
             heard = branches.pipeline.hear_each(draws, by_speed(here, self._vehicle), copies)
             branches.work += len(offset) * branches.of_a_period
             soonest = ownership.credit(span, draws.net, here, heard, blame=False).soonest
-            if caught := bool(np.isfinite(soonest[span.start + offset >= start]).any()):
-                break
-        return caught
+            if np.isfinite(soonest[span.start + offset >= start]).any():
+                return True
+        return False
 
 
 def reruns_for(judge: Judge, vehicle: Vehicle | None = None) -> Reruns:

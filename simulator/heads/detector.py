@@ -17,14 +17,11 @@
 """
 
 from abc import ABC, abstractmethod
-from collections import deque
-from copy import deepcopy
-from typing import Any
 
 import numpy as np
 
 from placement import Layout
-from placement.internal import Bools, Floats, Ints, ranks
+from placement.internal import Bools, Floats, ranks
 from simulator.network.topology import Topology
 from simulator.types import Bytes, SimulationError
 
@@ -78,97 +75,3 @@ def ask(detector: Detector, time: float, readings: Floats) -> Bools:
             f"{len(readings)} clusters, and it returned {found}."
         )
     return alarms
-
-
-def copy_of(detector: Detector, layout: Layout) -> Detector:
-    """The layout is frozen, so the copy may share it."""
-    try:
-        return deepcopy(detector, {id(layout): layout})
-    except TypeError as problem:
-        raise SimulationError(
-            f"{type(detector).__name__} must be copied, to tell a vehicle's alarms from those of "
-            f"noise, and that failed: {problem}. Keep files and the simulation out of its "
-            "attributes."
-        ) from None
-
-
-def size_of(detector: Detector, layout: Layout) -> float:
-    """About how many items a copy takes. An array's cells cost a hundredth of one each."""
-    parts: dict[int, Any] = {id(layout): layout}
-    deepcopy(detector, parts)
-    items = sum(len(part) for part in parts.values() if isinstance(part, list | dict | set | deque))
-    return items + sum(part.size for part in parts.values() if isinstance(part, np.ndarray)) / 100
-
-
-def as_grid(answers: list[Bools], net: Topology) -> Bytes:
-    """By cluster and answer. A cluster without a live head decides nothing."""
-    grid = np.reshape(answers, (len(answers), len(net.head))).astype(np.bool_) & (net.head >= 0)
-    return np.ascontiguousarray(grid.T).view(np.uint8)
-
-
-class Copies:
-    """A detector's twins: one that hears only noise, and one for each vehicle as if it were alone.
-
-    A vehicle's twin starts, when the vehicle appears, from the one that hears only noise.
-    """
-
-    def __init__(self, detector: Detector, layout: Layout) -> None:
-        self.quiet = copy_of(detector, layout)
-        self._layout = layout
-        self._by_track: dict[int, Detector] = {}
-
-    def on_noise(self, times: Floats, net: Topology, noise: Inboxes) -> Bytes:
-        """The decisions by cluster and period."""
-        self._by_track = {}
-        answers = [ask(self.quiet, time, noise.at(i)) for i, time in enumerate(times.tolist())]
-        return as_grid(answers, net)
-
-    def on_each(
-        self, times: Floats, net: Topology, noise: Inboxes, alone: Inboxes, rows: tuple[Ints, ...]
-    ) -> tuple[Bytes, Bytes]:
-        """The decisions on noise, by period, and those on each of the rows.
-
-        A row has a vehicle's track, the offset of a period, and its column of `alone`.
-        """
-        present: list[list[tuple[int, int, int]]] = [[] for _ in times]
-        for row, (track, offset, column) in enumerate(np.column_stack(rows).tolist()):
-            present[offset].append((row, track, column))
-        by_period = []
-        by_row = {}
-        for offset, time in enumerate(times.tolist()):
-            self._by_track = {track: self._twin(track) for _, track, _ in present[offset]}
-            for row, track, column in present[offset]:
-                by_row[row] = ask(self._by_track[track], time, alone.at(column))
-            by_period.append(ask(self.quiet, time, noise.at(offset)))
-        return as_grid(by_period, net), as_grid([by_row[row] for row in sorted(by_row)], net)
-
-    def _twin(self, track: int) -> Detector:
-        if track in self._by_track:
-            return self._by_track[track]
-        return copy_of(self.quiet, self._layout)
-
-
-class Deciding:
-    """The run's own detector. It decides as time passes, and a block collects its answers later."""
-
-    def __init__(self, detector: Detector, layout: Layout) -> None:
-        detector.start(layout)
-        self.as_started = copy_of(detector, layout)
-        self.copies = Copies(detector, layout)
-        self._detector = detector
-        self._answers: list[Bools] = []
-
-    def decide(self, time: float, readings: Floats) -> Bools:
-        self._answers.append(answer := ask(self._detector, time, readings))
-        return answer
-
-    def collect(self, periods: int, net: Topology) -> Bytes:
-        answers = self._answers[:periods]
-        del self._answers[:periods]
-        return as_grid(answers, net)
-
-    def pass_over(self, times: Floats, net: Topology, noise: Inboxes) -> None:
-        """Periods that the run skips. Nothing is counted of them, but a memory must fade."""
-        for offset, time in enumerate(times.tolist()):
-            ask(self._detector, time, noise.at(offset))
-        self.copies.on_noise(times, net, noise)

@@ -245,3 +245,17 @@ def test_on_a_route_any_cluster_may_detect_and_a_blind_detector_fails(by_value):
     for detector, verdict in ((by_value, "met"), (blind, "not met")):
         results = simulate(layout, AtSpots(periods_per_spot=50), Setup(detector=detector))
         assert results.checks["detection"].verdict == verdict
+
+
+def test_a_long_run_keeps_the_past_of_its_whole_length():
+    class Counts(Detector):
+        periods = 0
+
+        def decide(self, time, readings):
+            assert time == 0.75 * self.periods  # in a trial too
+            self.periods += 1
+            return (readings[:, 0] > 3) & (self.periods <= 30_000)
+
+    results = simulate(lone(), AtSpots(periods_per_spot=40_000), Setup(detector=Counts()))
+    assert results.checks["detection"].figure == pytest.approx(0.75, abs=0.1)
+    assert results.checks["false_alarms"].trials == 50_000  # the replay's own noise was enough
