@@ -38,6 +38,8 @@ CORRELATION = "actual.noise.time_correlation or sensor_correlation"
 BAD_SENSORS = "faults.stuck or bias"
 CONDITIONS = "[[conditions]]"
 FUSION_STUDY = "The fusion study"
+TABLE = "signal.table (or a Signal with its own `at`)"
+FORMULA = "reference_distance, decay, absorption or vehicle in [actual.signal] or a condition"
 
 
 def algorithm_feature(name: str) -> str:
@@ -122,6 +124,13 @@ CONFLICTS = (
         "one recording cannot show every way of moving",
         "Use readings.resample",
     ),
+    Conflict(
+        (TABLE,),
+        (FORMULA,),
+        "they belong to the formula that it replaces",
+        "Scale it with energy or level there, or give a condition its own signal.table",
+    ),
+    Conflict((FUSION_STUDY,), (TABLE,), "it varies signal.decay", "Give the formula's keys"),
     Conflict(
         (FUSION_STUDY,),
         (REPLAY, LOUDNESS),

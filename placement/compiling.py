@@ -90,6 +90,26 @@ pasted: _Decorator = numba.njit(inline="always", **_OPTIONS)
 inlined: _Decorator = register_jitable(**_OPTIONS, forceinline=True)
 
 
+def inlined_unless(field: str, other: Callable[..., Any]) -> _Decorator:
+    """As `inlined`, but `other` takes its place unless this field of the first argument is None.
+
+    The argument is a named tuple. Numba chooses by its type, and compiles only the one it chose.
+    """
+
+    def decorate(function: Function) -> Function:
+        @wraps(function)
+        def call(fields: Any, *arguments: Any) -> Any:
+            return (function if getattr(fields, field) is None else other)(fields, *arguments)
+
+        def choose(fields: Any, *_: Any) -> Callable[..., Any]:
+            return function if fields[fields.fields.index(field)] == numba.none else other
+
+        overload(call, jit_options=_OPTIONS | {"forceinline": True}, strict=False)(choose)
+        return cast(Function, call)
+
+    return decorate
+
+
 def cores() -> int:
     """For threads that run kernels: all that this process may use, or NUMBA_NUM_THREADS."""
     return int(numba.config.NUMBA_NUM_THREADS)

@@ -25,10 +25,13 @@ from placement.model.harshest import each_adapted, harshest, laws_in, noisiest
 from placement.model.kinds import needed_at_range
 from placement.model.louder import can_hide, louder
 from placement.model.propagation import (
+    SHAPE_KEYS,
     Propagation,
     amplified,
+    beside_a_table,
     energy_at_squared,
     from_decibels,
+    honoured,
     is_inverse_square,
     open_distance,
 )
@@ -88,6 +91,7 @@ __all__ = [
     "GOLDEN",
     "MAX_MEMBERSHIPS",
     "RULES",
+    "SHAPE_KEYS",
     "TAIL_POWER",
     "Adaptation",
     "AlgorithmName",
@@ -125,6 +129,7 @@ __all__ = [
     "adapted",
     "amplified",
     "at_the_spots",
+    "beside_a_table",
     "by_reference",
     "can_hide",
     "chance_over",
@@ -147,6 +152,7 @@ __all__ = [
     "harshest",
     "has_bound",
     "hears_alike",
+    "honoured",
     "in_world",
     "inlined",
     "is_inverse_square",

@@ -107,7 +107,8 @@ class Hearing:
         """The pairs of a spot and a sensor of its cluster, and the energy from one to the other.
 
         A member gets at least as much as a sensor of no gain does at `radius` in the open, if
-        it stands where it is listed.
+        it stands where it is listed. Where a table is flat, energy cannot tell who is within
+        `radius`, so for a sensor of no gain the distance does.
         """
         as_listed = replace(self, errors=0.0) if np.any(self.errors) else self
         least = float(self.signal.at(radius)) * (1 - 1e-12)
@@ -117,9 +118,12 @@ class Hearing:
         for gain in np.unique(gains[gains > 0]):
             alike = np.flatnonzero(gains == gain)
             reach = float(reach_of(self.receivers.law, max(least / gain, 1e-300))) * (1 + 1e-9)
+            by_radius = gain == 1 and self.receivers.law.table is not None
+            reach = radius if by_radius else reach
             spot, sensor, _ = pairs_within(tree, KDTree(self.sensors[alike]), reach)
             energy = as_listed.between(spots[spot], alike[sensor])
             loud = (energy >= least) & (energy > 0)
+            loud |= by_radius and self.landscape.is_open
             found.append((spot[loud], alike[sensor[loud]], energy[loud]))
         spot, sensor, energy = map(np.concatenate, zip(*found, strict=True))
         order = np.lexsort((sensor, spot))

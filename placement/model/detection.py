@@ -16,7 +16,7 @@ from placement import compatibility
 from placement.model.empirical import Empirical
 from placement.model.fusion import RULES, FusionRule, as_rule, name_of
 from placement.model.noise import ChiSquare, Coherent, Gaussian, NoiseLaw, Poisson
-from placement.model.propagation import Signal
+from placement.model.propagation import Signal, honoured
 from placement.types import Floats, Settings
 
 LAWS: dict[str, type[NoiseLaw]] = {
@@ -104,6 +104,7 @@ class Model:
     rule: FusionRule | str = "value"
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "signal", honoured(self.signal))
         compatibility.refuse_conflicts(self.features)
 
     @property

@@ -17,11 +17,13 @@ from placement.arrays import floats
 from placement.model.adapted import adaptation_of, adapted
 from placement.model.background import Adaptation
 from placement.model.noise import NoiseLaw, Normals
-from placement.model.propagation import Signal, amplified
+from placement.model.propagation import SHAPE_KEYS, Signal, amplified, honoured
+from placement.model.tabulating import FARTHEST, NEAREST, rows_under
 from placement.model.thresholds import required_by_search
 from placement.types import Floats
 
 _USUAL_FALSE_ALARM = 0.001
+_COMPARED = 300_000  # distances, each 0.01% beyond the last
 
 
 @dataclass(frozen=True)
@@ -86,19 +88,43 @@ def each_adapted(noise: NoiseLaw, adaptation: Adaptation | None) -> NoiseLaw:
 
 def harshest(worlds: Sequence[tuple[Signal, NoiseLaw]]) -> tuple[Signal, NoiseLaw]:
     """The signal fades as fast as any does, and is nowhere stronger than any."""
-    signals = [signal for signal, _ in worlds]
+    signals = [honoured(signal) for signal, _ in worlds]
+    if any(signal.table != signals[0].table for signal in signals):
+        shape, shares = _envelope(signals)
+    elif signals[0].table:
+        shape = signals[0]
+        shares = [signal.energy / shape.energy for signal in signals]
+    else:
+        shape, shares = _steepest(signals)
     keys = {
-        key: max(getattr(signal, key) for signal in signals)
-        for key in ("reference_distance", "decay", "absorption", "frequency", "screening")
+        key: max(getattr(signal, key) for signal in signals) for key in ("frequency", "screening")
     }
     keys["height"] = min(signal.height for signal in signals)
-    shape = signals[0].model_copy(update=keys)
-    # Each signal's share of that shape is least where the shape starts to fade.
-    knee = shape.reference_distance
-    shares = [float(signal.at(knee) / shape.at(knee)) for signal in signals]
+    shape = shape.model_copy(update=keys)
     least = min(shares)
     gains: dict[NoiseLaw, float] = {}
     for (_, law), share in zip(worlds, shares, strict=True):
         gains[law] = min(gains.get(law, np.inf), share / least)
     noise = Harshest(tuple(gains), tuple(gains.values()))
     return amplified(shape, least), noise if len(gains) > 1 else noise.laws[0]
+
+
+def _steepest(signals: Sequence[Signal]) -> tuple[Signal, list[float]]:
+    """The formula that fades as fast as any, and the least share of it that each signal has."""
+    keys = {key: max(getattr(signal, key) for signal in signals) for key in SHAPE_KEYS}
+    shape = signals[0].model_copy(update=keys)
+    # Each signal's share of that shape is least where the shape starts to fade.
+    knee = shape.reference_distance
+    return shape, [float(signal.at(knee) / shape.at(knee)) for signal in signals]
+
+
+def _envelope(signals: Sequence[Signal]) -> tuple[Signal, list[float]]:
+    """A table of the least that any gives, and the least share of it that each signal has."""
+    near = signals[0].reference_distance
+    rows = rows_under(lambda distance: np.min([each.at(distance) for each in signals], 0), near)
+    shape = Signal(table=rows).model_copy(update={"reference_distance": near})
+    distances = np.append(0.0, np.geomspace(NEAREST, FARTHEST, _COMPARED))
+    most = shape.at(distances[:-1])
+    # Neither rises, so the far end of a stretch over its near end bounds the whole stretch.
+    shares = [(each.at(distances[1:])[most > 0] / most[most > 0]).min() for each in signals]
+    return shape, [max(float(share), 1.0) for share in shares]

@@ -4,15 +4,25 @@ Beyond d0, W is convex in d², so a tangent to it lies below it. That tangent is
 target's position. So is its cap at W0, its sum over a cluster, and that sum less its largest terms.
 A concave function is least at a corner: three values bound a whole triangle from below, and the
 bound closes in with the square of the triangle's size.
+
+A table need not be convex. Its line starts from the farthest corner, and rises as the table's
+flattest part does between there and the nearest corner. That too is concave in the position.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from placement.compiling import compiled, inlined, subroutine
-from placement.model.propagation import Propagation, Signal, energy_at, energy_at_squared
+from placement.compiling import compiled, inlined_unless, subroutine
+from placement.model.decay_table import line_under
+from placement.model.propagation import (
+    Propagation,
+    Signal,
+    energy_at,
+    energy_at_squared,
+    table_gain,
+)
 from placement.site.pieces import Rims
 from placement.types import Floats, Ints, Points
 
@@ -21,6 +31,7 @@ FOR_TRIALS = 1e-3  # the same, where only a point to try is wanted
 _SECANT = 1e-6  # the share of d² over which a tangent's slope is taken
 _CLOSE_ENOUGH = 1e-10  # the share by which a cluster may miss `enough` unnoticed
 _MOST_WAITING = 400  # cells
+_MOST_TRIED = 2_000_000  # cells of one spot, as along a table's step; the rest count as bounded
 
 
 class Scratch(NamedTuple):
@@ -88,14 +99,36 @@ def _floor(cluster: Members, scratch: Scratch, rims: Rims, spot: int) -> float:
     return total
 
 
-@inlined
-def tangent(law: Propagation, squared: float) -> tuple[float, float, float]:
-    """A tangent to W over d², at or beyond `squared`: where it touches, its height and slope."""
+def _under_a_table(law: Any, peak: float, a: float, b: float, c: float) -> tuple[float, ...]:
+    """Points that are nearer than every corner get at least what the nearest corner does."""
+    a = math.sqrt(a) + law.setback
+    b = math.sqrt(b) + law.setback
+    c = math.sqrt(c) + law.setback
+    far = max(a, b, c)
+    energy, slope = line_under(law.table, min(a, b, c), far)
+    gain = table_gain(law)
+    return (
+        gain * (energy + slope * (far - a)),
+        gain * (energy + slope * (far - b)),
+        gain * (energy + slope * (far - c)),
+    )
+
+
+@inlined_unless("table", _under_a_table)
+def concave_under(law: Propagation, peak: float, a: float, b: float, c: float) -> tuple[float, ...]:
+    """At a cell's corners, given by d²: a concave function that is under W all over the cell.
+
+    `peak` is W(0).
+    """
     flat = max(law.reference_distance - law.setback, 1e-3 * law.reference_distance)
-    touch = max(squared, flat**2)
+    touch = max((a + b + c) * (1 / 3), flat**2)
     energy = energy_at_squared(law, touch)
     slope = (energy_at_squared(law, touch * (1 + _SECANT)) - energy) / (touch * _SECANT)
-    return touch, energy, slope
+    return (
+        min(energy + slope * (a - touch), peak),
+        min(energy + slope * (b - touch), peak),
+        min(energy + slope * (c - touch), peak),
+    )
 
 
 @subroutine
@@ -121,10 +154,10 @@ def _push(
         a = (ax - x) ** 2 + (ay - y) ** 2
         b = (bx - x) ** 2 + (by - y) ** 2
         c = (cx - x) ** 2 + (cy - y) ** 2
-        touch, energy, slope = tangent(law, (a + b + c) * (1 / 3))
-        at_a += _kept(strongest, corner, lost, min(energy + slope * (a - touch), peak))
-        at_b += _kept(strongest, corner + 1, lost, min(energy + slope * (b - touch), peak))
-        at_c += _kept(strongest, corner + 2, lost, min(energy + slope * (c - touch), peak))
+        under = concave_under(law, peak, a, b, c)
+        at_a += _kept(strongest, corner, lost, under[0])
+        at_b += _kept(strongest, corner + 1, lost, under[1])
+        at_c += _kept(strongest, corner + 2, lost, under[2])
     bound = max(min(at_a, at_b, at_c), 0.0)
     if bound >= level or top == len(cells):
         return top, bound
@@ -230,7 +263,7 @@ def weakest_point(
     while top:
         top -= 1
         first = top
-        if max(scratch.cells[top, 7], floor) >= level:
+        if max(scratch.cells[top, 7], floor) >= level or tried > _MOST_TRIED:
             bound = min(bound, scratch.cells[top, 7])
             continue
         x, y, count, parts = split_cell(scratch.cells, top, error)

@@ -17,7 +17,7 @@ from placement.landscape.hearing import Hearing, Receivers, least_passing, mast_
 from placement.landscape.obstacles import CLEAR
 from placement.landscape.screening import prepared, source_at
 from placement.model.propagation import Propagation, energy_at_squared
-from placement.network.weakest import split_cell, tangent
+from placement.network.weakest import concave_under, split_cell
 from placement.site.cells import Cells
 from placement.types import Floats, Ints, Points
 
@@ -91,16 +91,14 @@ def _bring(
     if ears is not None:
         factor, rise = _screened(ears, sensor, cell, origin)
         setback = law.setback + ears.errors[sensor]
-        law = Propagation(law[0], law[1], law[2], law[3], setback)
+        law = Propagation(law[0], law[1], law[2], law[3], setback, law.table)
     x = search.sensors[sensor, 0] - origin[0]
     y = search.sensors[sensor, 1] - origin[1]
     a = (cell[0] - x) ** 2 + (cell[1] - y) ** 2 + rise**2
     b = (cell[2] - x) ** 2 + (cell[3] - y) ** 2 + rise**2
     c = (cell[4] - x) ** 2 + (cell[5] - y) ** 2 + rise**2
-    touch, energy, slope = tangent(law, (a + b + c) * (1 / 3))
-    peak = energy_at_squared(law, 0.0)
-    for corner, squared in enumerate((a, b, c)):
-        search.brought[sensor, corner] = factor * min(energy + slope * (squared - touch), peak)
+    for corner, energy in enumerate(concave_under(law, energy_at_squared(law, 0.0), a, b, c)):
+        search.brought[sensor, corner] = factor * energy
     search.known_for[sensor] = search.counter[0]
 
 

@@ -6,8 +6,8 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from placement import Model
-from placement.internal import Settings, compatibility, harshest
+from placement import Model, Signal
+from placement.internal import SHAPE_KEYS, Settings, compatibility, harshest
 from scenarios.errors import ScenarioError
 from scenarios.inputs.noise import parameters_of
 from scenarios.schema.datasheet import RIVALS
@@ -30,6 +30,7 @@ class Condition:
 
 def under(scenario: Scenario, condition: ConditionSection) -> Scenario:
     """With the condition's keys, which also displace the same ones of `[actual]`."""
+    _check_against_table(scenario.signal, condition.signal)
     actual = scenario.actual
     world = {
         name: _with(_without(getattr(actual, name), getattr(condition, name)), own)
@@ -74,6 +75,11 @@ def _with(section: Section, given: Settings) -> Section:
 def _without(actual: Section, given: Settings) -> Section:
     keys = _displaced(given) & set(type(actual).model_fields)
     return actual.model_copy(update=dict.fromkeys(keys))
+
+
+def _check_against_table(planned: Signal, given: Signal) -> None:
+    if planned.table and not given.table and given.model_fields_set & {*SHAPE_KEYS, "vehicle"}:
+        raise ScenarioError(compatibility.conflict_in({compatibility.TABLE, compatibility.FORMULA}))
 
 
 def _check_effect(noise: Settings, law: str) -> None:

@@ -1,7 +1,7 @@
 """Features of a scenario that cannot work together."""
 
 from placement import Empirical, Model, Recorded
-from placement.internal import compatibility
+from placement.internal import SHAPE_KEYS, compatibility
 from scenarios.errors import ScenarioError
 from scenarios.schema.sections import Scenario
 
@@ -16,6 +16,7 @@ def features_of(scenario: Scenario) -> set[str]:
     site = scenario.site
     laws = (scenario.noise.law, scenario.actual.noise.law)
     ties = scenario.actual.noise
+    actual = scenario.actual.signal
     asked = {
         compatibility.ADAPT: scenario.fusion.adapt,
         compatibility.EMPIRICAL: Empirical.name in laws,
@@ -32,6 +33,8 @@ def features_of(scenario: Scenario) -> set[str]:
         compatibility.RESAMPLE: scenario.readings.resample,
         compatibility.ACTUAL_SECTION: scenario.actual.changes_readings,
         compatibility.LOUDNESS: scenario.actual.signal.loudness,
+        compatibility.TABLE: scenario.signal.table,
+        compatibility.FORMULA: any(getattr(actual, key) is not None for key in SHAPE_KEYS),
         compatibility.TARGETS_SECTION: scenario.targets != type(scenario.targets)(),
     }
     return compatibility.present(asked) | Model(rule=scenario.fusion.rule).features

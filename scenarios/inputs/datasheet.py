@@ -156,7 +156,8 @@ def decibel_hints(scenario: Scenario, noise: NoiseLaw, spots: Points | None = No
             ]
         if "variance" not in scenario.noise.model_fields_set:
             return ["signal.level is given without noise.level, so the noise is taken as 0 dB."]
-    if "energy" not in signal.model_fields_set or not _LEVELS[0] <= signal.energy <= _LEVELS[1]:
+    is_stated = "energy" in signal.model_fields_set and not signal.table
+    if not (is_stated and _LEVELS[0] <= signal.energy <= _LEVELS[1]):
         return []
     reach = float(np.nan_to_num(signal.reach(needed_at_range(noise))))
     is_wide = spots is None or np.ptp(spots, axis=0).max() > _RANGES_ACROSS * reach

@@ -175,11 +175,18 @@ def _for_weak_signal(run: Run, results: Results) -> str:
             "Recorded targets stand out less than the plan assumes. Fit the recording with "
             f"`fusewatch calibrate`, or plan for a target {_RECORDING_DECIBELS:g} dB quieter"
         )
+        if scenario.signal.table:
+            return f"{words}: {_lower_table(_RECORDING_DECIBELS)}"
         quieter = run.layout.model.signal.energy / 10 ** (_RECORDING_DECIBELS / 10)
         return step(words, {"signal.energy": quieter} | replanned(run))
     if scenario.plans_for_actual or not _world_differs(run):
         return _alone_suffices(run, "Missing readings leave the clusters too weak")
     return plan_for_actual(run, "Targets stand out less than the plan assumes")
+
+
+def _lower_table(decibels: float) -> str:
+    """A table takes no `signal.energy`, and is too long for a flag."""
+    return f"multiply the energies of signal.table by {10 ** (-decibels / 10):.3g}"
 
 
 def _for_the_quietest(run: Run, decibels: float) -> str:
@@ -196,6 +203,11 @@ def _for_the_quietest(run: Run, decibels: float) -> str:
         keys = {"actual.signal.energy": quiet}
         keys |= {f"actual.signal.loudness.{name}": own - decibels for name, own in loudness.items()}
         words += ", by taking it as the usual one"
+    elif scenario.signal.table:
+        return step(
+            f"{words}: {_lower_table(-decibels)}, and add",
+            {"actual.signal.energy": energy} | replanned(run),
+        )
     return step(words, keys | replanned(run))
 
 

@@ -36,6 +36,12 @@ def _of_the_plan(run: Run) -> list[str]:
             f"The fastest vehicle moves {stride:.3g} m between readings, and an alarm takes "
             f"{looks}, so it may pass unreported. Read more often, or plan with requirement.catch."
         )
+    farthest, faintest = (run.scenario.signal.table or [(0.0, 0.0)])[-1]
+    if faintest and run.layout.clusters.distances.max(initial=0.0) > farthest:
+        notes.append(
+            f"signal.table ends at {farthest:g} m, and the plan counts on sensors farther off, "
+            "where it is extrapolated. Measure farther, or end it with an energy of 0."
+        )
     budget = run.scenario.placement.budget
     kinds = run.inputs.ground.site.kinds
     if (

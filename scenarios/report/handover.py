@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 from pydantic import BaseModel
 
-from placement import Requirement
+from placement import Requirement, Signal
 from scenarios.outputs.facts import alpha_text
 from scenarios.outputs.ground import money
 from scenarios.outputs.wording import amount, counted, duration, limit_text
@@ -20,17 +20,13 @@ def assumptions(run: Run) -> dict[str, str]:
     scenario = run.scenario
     model = run.layout.model
     ground = run.inputs.ground
-    signal = model.signal
     site = scenario.site.model_copy(update={"origin": None})
     rows = {
         "Site": f"{counted(len(run.layout.spots), 'spot')}. {_stated(site)}",
         "Coordinates": "Metres, in the site's own frame",
         "Layout": _stated(scenario.placement),
         "Targets": _targets(run),
-        "Signal": f"Energy {amount(signal.energy)} up to {signal.reference_distance:g} m, then "
-        f"fading with exponent {signal.decay:g}"
-        + f" and by {signal.absorption:g} dB per km"
-        * bool(signal.absorption),
+        "Signal": _signal(model.signal),
         "Range": _range(run),
         "Noise": f"The {model.noise.name} law. {_noise(scenario.noise)}",
         "Readings": f"One every {scenario.simulation.period:g} s, with false alarms of "
@@ -64,6 +60,20 @@ def assumptions(run: Run) -> dict[str, str]:
         f"signal takes to travel{'. Sensors are all alike' * (not kinds)}"
     )
     return rows
+
+
+def _signal(signal: Signal) -> str:
+    if signal.table:
+        return (
+            f"Energy {amount(signal.energy)} up to {signal.table[0][0]:.3g} m, then fading by a "
+            f"table of {counted(len(signal.table), 'row')} that ends at {signal.table[-1][0]:.3g} m"
+        )
+    return (
+        f"Energy {amount(signal.energy)} up to {signal.reference_distance:g} m, then "
+        f"fading with exponent {signal.decay:g}"
+        + f" and by {signal.absorption:g} dB per km"
+        * bool(signal.absorption)
+    )
 
 
 def _range(run: Run) -> str:
@@ -110,12 +120,13 @@ def _stated(section: BaseModel, prefix: str = "") -> str:
 
 def _written(section: BaseModel, prefix: str = "") -> str:
     """The keys that were given, also those at their defaults."""
+    given = section.model_dump(exclude_unset=True)  # without the figures that a table fills in
     return "; ".join(
         _written(value, f"{prefix}{key}.")
         if isinstance(value, BaseModel)
         else f"{prefix}{key} = {_text(value)}"
         for key, value in section
-        if key in section.model_fields_set
+        if key in given
     )
 
 

@@ -1,11 +1,12 @@
 """The sections that take figures as a datasheet gives them: ranges, decibels and prices."""
 
-from typing import Annotated, Self, TypeVar
+from collections.abc import Mapping
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import Field, field_validator, model_validator
 
 from placement import Kind, Signal
-from placement.internal import Settings, VehicleName
+from placement.internal import SHAPE_KEYS, Settings, VehicleName, beside_a_table, honoured
 
 Decibels = Annotated[float, Field(ge=-300, le=300)]
 Speed = Annotated[float, Field(ge=0, le=100)]
@@ -23,8 +24,8 @@ def only_one(section: Section, *keys: str) -> Section:
 
 
 class SignalSection(Signal):
-    """How loud a target is, and how its energy fades. Give one of `energy`, `range`, `level` and
-    `vehicle`.
+    """How loud a target is, and how its energy fades. Give one of `energy`, `range`, `level`,
+    `vehicle` and `table`.
     """
 
     range: float | None = Field(
@@ -62,6 +63,25 @@ class SignalSection(Signal):
         if isinstance(energy, int | float) and -300 <= energy < 0:
             raise ValueError("should be greater than 0; if this is in dB, give it as signal.level")
         return energy
+
+    @model_validator(mode="before")
+    @classmethod
+    def _any_signal(cls, given: Any) -> Any:
+        """A `Signal` becomes its keys, so that the stored scenario says what was run."""
+        if isinstance(given, Signal):
+            signal = honoured(given)
+            # A subclass may have other defaults.
+            keys = {
+                key
+                for key, field in Signal.model_fields.items()
+                if key in signal.model_fields_set or getattr(signal, key) != field.default
+            }
+            return signal.model_dump(include=keys)
+        has_table = isinstance(given, Mapping) and given.get("table") is not None
+        others = (*RIVALS[0], *SHAPE_KEYS) if has_table else ()
+        if idle := [key for key in others if given.get(key) is not None]:
+            raise ValueError(beside_a_table(idle))
+        return given
 
     @model_validator(mode="after")
     def _one_strength(self) -> Self:

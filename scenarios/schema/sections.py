@@ -12,7 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from placement import FusionRule, PlacementOptions, Requirement, Signal
+from placement import FusionRule, PlacementOptions, Requirement
 from placement.internal import Settings, or_own
 from scenarios.errors import InputPath
 from scenarios.schema.datasheet import KindSection, SignalSection
@@ -287,11 +287,6 @@ class Scenario(Settings):
         if len({condition.name for condition in conditions}) < len(conditions):
             raise ValueError("two have the same name")
         return conditions
-
-    @field_validator("signal", mode="before")
-    @classmethod
-    def _any_signal(cls, signal: object) -> object:
-        return signal.model_dump(exclude_unset=True) if type(signal) is Signal else signal
 
     @model_validator(mode="before")
     @classmethod

@@ -10,12 +10,12 @@ from pydantic import Field
 
 from placement.arrays import floats
 from placement.model.noise import NoiseLaw
-from placement.model.propagation import Propagation, Signal, energy_at
+from placement.model.propagation import SHAPE_KEYS, Propagation, Signal, energy_at
 from placement.types import Bools, Floats, Ints, Settings
 
 Values = dict[str, float]  # parameters, by their keys in a scenario
 
-SIGNAL_KEYS = Propagation._fields
+SIGNAL_KEYS = ("energy", *SHAPE_KEYS)
 DECIBEL = math.log(10) / 10  # as a natural logarithm
 
 

@@ -12,7 +12,7 @@ from placement.arrays import as_points, floats
 from placement.inference.calibration.moments import Moments, moments
 from placement.inference.calibration.offsets import least_offset
 from placement.model.noise import NoiseLaw
-from placement.model.propagation import Propagation, Signal, energy_at_squared
+from placement.model.propagation import Propagation, Signal, energy_at_squared, honoured
 from placement.types import Floats, Ints, PlacementError, Points
 
 # The energy that reaches numbered sensors from a target at x and y. The three arrays broadcast.
@@ -52,6 +52,7 @@ class Locator:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sensors", as_points(self.sensors, "sensors"))
+        object.__setattr__(self, "signal", honoured(self.signal))
         for name in ("scatter", "loudness_spread", "speed"):
             if not 0 <= getattr(self, name) < math.inf:
                 raise PlacementError(f"The {name} must be 0 or more, not {getattr(self, name)}.")

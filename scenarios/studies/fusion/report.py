@@ -47,6 +47,8 @@ def fusion_study(
     for note in inputs.warnings:
         warn(note)
     inputs = replace(inputs, model=replace(inputs.model, rule="value"))
+    if inputs.model.signal.table:  # from a condition
+        compatibility.refuse_conflicts({compatibility.FUSION_STUDY, compatibility.TABLE})
     layout = plan(inputs, progress)
     need = layout.model.requirement
     decay = layout.model.signal.decay
