@@ -149,7 +149,8 @@ class Signal(Settings):
         distance = reach_of(law, floats(energy))
         # Scaling a table can round its first energy down.
         most = energy_at(law, floats(0.0)) * (1 if law.table is None else 1 + 1e-15)
-        return np.where(most / floats(energy) >= 1, distance, np.nan)
+        with np.errstate(divide="ignore"):
+            return np.where(most / floats(energy) >= 1, distance, np.nan)
 
     def energy_for(self, needed: float, distance: float) -> float:
         """The W0 at which a signal that fades like this one brings `needed` at this distance."""

@@ -71,9 +71,9 @@ def _fitted(curve: Curve, distances: Floats, negligible: float) -> _Stretches:
         energy = _probed(curve, probes)
         energy[energy < negligible] = 0.0
         fit = _fit(probes, energy)
-        fits = (np.abs(fit - energy) <= _TOLERANCE * energy + negligible).all(axis=1)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            excess = np.where(fit > energy * (1 + 1e-13), fit / energy - 1, 0.0).max(axis=1)
+        fits = np.asarray(np.all(np.abs(fit - energy) <= _TOLERANCE * energy + negligible, axis=1))
+        is_over = (fit > energy * (1 + 1e-13)) & (energy > 0)
+        excess = np.divide(fit, energy, out=np.ones(fit.shape), where=is_over).max(axis=1) - 1
         done = fits | (far - near <= _STEP * near)
         found.append((near[done], energy[done, 0], excess[done], ~fits[done]))
         middle = (near + far)[~done] / 2

@@ -204,10 +204,8 @@ def _for_the_quietest(run: Run, decibels: float) -> str:
         keys |= {f"actual.signal.loudness.{name}": own - decibels for name, own in loudness.items()}
         words += ", by taking it as the usual one"
     elif scenario.signal.table:
-        return step(
-            f"{words}: {_lower_table(-decibels)}, and add",
-            {"actual.signal.energy": energy} | replanned(run),
-        )
+        words += f": {_lower_table(-decibels)}, and add"
+        del keys["signal.energy"]
     return step(words, keys | replanned(run))
 
 

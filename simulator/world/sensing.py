@@ -63,7 +63,7 @@ def _signal_energy(
                     squared[i] = (east[first + i] - x) ** 2 + (north[first + i] - y) ** 2
             if is_inverse_square(law):
                 # With constants for the exponent and the absorption, this loop vectorises.
-                plain = Propagation(law.energy, law.reference_distance, 2.0, 0.0, 0.0)
+                plain = Propagation(law.energy, law.reference_distance, 2.0, 0.0, 0.0, None)
                 for i in range(size):
                     energy[sensor, offset + i] += gains[first + i] * energy_at_squared(
                         plain, squared[i]

@@ -51,6 +51,8 @@ BACKGROUNDS = {
     "all three": RECORDED
     | {"fusion.adapt": 300.0, "conditions": [{"name": "haze", "signal": {"decay": 2.1}}]},
 }
+# With plateaus, so not convex, and silent from 70 m on.
+ROWS = [[0, 9e3], [3, 900], [12, 60], [20, 60], [30, 5], [45, 5], [70, 0]]
 
 
 def dealt(hands, size):
@@ -101,10 +103,15 @@ def write_background():
     rows.to_parquet("noise.parquet")
 
 
-@pytest.mark.parametrize("names", dealt(20, 4) + with_real_noise(dealt(12, 3)), ids=" ".join)
+MIXES = dealt(20, 4) + with_real_noise(dealt(12, 3)) + [[*hand, "table"] for hand in dealt(6, 3)]
+
+
+@pytest.mark.parametrize("names", MIXES, ids=" ".join)
 def test_a_mix_is_planned_and_holds_or_is_refused_by_the_table(names, fusewatch):
-    known = FEATURES | BACKGROUNDS
+    known = FEATURES | BACKGROUNDS | {"table": {"signal.table": ROWS}}
     keys = BASE | {key: value for name in names for key, value in known[name].items()}
+    if "table" in names:
+        del keys["signal.range"]
     write_scenario(keys)
     write_background()
     report = [] if "sink" in names else ["--no-report"]

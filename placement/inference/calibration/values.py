@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -153,4 +154,5 @@ def signal_values(values: Values) -> Values:
 def fading(values: Values, distance: Floats) -> Floats:
     if "energy" not in values:
         return np.zeros(len(distance))
-    return floats(energy_at(Propagation(**signal_values(values)), distance))
+    figures: dict[str, Any] = signal_values(values)
+    return floats(energy_at(Propagation(**figures), distance))

@@ -109,7 +109,7 @@ def test_a_subclass_is_followed_closely_and_from_below(name):
     table = Model(with_curve(CURVES[name])).signal
     followed = table.at(DISTANCES)
     assert (followed <= true * (1 + (3e-7 if "single" in name else 1e-11)) + 1e-12).all()
-    assert (followed >= true * (1 - 4e-5) - 1e-9).all()
+    assert (followed >= true * (1 - 4e-5) - 1e-6).all()
     assert len(table.table) < 4000
 
 

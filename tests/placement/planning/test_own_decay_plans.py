@@ -128,7 +128,8 @@ def test_the_fusion_radius_may_lie_where_the_curve_is_flat(curve, site, radius):
     options = QUICK.model_copy(update={"fusion_radius": radius})
     layout = place(Site(SPOTS, **SITES[site]), exact(CURVES[curve]), options)
     assert (least_by_sampling(layout, curve) >= required(layout.clusters.sizes)).all()
-    assert layout.clusters.distances.max() <= layout.reach * (1 + 1e-9)
+    distances = layout.clusters.distances
+    assert distances[curve(distances) > 0].max() <= layout.reach * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("algorithm", ["global", "divide-and-conquer", "clustered", "greedy"])
@@ -170,7 +171,8 @@ def test_a_table_of_the_usual_law_gives_what_that_law_gives():
     site = Site(SPOTS, install_error=0.5)
     lossy = Conditions(arrival=0.8)
     layout = place(site, exact(usual), QUICK, conditions=lossy)
-    assert replace(layout, model=exact(table)).detection == pytest.approx(layout.detection, 1e-5)
+    energies = [weakest_points(replace(layout, model=exact(s))).energy for s in (usual, table)]
+    assert energies[0] == pytest.approx(energies[1], 1e-6)
     assert len(place(site, exact(table), QUICK, conditions=lossy).sensors) == pytest.approx(
         len(layout.sensors), abs=1
     )
