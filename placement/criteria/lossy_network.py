@@ -15,7 +15,7 @@ from placement.criteria.kernels.tables import NEPERS, Sheets, Tables, modelled, 
 from placement.landscape.shade import Shade
 from placement.model.conditions import Conditions
 from placement.model.detection import Model
-from placement.model.propagation import Propagation, reach_of
+from placement.model.propagation import Propagation, range_scale
 from placement.network.clusters import Wiring
 from placement.network.coverage import Coverage
 from placement.network.layout import Layout, coverage_of, wiring_of, worst_hearing
@@ -161,7 +161,7 @@ def in_world(layout: Layout, conditions: Conditions) -> Layout:
 def shade_step(model: Model, gain: float) -> float:
     """The side of a square in the maps of terrain, for sensors of at least this gain."""
     alone = model.noise.required(1, model.requirement.false_alarm, 0.9)
-    return float(reach_of(Propagation.of(model.signal), alone / gain)) / _SQUARES_IN_A_RANGE
+    return range_scale(model.signal, float(alone / gain)) / _SQUARES_IN_A_RANGE
 
 
 def _shade(layout: Layout, sensors: Ints) -> Shade:

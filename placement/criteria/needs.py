@@ -67,15 +67,17 @@ def _rings_suffice(
     signal = model.signal
     turns = 2 * np.pi * ranks(sizes) / sizes.repeat(sizes)
     units = np.column_stack((np.cos(turns), np.sin(turns)))
-    widest = signal.reach(min((model.required(sizes) / sizes).min() * _LEAST, signal.energy))
+    # That is W0, but for a table with no flat start, whose rings would shrink to a point.
+    most = max(float(signal.at(signal.reference_distance)), signal.energy / 2)
+    widest = signal.reach(min((model.required(sizes) / sizes).min() * _LEAST, most))
     spots = np.column_stack((10 * np.arange(len(sizes)) * widest, np.zeros(len(sizes))))
-    radii = signal.reach(np.minimum(energy, signal.energy))
+    radii = signal.reach(np.minimum(energy, most))
     sensors = spots.repeat(sizes, axis=0) + units * radii.repeat(sizes)[:, None]
     # A spot on either side of the middle, so that opposite members each head a cluster.
     aside = np.array([0.001 * radii.min(), 0.0])
     layout = Layout(sensors, np.vstack((spots + aside, spots - aside)), 1.01 * radii.max(), model)
     promise = promise_of(layout, conditions, approach)
-    gains = np.maximum(energy / signal.energy, 1.0)  # for more than there is
+    gains = np.maximum(energy / most, 1.0)  # for more than there is
     risks = promise.risk(spots, np.zeros(len(spots)), np.arange(len(spots)), gains)
     return risks <= promise.allowed
 

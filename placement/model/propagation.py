@@ -228,6 +228,15 @@ def open_distance(signal: Signal, energy: Floats) -> Floats:
     return np.where(arrives, distance, np.inf)
 
 
+def range_scale(signal: Signal, energy: float) -> float:
+    """The reach of this energy, as a length to lay out a search by. At least d0.
+
+    A table with no flat start would give next to 0 for a weak signal.
+    """
+    law = Propagation.of(signal)
+    return max(float(reach_of(law, energy)), law.reference_distance - law.setback)
+
+
 class _SetBack(Signal):
     setback: float
 

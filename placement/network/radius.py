@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from placement.model.detection import Model
-from placement.model.propagation import Propagation, reach_of
+from placement.model.propagation import range_scale
 from placement.network.layout import Layout
 from placement.types import Bools, PlacementError, Progress, no_progress
 
@@ -47,7 +47,7 @@ class Ladder(NamedTuple):
 
 def one_sensors_range(model: Model) -> float:
     """Just under the distance at which a sensor of no gain covers a spot alone, in the open."""
-    return _rounded(0.995 * reach_of(Propagation.of(model.signal), float(model.required(1))))
+    return _rounded(0.995 * range_scale(model.signal, float(model.required(1))))
 
 
 def ranked_radii(

@@ -118,9 +118,13 @@ def resampled(model: Model, pools: Pools, sheets: Sheets) -> Tables:
 
     signal = model.signal
     farthest = 1.01 * max(pools.distances[:-1].max(initial=0.0), 2 * signal.reference_distance)
-    faintest, loudest = np.log(signal.at([farthest, 0.0]) * (1 - 1e-9))
-    levels = np.linspace(faintest, loudest, _LEVELS)
-    below = below[np.searchsorted(pools.distances, signal.reach(np.exp(levels)))]
+    faintest, loudest = signal.at([farthest, 0.0])
+    # A table may end in silence. The lowest level takes all that is fainter, so it is the farthest.
+    faintest = faintest or 1e-6 * min(float(model.required(1)), loudest)
+    levels = np.linspace(*np.log(np.array([faintest, loudest]) * (1 - 1e-9)), _LEVELS)
+    distances = signal.reach(np.exp(levels))
+    distances[0] = max(distances[0], farthest)
+    below = below[np.searchsorted(pools.distances, distances)]
     miss = (points <= last_miss[..., None]).astype(np.float64)
     brought = np.diff(below, axis=1, prepend=0.0)
     return _tables(step, miss, top, levels, miss[:, 1] @ brought.T, brought)

@@ -12,7 +12,13 @@ from placement.arrays import as_points, floats
 from placement.inference.calibration.moments import Moments, moments
 from placement.inference.calibration.offsets import least_offset
 from placement.model.noise import NoiseLaw
-from placement.model.propagation import Propagation, Signal, energy_at_squared, honoured
+from placement.model.propagation import (
+    Propagation,
+    Signal,
+    energy_at_squared,
+    honoured,
+    range_scale,
+)
 from placement.types import Floats, Ints, PlacementError, Points
 
 # The energy that reaches numbered sensors from a target at x and y. The three arrays broadcast.
@@ -77,7 +83,7 @@ class Locator:
     def earshot(self) -> float:
         """The distance at which the signal sinks into the noise, in m. It is at least d0."""
         faint = min(self.moments.deviation or math.inf, self.signal.energy)
-        return float(self.signal.reach(faint))
+        return range_scale(self.signal, faint)
 
     @cached_property
     def _arrival(self) -> Arrival:

@@ -23,6 +23,8 @@ from placement import (
     grid_spots,
     place,
 )
+from placement.criteria.standing import detection_at
+from placement.model.conditions import Pools
 from placement.network.layout import weakest_points
 
 QUICK = PlacementOptions(effort=0.05)
@@ -162,6 +164,21 @@ def test_screening_is_a_factor_on_the_table(land):
         energy = usual.energy(points)[own] / (400 / np.maximum(away, 1) ** 2) * terraced(away)
         assert np.allclose(layout.hearing.energy(points)[own], energy)
         assert energy.sum(axis=0).min() >= required(len(own)) * (0.97 if land == "hills" else 1)
+
+
+@pytest.mark.parametrize(("distance", "expected"), [(5.0, 0.75), (10.0, 0.5), (30.0, 0.25)])
+def test_resampled_readings_go_by_distance_where_the_table_is_silent(distance, expected):
+    readings = [np.array([0.0] * quiet + [20.0] * (4 - quiet)) for quiet in (1, 2, 3)]
+    world = Conditions(pools=Pools(np.array([8.0, 20.0, np.inf]), tuple(readings)))
+    layout = Layout([[distance, 0.0]], [[0.0, 0.0]], 40.0, Model(CURVES[cone]))
+    assert detection_at(layout, world, np.array([0]), layout.spots)[0] == pytest.approx(expected)
+
+
+def test_a_catch_is_planned_for_a_table_with_no_flat_start():
+    need = Requirement(catch=0.9, within=5.0, top_speed=2.0, worst_case="exact")
+    layout = place(Site(SPOTS[:3]), Model(CURVES[cone], requirement=need), QUICK)
+    assert layout.covered.all()
+    assert len(layout.sensors) <= 3
 
 
 def test_a_table_of_the_usual_law_gives_what_that_law_gives():

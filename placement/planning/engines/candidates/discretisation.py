@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from placement.model.propagation import Propagation, reach_of
+from placement.model.propagation import range_scale
 from placement.planning.engines.candidates.cheapest import Chooser
 from placement.planning.engines.candidates.local_search import Limits
 from placement.planning.engines.candidates.offers import Offers, open_positions
@@ -53,9 +53,7 @@ class Discretisation:
         return Limits(options.cost_budget or math.inf, count)
 
     def reach(self, gain: float, energy: float) -> float:
-        return float(
-            reach_of(Propagation.of(self.problem.model.signal), max(energy / gain, 1e-300))
-        )
+        return range_scale(self.problem.model.signal, max(energy / gain, 1e-300))
 
     @cached_property
     def reaches(self) -> Floats:
