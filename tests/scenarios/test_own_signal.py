@@ -45,7 +45,7 @@ def test_a_subclass_is_simulated_as_its_closed_form_says(planned):
     expected = chi2.sf(THRESHOLD - 400 / 4.5**2 * np.exp(-1.5), 1)  # 0.136
     setup = Setup(world=World(signal=None if isinstance(planned, Damped) else Damped()))
     results = simulate(one_sensor(planned), AtSpots(periods_per_spot=20_000), setup)
-    assert results.detection.value == pytest.approx(expected, abs=0.01)
+    assert results.detection.rate == pytest.approx(expected, abs=0.01)
     assert results.verdict == "not met"
 
 
