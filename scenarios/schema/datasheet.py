@@ -80,7 +80,8 @@ class SignalSection(Signal):
         has_table = isinstance(given, Mapping) and given.get("table") is not None
         others = (*RIVALS[0], *SHAPE_KEYS) if has_table else ()
         if idle := [key for key in others if given.get(key) is not None]:
-            raise ValueError(beside_a_table(idle))
+            whole = '--set "signal={table=[...]}" replaces the whole section'
+            raise ValueError(f"{beside_a_table(idle)}. {whole}")
         return given
 
     @model_validator(mode="after")
