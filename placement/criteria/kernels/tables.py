@@ -121,7 +121,8 @@ def resampled(model: Model, pools: Pools, sheets: Sheets) -> Tables:
     faintest, loudest = signal.at([farthest, 0.0])
     # A table may end in silence. The lowest level takes all that is fainter, so it is the farthest.
     faintest = faintest or 1e-6 * min(float(model.required(1)), loudest)
-    levels = np.linspace(*np.log(np.array([faintest, loudest]) * (1 - 1e-9)), _LEVELS)
+    lowest, highest = np.log(np.array([faintest, loudest]) * (1 - 1e-9))
+    levels = np.linspace(lowest, highest, _LEVELS)
     distances = signal.reach(np.exp(levels))
     distances[0] = max(distances[0], farthest)
     below = below[np.searchsorted(pools.distances, distances)]
