@@ -26,10 +26,13 @@ from placement.model.harshest import each_adapted, harshest, laws_in, noisiest
 from placement.model.kinds import needed_at_range
 from placement.model.louder import can_hide, louder
 from placement.model.propagation import (
+    SHAPE_KEYS,
     Propagation,
     amplified,
+    beside_a_table,
     energy_at_squared,
     from_decibels,
+    honoured,
     is_inverse_square,
     open_distance,
 )
@@ -91,6 +94,7 @@ __all__ = [
     "GOLDEN",
     "MAX_MEMBERSHIPS",
     "RULES",
+    "SHAPE_KEYS",
     "TAIL_POWER",
     "Adaptation",
     "AlgorithmName",
@@ -129,6 +133,7 @@ __all__ = [
     "adapted",
     "amplified",
     "at_the_spots",
+    "beside_a_table",
     "by_reference",
     "can_hide",
     "chance_over",
@@ -154,6 +159,7 @@ __all__ = [
     "harshest",
     "has_bound",
     "hears_alike",
+    "honoured",
     "html_table",
     "in_world",
     "inlined",

@@ -6,8 +6,8 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from placement import Model, NoiseLaw
-from placement.internal import Settings, compatibility, harshest
+from placement import Model, NoiseLaw, Signal
+from placement.internal import SHAPE_KEYS, Settings, compatibility, harshest
 from scenarios.errors import ScenarioError
 from scenarios.inputs.noise import check_change, parameters_of
 from scenarios.schema.datasheet import RIVALS
@@ -31,6 +31,7 @@ class Condition:
 
 def under(scenario: Scenario, condition: ConditionSection) -> Scenario:
     """With the condition's keys, which also displace the same ones of `[actual]`."""
+    _check_against_table(scenario.signal, condition.signal)
     actual = scenario.actual
     world = {
         name: _with(_without(getattr(actual, name), getattr(condition, name)), own)
@@ -78,6 +79,11 @@ def _without(actual: Section, given: Settings) -> Section:
     if isinstance(getattr(given, "law", None), NoiseLaw):  # which has all its parameters
         keys |= set(LAW_KEYS)
     return actual.model_copy(update=dict.fromkeys(keys))
+
+
+def _check_against_table(planned: Signal, given: Signal) -> None:
+    if planned.table and not given.table and given.model_fields_set & {*SHAPE_KEYS, "vehicle"}:
+        raise ScenarioError(compatibility.conflict_in({compatibility.TABLE, compatibility.FORMULA}))
 
 
 def _check_effect(noise: Settings, law: str | NoiseLaw) -> None:

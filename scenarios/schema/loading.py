@@ -9,7 +9,8 @@ from typing import Any
 import tomli_w
 from pydantic import BaseModel, ValidationError
 
-from placement import NoiseLaw
+from placement import NoiseLaw, Signal
+from placement.internal import SHAPE_KEYS
 from scenarios.errors import ScenarioError
 from scenarios.examples import example_names, example_path
 from scenarios.schema.datasheet import RIVALS
@@ -110,6 +111,8 @@ def _given(section: BaseModel) -> dict[str, Any]:
     keys = {key: value for key, value in section if key in section.model_fields_set}
     if keys.get("vehicle"):  # for which a run's scenario has the energy filled in
         keys.pop("energy", None)
+    if isinstance(section, Signal) and section.table:  # which fills the formula's keys in
+        return section.model_dump(exclude_unset=True, exclude_none=True)
     return keys
 
 
@@ -165,7 +168,7 @@ def _drop_other_targets(data: dict[str, Any], overrides: Mapping[str, Any]) -> N
 
 
 def _overrides_in(section: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """A law that is an object must not displace these, which are to be honoured or refused."""
+    """An object or a table must not displace these, which are to be honoured or refused."""
     return {
         key.removeprefix(f"{section}."): value
         for key, value in overrides.items()
@@ -196,6 +199,9 @@ def _override(data: dict[str, Any], key: str, value: Any, overrides: Mapping[str
         for rivals in RIVALS:
             for rival in rivals if name in rivals else ():
                 data.pop(rival, None)
+    if value is not None and (sections, name) == (["signal"], "table"):  # in place of the formula
+        for old in {*RIVALS[0], *SHAPE_KEYS} - _overrides_in("signal", overrides).keys():
+            data.pop(old, None)
     if name == "noise" and isinstance(value, NoiseLaw):
         value = _overrides_in(key, overrides) | {"law": value}
     if name == "law" and isinstance(value, NoiseLaw):  # the old law's keys go with it

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from pydantic import Field
@@ -12,12 +12,12 @@ from pydantic import Field
 from placement.arrays import floats
 from placement.display import count_of, one_line
 from placement.model.noise import NoiseLaw
-from placement.model.propagation import Propagation, Signal, energy_at
+from placement.model.propagation import SHAPE_KEYS, Propagation, Signal, energy_at
 from placement.types import Bools, Floats, Ints, Settings
 
 Values = dict[str, float]  # parameters, by their keys in a scenario
 
-SIGNAL_KEYS = Propagation._fields
+SIGNAL_KEYS = ("energy", *SHAPE_KEYS)
 DECIBEL = math.log(10) / 10  # as a natural logarithm
 
 
@@ -187,4 +187,5 @@ def signal_values(values: Values) -> Values:
 def fading(values: Values, distance: Floats) -> Floats:
     if "energy" not in values:
         return np.zeros(len(distance))
-    return floats(energy_at(Propagation(**signal_values(values)), distance))
+    figures: dict[str, Any] = signal_values(values)
+    return floats(energy_at(Propagation(**figures), distance))

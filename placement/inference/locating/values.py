@@ -13,7 +13,13 @@ from placement.display import count_of, one_line
 from placement.inference.calibration.moments import Moments, moments
 from placement.inference.calibration.offsets import least_offset
 from placement.model.noise import NoiseLaw
-from placement.model.propagation import Propagation, Signal, energy_at_squared
+from placement.model.propagation import (
+    Propagation,
+    Signal,
+    energy_at_squared,
+    honoured,
+    range_scale,
+)
 from placement.types import Floats, Ints, PlacementError, Points
 
 # The energy that reaches numbered sensors from a target at x and y. The three arrays broadcast.
@@ -53,6 +59,7 @@ class Locator:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sensors", as_points(self.sensors, "sensors"))
+        object.__setattr__(self, "signal", honoured(self.signal))
         for name in ("scatter", "loudness_spread", "speed"):
             if not 0 <= getattr(self, name) < math.inf:
                 raise PlacementError(f"The {name} must be 0 or more, not {getattr(self, name)}.")
@@ -86,7 +93,7 @@ class Locator:
     def earshot(self) -> float:
         """The distance at which the signal sinks into the noise, in m. It is at least d0."""
         faint = min(self.moments.deviation or math.inf, self.signal.energy)
-        return float(self.signal.reach(faint))
+        return range_scale(self.signal, faint)
 
     @cached_property
     def _arrival(self) -> Arrival:
