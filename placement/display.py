@@ -14,8 +14,8 @@ def one_line(value: object, *facts: str) -> str:
     return f"<{type(value).__name__}: {', '.join(filter(None, facts))}>"
 
 
-def count_of(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def counted(number: int, thing: str) -> str:
+    return f"{number:,} {thing}" + ("" if number == 1 else "es" if thing.endswith("s") else "s")
 
 
 def figure_beside(figure: float, *limits: float) -> str:

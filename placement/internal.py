@@ -7,7 +7,7 @@ from placement.criteria.lossy_network import in_world
 from placement.criteria.paths import PromiseTest, crossing_bound, weak_crossings
 from placement.criteria.promised import PromisedLayout
 from placement.criteria.trials import worst_for
-from placement.display import count_of, figure_beside, html_table, one_line
+from placement.display import counted, figure_beside, html_table, one_line
 from placement.inference.calibration.offsets import with_own_gains
 from placement.inference.calibration.values import Offset
 from placement.inference.locating.bound import has_bound
@@ -140,7 +140,7 @@ __all__ = [
     "check_keeps_no_state",
     "compatibility",
     "compiled",
-    "count_of",
+    "counted",
     "coverage_by_survivors",
     "coverage_of",
     "crossing_bound",

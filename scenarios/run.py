@@ -16,7 +16,7 @@ from placement.internal import (
     Points,
     Progress,
     at_the_spots,
-    count_of,
+    counted,
     exact_saving,
     extents,
     hears_alike,
@@ -114,8 +114,8 @@ class Run:
         return one_line(
             self,
             repr(self.results) if self.results else f"not simulated, {self.layout!r}",
-            count_of(len(self.conditions), "condition") if self.conditions else "",
-            count_of(len(warnings), "warning") if warnings else "",
+            counted(len(self.conditions), "condition") if self.conditions else "",
+            counted(len(warnings), "warning") if warnings else "",
         )
 
     def _repr_html_(self) -> str:

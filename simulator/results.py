@@ -17,7 +17,7 @@ from placement.internal import (
     Ints,
     Points,
     PromisedLayout,
-    count_of,
+    counted,
     figure_beside,
     fused,
     html_table,
@@ -153,8 +153,8 @@ def _key_facts(results: Results) -> list[str]:
     passes = results.pass_counts
     return [
         f"{verdict} ({', '.join(causes)})" if causes else verdict,
-        count_of(len(results.layout.sensors), "sensor"),
-        count_of(len(results.layout.spots), "spot"),
+        counted(len(results.layout.sensors), "sensor"),
+        counted(len(results.layout.spots), "spot"),
         f"mean detection {figure_beside(results.detection.rate, need.detection, 1)}",
         f"mean false alarm {figure_beside(results.false_alarm.rate, need.false_alarm)}",
         f"{passes.detected:,} of {passes.count:,} passes caught",

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from placement.arrays import ranks
-from placement.display import count_of, one_line
+from placement.display import counted, one_line
 from placement.types import Bools, Floats, Ints, PlacementError, Points
 
 
@@ -59,8 +59,8 @@ class Wiring:
     def __repr__(self) -> str:
         return one_line(
             self,
-            count_of(len(self.sizes), "cluster"),
-            f"up to {count_of(self.sizes.max(initial=0), 'member')} each",
+            counted(len(self.sizes), "cluster"),
+            f"up to {counted(self.sizes.max(initial=0), 'member')} each",
             "the model's thresholds" if self.thresholds is None else "its own thresholds",
         )
 

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from placement.arrays import as_points, ranks
-from placement.display import count_of, html_table, one_line
+from placement.display import counted, html_table, one_line
 from placement.landscape.hearing import Hearing
 from placement.landscape.landscape import OPEN, Landscape
 from placement.model.ballots import Ballots, alarm_chance, ballots, listed_ballots
@@ -93,10 +93,10 @@ class Layout:
     def __repr__(self) -> str:
         return one_line(
             self,
-            count_of(len(self.sensors), "sensor"),
+            counted(len(self.sensors), "sensor"),
             "" if self.lower_bound is None else f"lower bound {self.lower_bound:,}",
             "" if self.cost is None else f"cost {self.cost:,.10g}",
-            count_of(len(self.spots), "spot"),
+            counted(len(self.spots), "spot"),
             f"fusion radius {self.fusion_radius:.4g} m",
         )
 

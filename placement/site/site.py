@@ -11,7 +11,7 @@ from shapely import Geometry
 
 from placement import compatibility
 from placement.arrays import as_points
-from placement.display import count_of, one_line
+from placement.display import counted, one_line
 from placement.landscape.landscape import OPEN, Landscape
 from placement.model.kinds import PLAIN, Kind
 from placement.site.pieces import Pieces, as_pieces
@@ -98,10 +98,10 @@ class Site:
     def __repr__(self) -> str:
         return one_line(
             self,
-            count_of(len(self.spots), "spot"),
-            count_of(len(self.installed), "installed sensor") if len(self.installed) else "",
-            "" if self.allowed is None else count_of(len(self.allowed), "allowed position"),
-            count_of(len(self.kinds), "kind") if self.kinds else "",
+            counted(len(self.spots), "spot"),
+            counted(len(self.installed), "installed sensor") if len(self.installed) else "",
+            "" if self.allowed is None else counted(len(self.allowed), "allowed position"),
+            counted(len(self.kinds), "kind") if self.kinds else "",
             "" if self.boundary is None else "a boundary",
             "" if self.forbidden is None else "forbidden zones",
             "terrain" if self.landscape.terrain else "",

@@ -3,9 +3,7 @@
 import math
 from collections.abc import Iterable
 
-
-def counted(number: int, thing: str) -> str:
-    return f"{number:,} {thing}" + ("" if number == 1 else "es" if thing.endswith("s") else "s")
+from placement.internal import counted as counted
 
 
 def percent(share: float, like: float | None = None) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from placement.arrays import floats
-from placement.display import count_of, one_line
+from placement.display import counted, one_line
 from placement.model.noise import NoiseLaw
 from placement.model.propagation import SHAPE_KEYS, Propagation, Signal, energy_at
 from placement.types import Bools, Floats, Ints, Settings
@@ -126,8 +126,8 @@ class Calibration:
             self,
             self.law or "no noise law",
             *(f"{name} {estimate.value:.4g}" for name, estimate in self.estimates.items()),
-            count_of(self.readings, "reading"),
-            count_of(len(self.warnings), "warning"),
+            counted(self.readings, "reading"),
+            counted(len(self.warnings), "warning"),
         )
 
 

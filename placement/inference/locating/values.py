@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from placement.arrays import as_points, floats
-from placement.display import count_of, one_line
+from placement.display import counted, one_line
 from placement.inference.calibration.moments import Moments, moments
 from placement.inference.calibration.offsets import least_offset
 from placement.model.noise import NoiseLaw
@@ -79,7 +79,7 @@ class Locator:
     def __repr__(self) -> str:
         return one_line(
             self,
-            count_of(len(self.sensors), "sensor"),
+            counted(len(self.sensors), "sensor"),
             self.noise.name if self.noise else "no noise law",
             f"scatter {self.scatter:.3g} dB",
             f"speed {self.speed:.3g} m/s",
@@ -133,7 +133,7 @@ class Locations:
 
     def __repr__(self) -> str:
         radius = f"median radius {np.median(self.radius):.3g} m" if len(self.radius) else ""
-        return one_line(self, count_of(len(self.time), "estimate"), radius)
+        return one_line(self, counted(len(self.time), "estimate"), radius)
 
 
 @dataclass(frozen=True)
