@@ -38,7 +38,14 @@ RECORDED = "The recorded law"
 CORRELATION = "actual.noise.time_correlation or sensor_correlation"
 BAD_SENSORS = "faults.stuck or bias"
 CONDITIONS = "[[conditions]]"
+POISSON = "the poisson law"
+RECORDED_PLAN = 'noise.law = "recorded"'
+GIVEN_SENSORS = "placement.sensors or network"
+ALARMS_SECTION = "[alarms]"
+WEAR = "faults.outages, mean_time_to_failure or battery.capacity"
+SHARED_RADIO = "network.mac or sink"
 FUSION_STUDY = "The fusion study"
+CUSUM_STUDY = "The CUSUM study"
 
 
 def algorithm_feature(name: str) -> str:
@@ -130,6 +137,36 @@ CONFLICTS = (
         (REPLAY, LOUDNESS),
         "it stands a target at each spot",
         "Leave that out; readings.resample works",
+    ),
+    Conflict(
+        (CUSUM_STUDY,),
+        (POISSON, EMPIRICAL, RECORDED_PLAN, REPLAY, RESAMPLE),
+        "its false alarms are equal only for continuous noise that is fresh in each period",
+        'Use noise.law = "gaussian", "chi-square" or "coherent"',
+    ),
+    Conflict(
+        (CUSUM_STUDY,),
+        (ACTUAL_SECTION, CONDITIONS, ADAPT, BAD_SENSORS, ALARMS_SECTION),
+        "it sets both detectors for the planned world, and for plain decisions",
+        "Leave that out",
+    ),
+    Conflict(
+        (CUSUM_STUDY,),
+        (rule_feature("vote"), rule_feature("any"), rule_feature("nearest")),
+        "it compares with value fusion",
+        "Leave fusion.rule out",
+    ),
+    Conflict(
+        (CUSUM_STUDY,),
+        (GIVEN_SENSORS, BUDGET, COST_BUDGET, SEVERAL_KINDS, CATCH, ACTUAL),
+        "it counts the like sensors that report a standing target at every spot",
+        "Leave that out; requirement.detection and --within state the chance and the time",
+    ),
+    Conflict(
+        (CUSUM_STUDY,),
+        (WEAR, SHARED_RADIO),
+        "it times one cluster alone, in a network that does not age",
+        "Leave that out; network.loss works",
     ),
 )
 

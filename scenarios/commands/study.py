@@ -18,7 +18,7 @@ Quick = Annotated[bool, Option("--quick", help="Fewer cases and trials, and a sh
 app = Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
-    help="Conduct a study: fusion, location-error or paper.",
+    help="Conduct a study: fusion, cusum, location-error or paper.",
 )
 
 
@@ -40,6 +40,29 @@ def fusion(
     _conduct(
         partial(fusion_study, scenario, parse_settings(settings or ()), quick=quick), out, workers
     )
+
+
+@app.command()
+def cusum(
+    scenario: Annotated[
+        str | None,
+        Option(metavar="FILE", help="A scenario or an example. Default: 49 spots in 60 × 60 m."),
+    ] = None,
+    within: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="The time allowed for a report. Default: ten periods."),
+    ] = None,
+    out: Out = DEFAULT_OUT,
+    settings: Sets = None,
+    quick: Quick = False,
+    workers: Workers = None,
+) -> None:
+    """What memory buys: CUSUM and value fusion at equal false alarms, in delay and in sensors."""
+    from scenarios.schema.loading import parse_settings
+    from scenarios.studies.cusum.report import cusum_study
+
+    overrides = parse_settings(settings or ())
+    _conduct(partial(cusum_study, scenario, overrides, within, quick=quick), out, workers)
 
 
 @app.command()

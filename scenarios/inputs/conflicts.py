@@ -1,6 +1,6 @@
 """Features of a scenario that cannot work together."""
 
-from placement import Empirical, Model, Recorded
+from placement import Empirical, Model, Poisson, Recorded
 from placement.internal import compatibility
 from scenarios.errors import ScenarioError
 from scenarios.schema.sections import Scenario
@@ -16,12 +16,14 @@ def features_of(scenario: Scenario) -> set[str]:
     site = scenario.site
     laws = (scenario.noise.law, scenario.actual.noise.law)
     ties = scenario.actual.noise
+    faults = scenario.faults
+    placement = scenario.placement
     asked = {
         compatibility.ADAPT: scenario.fusion.adapt,
         compatibility.EMPIRICAL: Empirical.name in laws,
         compatibility.RECORDED: (ties.law or scenario.noise.law) == Recorded.name,
         compatibility.CORRELATION: ties.time_correlation or ties.sensor_correlation,
-        compatibility.BAD_SENSORS: scenario.faults.stuck or scenario.faults.bias,
+        compatibility.BAD_SENSORS: faults.stuck or faults.bias,
         compatibility.CONDITIONS: scenario.conditions,
         compatibility.TERRAIN: site.terrain,
         compatibility.OBSTACLES: site.obstacles,
@@ -33,5 +35,15 @@ def features_of(scenario: Scenario) -> set[str]:
         compatibility.ACTUAL_SECTION: scenario.actual.changes_readings,
         compatibility.LOUDNESS: scenario.actual.signal.loudness,
         compatibility.TARGETS_SECTION: scenario.targets != type(scenario.targets)(),
+        compatibility.POISSON: Poisson.name in laws,
+        compatibility.RECORDED_PLAN: scenario.noise.law == Recorded.name,
+        compatibility.GIVEN_SENSORS: placement.sensors or placement.network,
+        compatibility.BUDGET: placement.budget,
+        compatibility.COST_BUDGET: placement.cost_budget,
+        compatibility.ALARMS_SECTION: scenario.alarms.confirm != (1, 1) or scenario.alarms.merges,
+        compatibility.WEAR: (
+            faults.outages or faults.mean_time_to_failure or scenario.battery.capacity
+        ),
+        compatibility.SHARED_RADIO: scenario.network.mac != "ideal" or scenario.network.sink,
     }
     return compatibility.present(asked) | Model(rule=scenario.fusion.rule).features
