@@ -41,7 +41,7 @@ CONDITIONS = "[[conditions]]"
 POISSON = "the poisson law"
 RECORDED_PLAN = 'noise.law = "recorded"'
 GIVEN_SENSORS = "placement.sensors or network"
-ALARMS_SECTION = "[alarms]"
+CONFIRM = "alarms.confirm"
 WEAR = "faults.outages, mean_time_to_failure or battery.capacity"
 SHARED_RADIO = "network.mac or sink"
 FUSION_STUDY = "The fusion study"
@@ -146,9 +146,15 @@ CONFLICTS = (
     ),
     Conflict(
         (CUSUM_STUDY,),
-        (ACTUAL_SECTION, CONDITIONS, ADAPT, BAD_SENSORS, ALARMS_SECTION),
-        "it sets both detectors for the planned world, and for plain decisions",
+        (ACTUAL_SECTION, CONDITIONS, ADAPT, BAD_SENSORS),
+        "it sets both detectors for the planned noise and signal",
         "Leave that out",
+    ),
+    Conflict(
+        (CUSUM_STUDY,),
+        (CONFIRM,),
+        "a sum starts again after each alarm, so the next decision would not confirm it",
+        "Set alarms.confirm = [1, 1]",
     ),
     Conflict(
         (CUSUM_STUDY,),

@@ -40,7 +40,7 @@ def features_of(scenario: Scenario) -> set[str]:
         compatibility.GIVEN_SENSORS: placement.sensors or placement.network,
         compatibility.BUDGET: placement.budget,
         compatibility.COST_BUDGET: placement.cost_budget,
-        compatibility.ALARMS_SECTION: scenario.alarms.confirm != (1, 1) or scenario.alarms.merges,
+        compatibility.CONFIRM: scenario.alarms.confirm != (1, 1),
         compatibility.WEAR: (
             faults.outages or faults.mean_time_to_failure or scenario.battery.capacity
         ),

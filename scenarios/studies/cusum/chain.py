@@ -29,7 +29,8 @@ def _edges(limit: float) -> Floats:
 def _moves(below: Floats) -> Floats:
     """From state to state with no alarm, given the chance of a score below each edge."""
     states = np.arange(_STATES)
-    return np.diff(below[states - states[:, None] + _STATES - 1], axis=1, prepend=0.0)
+    up_to = below[states - states[:, None] + _STATES - 1]
+    return np.asarray(np.diff(up_to, axis=1, prepend=0.0))
 
 
 @cache

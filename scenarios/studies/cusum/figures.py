@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, MultipleLocator, NullLocator
 
 from scenarios.plots import style
 
@@ -37,6 +37,7 @@ def plot_delays(table: pd.DataFrame, stay: float) -> Figure:
     _draw(mean, table, "decibels", "delay")
     mean.axhline(stay, color=style.INK, linestyle="--", linewidth=1, label="the whole stay")
     mean.set_yscale("log")
+    mean.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     mean.yaxis.set_major_formatter("{x:g}")
     mean.yaxis.set_minor_formatter("")
     style.label(mean, "Change of the signal (dB)", "Mean delay, cut off at the stay (s)")
@@ -45,7 +46,7 @@ def plot_delays(table: pd.DataFrame, stay: float) -> Figure:
     style.share_axis(caught.yaxis)
     style.label(caught, "Change of the signal (dB)", f"Caught within the stay of {stay:g} s")
     for ax in (mean, caught):
-        ax.set_xticks(table["decibels"].unique())
+        ax.xaxis.set_major_locator(MultipleLocator(3))
         ax.invert_xaxis()
     return figure
 

@@ -18,7 +18,8 @@ from traces import Trace
 DETECTORS = ("value", "cusum")
 
 _GAP = 20  # periods of noise before each target, in which the sum forgets the last one's noise
-_SIZES = (1, 2, 3, 4, 6, 8, 16, 32, 64, 256)  # of clusters, for which a plan is to hold
+_SIZES = (1, 2, 3, 4, 6, 8, 16, 32, 64)  # of clusters, for which a plan is to hold
+_LARGEST = 256
 
 
 def placed(inputs: Inputs, model: Model) -> Layout:
@@ -45,7 +46,7 @@ def false_alarms(layout: Layout, setup: Setup, detector: str, periods: int) -> p
     )
     columns = ["false_alarm", "false_alarm_low", "false_alarm_high"]
     pooled = results.false_alarm
-    rows = [("all", pooled.rate, pooled.low, pooled.high)]
+    rows: list[tuple[object, ...]] = [("all", pooled.rate, pooled.low, pooled.high)]
     for size, spot in zip(*np.unique(layout.clusters.sizes, return_index=True), strict=True):
         rows.append((str(size), *results.spots[columns].iloc[spot]))
     table = pd.DataFrame(rows, columns=["members", *columns])
@@ -97,16 +98,34 @@ def chance_within(model: Model, detector: str, size: int, energy: float, periods
     return 1 - (1 - float(model.detection(size, energy))) ** periods
 
 
-def detection_needed(model: Model, detector: str, periods: int) -> float:
+def _detection_needed(model: Model, detector: str, periods: int, largest: int) -> float:
     """What value fusion would detect in one period, of a target just loud enough for `detector`.
 
     The planner takes this figure. For the CUSUM it is the same at every size under the Gaussian
-    law. Under the others it is that of the size which needs most.
+    law. Under the others it is that of the size which needs most, up to the `largest`.
     """
     if detector == "value":
         return float(1 - (1 - model.requirement.detection) ** (1 / periods))
-    energies = [chain.energy_needed(model, size, periods) for size in _SIZES]
-    return float(model.detection(_SIZES, energies).max())
+    sizes = [*(size for size in _SIZES if size < largest), largest]
+    energies = [chain.energy_needed(model, size, periods) for size in sizes]
+    return float(model.detection(sizes, energies).max())
+
+
+def _placed_in_time(inputs: Inputs, detector: str, periods: int) -> Layout:
+    """No cluster outgrows its layout, so a small layout may allow a laxer plan, and so on."""
+    model = inputs.model
+    detection = _detection_needed(model, detector, periods, _LARGEST)
+    if detection > 1 - 1e-9:
+        raise PlacementError("It needs a louder target than the planner can ask for.")
+    layout = placed(inputs, model.with_requirement(detection=detection))
+    while (laxer := _detection_needed(model, detector, periods, len(layout.sensors))) < (
+        0.99 * layout.model.requirement.detection
+    ):
+        again = placed(inputs, model.with_requirement(detection=laxer))
+        if len(again.sensors) > len(layout.sensors):
+            break
+        layout = again
+    return layout
 
 
 def count(inputs: Inputs, detector: str, periods: int, targets: int) -> dict[str, object]:
@@ -118,11 +137,8 @@ def count(inputs: Inputs, detector: str, periods: int, targets: int) -> dict[str
     by_noise = chance_within(model, detector, 1, 0.0, periods)
     if by_noise >= model.requirement.detection:
         return row | unmet | {"refusal": "Noise alone raises an alarm that often in this time."}
-    detection = detection_needed(model, detector, periods)
-    if detection > 1 - 1e-9:
-        return row | unmet | {"refusal": "It needs a louder target than the planner can ask for."}
     try:
-        layout = placed(inputs, model.with_requirement(detection=detection))
+        layout = _placed_in_time(inputs, detector, periods)
     except PlacementError as refusal:
         return row | unmet | {"refusal": str(refusal)}
     clusters = zip(layout.clusters.sizes.tolist(), layout.planned_energy.tolist(), strict=True)
@@ -130,7 +146,8 @@ def count(inputs: Inputs, detector: str, periods: int, targets: int) -> dict[str
     weakest = only_cluster(layout, int(np.argmin(chances)))
     found = delays(weakest, inputs.setup, detector, 0.0, targets, periods)
     row |= {"sensors": len(layout.sensors), "lower_bound": layout.lower_bound}
-    row |= {"fusion_radius": float(layout.fusion_radius), "planned_detection": detection}
+    row |= {"fusion_radius": float(layout.fusion_radius)}
+    row |= {"planned_detection": layout.model.requirement.detection}
     row |= {"by_noise": by_noise, "in_time_predicted": min(chances)}
     return row | share("in_time", int(np.isfinite(found).sum()), targets)
 

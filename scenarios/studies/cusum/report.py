@@ -30,6 +30,7 @@ _LOSSY = (
     "The sensors are counted for a network in which every report arrives. What is measured has "
     "this scenario's losses, and so may fall short of the plan."
 )
+_HOURLY = "The hourly limit is held for alarms before merging, which is stricter than in a run."
 
 
 class _Scale(NamedTuple):
@@ -66,6 +67,7 @@ def cusum_study(
     stay = _STAY * periods
     limit = limit_for(need.false_alarm)
     caveats = [] if setup.reports_arrive else [_LOSSY]
+    caveats += [_HOURLY] if setup.false_alarms_per_hour and setup.alarms.merges else []
     for note in (*inputs.warnings, *caveats):
         warn(note)
 
@@ -101,7 +103,7 @@ def cusum_study(
         f"Both detectors are set for false alarms of {limit_text(need.false_alarm)} per spot and "
         f"period. {_who_is_sooner(savings)} To report a target at every spot within "
         f"{periods * period:g} s with a chance of {limit_text(need.detection)}, "
-        f"{_who_needs_what(needed)}"
+        f"{_who_needs_what(needed)}{'' if setup.reports_arrive else ', if every report arrives'}."
     )
     chapters = [
         Chapter(
@@ -131,8 +133,8 @@ def cusum_study(
             "A target that was never caught counts with its whole stay. So where “caught” is under "
             "1, the true mean delay is longer than the one shown. delays.csv also has the medians, "
             "which that does not affect.\n\n"
-            "A loud target is caught sooner by value fusion: the CUSUM pays for its memory with a "
-            "higher bar for a single reading. A target that is too faint escapes both.",
+            "The CUSUM pays for its memory with a higher bar for a single reading, so value fusion "
+            "can catch a loud target sooner. A target that is too faint escapes both.",
             {"delays": figures.plot_delays(delays, stay * period)},
             {"delays": delays, "saved": savings},
             overview,
@@ -142,8 +144,8 @@ def cusum_study(
             "Sensors were placed for each detector, so that every spot's own cluster raises an "
             f"alarm within the time with a chance of {limit_text(need.detection)}. Every reading "
             "of that time is a fresh chance for value fusion. The target stands still, and "
-            "neighbouring clusters count for neither detector. The counts are the best found, and "
-            "the least possible lies between them and the lower bounds.\n\n"
+            "neighbouring clusters count for neither detector. The counts are the best found. A "
+            "lower bound holds for the fusion radius that its layout has.\n\n"
             f"“in_time” was measured at each layout's weakest spot, on {scale.targets:,} targets. "
             "It counts only their own alarms, while the prediction counts any. sensors.csv gives "
             "the chance of one by noise alone, and the reason for a missing count.\n\n"
@@ -217,7 +219,7 @@ def _who_needs_what(needed: pd.Series) -> str:
         "no layout" if math.isnan(count) else counted(int(count), "sensor")
         for count in needed[list(DETECTORS)]
     )
-    return f"the search finds {value} for value fusion and {cusum} for the CUSUM."
+    return f"the search finds {value} for value fusion and {cusum} for the CUSUM"
 
 
 def _where_cusum_does_not_save(sensors: pd.DataFrame) -> list[str]:
@@ -234,6 +236,6 @@ def _law_caveat(law: str) -> list[str]:
     if law == "gaussian":
         return []
     return [
-        f"Under the {law} law the CUSUM's count errs high, since every cluster is planned as "
-        "strictly as the size that needs most."
+        f"Under the {law} law the CUSUM's count and its bound err high, since every cluster is "
+        "planned as strictly as the size that needs most."
     ]
