@@ -12,6 +12,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import typer
 
@@ -103,3 +104,23 @@ def test_every_command_has_a_table_that_explains_each_of_its_flags():
         flags = {flag for option in command.params for flag in option.opts if flag[0] == "-"}
         assert len(rows) == len(command.params) > 0, name
         assert flags <= set(rows), name
+
+
+def test_the_tracks_of_the_guide_follow_the_vehicles(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    page = blocks(ROOT / "docs/guides/tracking.md")
+    names = {}
+    exec("\n".join(text for kind, _, text in page if kind == "python"), names)
+    assert [capsys.readouterr().out] == [text for kind, _, text in page if kind == "text"]
+    assert Path("tracks.png").stat().st_size
+
+    tracks = sorted(names["tracks"], key=lambda track: track[0].timestamp)
+    for track, (_, times, way) in zip(tracks, names["routes"], strict=True):
+        at = {(state.timestamp - names["START"]).seconds: state.state_vector for state in track}
+        seconds = np.arange(times[0] + 1, times[-1] + 1)
+        found = np.hstack([at[second] for second in seconds])[[0, 2]]
+        truth = [np.interp(seconds, times, axis) for axis in way.T]
+        assert np.hypot(*(found - truth)).max() < 2
+
+    given = [(when - names["START"]).seconds for when, scan in names["scans"] for _ in scan]
+    assert sum(not 10 <= second <= 70 for second in given) >= 5  # with no vehicle anywhere

@@ -43,3 +43,24 @@ def test_a_run_writes_summarises_and_shows_its_estimates(fusewatch):
     assert (error <= found["radius"]).mean() > 0.9
     page = Path("out/report.html").read_text(encoding="utf-8")
     assert ('"estimateStarts"' in page, "figure-location-bound" in page) == (True, True)
+
+
+def test_a_run_locates_every_alarm(fusewatch):
+    Path("spots.csv").write_text("id,x,y\ngate,5,5\n")
+    Path("sensors.csv").write_text("x,y\n0,0\n11,0\n0,10\n10,11\n5,-4\n")
+    Path("yard.toml").write_text(SCENARIO)
+    settings = ("--set=simulation.locate=alarms", "--set=simulation.quiet_periods=1000")
+    status, output, errors = fusewatch("run", "yard.toml", *settings)
+    assert (status, "Located" in output) == (0, True), errors
+    found = pd.read_csv("out/locations.csv")
+    alarms = pd.read_parquet("out/alarms.parquet")
+    assert found["time"].tolist() == pytest.approx(alarms["time"].tolist())
+    assert set(found["spot"]) == {"gate"}
+    assert alarms["quiet"].any()
+    for column in ("vehicle", "true_x", "true_y", "error"):
+        assert found[column].isna().tolist() == alarms["quiet"].tolist()
+    assert found[["x", "y", "radius"]].notna().all(axis=None)
+    summary = json.loads(Path("out/summary.json").read_text())["location"]
+    assert summary["count"] == found["error"].count()
+    assert summary["median"] == pytest.approx(found["error"].median(), abs=0.002)
+    assert '"estimateStarts"' in Path("out/report.html").read_text(encoding="utf-8")

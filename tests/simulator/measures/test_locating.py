@@ -5,7 +5,7 @@ from scipy import stats
 
 from placement import ChiSquare, Gaussian, Layout, Model, Signal, location_bound
 from placement.internal import Errors
-from simulator import AtSpots, Network, Setup, SimulationOptions
+from simulator import Alarms, AtSpots, Network, Setup, Simulation, SimulationOptions
 from simulator.assembly import assemble
 from simulator.measures.locating import Locating, locator_for
 from simulator.world.sensing import Span
@@ -76,3 +76,57 @@ def test_no_detection_gives_no_rows_and_no_figures():
     layout = ring(800, Gaussian())
     observer = Locating(layout, assemble(layout, AtSpots(), Setup(), "abcde"))
     assert len(observer.table()) == 0
+
+
+def logged(folder, locate, block=None, moved=False, **parts):
+    """The locations and the log of alarms, as a van passes two spots and leaves them in quiet."""
+    model = ring(800, Gaussian()).model.with_requirement(false_alarm=0.1, location_error=3)
+    layout = Layout(RING, [[0, 0], [4, 3]], 13.0, model)
+    trace = Trace.from_segments([("van", np.array([5, 45]), np.array([[-20, 0], [20, 2]]))])
+    options = SimulationOptions(
+        period=1, quiet_periods=150, verdict_effort=0, block_size=block, locate=locate, log="all"
+    )
+    folder.mkdir()
+    simulation = Simulation(layout, trace, Setup(options=options, **parts), log_folder=folder)
+    if moved:
+        simulation.advance(22)
+        simulation.move(0, (-2, -5))
+    return simulation.run().locations, pd.read_parquet(folder / "alarms.parquet")
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        {},
+        {"alarms": Alarms(confirm=(2, 3))},
+        {"network": Network(loss=0.3)},
+        {"moved": True},
+        {"alarms": Alarms(confirm=(2, 3)), "network": Network(loss=0.3), "moved": True},
+    ],
+    ids="+".join,
+)
+def test_every_alarm_has_one_row_at_any_block_size(case, tmp_path):
+    tables = []
+    for block in (None, 1, 7):
+        table, alarms = logged(tmp_path / str(block), "alarms", block, **case)
+        assert table[["time", "spot"]].values.tolist() == alarms[["time", "spot"]].values.tolist()
+        false = table[alarms["quiet"]]
+        assert set(false["track"]) == {-1}
+        assert false[["true_x", "true_y", "error"]].isna().all(axis=None)
+        assert false[["x", "y", "radius"]].notna().all(axis=None)
+        passing = table[table["time"].between(20, 30)]
+        assert passing["true_x"].tolist() == pytest.approx((passing["time"] - 25).tolist())
+        assert (passing["error"] <= passing["radius"]).mean() > 0.8
+        tables.append(table)
+    for table in tables[1:]:
+        pd.testing.assert_frame_equal(table, tables[0], rtol=1e-5)
+
+
+def test_true_locates_only_the_detections_of_a_target_at_the_spot(tmp_path):
+    detections, _ = logged(tmp_path / "true", True)
+    everything, _ = logged(tmp_path / "alarms", "alarms")
+    spots = np.array([[0, 0], [4, 3]])[everything["spot"]]
+    at_the_spot = np.linalg.norm(everything[["true_x", "true_y"]] - spots, axis=1) <= 3
+    assert 0 < len(detections) < len(everything)
+    expected = everything[at_the_spot].reset_index(drop=True)
+    pd.testing.assert_frame_equal(detections, expected, rtol=1e-5)
