@@ -30,6 +30,10 @@ _LOSSY = (
     "The sensors are counted for a network in which every report arrives. What is measured has "
     "this scenario's losses, and so may fall short of the plan."
 )
+_STRICT = (
+    "Under this noise law the CUSUM's count and its bound may be too high, since every cluster is "
+    "planned as strictly as the size that needs most."
+)
 _HOURLY = "The hourly limit is held for alarms before merging, which is stricter than in a run."
 
 
@@ -68,6 +72,7 @@ def cusum_study(
     limit = limit_for(need.false_alarm)
     caveats = [] if setup.reports_arrive else [_LOSSY]
     caveats += [_HOURLY] if setup.false_alarms_per_hour and setup.alarms.merges else []
+    caveats += [] if scenario.noise.law == "gaussian" else [_STRICT]
     for note in (*inputs.warnings, *caveats):
         warn(note)
 
@@ -149,8 +154,7 @@ def cusum_study(
             f"“in_time” was measured at each layout's weakest spot, on {scale.targets:,} targets. "
             "It counts only their own alarms, while the prediction counts any. sensors.csv gives "
             "the chance of one by noise alone, and the reason for a missing count.\n\n"
-            + " ".join([*_where_cusum_does_not_save(sensors), *_law_caveat(scenario.noise.law)])
-            + "".join(f"\n\n{caveat}" for caveat in caveats),
+            + " ".join([*_where_cusum_does_not_save(sensors), *caveats]),
             {"sensors": figures.plot_counts(sensors)},
             {"sensors": sensors},
             sensors.filter(regex="^(within|detector|sensors|lower_bound|in_time.*)$"),
@@ -229,13 +233,4 @@ def _where_cusum_does_not_save(sensors: pd.DataFrame) -> list[str]:
         f"The CUSUM {words} within {' or '.join(map(amount, counts.index[rows]))} s."
         for words, rows in (("needs more sensors", more > 0), ("saves none", more == 0))
         if rows.any()
-    ]
-
-
-def _law_caveat(law: str) -> list[str]:
-    if law == "gaussian":
-        return []
-    return [
-        f"Under the {law} law the CUSUM's count and its bound err high, since every cluster is "
-        "planned as strictly as the size that needs most."
     ]
