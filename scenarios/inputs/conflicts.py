@@ -1,6 +1,6 @@
 """Features of a scenario that cannot work together."""
 
-from placement import Empirical, Model, NoiseLaw, Recorded
+from placement import Empirical, Model, NoiseLaw, Poisson, Recorded
 from placement.internal import SHAPE_KEYS, compatibility
 from scenarios.errors import ScenarioError
 from scenarios.schema.sections import Scenario
@@ -21,12 +21,14 @@ def features_of(scenario: Scenario) -> set[str]:
     laws = (scenario.noise.law, scenario.actual.noise.law)
     ties = scenario.actual.noise
     actual = scenario.actual.signal
+    faults = scenario.faults
+    placement = scenario.placement
     asked = {
         compatibility.ADAPT: scenario.fusion.adapt,
         compatibility.EMPIRICAL: any(_is(law, Empirical) for law in laws),
         compatibility.RECORDED: _is(ties.law or scenario.noise.law, Recorded),
         compatibility.CORRELATION: ties.time_correlation or ties.sensor_correlation,
-        compatibility.BAD_SENSORS: scenario.faults.stuck or scenario.faults.bias,
+        compatibility.BAD_SENSORS: faults.stuck or faults.bias,
         compatibility.CONDITIONS: scenario.conditions,
         compatibility.TERRAIN: site.terrain,
         compatibility.OBSTACLES: site.obstacles,
@@ -41,5 +43,15 @@ def features_of(scenario: Scenario) -> set[str]:
         compatibility.TABLE: scenario.signal.table,
         compatibility.FORMULA: any(getattr(actual, key) is not None for key in SHAPE_KEYS),
         compatibility.TARGETS_SECTION: scenario.targets != type(scenario.targets)(),
+        compatibility.POISSON: Poisson.name in laws,
+        compatibility.RECORDED_PLAN: scenario.noise.law == Recorded.name,
+        compatibility.GIVEN_SENSORS: placement.sensors or placement.network,
+        compatibility.BUDGET: placement.budget,
+        compatibility.COST_BUDGET: placement.cost_budget,
+        compatibility.CONFIRM: scenario.alarms.confirm != (1, 1),
+        compatibility.WEAR: (
+            faults.outages or faults.mean_time_to_failure or scenario.battery.capacity
+        ),
+        compatibility.SHARED_RADIO: scenario.network.mac != "ideal" or scenario.network.sink,
     }
     return compatibility.present(asked) | Model(rule=scenario.fusion.rule).features
