@@ -13,8 +13,8 @@ from placement.internal import (
     wiring_of,
 )
 from simulator.heads.alarms import AlarmStage
+from simulator.heads.deciding import Deciding
 from simulator.heads.decisions import Heads
-from simulator.heads.twins import Deciding
 from simulator.network.connections import Connections
 from simulator.network.faults import SensorFaults
 from simulator.network.radio import hearing_range

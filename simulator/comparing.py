@@ -12,8 +12,8 @@ import shapely
 from pydantic import BaseModel, ValidationError
 from scipy import special
 
-from placement import Layout
-from placement.internal import Progress, no_progress
+from placement import Layout, Signal
+from placement.internal import Progress, amplified, honoured, no_progress
 from simulator.measures.rates import Rate, clopper_pearson
 from simulator.results import Results
 from simulator.setup import Setup
@@ -114,6 +114,9 @@ def _with_values(whole: Any, values: Mapping[str, Any], prefix: str) -> Any:
         start = f"{name}."
         inner = {key.removeprefix(start): values[key] for key in values if key.startswith(start)}
         changes[name] = _with_values(part, inner, prefix + start) if inner else part
+    if isinstance(whole, Signal) and honoured(whole).table and set(changes) == {"energy"}:
+        energy = Signal(**changes).energy  # a table is scaled, so that it starts there
+        return amplified(whole, energy / honoured(whole).energy)
     if isinstance(whole, BaseModel):
         given = {name: getattr(whole, name) for name in whole.model_fields_set}
         return type(whole)(**given | changes)

@@ -10,10 +10,11 @@ import numpy as np
 from placement import Layout
 from placement.internal import Backgrounds, Bools, Floats, Ints, Points
 from simulator.heads.alarms import AlarmStage, Raised
+from simulator.heads.deciding import Deciding
 from simulator.heads.decisions import Heads
 from simulator.heads.detector import Inboxes
 from simulator.heads.fusion import Decisions, Trials, judge
-from simulator.heads.twins import Copies, Deciding
+from simulator.heads.twins import Copies
 from simulator.network.connections import Connections
 from simulator.network.reports import Delivery, Reports
 from simulator.network.routes import Relayed, Routes

@@ -38,8 +38,8 @@ from simulator.checks.probes import WORK, network_work
 from simulator.checks.service import Service
 from simulator.checks.slack import slack_of
 from simulator.checks.verdict import findings
+from simulator.heads.deciding import Deciding
 from simulator.heads.fusion import CAUSES
-from simulator.heads.twins import Deciding
 from simulator.measures.cover import Cover
 from simulator.measures.excerpt import Recorder
 from simulator.measures.locating import Locating
@@ -106,6 +106,11 @@ class Simulation:
             raise SimulationError(
                 f"A simulation needs a spot, and from 1 to {MOST_SENSORS:,} sensors (the limit). "
                 f"This layout has {spots:,} spots and {sensors:,} sensors."
+            )
+        if not isinstance(targets, Trace | AtSpots | Replay):
+            raise SimulationError(
+                f"The targets are a {type(targets).__name__}. Give a Trace, AtSpots or a Replay: "
+                "traces.read_trace makes a Trace of a file or a DataFrame."
             )
         _keep_freed_memory()
         self.env = simpy.Environment()
@@ -321,7 +326,7 @@ class Simulation:
             recording=recording,
             guarded=self._guarded,
             periods=self._schedule.end,
-            is_steered=self._is_steered,
+            is_steered=self._is_steered or bool(deciding and deciding.is_retuned),
             past=deciding.past if deciding else None,
         )
 
@@ -347,7 +352,9 @@ class Simulation:
                 self._logs = None
 
     def _set_asleep(self, sensors: Id | Iterable[Id], is_asleep: bool, caller: str) -> None:
-        named = [sensors] if isinstance(sensors, str | int | np.integer) else sensors
+        named = (
+            [sensors] if isinstance(sensors, str) or not isinstance(sensors, Iterable) else sensors
+        )
         asleep = self.asleep
         asleep[[index_of(self._ids, name, caller) for name in named]] = is_asleep
         if len(rows := np.flatnonzero(asleep != self.asleep)):
@@ -357,7 +364,7 @@ class Simulation:
     def _steer(self, sensors: list[int], event: str) -> None:
         """Ahead of a change that the verdict's trials know nothing of."""
         self._before_change()
-        self._is_steered = True
+        self._is_steered |= self._sampler.next_period < self._schedule.end
         for sensor in sensors:
             self._record(sensor, event)
 
@@ -378,4 +385,5 @@ def simulate(
     guarded: shapely.Geometry | None = None,
 ) -> Results:
     """Replay the targets through the layout. By default a target stands at each spot in turn."""
-    return Simulation(layout, targets or AtSpots(), setup, progress=progress, guarded=guarded).run()
+    targets = AtSpots() if targets is None else targets
+    return Simulation(layout, targets, setup, progress=progress, guarded=guarded).run()

@@ -79,12 +79,12 @@ class Stepper:
         self._env = env
         self._sampler = sampler
         self._period = sampler.pipeline.setup.options.period
-        self._has_detector = sampler.pipeline.deciding is not None
+        self._deciding = sampler.pipeline.deciding
         self._alarm: simpy.Event | None = None
         self._sampled: simpy.Event | None = None
         self._ahead: _Ahead | None = None
         self._is_stepping = False
-        if self._has_detector:
+        if self._deciding:
             self._start()
 
     def alarm(self) -> simpy.Event:
@@ -107,7 +107,7 @@ class Stepper:
     def _step(self) -> Process:
         env = self._env
         sampler = self._sampler
-        while self._has_detector or self._alarm or self._sampled:
+        while self._deciding or self._alarm or self._sampled:
             period = sampler.next_period
             if not (self._ahead and period in self._ahead.periods):
                 due = sampler.schedule.first_from(period)
@@ -143,6 +143,9 @@ class Stepper:
             sampler.catch_up()
             most = 2 * len(ahead.periods) if ahead and is_current else _FIRST_LOOK
             ahead = self._ahead = _Ahead(sampler, most)
+        if self._deciding and self._deciding.was_changed():
+            sampler.catch_up()
+            self._deciding.pass_changes_on()
         sampler.stepped = period + 1
         sampler.is_busy = True
         try:

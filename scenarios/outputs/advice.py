@@ -109,6 +109,8 @@ def _for_own_parts(results: Results) -> Iterator[str]:
         )
     else:
         yield _more_trials(results)
+    if results.setup.detector is not None:
+        yield "A check also stays undecided if the replay's own rate is worse than required."
 
 
 def _more_trials(results: Results) -> str:

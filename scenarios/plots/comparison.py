@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from scenarios.errors import ScenarioError
 from scenarios.plots import style
-from scenarios.sweeps.settings import label
+from scenarios.sweeps.settings import labels
 
 _FIGURES = {
     "detection": "Detection per period",
@@ -22,11 +22,11 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None = None, *, y: str = "de
 
     Each layout has a line, and so has each setting of the other keys.
     """
-    if y not in _FIGURES or not {"layout", "sensors", y} <= set(getattr(table, "columns", ())):
-        raise ScenarioError(
-            f"plot_comparison takes the table of compare, and as y one of {', '.join(_FIGURES)}."
-        )
     ax = style.axes_or_new(ax)
+    if not (isinstance(table, pd.DataFrame) and {"layout", "sensors", *_FIGURES} <= set(table)):
+        return style.blank(ax, "This plot needs the table of compare")
+    if y not in _FIGURES:
+        raise ScenarioError(f"plot_comparison takes as y one of {', '.join(_FIGURES)}.")
     keys = list(table.columns[: table.columns.get_loc("sensors")])
     along = keys.pop(min(1, len(keys) - 1))
     is_number = table[along].dtype.kind in "if" and table[along].notna().all()
@@ -34,16 +34,14 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None = None, *, y: str = "de
         x = table[along].to_numpy(float)
         apart = _APART * np.ptp(x)
     else:
-        x, names = pd.factorize(table[along].map(_named))
+        x, names = pd.factorize(_named(table[along]))
         apart = 3 * _APART * len(names)
         ax.set_xticks(range(len(names)), map(style.plain, names))
         ax.set_xlim(-0.5, len(names) - 0.5)
-    lines = [
-        ", ".join(
-            _named(row[key]) if key == "layout" else f"{key} {_named(row[key])}" for key in keys
-        )
-        for row in table.to_dict("records")
+    parts = [
+        _named(table[key]) if key == "layout" else f"{key} " + _named(table[key]) for key in keys
     ]
+    lines = [", ".join(part.iloc[row] for part in parts) for row in range(len(table))]
     groups = table.assign(x=x).groupby(np.array(lines), sort=False)
     for number, (name, rows) in enumerate(groups):
         rows = rows.sort_values("x")
@@ -68,5 +66,11 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None = None, *, y: str = "de
     return ax
 
 
-def _named(value: object) -> str:
-    return label(None if isinstance(value, float) and np.isnan(value) else value)
+def _named(column: pd.Series) -> pd.Series:
+    """Values that differ get labels that differ."""
+    values = [
+        None if missing else value for value, missing in zip(column, column.isna(), strict=True)
+    ]
+    distinct = [value for row, value in enumerate(values) if value not in values[:row]]
+    names = labels(distinct)
+    return pd.Series([names[distinct.index(value)] for value in values], dtype=object)

@@ -36,7 +36,7 @@ class Sweep:
 
     @property
     def labels(self) -> dict[str, list[str]]:
-        return {key: _labels(values) for key, values in self.varied.items()}
+        return {key: labels(values) for key, values in self.varied.items()}
 
     @property
     def objects(self) -> Iterator[tuple[str, object]]:
@@ -80,7 +80,7 @@ def label(value: Any, of_object: Callable[[object], str] = own_label) -> str:
     return str(value)
 
 
-def _labels(values: Sequence[Any]) -> list[str]:
+def labels(values: Sequence[Any]) -> list[str]:
     """Objects that look alike are told apart by their places in the list."""
     texts = [label(value) for value in values]
     counts = Counter(texts)

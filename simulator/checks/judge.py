@@ -31,7 +31,8 @@ from simulator.setup import Setup
 class Judge:
     """`recording` is the tally of a replayed recording, to which no trial can be added.
 
-    The run has so many `periods`. It `is_steered` if a process put sensors to sleep or moved them.
+    The run has so many `periods`. It `is_steered` if a process put sensors to sleep, moved them,
+    or changed the detector.
     """
 
     layout: Layout

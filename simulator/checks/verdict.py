@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from placement import Crossing, Layout
+from placement.internal import Bools
 from simulator.checks.catch import catch
-from simulator.checks.check import VERDICTS, BySpot, Check
+from simulator.checks.check import MISSES_TO_FIND, VERDICTS, BySpot, Check
 from simulator.checks.detection import Detection, asks_for_confirmation, confirmation, detection
 from simulator.checks.in_order import Counts
 from simulator.checks.judge import Judge
@@ -15,7 +16,9 @@ from simulator.checks.losses import Loss, spares, worst_outage
 from simulator.checks.noise import false_alarms
 from simulator.checks.passes import passes
 from simulator.checks.probes import SHORTFALLS
+from simulator.heads.fusion import DETECTED
 from simulator.measures.passes import Judged
+from simulator.measures.rates import RISK, significantly_over
 from simulator.measures.tally import Tally
 from simulator.world.targets import Targets
 
@@ -40,6 +43,10 @@ def findings(judge: Judge, tally: Tally, judged: Judged, targets: Targets) -> Fi
     caught = loss = None
     if need.catch is None:
         found = detection(judge)
+        if judge.past:
+            found = found._replace(
+                spots=_unproved(found.spots, _often_missed(tally, need.detection))
+            )
         checks = {"detection": found.spots.check(need.detection, -1)}
     else:
         caught = catch(judge)
@@ -50,6 +57,8 @@ def findings(judge: Judge, tally: Tally, judged: Judged, targets: Targets) -> Fi
     if layout.spares:
         checks["spares"], loss = spares(judge)
     checks["false_alarms"], noise, counts = false_alarms(judge)
+    if judge.past:
+        checks["false_alarms"], noise = _unless_noisier(judge, tally, checks["false_alarms"], noise)
     if len(judged.caught):
         checks["passes"] = passes(judge, judged, targets)
     crossing = caught.crossing if caught else None
@@ -72,7 +81,7 @@ def _from_the_replay(judge: Judge, tally: Tally, judged: Judged, targets: Target
         checks["spares"] = Check.unknown(need.chance, "replay")
     if judge.is_steered or judge.needs_own_trials:
         check, noise, counts = false_alarms(replayed)
-        check = replace(check, verdict=max(check.verdict, VERDICTS[1], key=VERDICTS.index))
+        check = _open(check)
         noise = noise and _unproved(noise)
     else:  # an emission leaves the noise as it is
         check, noise, counts = false_alarms(judge)
@@ -82,8 +91,31 @@ def _from_the_replay(judge: Judge, tally: Tally, judged: Judged, targets: Target
     return Findings(checks, found, noise, None, None, None, counts)
 
 
-def _unproved(spots: BySpot) -> BySpot:
-    return spots._replace(finding=np.maximum(spots.finding, 0))
+def _often_missed(tally: Tally, need: float) -> Bools:
+    """Trials start from noise. A detector may do worse once it has heard a vehicle come."""
+    trials = tally.outcomes.sum(axis=1)
+    misses = trials - tally.outcomes[:, DETECTED]
+    limit = min(MISSES_TO_FIND * (1 - need), 1.0)
+    is_short = significantly_over(misses.sum(), trials.sum(), limit, RISK)
+    return np.asarray(is_short | significantly_over(misses, trials, limit, RISK / len(trials)))
+
+
+def _unless_noisier(
+    judge: Judge, tally: Tally, check: Check, spots: BySpot | None
+) -> tuple[Check, BySpot | None]:
+    """Nor do trials show a detector that a vehicle leaves in alarm."""
+    seen, by_spot, _ = false_alarms(replace(judge, recording=tally))
+    if seen.verdict != "not met":
+        return check, spots
+    return _open(check), spots and by_spot and _unproved(spots, by_spot.finding > 0)
+
+
+def _open(check: Check) -> Check:
+    return replace(check, verdict="undecided") if check.verdict == "met" else check
+
+
+def _unproved(spots: BySpot, which: Bools | bool = True) -> BySpot:
+    return spots._replace(finding=np.where(which, np.maximum(spots.finding, 0), spots.finding))
 
 
 def _unjudged(layout: Layout, check: Check) -> Detection:

@@ -31,7 +31,7 @@ class Detector(ABC):
 
     The run calls the object that it was given. It also makes copies, by `copy.deepcopy`: for what
     noise alone would raise, for each vehicle alone, and for the verdict's trials. So keep all state
-    in attributes, keep it small, and let nothing but these two methods change it.
+    in the object's own attributes, not in its class or a closure, and keep it small.
     """
 
     def start(self, layout: Layout) -> None:  # noqa: B027

@@ -1,4 +1,4 @@
-"""A detector of one's own in a run, and its copies for the worlds that did not happen."""
+"""The copies of a detector of one's own, for the worlds that did not happen."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ _MOST_FORKS = 512
 _MOST_ITEMS = 500_000  # in the forks together
 
 
-def _copy_of(detector: Detector, layout: Layout, parts: dict[int, Any] | None = None) -> Detector:
+def copy_of(detector: Detector, layout: Layout, parts: dict[int, Any] | None = None) -> Detector:
     """The layout is frozen, so the copy may share it. `parts` is filled with the copy's own."""
     parts = {} if parts is None else parts
     parts[id(layout)] = layout
@@ -38,7 +38,7 @@ def _items_in(parts: dict[int, Any]) -> float:
     return items + sum(part.size for part in parts.values() if isinstance(part, np.ndarray)) / 100
 
 
-def _as_grid(answers: list[Bools], net: Topology) -> Bytes:
+def as_grid(answers: list[Bools], net: Topology) -> Bytes:
     """By cluster and answer. A cluster without a live head decides nothing."""
     grid = np.reshape(answers, (len(answers), len(net.head))).astype(np.bool_) & (net.head >= 0)
     return np.ascontiguousarray(grid.T).view(np.uint8)
@@ -51,7 +51,7 @@ class Copies:
     """
 
     def __init__(self, detector: Detector, layout: Layout) -> None:
-        self._quiet = _copy_of(detector, layout)
+        self._quiet = copy_of(detector, layout)
         self._layout = layout
         self._by_track: dict[int, Detector] = {}
 
@@ -79,18 +79,22 @@ class Copies:
                 by_row[row] = ask(self._by_track[track], time, alone.at(column))
             by_period.append(self._ask_quiet(time, noise.at(offset)))
         in_order = [by_row[row] for row in sorted(by_row)]
-        return self._quiet_grid(by_period, net), _as_grid(in_order, net)
+        return self._quiet_grid(by_period, net), as_grid(in_order, net)
+
+    @property
+    def detectors(self) -> list[Detector]:
+        return [self._quiet, *self._by_track.values()]
 
     def _twin(self, track: int) -> Detector:
         if track in self._by_track:
             return self._by_track[track]
-        return _copy_of(self._quiet, self._layout)
+        return copy_of(self._quiet, self._layout)
 
     def _ask_quiet(self, time: float, readings: Floats) -> Bools:
         return ask(self._quiet, time, readings)
 
     def _quiet_grid(self, answers: list[Bools], net: Topology) -> Bytes:
-        return _as_grid(answers, net)
+        return as_grid(answers, net)
 
 
 class Past(Copies):
@@ -126,36 +130,11 @@ class Past(Copies):
             self.apart *= 2
             self._copied /= 2
         parts: dict[int, Any] = {}
-        self.forks.append(_copy_of(self._quiet, self._layout, parts))
+        self.forks.append(copy_of(self._quiet, self._layout, parts))
         self.items = _items_in(parts)
         self._copied += self.items
 
     def _quiet_grid(self, answers: list[Bools], net: Topology) -> Bytes:
-        grid = _as_grid(answers, net)
+        grid = as_grid(answers, net)
         self._decisions.append((np.packbits(grid), len(answers)))
         return grid
-
-
-class Deciding:
-    """The run's own detector. It decides as time passes, and a block collects its answers later."""
-
-    def __init__(self, detector: Detector, layout: Layout) -> None:
-        detector.start(layout)
-        self.past = Past(detector, layout)
-        self._detector = detector
-        self._answers: list[Bools] = []
-
-    def decide(self, time: float, readings: Floats) -> Bools:
-        self._answers.append(answer := ask(self._detector, time, readings))
-        return answer
-
-    def collect(self, periods: int, net: Topology) -> Bytes:
-        answers = self._answers[:periods]
-        del self._answers[:periods]
-        return _as_grid(answers, net)
-
-    def pass_over(self, times: Floats, net: Topology, noise: Inboxes) -> None:
-        """Periods that the run skips. Nothing is counted of them, but a memory must fade."""
-        for offset, time in enumerate(times.tolist()):
-            ask(self._detector, time, noise.at(offset))
-        self.past.on_noise(times, net, noise)

@@ -28,8 +28,10 @@ class Factors:
     def at(self, by_row: tuple[Floats, ...], *others: Floats) -> Floats:
         """By sensor and row. The first of `by_row` is the time."""
         factors = self._ask([*by_row, *others])
-        last = [*(values[-1:] for values in by_row), *others], factors[-1:].copy()
-        for arguments, answer in filter(None, (self._last, last)):
+        first, last = (
+            ([*(values[[row]] for values in by_row), *others], factors[[row]]) for row in (0, -1)
+        )
+        for arguments, answer in filter(None, (self._last, first, last)):
             if not np.allclose(self._ask(arguments), answer, rtol=1e-6, atol=1e-12):
                 raise SimulationError(
                     f"World.{self._name} gave two answers for the time {arguments[0][0]:g} s. It "

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from placement import ChiSquare, Layout, Model
+from placement import ChiSquare, Layout, Model, Signal
 from scenarios import ScenarioError, plot_comparison
 from simulator import AtSpots, Network, Setup, SimulationError, SimulationOptions, compare, simulate
 
@@ -97,3 +97,12 @@ def test_the_plot_has_a_line_for_each_layout():
     assert [text.get_text() for text in ax.get_xticklabels()] == ["near", r"\$far\$"]
     with pytest.raises(ScenarioError, match="one of detection, false_alarm, caught"):
         plot_comparison(table, y="delay")
+
+
+def test_a_table_is_scaled_and_objects_that_look_alike_are_plotted_apart():
+    layout = replace(lone(5), model=Model(Signal.from_table([1, 10], [400, 4])))
+    vary = {"world.emission": [lambda *_: 1, lambda *_: 2], "world.signal.energy": [100]}
+    table = compare({"a": layout}, setup=QUICK, vary=vary, seeds=2)
+    np.testing.assert_allclose(table["detection"], [stats.chi2.sf(2.635, 1), 1], atol=0.02)
+    ticks = plot_comparison(table).get_xticklabels()
+    assert [tick.get_text() for tick in ticks] == ["own lambda #1", "own lambda #2"]

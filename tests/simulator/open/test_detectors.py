@@ -259,3 +259,62 @@ def test_a_long_run_keeps_the_past_of_its_whole_length():
     results = simulate(lone(), AtSpots(periods_per_spot=40_000), Setup(detector=Counts()))
     assert results.checks["detection"].figure == pytest.approx(0.75, abs=0.1)
     assert results.checks["false_alarms"].trials == 50_000  # the replay's own noise was enough
+
+
+class Limits(Detector):
+    def __init__(self):
+        self.limit = 3.0
+        self.offsets = np.zeros(1)
+        self.keys = {"gain": 1.0}
+
+    def decide(self, time, readings):
+        return self.keys["gain"] * readings[:, 0] + self.offsets > self.limit
+
+
+@pytest.mark.parametrize("block_size", [3, None])
+@pytest.mark.parametrize(
+    "deafen",
+    [
+        lambda detector: setattr(detector, "limit", 1e9),
+        lambda detector: detector.offsets.fill(-1e9),
+        lambda detector: detector.keys.update(gain=0.0),
+    ],
+)
+@pytest.mark.parametrize(("moment", "detections"), [(0, 0), (4.5, 5), (15, 10), (25, 15)])
+def test_what_a_process_does_to_the_detector_counts_for_every_vehicle(
+    moment, detections, deafen, block_size, drive
+):
+    trace = drive(a=[(0, 5, 0), (9, 5, 0)], b=[(20, 5, 0), (29, 5, 0)])
+    options = SimulationOptions(period=1, quiet_periods=0, block_size=block_size)
+    simulation = Simulation(lone(), trace, Setup(options=options, detector=(detector := Limits())))
+    simulation.advance(until=moment)
+    deafen(detector)
+    results = simulation.run()
+    assert results.spots["detections"][0] == results.health.alarms == detections
+    assert results.checks["detection"].basis == "replay"
+
+
+def test_two_simulations_at_once_do_not_share_a_detectors_state():
+    setup = Setup(options=SimulationOptions(quiet_periods=0), detector=Cusum(1.0, 30.0))
+    targets = AtSpots(periods_per_spot=100)
+    layouts = [lone(energy=400), lone(energy=50)]
+    alone = [simulate(layout, targets, setup).health for layout in layouts]
+    simulations = [Simulation(layout, targets, setup) for layout in layouts]
+    for simulation in simulations * 100:
+        simulation.step()
+    assert [simulation.run().health for simulation in simulations] == alone
+
+
+@pytest.mark.parametrize(("after", "check"), [(False, "detection"), (True, "false_alarms")])
+def test_a_replay_that_belies_the_trials_bars_met(after, check):
+    class Latches(Detector):
+        has_fired = False
+
+        def decide(self, time, readings):
+            alarm = np.array([after]) if self.has_fired else readings[:, 0] > 8
+            self.has_fired |= alarm[0]
+            return alarm
+
+    results = simulate(lone(), setup=Setup(detector=Latches()))
+    assert results.checks[check].verdict == "undecided"
+    assert results.verdict != "met"

@@ -16,6 +16,7 @@ from simulator import (
     Simulation,
     SimulationError,
     SimulationOptions,
+    simulate,
 )
 
 SHORT = SimulationOptions(period=1.0, quiet_periods=0)
@@ -157,3 +158,14 @@ def test_sleep_in_a_gap_ends_the_skipping_and_is_logged(field, traffic, heard, t
 def test_a_move_needs_a_position(position):
     with pytest.raises(SimulationError, match="needs a position"):
         Simulation(pair(), AtSpots()).move(0, position)
+
+
+def test_what_comes_after_the_end_changes_nothing_and_bad_input_is_named():
+    simulation = Simulation(Layout([[0, 0]], [[2, 0]], 9.0, Model()), AtSpots())
+    simulation.run()
+    simulation.sleep(0)
+    assert simulation.results().verdict == "met"
+    with pytest.raises(SimulationError, match=r"names the sensor '0\.5'"):
+        simulation.sleep(0.5)
+    with pytest.raises(SimulationError, match="read_trace makes a Trace"):
+        simulate(pair(), pd.DataFrame({"time": [0, 1], "x": [0, 1], "y": 0}))

@@ -134,6 +134,7 @@ def test_no_bound_on_crossings_or_spares_is_claimed_under_an_emission():
         (lambda time: np.ones(2), "a factor for each"),
         (lambda time: np.arange(len(time)), "two answers"),
         (lambda time, random=np.random.default_rng(1): random.random(len(time)), "two answers"),  # noqa: B008
+        (lambda time: time / max(time.max(), 1), "two answers"),
         (2.0, "must be a function"),
     ],
 )
