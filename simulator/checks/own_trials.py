@@ -43,15 +43,18 @@ class OwnProber:
     def run(self, probes: Probes) -> Outcomes:
         """Each point's figures are those of the best of its cluster and that cluster's rivals."""
         judge = self._judge
-        points = probes.points
-        clusters = probes.clusters[:, None]
+        # Several of a spot's weak points are often one and the same.
+        pairs = np.column_stack((probes.points, probes.clusters))
+        _, distinct, row = np.unique(pairs, axis=0, return_index=True, return_inverse=True)
+        points = probes.points[distinct]
+        clusters = probes.clusters[distinct, None]
         if probes.rivals:
             clusters = np.column_stack((clusters, probes.rivals(points)))
         limits = (1 - judge.layout.model.requirement.detection, MISSES_TO_FIND, len(points))
         hearing = worst_hearing(judge.layout, self._pipeline.reader.signal)
         counts = np.zeros((*clusters.shape, len(SHORTFALLS) + 1), np.int64)  # last, the alarms
         finding = np.zeros(len(points), np.int64)
-        order = np.argsort(self._margins(probes.clusters, points), kind="stable")
+        order = np.argsort(self._margins(clusters[:, 0], points), kind="stable")
         for some in np.array_split(order, math.ceil(len(order) / _PROBES_AT_ONCE)):
             energy = hearing.energy(points[some])
             while (is_open := finding[some] == 0).any() and self._branches.work < judge.work:
@@ -59,9 +62,11 @@ class OwnProber:
                 counts[rows] += self._moment(clusters[rows], points[rows], energy[:, is_open])
                 trials = counts[rows, 0].sum(axis=1)
                 finding[rows] = weigh(trials - counts[rows, :, -1].max(axis=1), trials, *limits)
-        best = counts[np.arange(len(points)), counts[..., -1].argmax(axis=1)]
+        row = row.ravel()
+        best = counts[row, counts[row, :, -1].argmax(axis=1)]
         trials = best.sum(axis=1)
-        return Outcomes(trials, best[:, -1], finding, best[:, :-1] / np.maximum(trials, 1)[:, None])
+        causes = best[:, :-1] / np.maximum(trials, 1)[:, None]
+        return Outcomes(trials, best[:, -1], finding[row], causes)
 
     def _moment(self, clusters: Ints, points: Points, energy: Floats) -> Ints:
         """The outcomes of the trials after one lead-up, by point and cluster."""

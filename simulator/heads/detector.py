@@ -62,7 +62,8 @@ class Inboxes:
         self._index[clusters.spots, ranks(clusters.sizes)] = source
 
     def at(self, column: int) -> Floats:
-        return np.asarray(self._values[column][self._index])
+        readings: Floats = self._values[column].take(self._index)
+        return readings
 
 
 def ask(detector: Detector, time: float, readings: Floats) -> Bools:
