@@ -5,10 +5,10 @@ import json
 import math
 import shutil
 import tempfile
+from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -26,13 +26,17 @@ _PARTS_AT_ONCE = 4
 
 def write_csv(path: Path, tables: pd.DataFrame | Iterable[pd.DataFrame]) -> None:
     """Write a table, or its parts. Numbers are exact, and no text can pass for a formula."""
-    parts = iter([tables] if isinstance(tables, pd.DataFrame) else tables)
+    parts = [tables] if isinstance(tables, pd.DataFrame) else tables
+    waiting: deque[Future[bytes]] = deque()
     with path.open("wb") as file, ThreadPoolExecutor(_PARTS_AT_ONCE) as threads:
-        while batch := list(islice(parts, _PARTS_AT_ONCE)):
+        for part in parts:  # the next is made while the last ones become text
             if not file.tell():
-                header = pd.DataFrame(columns=[plain_cell(str(name)) for name in batch[0].columns])
+                header = pd.DataFrame(columns=[plain_cell(str(name)) for name in part.columns])
                 file.write(header.to_csv(index=False, lineterminator="\n").encode())
-            file.writelines(threads.map(_rows, batch))
+            waiting.append(threads.submit(_rows, part))
+            if len(waiting) > _PARTS_AT_ONCE:
+                file.write(waiting.popleft().result())
+        file.writelines(rows.result() for rows in waiting)
 
 
 def _rows(table: pd.DataFrame) -> bytes:

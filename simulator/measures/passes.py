@@ -285,7 +285,7 @@ class Passes:
         detected = np.isfinite(records.alarm)
         x, y = self._paths.points(self._stays.enter[rows]).T
         columns = {
-            "vehicle": self._vehicles[self._track[rows]],
+            "vehicle": pd.Series(self._vehicles).array.take(self._track[rows]),
             "start": seconds(records.start),
             "end": seconds(records.end),
             "x": x.round(3),
@@ -304,7 +304,7 @@ class Passes:
             columns["sink_lead"] = seconds(records.start - records.at_sink)
         causes = np.where(detected, -1, self._causes(rows))
         columns["cause"] = pd.Categorical.from_codes(causes, pd.Index(PASS_CAUSES))
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns, copy=False)
 
 
 def _reported(unreported: Floats, way: Floats) -> Floats:
