@@ -101,8 +101,8 @@ def speed() -> None:
     """The two take turns, so that a machine whose speed drifts slows them alike."""
     print("| Model | Periods | Readings a second | Plain SimPy | Ratio |\n|---|--:|--:|--:|--:|")
     for label, periods, settings in (
-        ("Ideal network", 1_000_000, ()),
-        ("Ideal network, no log", 1_000_000, ("simulation.log=none",)),
+        ("Ideal network", 3_000_000, ()),
+        ("Ideal network, no log", 3_000_000, ("simulation.log=none",)),
         ("Loss 0.3; a sensor fails once a day", 1_000_000, LOSS_AND_FAILURES),
         ("Loss 0.3; a sensor fails once an hour", 200_000, FREQUENT_FAILURES),
         ("CSMA", 200_000, ("network.mac=csma",)),
