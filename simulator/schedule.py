@@ -108,18 +108,23 @@ class Schedule:
         until = min(until, self.end)
         while self.done < until:
             start = self.first_from(self.done)
-            if start > self.done:
+            if start == self.done:
+                yield self._take(until - start), True
+            elif self._hands_out_gaps:
                 gap = self._span(self.done, min(start, until, self.done + self._block))
-                self.done = gap.start + gap.size if self._hands_out_gaps else min(start, until)
-                if self._hands_out_gaps:
-                    yield gap, False
-                continue
-            span = self.next_span(until - start)
-            self.done = self._ahead[-1][0] = start + span.size
-            if self.done == self._ahead[-1][1]:
-                self._ahead.pop()
-            self._simulated += span.size
-            yield span, True
+                self.done += gap.size
+                yield gap, False
+            else:
+                self.done = min(start, until)
+
+    def _take(self, most: int) -> Span:
+        """`next_span`, which is then no longer to come."""
+        span = self.next_span(most)
+        self.done = self._ahead[-1][0] = span.start + span.size
+        if self.done == self._ahead[-1][1]:
+            self._ahead.pop()
+        self._simulated += span.size
+        return span
 
     def _span(self, start: int, stop: int) -> Span:
         quiet = start - self._quiet_start

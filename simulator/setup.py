@@ -95,6 +95,11 @@ class Setup:
         return self.detector is not None or bool(self.world.emission or self.world.background)
 
     @property
+    def needs_own_trials(self) -> bool:
+        """Whether what noise alone does may depend on the time or the past, and has no formula."""
+        return self.detector is not None or self.world.background is not None
+
+    @property
     def changes_with_time(self) -> bool:
         faults = self.faults
         ages = faults.outages or faults.mean_time_to_failure or self.battery.capacity

@@ -14,6 +14,10 @@ if TYPE_CHECKING:
     from scenarios.studies.study import Study
 
 Quick = Annotated[bool, Option("--quick", help="Fewer cases and trials, and a shorter search.")]
+GridScenario = Annotated[
+    str | None,
+    Option(metavar="FILE", help="A scenario or an example. Default: 49 spots in 60 × 60 m."),
+]
 
 app = Typer(
     no_args_is_help=True,
@@ -24,10 +28,7 @@ app = Typer(
 
 @app.command()
 def fusion(
-    scenario: Annotated[
-        str | None,
-        Option(metavar="FILE", help="A scenario or an example. Default: 49 spots in 60 × 60 m."),
-    ] = None,
+    scenario: GridScenario = None,
     out: Out = DEFAULT_OUT,
     settings: Sets = None,
     quick: Quick = False,
@@ -44,10 +45,7 @@ def fusion(
 
 @app.command()
 def cusum(
-    scenario: Annotated[
-        str | None,
-        Option(metavar="FILE", help="A scenario or an example. Default: 49 spots in 60 × 60 m."),
-    ] = None,
+    scenario: GridScenario = None,
     within: Annotated[
         float | None,
         Option(metavar="SECONDS", help="The time allowed for a report. Default: ten periods."),

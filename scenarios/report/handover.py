@@ -70,11 +70,10 @@ def _signal(signal: Signal) -> str:
             f"Energy {amount(signal.energy)} up to {signal.table[0][0]:.3g} m, then fading by a "
             f"table of {counted(len(signal.table), 'row')} that ends at {signal.table[-1][0]:.3g} m"
         )
+    absorbed = f" and by {signal.absorption:g} dB per km" if signal.absorption else ""
     return (
         f"Energy {amount(signal.energy)} up to {signal.reference_distance:g} m, then "
-        f"fading with exponent {signal.decay:g}"
-        + f" and by {signal.absorption:g} dB per km"
-        * bool(signal.absorption)
+        f"fading with exponent {signal.decay:g}{absorbed}"
     )
 
 

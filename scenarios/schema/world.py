@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, SerializationInfo, field_serializer,
 from placement import LAWS, NoiseLaw, Recorded
 from placement.internal import Settings, only_own, or_own
 from scenarios.errors import InputPath
-from scenarios.schema.datasheet import Decibels, Section, SignalSection, only_one
+from scenarios.schema.datasheet import Decibels, SignalSection, only_one
 from scenarios.schema.own import cached_properties, own_label
 from simulator import NoiseCorrelation, SignalVariation
 
@@ -40,11 +40,6 @@ def _is_a_law(law: object) -> bool:
     return True
 
 
-def _as_section(given: object) -> object:
-    is_law = issubclass(given if isinstance(given, type) else type(given), NoiseLaw)
-    return {"law": given} if is_law else given
-
-
 if TYPE_CHECKING:
     AnyLaw = str | NoiseLaw
     OwnFunction = Callable[..., Any] | None
@@ -56,15 +51,25 @@ else:
 LAW_KEYS = ("variance", "samples", "background", "file", "quiet_distance", "level")
 
 
-def _without_law_keys(section: Section) -> Section:
-    given = [key for key, value in section if key in section.model_fields_set and value is not None]
-    idle = [key for key in given if key in LAW_KEYS]
-    if idle and isinstance(law := dict(section)["law"], NoiseLaw):
-        raise ValueError(f"{idle[0]} cannot apply to {own_label(law)}; set it in the object")
-    return section
+class _StatesALaw(Settings):
+    """A section with a `law`: a name beside its keys, or an object, which may stand for it all."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _or_a_law(cls, given: object) -> object:
+        is_law = issubclass(given if isinstance(given, type) else type(given), NoiseLaw)
+        return {"law": given} if is_law else given
+
+    @model_validator(mode="after")
+    def _keys_apply(self) -> Self:
+        given = [key for key, value in self if key in self.model_fields_set and value is not None]
+        idle = [key for key in given if key in LAW_KEYS]
+        if idle and isinstance(law := dict(self)["law"], NoiseLaw):
+            raise ValueError(f"{idle[0]} cannot apply to {own_label(law)}; set it in the object")
+        return only_one(self, "variance", "level")
 
 
-class NoiseSection(Settings):
+class NoiseSection(_StatesALaw):
     """The noise law that the plan assumes."""
 
     law: AnyLaw = Field(
@@ -98,15 +103,6 @@ class NoiseSection(Settings):
         default=None, description="The noise in dB, in place of `variance` = 10^(level / 10)."
     )
 
-    @model_validator(mode="before")
-    @classmethod
-    def _or_a_law(cls, given: object) -> object:
-        return _as_section(given)
-
-    @model_validator(mode="after")
-    def _keys_apply(self) -> Self:
-        return only_one(_without_law_keys(self), "variance", "level")
-
 
 _PLANNED = "As in the plan, if not given."
 
@@ -127,7 +123,7 @@ class ActualSignal(SignalVariation):
         return only_one(self, "energy", "level")
 
 
-class ActualNoise(NoiseCorrelation):
+class ActualNoise(_StatesALaw, NoiseCorrelation):
     """The simulated noise, where it differs from the plan. Heads keep the planned thresholds,
     unless `placement.plan_for` is `actual`.
     """
@@ -139,15 +135,6 @@ class ActualNoise(NoiseCorrelation):
     file: InputPath | None = Field(default=None, description=_PLANNED)
     quiet_distance: float | None = Field(default=None, gt=0, description=_PLANNED)
     level: Decibels | None = Field(default=None, description="In dB, in place of `variance`.")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _or_a_law(cls, given: object) -> object:
-        return _as_section(given)
-
-    @model_validator(mode="after")
-    def _keys_apply(self) -> Self:
-        return only_one(_without_law_keys(self), "variance", "level")
 
 
 class ActualSection(Settings):

@@ -102,7 +102,7 @@ def tried(judge: Judge, probes: Probes, closely: bool = False) -> Outcomes:
 
     `closely` goes on until the weakest point's figure is that of its best cluster.
     """
-    if judge.needs_own_trials:
+    if judge.setup.needs_own_trials:
         return OwnProber(judge).run(probes)
     need = judge.layout.model.requirement.detection
     prober = Prober(judge.layout, judge.setup, judge.ids, judge.service)

@@ -152,9 +152,8 @@ class Incidents:
                 far = np.full((len(sensors), 1), np.inf)
                 return resampling.draw(far, resampling.luck(span))
             nothing = np.zeros((len(sensors), span.size))
-            return pipeline.reader.sensing.readings(nothing, pipeline.reader.sensing.normals(span))[
-                0
-            ]
+            sensing = pipeline.reader.sensing
+            return sensing.readings(nothing, sensing.normals(span))[0]
 
         if (adaptation := adaptation_of(noise)) is None:
             return read

@@ -71,12 +71,8 @@ class Judge:
         model = self.layout.model
         has_formula = model.by_value or isinstance(model.fusion, Counting)
         unknown = not has_formula and (world.noise or self.layout.wiring)
-        return not (bent or unknown or self.needs_own_trials or world.resample or self.recording)
-
-    @property
-    def needs_own_trials(self) -> bool:
-        """Whether what noise alone does may depend on the time, or on the past."""
-        return self.setup.detector is not None or self.setup.world.background is not None
+        is_own = self.setup.needs_own_trials
+        return not (bent or unknown or is_own or world.resample or self.recording)
 
     @property
     def rests_on_the_replay(self) -> bool:
@@ -89,7 +85,8 @@ class Judge:
         noise = self.world[1]
         is_measured = self.recording or world.resample or isinstance(noise, Empirical | Recorded)
         is_plain = not (is_measured or adaptation_of(noise))
-        return self.is_steered or bool(world.emission) or (self.needs_own_trials and not is_plain)
+        lacks_margins = self.setup.needs_own_trials and not is_plain
+        return self.is_steered or bool(world.emission) or lacks_margins
 
     @property
     def is_open(self) -> bool:

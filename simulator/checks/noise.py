@@ -102,7 +102,7 @@ def _by_spot(judge: Judge) -> BySpot:
         trials = np.full(len(spots), tally.total("quiet"))
         finding = weigh(hits, trials, limit, FALSE_ALARMS_TO_FIND, len(spots))
         return BySpot.counted(hits, trials, finding, "replay")
-    if judge.needs_own_trials:
+    if judge.setup.needs_own_trials:
         return false_alarms_by_spot(judge)
     if judge.follows_the_law:
         least, most = chances(layout, judge.setup)
@@ -124,7 +124,7 @@ def _false_incidents(judge: Judge, limit: float) -> Check:
     """For an hourly limit."""
     if judge.recording:
         return _weigh(judge, judge.recording.false_incidents, limit, "replay")[0]
-    if judge.needs_own_trials:
+    if judge.setup.needs_own_trials:
         return _until_final(judge, false_incidents(judge), limit)
     incidents = Incidents(judge.layout, judge.setup, judge.ids)
     if not _is_a_sample(judge):

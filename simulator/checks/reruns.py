@@ -4,7 +4,6 @@ They go through the replay's own stages, on streams that the replay never reads.
 trouble a replay troubles them too.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -127,7 +126,7 @@ class Reruns:
             wanted = int(min(max(trials // 2, _FIRST_ROUND), (work - self.work) / each))
         return Counted(trials, caught, finding)
 
-    def caught(self, drives: Sequence[Drive], work: float = math.inf) -> Bools:
+    def caught(self, drives: Sequence[Drive], work: float) -> Bools:
         """One trial of each. Trials that are dear may stop early, once `work` is spent."""
         count = len(drives)
         starts = self._starts(drives)
@@ -220,7 +219,7 @@ class _OwnReruns(Reruns):
         self._branches = Branches(judge)
         self._least_work = judge.work / 4  # for a first round, which shows a gross shortfall
 
-    def caught(self, drives: Sequence[Drive], work: float = math.inf) -> Bools:
+    def caught(self, drives: Sequence[Drive], work: float) -> Bools:
         work = max(work, self._least_work)
         caught = []
         trials = zip(drives, self._starts(drives).tolist(), self._gains(drives), strict=True)
@@ -250,7 +249,7 @@ class _OwnReruns(Reruns):
 
 
 def reruns_for(judge: Judge, vehicle: Vehicle | None = None) -> Reruns:
-    if judge.needs_own_trials:
+    if judge.setup.needs_own_trials:
         return _OwnReruns(judge, vehicle)
     return Reruns(judge.layout, judge.setup, judge.ids, judge.service, vehicle)
 

@@ -79,7 +79,7 @@ def _from_the_replay(judge: Judge, tally: Tally, judged: Judged, targets: Target
         found = _unjudged(layout, checks["catch"])
     if layout.spares:
         checks["spares"] = Check.unknown(need.chance, "replay")
-    if judge.is_steered or judge.needs_own_trials:
+    if judge.is_steered or judge.setup.needs_own_trials:
         check, noise, counts = false_alarms(replayed)
         check = _open(check)
         noise = noise and _unproved(noise)

@@ -102,7 +102,7 @@ class Tally:
         loud = setup.world.variation.loudness_spread and isinstance(pipeline.targets, Moving)
         lingers = setup.changes_with_time or setup.persistence or setup.has_own_parts
         memory = bool(pipeline.reader.replaying or lingers or loud)
-        self._has_formula = setup.detector is None and setup.world.background is None
+        self._has_formula = not setup.needs_own_trials
         self.outcomes = np.zeros((spots, DETECTED + 1), np.int64)
         self.predicted, self.false_alarms, self.not_at_sink = np.zeros((3, spots), np.int64)
         self._counted = np.array([sizes.argmax()]) if self._heads.decide_alike else np.arange(spots)
@@ -147,9 +147,7 @@ class Tally:
         by_period[5] = np.count_nonzero(net.covered)
         by_period[6] = alive
         if len(trials.spot):
-            alone = block.alone
-            chance = self._heads.predicted(self._noise, trials, net, alone.energy, alone.fate)
-            _count_trials(trials, chance, self.outcomes, self.predicted, by_period)
+            _count_trials(trials, self._chances(block), self.outcomes, self.predicted, by_period)
             self.detection.add(by_period[1], by_period[2])
         if block.quiet.any():
             _count_quiet(
@@ -170,6 +168,14 @@ class Tally:
             lost = (raised.offset * spots + raised.spot)[np.isinf(block.relayed.delay)]
             unheard = np.isin(trials.offset * spots + trials.spot, lost)
             np.add.at(self.not_at_sink, trials.spot[unheard & (trials.outcome == DETECTED)], 1)
+
+    def _chances(self, block: Block) -> Floats:
+        """Of an alarm in each trial, where a formula gives that."""
+        trials = block.trials
+        if not self._has_formula:
+            return np.zeros(len(trials.spot))
+        alone = block.alone
+        return self._heads.predicted(self._noise, trials, block.net, alone.energy, alone.fate)
 
     def _count_fates(self, block: Block) -> None:
         """Count the reports that need the radio, which a head's own reading does not."""
